@@ -1,0 +1,177 @@
+//! Chunking, tags and the end of the stream, written once for every block between a source and a sink.
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use futuresdr::runtime::Timer;
+use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuBufferWriter, CpuSample, MessageOutputs, Tag, WorkIo};
+
+use super::kind::{Context, Kind};
+use super::message::to_pmt;
+use super::monitor::{Control, Monitor, lock};
+use crate::error::Result;
+use crate::settings::Settings;
+
+/// A block's work, free of the runtime. Its output must not depend on how the input is cut.
+pub trait Stage<A, B>: Control {
+    /// Input comes in whole multiples of this many items.
+    fn frame(&self) -> usize {
+        1
+    }
+
+    fn process(&mut self, input: &[A], out: &mut Vec<B>) -> Result<()>;
+
+    /// Ends the stream. `rest` is less than a frame.
+    fn finish(&mut self, _rest: &[A], _out: &mut Vec<B>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Where a tag on this input item belongs in the output.
+    fn place(&self, index: u64) -> u64 {
+        index
+    }
+
+    /// The most items that it will take now, or how long to wait.
+    fn appetite(&mut self) -> std::result::Result<usize, Duration> {
+        Ok(usize::MAX)
+    }
+
+    /// Whether it is time to post the readings. They are posted at the end in any case.
+    fn readings_due(&mut self) -> bool {
+        false
+    }
+}
+
+/// Items that wait for room downstream, and the tags for these and later ones.
+#[derive(Default)]
+pub struct Outbox<B> {
+    pub items: Vec<B>,
+    sent: usize,
+    total: u64,
+    tags: VecDeque<(u64, Tag)>,
+}
+
+impl<B: CpuSample> Outbox<B> {
+    /// Gives whether all has gone. At the `end`, tags with no item of their own go on the last one.
+    pub fn send(&mut self, output: &mut impl CpuBufferWriter<Item = B>, monitor: &Monitor, end: bool) -> bool {
+        let (room, mut tags) = output.slice_with_tags();
+        let count = room.len().min(self.items.len() - self.sent);
+        if count > 0 {
+            room[..count].clone_from_slice(&self.items[self.sent..][..count]);
+            self.sent += count;
+            let limit = if end && self.sent == self.items.len() { u64::MAX } else { self.total + count as u64 };
+            while let Some((place, tag)) = self.tags.pop_front_if(|tag| tag.0 < limit) {
+                tags.add_tag((place.saturating_sub(self.total) as usize).min(count - 1), tag);
+            }
+            output.produce(count);
+            self.total += count as u64;
+            monitor.0.items.store(self.total, Relaxed);
+        }
+        if self.sent == self.items.len() {
+            self.items.clear();
+            self.sent = 0;
+        }
+        self.items.is_empty()
+    }
+}
+
+/// Frames are gathered here and output waits here, so no size of frame can deadlock on a neighbour's buffer.
+pub struct Driver<A, B> {
+    stage: Arc<Mutex<dyn Stage<A, B>>>,
+    pub monitor: Monitor,
+    /// The most input in one call.
+    batch: usize,
+    partial: Vec<A>,
+    consumed: u64,
+    outbox: Outbox<B>,
+    ended: bool,
+}
+
+impl<A: CpuSample, B: CpuSample> Driver<A, B> {
+    pub fn new(
+        stage: impl Stage<A, B>,
+        kind: &'static Kind,
+        type_name: &'static str,
+        settings: Settings,
+        context: &Context,
+    ) -> Self {
+        // An input item may become thousands, so the batch is set by the output that it makes.
+        let growth = (stage.place(1 << 24) - stage.place(0)).div_ceil(1 << 24).max(1) as usize;
+        let batch = (context.buffer_items() / growth).max(stage.frame());
+        let stage = Arc::new(Mutex::new(stage));
+        let monitor = Monitor::new(kind, type_name, settings, stage.clone(), context);
+        Self { stage, monitor, batch, partial: Vec::new(), consumed: 0, outbox: Outbox::default(), ended: false }
+    }
+
+    pub async fn work(
+        &mut self,
+        input: &mut impl CpuBufferReader<Item = A>,
+        output: &mut impl CpuBufferWriter<Item = B>,
+        io: &mut WorkIo,
+        messages: &mut MessageOutputs,
+    ) -> anyhow::Result<()> {
+        let monitor = self.monitor.clone();
+        if monitor.guard(|| self.step(input, output, io))? {
+            messages.post("readings", to_pmt(&monitor.readings())).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives whether to post the readings.
+    fn step(
+        &mut self,
+        input: &mut impl CpuBufferReader<Item = A>,
+        output: &mut impl CpuBufferWriter<Item = B>,
+        io: &mut WorkIo,
+    ) -> Result<bool> {
+        if !self.outbox.send(output, &self.monitor, self.ended) {
+            return Ok(false);
+        }
+        if self.ended {
+            io.finished = true;
+            return Ok(true);
+        }
+        let (mut stage, started) = (lock(&self.stage), Instant::now());
+        let (frame, finished) = (stage.frame(), input.finished());
+        let (items, tags) = input.slice_with_tags();
+        if items.is_empty() {
+            if finished {
+                stage.finish(&self.partial, &mut self.outbox.items)?;
+                (self.ended, io.call_again) = (true, true);
+            }
+            return Ok(false);
+        }
+        let offered = match stage.appetite() {
+            Ok(most) => items.len().min(most).min(self.batch),
+            Err(wait) => {
+                io.block_on(Timer::after(wait));
+                return Ok(false);
+            }
+        };
+        let taken = if self.partial.is_empty() && offered >= frame {
+            stage.process(&items[..offered / frame * frame], &mut self.outbox.items)?;
+            offered / frame * frame
+        } else {
+            let taken = offered.min(frame - self.partial.len());
+            self.partial.extend_from_slice(&items[..taken]);
+            if self.partial.len() == frame {
+                stage.process(&self.partial, &mut self.outbox.items)?;
+                self.partial.clear();
+            }
+            taken
+        };
+        let placed = tags
+            .iter()
+            .filter(|tag| tag.index < taken)
+            .map(|tag| (stage.place(self.consumed + tag.index as u64), tag.tag.clone()));
+        self.outbox.tags.extend(placed);
+        self.outbox.tags.make_contiguous().sort_by_key(|tag| tag.0);
+        self.consumed += taken as u64;
+        input.consume(taken);
+        self.monitor.0.busy_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
+        io.call_again = true;
+        Ok(stage.readings_due())
+    }
+}

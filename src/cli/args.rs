@@ -1,0 +1,234 @@
+//! The command line. Values stay text here: the blocks' own lists of keys check them.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::error::{About, Result};
+use crate::ofdm::layout;
+use crate::settings::Settings;
+
+/// Lowers the peak-to-average power ratio (PAPR) of OFDM signals, and measures what it cost.
+#[derive(Parser)]
+#[command(name = "lowcrest", version, max_term_width = 110)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Threads for heavy methods; the output is the same with any number [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Lower the peaks of a recording or a pipe, leaving its receivers unchanged
+    Reduce(Reduce),
+    /// Measure the true PAPR of a recording or a pipe
+    Measure(Measure),
+    /// Modulate a file, with low peaks
+    Tx(Tx),
+    /// Recover the file that `tx` sent; give it the same options
+    Rx(Rx),
+    /// Run a flowgraph file
+    Run(Run),
+    /// List the reduction methods and their keys
+    Methods(Listing),
+    /// List the blocks that a flowgraph file may use, and their keys
+    Blocks(Listing),
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Layout")]
+pub struct LayoutArgs {
+    /// A preset for the options below: link64 or link1024
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
+    /// Carriers in a symbol, used or not: 2 to 32768. They are numbered from -N/2
+    #[arg(long, value_name = "N")]
+    fft: Option<String>,
+    /// Cyclic prefix, in samples [default: 0]
+    #[arg(long, value_name = "N")]
+    cp: Option<String>,
+    /// Constellation points: 2, 4, 16, 64 or 256 [default: 16]
+    #[arg(long, value_name = "M")]
+    qam: Option<String>,
+    /// Carriers in use: a list such as -26..-1,1..26, or a count of data carriers around an empty DC [default: all]
+    #[arg(long, value_name = "LIST|N", allow_hyphen_values = true)]
+    carriers: Option<String>,
+    /// Pilot carriers: a list, or a count to spread evenly
+    #[arg(long, value_name = "LIST|N", allow_hyphen_values = true)]
+    pilots: Option<String>,
+    /// Reserved tones: a list, a count to choose, or `empty` for each symbol's empty carriers
+    #[arg(long, value_name = "LIST|N|empty", allow_hyphen_values = true)]
+    reserved: Option<String>,
+    /// Raised-cosine overlap between symbols, in samples; at most the prefix [default: 0]
+    #[arg(long, value_name = "W")]
+    window: Option<String>,
+    /// Samples for each of the symbol's own: 1 to 16 [default: 1]
+    #[arg(long, value_name = "L")]
+    oversample: Option<String>,
+    /// Leading symbols that no method may change [default: 0]
+    #[arg(long, value_name = "SYMBOLS")]
+    preamble: Option<String>,
+    /// How often the preamble comes again [default: never]
+    #[arg(long, value_name = "SYMBOLS")]
+    frame: Option<String>,
+}
+
+impl LayoutArgs {
+    /// `None` if no option was given. Without `--fft` or `--profile`, the others adjust `fallback`.
+    pub fn settings(&self, fallback: Option<(&str, &str)>) -> Result<Option<Settings>> {
+        let given = [
+            ("profile", &self.profile),
+            ("fft", &self.fft),
+            ("cp", &self.cp),
+            ("qam", &self.qam),
+            ("carriers", &self.carriers),
+            ("pilots", &self.pilots),
+            ("reserved", &self.reserved),
+            ("window", &self.window),
+            ("oversample", &self.oversample),
+            ("preamble", &self.preamble),
+            ("frame", &self.frame),
+        ];
+        let mut settings = Settings::new(layout::PARAMS);
+        if let (None, None, Some((key, value))) = (&self.profile, &self.fft, fallback) {
+            settings.set(key, value)?;
+        }
+        for (key, value) in given {
+            value.iter().try_for_each(|value| settings.set(key, value)).about(format!("--{key}"))?;
+        }
+        Ok(Some(settings).filter(|settings| settings.given().next().is_some()))
+    }
+}
+
+/// What `tx` and `rx` must agree on.
+#[derive(Args)]
+pub struct Waveform {
+    /// NAME[:key=value,...]; see `lowcrest methods`. Give it twice to follow a constellation method with tone reservation [default: none]
+    #[arg(long, value_name = "M")]
+    pub method: Vec<String>,
+    /// Raise the rate by this factor through a root-raised-cosine filter
+    #[arg(long, value_name = "FACTOR")]
+    pub rrc: Option<String>,
+    /// That filter's roll-off [default: 0.12]
+    #[arg(long, value_name = "R", requires = "rrc")]
+    pub roll_off: Option<String>,
+    /// Mean power before reduction, in dB under full scale
+    #[arg(long, value_name = "B", default_value = "15", allow_negative_numbers = true)]
+    pub backoff_db: f64,
+    #[command(flatten)]
+    pub layout: LayoutArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Input and output")]
+pub struct Stream {
+    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy or csv
+    #[arg(long, value_name = "F")]
+    pub format: Option<String>,
+    /// The sample rate, such as 20e6, 20M or "20 MHz"
+    #[arg(long, value_name = "HZ")]
+    pub rate: Option<String>,
+    /// Start the input again at its end
+    #[arg(long)]
+    pub repeat: bool,
+    /// End after this much signal; needs a rate
+    #[arg(long, value_name = "SECONDS")]
+    pub duration: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Input and output")]
+pub struct Destination {
+    /// Where the samples go; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: String,
+    /// The output's format, if its extension does not tell
+    #[arg(long, value_name = "F")]
+    pub out_format: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Report")]
+pub struct Session {
+    /// Print one JSON object in place of the table
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Tx {
+    /// Any file; - is standard input
+    pub payload: String,
+    #[command(flatten)]
+    pub waveform: Waveform,
+    #[command(flatten)]
+    pub destination: Destination,
+    #[command(flatten)]
+    pub stream: Stream,
+    #[command(flatten)]
+    pub session: Session,
+}
+
+#[derive(Args)]
+pub struct Rx {
+    /// The samples; - is standard input
+    pub input: String,
+    /// Where the payload goes; - is standard output
+    #[arg(short, long, value_name = "PAYLOAD")]
+    pub output: String,
+    #[command(flatten)]
+    pub waveform: Waveform,
+    #[command(flatten)]
+    pub stream: Stream,
+    #[command(flatten)]
+    pub session: Session,
+}
+
+#[derive(Args)]
+pub struct Reduce {
+    /// The samples; - is standard input
+    pub input: String,
+    /// NAME[:key=value,...]; see `lowcrest methods`
+    #[arg(long, value_name = "M")]
+    pub method: Vec<String>,
+    #[command(flatten)]
+    pub destination: Destination,
+    #[command(flatten)]
+    pub stream: Stream,
+    #[command(flatten)]
+    pub layout: LayoutArgs,
+    #[command(flatten)]
+    pub session: Session,
+}
+
+#[derive(Args)]
+pub struct Measure {
+    /// The samples; - is standard input
+    pub input: String,
+    #[command(flatten)]
+    pub stream: Stream,
+    #[command(flatten)]
+    pub layout: LayoutArgs,
+    #[command(flatten)]
+    pub session: Session,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// A TOML file; see docs/flowgraphs.md
+    pub flowgraph: PathBuf,
+    /// Change a key of a block, or of the layout
+    #[arg(long, value_name = "BLOCK.KEY=VALUE")]
+    pub set: Vec<String>,
+    #[command(flatten)]
+    pub session: Session,
+}
+
+#[derive(Args)]
+pub struct Listing {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}

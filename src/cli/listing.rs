@@ -1,0 +1,52 @@
+//! `methods` and `blocks`.
+
+use serde_json::{Value, json};
+
+use crate::blocks::KINDS;
+use crate::blocks::kind::Port;
+use crate::reduce::REGISTRY;
+use crate::settings::Param;
+
+fn keys_text(params: &[Param]) -> String {
+    let line = |param: &Param| {
+        let default = param.default.map_or(String::new(), |value| format!("; default {value}"));
+        format!("    {:<16} {} ({}{default})\n", param.key, param.doc, param.range())
+    };
+    params.iter().map(line).collect::<String>() + "\n"
+}
+
+fn keys_json(params: &[Param]) -> Value {
+    params.iter().map(Param::describe).collect()
+}
+
+pub fn methods(json: bool) -> String {
+    if json {
+        let methods = REGISTRY.iter().map(
+            |m| json!({ "name": m.name, "summary": m.summary, "receiver": m.receiver, "keys": keys_json(m.params) }),
+        );
+        return format!("{:#}\n", json!({ "methods": methods.collect::<Value>() }));
+    }
+    REGISTRY
+        .iter()
+        .map(|m| format!("{}: {}. Receiver: {}.\n{}", m.name, m.summary, m.receiver, keys_text(m.params)))
+        .collect()
+}
+
+pub fn blocks(json: bool) -> String {
+    let ports = |ports: &[(Option<Port>, Option<Port>)]| -> Vec<String> {
+        ports
+            .iter()
+            .map(|(from, to)| format!("{} -> {}", from.map_or("nothing", Port::name), to.map_or("nothing", Port::name)))
+            .collect()
+    };
+    if json {
+        let blocks = KINDS.iter().map(
+            |k| json!({ "type": k.name, "summary": k.summary, "ports": ports(k.ports), "keys": keys_json(k.params) }),
+        );
+        return format!("{:#}\n", json!({ "blocks": blocks.collect::<Value>() }));
+    }
+    KINDS
+        .iter()
+        .map(|k| format!("{}: {} ({}).\n{}", k.name, k.summary, ports(k.ports).join(", or "), keys_text(k.params)))
+        .collect()
+}

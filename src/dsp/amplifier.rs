@@ -1,0 +1,114 @@
+//! Memoryless power amplifier models. Each has a gain of one for small signals.
+
+use super::C32;
+use super::simd::{LANES, Simd, V, Z, kernel};
+
+/// How the output amplitude follows the input amplitude.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Curve {
+    /// Rapp's solid-state amplifier, with its smoothness p.
+    Rapp(f32),
+    /// Saleh's travelling-wave tube: the output peaks at twice the saturation amplitude, and falls beyond.
+    Saleh,
+    /// Linear up to saturation, and flat beyond.
+    SoftLimiter,
+}
+
+/// An amplifier. With u the input power over `saturation_power`, the phase turns by `am_pm_rad`·2u/(1 + u).
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Model {
+    pub curve: Curve,
+    /// The most output power.
+    pub saturation_power: f32,
+    /// The turn of phase when the input power equals `saturation_power`; at most π/2 either way.
+    pub am_pm_rad: f32,
+}
+
+impl Model {
+    pub fn apply(&self, samples: &mut [C32]) {
+        amplify(self, samples);
+    }
+
+    /// The plain version of [`Self::apply`], for one sample.
+    pub fn plain(&self, x: C32) -> C32 {
+        let u = f64::from(x.norm_sqr()) / f64::from(self.saturation_power);
+        let gain = match self.curve {
+            Curve::Rapp(p) if u > 1.0 => (1.0 + u.powf(-f64::from(p))).powf(-0.5 / f64::from(p)) / u.sqrt(),
+            Curve::Rapp(p) => (1.0 + u.powf(p.into())).powf(-0.5 / f64::from(p)),
+            Curve::Saleh => 1.0 / (1.0 + u / 4.0),
+            Curve::SoftLimiter => 1.0 / u.max(1.0).sqrt(),
+        };
+        x * C32::from_polar(gain as f32, self.am_pm_rad * (2.0 * u / (1.0 + u)) as f32)
+    }
+
+    #[inline(always)]
+    fn sixteen<S: Simd>(&self, s: S, samples: &mut [C32; LANES]) {
+        let (x, one) = (Z::load(s, samples), V::splat(s, 1.0));
+        let u = (x.power() * self.saturation_power.recip()).min(one.of(1e37));
+        let gain = match self.curve {
+            Curve::Rapp(p) => {
+                // log(1 + 2ᵗ) = max(t, 0) + log(1 + 2^-|t|), which cannot overflow.
+                let t = u.log2() * p;
+                let soft = (one + t.min(t * -1.0).exp2()).log2();
+                ((t.max(one.of(0.0)) + soft) * (-0.5 / p)).exp2()
+            }
+            Curve::Saleh => one / u.mul_add(one.of(0.25), one),
+            Curve::SoftLimiter => one / u.max(one).sqrt(),
+        };
+        let mut y = x.scale(gain);
+        if self.am_pm_rad != 0.0 {
+            // The series take half the turn, which is under π/2; squaring doubles it.
+            let half = u / (one + u) * self.am_pm_rad;
+            let square = half * half;
+            let cos = square.polynomial([-1.0 / 3628800.0, 1.0 / 40320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0]);
+            let sin =
+                square.polynomial([-1.0 / 39916800.0, 1.0 / 362880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0]);
+            let turn = Z { re: cos, im: sin * half };
+            y = y * (turn * turn);
+        }
+        y.store(samples);
+    }
+}
+
+kernel! {
+    fn amplify[s](model: &'a Model, samples: &'a mut [C32]) {
+        let (whole, rest) = samples.as_chunks_mut::<LANES>();
+        for chunk in whole {
+            model.sixteen(s, chunk);
+        }
+        // The same arithmetic for the last few, so that chunking changes no bit.
+        let mut last = [C32::ZERO; LANES];
+        last[..rest.len()].copy_from_slice(rest);
+        model.sixteen(s, &mut last);
+        rest.copy_from_slice(&last[..rest.len()]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::random::noise;
+
+    #[test]
+    fn every_model_matches_its_plain_version_from_silence_to_deep_saturation() {
+        let mut input = noise(5, 1003);
+        input.extend([0.0, 1e-30, 1e-6, 1e3, 1e12].map(|re| C32::new(re, -re)));
+        for curve in [Curve::Rapp(0.5), Curve::Rapp(3.0), Curve::Rapp(100.0), Curve::Saleh, Curve::SoftLimiter] {
+            for am_pm_rad in [0.0, -0.2, 1.5] {
+                let (model, mut output) = (Model { curve, saturation_power: 2.0, am_pm_rad }, input.clone());
+                model.apply(&mut output);
+                for (x, y) in input.iter().zip(&output) {
+                    assert!((model.plain(*x) - y).norm() <= 1e-5 * y.norm(), "{model:?} at {x}");
+                    assert!(y.norm_sqr() <= 2.0001);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn rapp_at_saturation_compresses_by_the_2p_th_root_of_two() {
+        let mut x = [C32::new(0.0, 2.0)];
+        Model { curve: Curve::Rapp(3.0), saturation_power: 4.0, am_pm_rad: 0.0 }.apply(&mut x);
+        assert!((x[0] - C32::new(0.0, 2.0 / 2f32.powf(1.0 / 6.0))).norm() < 1e-6);
+    }
+}

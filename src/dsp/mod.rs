@@ -1,0 +1,21 @@
+//! Signal-processing kernels. Nothing here knows of OFDM layouts, files or the runtime.
+
+pub mod amplifier;
+pub mod envelope;
+pub mod grid;
+pub mod interpolate;
+pub mod random;
+pub mod rrc;
+pub mod simd;
+pub mod sparse;
+
+pub type C32 = num_complex::Complex32;
+pub type C64 = num_complex::Complex64;
+
+pub fn widen(x: C32) -> C64 {
+    C64::new(x.re.into(), x.im.into())
+}
+
+pub fn narrow(x: C64) -> C32 {
+    C32::new(x.re as f32, x.im as f32)
+}

@@ -1,0 +1,118 @@
+//! Finds what is wrong with a graph before anything is opened.
+
+use std::path::{Path, PathBuf};
+
+use super::Graph;
+use crate::blocks::kind::{Port, method_of};
+use crate::blocks::meter::{METER, SYMBOL_METER};
+use crate::error::{Result, usage};
+use crate::iq::output::resolve;
+use crate::iq::{files_of, is_pipe};
+use crate::ofdm::layout::set_tones_aside;
+use crate::ofdm::{Coding, Layout};
+use crate::reduce::{Family, Method};
+
+impl Graph {
+    /// The blocks in an order that has each after its input.
+    pub(super) fn checked_order(&self) -> Result<Vec<usize>> {
+        for (i, edge) in self.edges.iter().enumerate() {
+            if self.edges[..i].iter().any(|earlier| earlier.to == edge.to) {
+                return Err(edge
+                    .origin
+                    .blame(usage!("`{}` already has an input, and takes only one", self.nodes[edge.to].name)));
+            }
+        }
+        let sources = self.nodes.iter().enumerate().filter(|(i, node)| node.is_source() && self.input(*i).is_none());
+        let mut order: Vec<(usize, Option<Port>)> = sources.map(|(i, node)| (i, node.kind.ports[0].1)).collect();
+        let mut next = 0;
+        while let Some(&(from, port)) = order.get(next) {
+            for edge in self.outputs(from) {
+                let (from, to) = (&self.nodes[from].name, &self.nodes[edge.to]);
+                let port = port.ok_or_else(|| edge.origin.blame(usage!("`{from}` is a sink, and has no output")))?;
+                let Some(pairing) = to.kind.ports.iter().find(|pairing| pairing.0 == Some(port)) else {
+                    let takes = to.kind.ports[0].0.map_or("no input", Port::name);
+                    return Err(edge.origin.blame(usage!(
+                        "`{from}` gives {}, but `{}` takes {takes}",
+                        port.name(),
+                        to.name
+                    )));
+                };
+                order.push((edge.to, pairing.1));
+            }
+            next += 1;
+        }
+        let unreached = |i: &usize| !order.iter().any(|placed| placed.0 == *i);
+        if let Some(i) = (0..self.nodes.len()).filter(unreached).min_by_key(|&i| self.input(i).is_some()) {
+            return Err(self.nodes[i].blame(usage!("no source reaches its input")));
+        }
+        for (i, node) in self.nodes.iter().enumerate() {
+            if !node.is_sink()
+                && ![METER.name, SYMBOL_METER.name].contains(&node.kind.name)
+                && self.outputs(i).next().is_none()
+            {
+                return Err(node.blame(usage!("its output goes nowhere; only a sink or a meter may end a branch")));
+            }
+        }
+        self.check_paths(&[])?;
+        Ok(order.into_iter().map(|placed| placed.0).collect())
+    }
+
+    /// Refuses to write any file twice, or one that is read. `extra` are outputs besides the sinks'.
+    pub fn check_paths(&self, extra: &[&Path]) -> Result<()> {
+        let paths = |sinks: bool| {
+            let ends = self.nodes.iter().filter(move |node| (node.kind.name.ends_with("-sink")) == sinks);
+            ends.filter_map(|node| node.path())
+        };
+        if paths(true).filter(|path| is_pipe(path)).count() > 1 || paths(false).filter(|path| is_pipe(path)).count() > 1
+        {
+            return Err(usage!("only one block can read standard input, and only one can write standard output"));
+        }
+        let files = |path: &Path| -> Vec<PathBuf> {
+            let special = is_pipe(path) || path.metadata().is_ok_and(|found| !found.is_file());
+            if special { Vec::new() } else { files_of(path).iter().map(|file| resolve(file)).collect() }
+        };
+        let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) = (paths(false).flat_map(files).collect(), Vec::new());
+        for path in paths(true).chain(extra.iter().copied()) {
+            for file in files(path) {
+                if read.contains(&file) || written.contains(&file) {
+                    let other = if read.contains(&file) { "the input" } else { "another output" };
+                    return Err(usage!(
+                        "{}: this output is the same file as {other}; choose another name",
+                        path.display()
+                    ));
+                }
+                written.push(file);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn resolved_layout(&self) -> Result<Option<Layout>> {
+        let mut methods = self.nodes.iter().filter_map(|node| method_of(&node.settings).ok()?);
+        let Some(mut settings) = self.layout.clone() else { return Ok(None) };
+        if methods.any(|method| method.family() == Family::Tones) {
+            set_tones_aside(&mut settings)?;
+        }
+        Layout::new(&settings).map(Some).map_err(|error| self.layout_origin.blame(error))
+    }
+
+    /// What the methods downstream of `node` need, up to the point where carriers become something else.
+    pub(super) fn coding_after(&self, node: usize, layout: &Layout, chain: &[Method]) -> Result<Coding> {
+        let mut coding = Method::coding_of_chain(chain, layout).map_err(|error| self.nodes[node].blame(error))?;
+        for edge in self.outputs(node) {
+            let next = &self.nodes[edge.to];
+            if next.kind.ports.contains(&(Some(Port::Carriers), Some(Port::Carriers))) {
+                let needed =
+                    self.coding_after(edge.to, layout, &[chain, method_of(&next.settings)?.as_slice()].concat())?;
+                if coding == Coding::default() || needed.decodes(&coding) {
+                    coding = needed;
+                } else if needed != Coding::default() && !coding.decodes(&needed) {
+                    return Err(next.blame(usage!(
+                        "this branch maps bits differently from another, so it needs a mapper of its own"
+                    )));
+                }
+            }
+        }
+        Ok(coding)
+    }
+}

@@ -1,0 +1,39 @@
+//! Recordings of complex samples, in files and pipes.
+
+mod encoding;
+mod format;
+mod npy;
+pub mod output;
+mod reader;
+mod recording;
+mod sigmf;
+mod text;
+mod wav;
+mod writer;
+
+pub use format::Format;
+pub use reader::{Reader, open_input};
+pub use recording::Recording;
+pub use writer::Writer;
+
+/// What is known of a recording besides its samples.
+#[derive(Debug, Clone, Default)]
+pub struct Info {
+    pub rate_hz: Option<f64>,
+    pub samples: Option<u64>,
+    /// SigMF metadata to carry over.
+    pub sigmf: Option<serde_json::Value>,
+    /// What has been done to the samples since.
+    pub processing: Vec<String>,
+}
+
+/// `-` stands for standard input or output.
+pub fn is_pipe(path: &std::path::Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// The files that make up the recording at `path`.
+pub fn files_of(path: &std::path::Path) -> Vec<std::path::PathBuf> {
+    let paired = Format::stated(path, None) == Ok(Some(Format::Sigmf)) || sigmf::is_stem(path);
+    if paired { <[_; 2]>::from(sigmf::pair(path)).into() } else { vec![path.into()] }
+}

@@ -1,0 +1,102 @@
+//! Outputs that appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::error::{About, Result, failed};
+
+/// A file is written under another name beside its own, and takes its name in [`Output::commit`]. Dropped
+/// before that, it leaves no trace. Pipes and devices are written directly.
+pub enum Output {
+    Staged(NamedTempFile, PathBuf),
+    Direct(Box<dyn Write + Send>),
+}
+
+/// Standard output without its line buffer, which would search every chunk of samples for a newline.
+fn unbuffered_stdout() -> io::Result<Box<dyn Write + Send>> {
+    #[cfg(unix)]
+    return Ok(Box::new(File::from(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?)));
+    #[cfg(not(unix))]
+    Ok(Box::new(io::stdout()))
+}
+
+impl Output {
+    pub fn create(path: &Path) -> Result<Self> {
+        if super::is_pipe(path) {
+            return unbuffered_stdout().map(Self::Direct).about("standard output");
+        }
+        let existing = fs::metadata(path).ok();
+        match &existing {
+            Some(found) if found.is_dir() => {
+                return Err(failed!("{}: this is a directory; give a file name", path.display()));
+            }
+            Some(found) if !found.is_file() => {
+                return Ok(Self::Direct(Box::new(File::options().write(true).open(path).about(path.display())?)));
+            }
+            _ => {}
+        }
+        let path = resolve(path);
+        let folder = path.parent().unwrap_or(Path::new("."));
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(".lowcrest-").suffix(".part");
+        #[cfg(unix)]
+        builder.permissions(
+            existing.map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |found| found.permissions()),
+        );
+        let file = builder
+            .tempfile_in(folder)
+            .map_err(|error| failed!("{}: cannot write in {}: {}", path.display(), folder.display(), error.kind()))?;
+        Ok(Self::Staged(file, path))
+    }
+
+    /// An output that holds `bytes`, ready to commit.
+    pub fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut output = Self::create(path)?;
+        output.write_all(bytes).about(path.display())?;
+        Ok(output)
+    }
+
+    pub fn is_staged(&self) -> bool {
+        matches!(self, Self::Staged(..))
+    }
+
+    /// Writes over the start of a file. A pipe keeps what it was first sent.
+    pub fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let Self::Staged(file, _) = self else { return Ok(()) };
+        file.rewind()?;
+        file.write_all(bytes)?;
+        file.seek(SeekFrom::End(0)).map(drop)
+    }
+
+    pub fn commit(self) -> Result<()> {
+        match self {
+            Self::Staged(file, path) => {
+                file.persist(&path).map(drop).map_err(|error| error.error).about(path.display())
+            }
+            Self::Direct(mut pipe) => pipe.flush().about("output"),
+        }
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::Staged(file, _) => file.as_file_mut().write(bytes),
+            Self::Direct(pipe) => pipe.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// One spelling for a file that may not exist yet, with links followed.
+pub fn resolve(path: &Path) -> PathBuf {
+    let absolute = std::path::absolute(path).unwrap_or(path.into());
+    let by_folder = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
+    absolute.canonicalize().ok().or_else(by_folder).unwrap_or(absolute)
+}

@@ -1,0 +1,44 @@
+//! [FutureSDR](https://www.futuresdr.org) blocks that lower the peak-to-average power ratio (PAPR) of OFDM
+//! signals, and measure it honestly.
+//!
+//! Describe the signal with a [`Layout`], pick a [`Method`], and put the [`blocks`] in a flowgraph. The
+//! `lowcrest` command is built from the same blocks. Use `futuresdr = "=0.0.40"`, the last release that builds
+//! on stable Rust.
+
+pub mod blocks;
+mod cli;
+mod dsp;
+mod error;
+mod flowgraph;
+mod iq;
+mod measure;
+mod ofdm;
+mod reduce;
+mod report;
+mod settings;
+mod text;
+pub mod theory;
+mod units;
+
+pub use error::{Error, Result};
+pub use ofdm::Layout;
+pub use reduce::Method;
+
+/// For this package's own command and benchmarks. It is no part of the API, and changes without notice.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::cli::main;
+    pub use crate::dsp::*;
+    pub use crate::measure::meter::Meter;
+    pub use crate::ofdm::mapper::SymbolMap;
+    pub use crate::reduce::SymbolMethod;
+    pub use crate::reduce::derandomize::estimator;
+
+    /// A method's worker, and the mapper and mean power that go with it.
+    pub fn plan(
+        method: &crate::Method,
+        layout: &crate::Layout,
+    ) -> crate::Result<(Box<dyn SymbolMethod>, SymbolMap, f32)> {
+        Ok((method.plan(layout)?, SymbolMap::new(layout, method.coding(layout)?), layout.symbol_power()))
+    }
+}

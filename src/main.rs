@@ -1,0 +1,5 @@
+//! The `lowcrest` command.
+
+fn main() -> std::process::ExitCode {
+    lowcrest::internal::main()
+}

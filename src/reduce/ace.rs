@@ -1,0 +1,126 @@
+//! Active constellation extension: outer points move only outwards, where no receiver can mistake them.
+//!
+//! The clipping noise is kept wherever it pushes an outer point out, and scaled by a line search. It costs no
+//! rate, two transforms an iteration and about 1 dB of power. It gains most on QPSK, where every point is
+//! outer. Receivers are unchanged.
+
+use super::tones::{clipped, line_search};
+use super::{Entry, Family, OVERSAMPLE, SymbolMethod, THRESHOLD, UNCHANGED, iterations, uncoded};
+use crate::dsp::C32;
+use crate::dsp::envelope::{above, advance};
+use crate::dsp::grid::{Grid, Transform};
+use crate::dsp::simd::{Pair, at, planar};
+use crate::ofdm::Layout;
+use crate::ofdm::constellation::Constellation;
+use crate::ofdm::layout::Role;
+use crate::settings::Settings;
+use crate::units::power;
+
+pub const ENTRY: Entry = Entry {
+    name: "ace",
+    summary: "Active constellation extension: outer points move outwards",
+    receiver: UNCHANGED,
+    family: Family::Outward,
+    params: &[THRESHOLD, iterations("8"), OVERSAMPLE],
+    coding: uncoded,
+    plan: |settings, layout| Ok(Box::new(Ace::new(settings, layout))),
+};
+
+struct Ace {
+    constellation: Constellation,
+    data: Vec<usize>,
+    threshold: f32,
+    iterations: usize,
+    grid: Grid,
+    forward: Transform,
+    /// For each carrier, the sign in which each part may move, or zero.
+    outward: Vec<C32>,
+    current: Vec<C32>,
+    change: Vec<C32>,
+    noise: Vec<C32>,
+    waveform: Vec<Pair>,
+    change_waveform: Vec<Pair>,
+    over: Vec<u32>,
+}
+
+impl Ace {
+    fn new(settings: &Settings, layout: &Layout) -> Self {
+        let grid = Grid::new(layout.fft, settings.int("oversample"));
+        let (len, room) = (grid.samples(), vec![C32::ZERO; layout.fft]);
+        // The fewer the outer points, the less can be had.
+        let suited_db = 4.9 + 0.75 * f64::from(layout.constellation.bits.saturating_sub(2) / 2);
+        Self {
+            constellation: layout.constellation,
+            data: layout.carriers(Role::Data),
+            threshold: power(settings.maybe_float("threshold-db").unwrap_or(suited_db)) as f32,
+            iterations: settings.int("iterations"),
+            grid,
+            forward: Transform::forward(len),
+            outward: room.clone(),
+            current: room.clone(),
+            change: room,
+            noise: vec![C32::ZERO; len],
+            waveform: planar(len),
+            change_waveform: planar(len),
+            over: Vec::with_capacity(len + 16),
+        }
+    }
+
+    /// Finds the outer points, at whatever scale the symbol has. False if the carriers are not points of this
+    /// constellation, for then no move is known to be safe.
+    fn find_outer_points(&mut self, carriers: &[C32]) -> bool {
+        let edge = self.data.iter().map(|&k| carriers[k].re.abs().max(carriers[k].im.abs())).fold(0.0, f32::max);
+        let qam = self.constellation;
+        let scale = qam.unit * (qam.side() - 1) as f32 / edge;
+        let inner = (qam.side() as f32 - 1.5) * qam.unit;
+        let sign = |part: f32| if part.abs() > inner { part.signum() } else { 0.0 };
+        self.data.iter().all(|&k| {
+            let point = carriers[k] * scale;
+            self.outward[k] = C32::new(sign(point.re), sign(point.im));
+            (qam.point(qam.word(point)) - point).norm_sqr() < (qam.unit / 3.0).powi(2)
+        })
+    }
+}
+
+impl SymbolMethod for Ace {
+    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
+        if !self.find_outer_points(carriers) {
+            return false;
+        }
+        let (level, len, mut lowest) = (self.threshold * mean_power, self.noise.len(), f32::INFINITY);
+        self.current.copy_from_slice(carriers);
+        self.grid.synthesize(carriers, &mut self.waveform);
+        for iteration in 0..=self.iterations {
+            let peak = above(&self.waveform, len, level, &mut self.over);
+            if peak < lowest {
+                lowest = peak;
+                carriers.copy_from_slice(&self.current);
+            }
+            if peak <= level || iteration == self.iterations {
+                break;
+            }
+            self.noise.fill(C32::ZERO);
+            self.over.iter().for_each(|&n| {
+                self.noise[n as usize] = clipped(at(&self.waveform, n as usize), level.sqrt()) / -(len as f32)
+            });
+            self.forward.in_place(&mut self.noise);
+            let allowed = |part: f32, sign: f32| (part * sign).max(0.0) * sign;
+            for (change, (wish, sign)) in self.change.iter_mut().zip(self.noise.iter().zip(&self.outward)) {
+                *change = C32::new(allowed(wish.re, sign.re), allowed(wish.im, sign.im));
+            }
+            self.grid.synthesize(&self.change, &mut self.change_waveform);
+            let step = line_search(&self.waveform, &self.change_waveform, level.sqrt(), 0.0, 2).max(0.0);
+            advance(&mut self.waveform, &self.change_waveform, step);
+            self.current.iter_mut().zip(&self.change).for_each(|(x, change)| *x += change * step);
+        }
+        true
+    }
+}
+
+#[test]
+fn four_db_are_gained_on_256_qpsk_carriers_and_no_point_moves_inwards() {
+    let trial = super::trial::Trial::run("fft=256,qam=4", "ace", 20_000);
+    assert!(trial.gain_db(1e-3) >= 4.0, "{}", trial.gain_db(1e-3));
+    let outwards = |before: f32, after: f32| after * before.signum() >= before.abs();
+    assert!(trial.last.0.iter().zip(&trial.last.1).all(|(a, b)| outwards(a.re, b.re) && outwards(a.im, b.im)));
+}

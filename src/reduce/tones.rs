@@ -1,0 +1,236 @@
+//! What the tone-reservation methods share: the tones of a symbol, its waveform, and the way between them.
+
+use super::{Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, iterations, uncoded};
+use crate::dsp::C32;
+use crate::dsp::envelope::{above, advance, energy, excess_slope};
+use crate::dsp::grid::Grid;
+use crate::dsp::simd::{Pair, at, planar};
+use crate::dsp::sparse::SparseTones;
+use crate::ofdm::Layout;
+use crate::ofdm::layout::Role;
+use crate::settings::{Domain, Param, Settings};
+use crate::units::power;
+
+/// A carrier under this fraction of the mean is empty. The weakest point of 256-QAM is ten times stronger.
+const EMPTY: f32 = 1e-3;
+/// A carrier over this multiple of the mean is a boosted pilot. The strongest point of 256-QAM is 2.65.
+const BOOSTED: f32 = 3.0;
+
+pub const fn params(default_iterations: &'static str) -> [Param; 4] {
+    let limit = Param::new(
+        "tone-limit-db",
+        Domain::Float(-20.0, 60.0),
+        "the most power on a reserved tone, above the mean data carrier",
+    );
+    [THRESHOLD, iterations(default_iterations), limit.unit("dB"), OVERSAMPLE]
+}
+
+pub const fn entry(
+    name: &'static str,
+    summary: &'static str,
+    params: &'static [Param],
+    plan: fn(&Settings, &Layout) -> Planned,
+) -> Entry {
+    Entry { name, summary, receiver: UNCHANGED, family: Family::Tones, params, coding: uncoded, plan }
+}
+
+/// The threshold that suits this share of reserved tones. It passes near Wang's 6.22 dB at 4.9% and 4.96 dB at 20%.
+pub fn default_threshold_db(share: f32) -> f64 {
+    3.4 - 2.15 * f64::from(share).log10()
+}
+
+/// One way to search for the values of the tones.
+pub trait Search: Send {
+    /// Improves `symbol`, calling [`Symbol::observe`] on each result worth keeping.
+    fn search(&mut self, symbol: &mut Symbol, iterations: usize);
+}
+
+/// A symbol under search.
+pub struct Symbol {
+    pub tones: SparseTones,
+    /// Samples in the waveform.
+    pub len: usize,
+    pub waveform: Vec<Pair>,
+    /// What the tones now add to the waveform.
+    pub values: Vec<C32>,
+    /// A change to the tones, and its waveform once [`Self::synthesize_change`] has run.
+    pub change: Vec<C32>,
+    pub change_waveform: Vec<Pair>,
+    /// The samples that [`Self::observe`] found over the clipping level.
+    pub over: Vec<u32>,
+    /// The threshold, as an amplitude, and whether the user chose it.
+    pub threshold: f32,
+    pub threshold_given: bool,
+    /// The threshold over the root of the mean power.
+    pub threshold_ratio: f32,
+    /// The share of the carriers in use that are reserved.
+    pub share: f32,
+    /// The most amplitude on a tone.
+    pub limit: f32,
+    pub best_peak: f32,
+    best: Vec<C32>,
+    noise: Vec<C32>,
+}
+
+impl Symbol {
+    /// Finds the samples over the amplitude `clip`, and keeps the tones if they are the best yet. Gives the
+    /// peak amplitude.
+    pub fn observe(&mut self, clip: f32) -> f32 {
+        let peak = above(&self.waveform, self.len, clip * clip, &mut self.over).sqrt();
+        if peak < self.best_peak {
+            self.best_peak = peak;
+            self.best.clone_from(&self.values);
+        }
+        peak
+    }
+
+    /// Sets `change` to minus the clipping noise, filtered to the tones: Wang's (9) and step 4.
+    pub fn filter_clipping_noise(&mut self, clip: f32) {
+        let scale = -1.0 / self.len as f32;
+        self.noise.clear();
+        self.noise.extend(self.over.iter().map(|&n| clipped(at(&self.waveform, n as usize), clip) * scale));
+        self.tones.analyse(&self.over, &self.noise, &mut self.change);
+    }
+
+    pub fn synthesize_change(&mut self) {
+        self.tones.synthesize(&self.change, &mut self.change_waveform);
+    }
+
+    /// Adds `step` times the synthesized change, as far as the tone limit allows. Gives whether it did allow.
+    pub fn advance(&mut self, step: f32) -> bool {
+        let limit = self.limit;
+        let within = self
+            .values
+            .iter()
+            .zip(&self.change)
+            .all(|(value, change)| (value + change * step).norm_sqr() <= limit * limit);
+        if !within {
+            self.change
+                .iter_mut()
+                .zip(&self.values)
+                .for_each(|(change, value)| *change = clamp(value + *change * step, limit) - value);
+            self.synthesize_change();
+        }
+        let step = if within { step } else { 1.0 };
+        self.values.iter_mut().zip(&self.change).for_each(|(value, change)| *value += change * step);
+        advance(&mut self.waveform, &self.change_waveform, step);
+        within
+    }
+}
+
+/// The part of `x` beyond the amplitude `clip`.
+pub fn clipped(x: C32, clip: f32) -> C32 {
+    x - clamp(x, clip)
+}
+
+pub fn clamp(x: C32, limit: f32) -> C32 {
+    let power = x.norm_sqr();
+    if power > limit * limit { x * (limit / power.sqrt()) } else { x }
+}
+
+/// The step along `direction` that minimises Σ(|x| - clip)₊², by Newton's method from `start`.
+pub fn line_search(x: &[Pair], direction: &[Pair], clip: f32, start: f32, rounds: usize) -> f32 {
+    let mut step = start;
+    for _ in 0..rounds {
+        let (first, second) = excess_slope(x, direction, step, clip);
+        if second > 0.0 {
+            step -= first / second;
+        }
+    }
+    step
+}
+
+/// Runs a [`Search`] on each symbol's reserved tones.
+pub struct Reservation<S> {
+    search: S,
+    symbol: Symbol,
+    grid: Grid,
+    layout: Layout,
+    /// Data and pilot carriers.
+    occupied: usize,
+    empty: Vec<usize>,
+    threshold_db: Option<f64>,
+    tone_limit: f32,
+    iterations: usize,
+}
+
+impl<S: Search + 'static> Reservation<S> {
+    pub fn plan(search: S, settings: &Settings, layout: &Layout) -> Planned {
+        let grid = Grid::new(layout.fft, settings.int("oversample"));
+        let (len, per_tone) = (grid.samples(), || Vec::with_capacity(layout.fft));
+        let mut tones = SparseTones::new(layout.fft, len);
+        tones.choose(&layout.carriers(Role::Reserved));
+        let symbol = Symbol {
+            tones,
+            len,
+            waveform: planar(len),
+            values: per_tone(),
+            change: per_tone(),
+            change_waveform: planar(len),
+            over: Vec::with_capacity(len + 16),
+            threshold: 0.0,
+            threshold_given: settings.is_given("threshold-db"),
+            threshold_ratio: 0.0,
+            share: 0.0,
+            limit: 0.0,
+            best_peak: 0.0,
+            best: per_tone(),
+            noise: Vec::with_capacity(len),
+        };
+        Ok(Box::new(Self {
+            search,
+            symbol,
+            grid,
+            layout: layout.clone(),
+            occupied: layout.symbol_power() as usize,
+            empty: Vec::with_capacity(layout.fft),
+            threshold_db: settings.maybe_float("threshold-db"),
+            tone_limit: settings.maybe_float("tone-limit-db").map_or(f32::INFINITY, |db| power(db) as f32),
+            iterations: settings.int("iterations"),
+        }))
+    }
+
+    /// Takes this symbol's empty carriers for its tones. Gives the mean power of its data carriers.
+    fn reserve_empty(&mut self, carriers: &[C32]) -> f32 {
+        let total = energy(carriers) as f32;
+        let floor = EMPTY * total / carriers.len() as f32;
+        let occupied = |x: &C32| x.norm_sqr() > floor;
+        let (low, high) =
+            (carriers.iter().position(occupied).unwrap_or(0), carriers.iter().rposition(occupied).unwrap_or(0));
+        self.empty.clear();
+        self.empty.extend((low..high).filter(|&k| !occupied(&carriers[k])));
+        self.occupied = high + 1 - low - self.empty.len();
+        self.empty.retain(|&k| k != self.layout.dc() && self.layout.roles[k] != Role::Pilot);
+        self.symbol.tones.choose(&self.empty);
+        let boosted = BOOSTED * total / self.occupied as f32;
+        let pilots = carriers.iter().map(C32::norm_sqr).filter(|&power| power > boosted);
+        let (count, power) = pilots.fold((0, 0.0), |(count, sum), power| (count + 1, sum + power));
+        (total - power) / (self.occupied - count) as f32
+    }
+}
+
+impl<S: Search + 'static> SymbolMethod for Reservation<S> {
+    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
+        let carrier_power =
+            if self.layout.reserve_empty { self.reserve_empty(carriers) } else { mean_power / self.occupied as f32 };
+        let symbol = &mut self.symbol;
+        let count = symbol.tones.carriers().len();
+        if count == 0 {
+            return false;
+        }
+        symbol.share = count as f32 / (count + self.occupied) as f32;
+        symbol.threshold_ratio = power(self.threshold_db.unwrap_or(default_threshold_db(symbol.share))).sqrt() as f32;
+        symbol.threshold = symbol.threshold_ratio * mean_power.sqrt();
+        // A hair under the limit, so that rounding on the way to samples does not carry a tone over it.
+        symbol.limit = (self.tone_limit * carrier_power).sqrt() * 0.9999;
+        symbol.best_peak = f32::INFINITY;
+        for values in [&mut symbol.values, &mut symbol.change, &mut symbol.best] {
+            values.clear();
+            values.resize(count, C32::ZERO);
+        }
+        self.grid.synthesize(carriers, &mut symbol.waveform);
+        self.search.search(symbol, self.iterations);
+        symbol.tones.carriers().iter().zip(&symbol.best).for_each(|(&k, value)| carriers[k] += value);
+        true
+    }
+}

@@ -1,0 +1,4 @@
+//! What a run tells its user.
+
+pub mod summary;
+pub mod table;

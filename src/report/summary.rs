@@ -1,0 +1,115 @@
+//! A run's readings as one JSON object, and that object as a table for people.
+
+use serde_json::{Map, Value, json};
+
+use crate::blocks::meter::{METER, SYMBOL_METER};
+use crate::flowgraph::Outcome;
+
+/// The fall in peak power at each probability that both CCDFs reach.
+fn gains(before: &Value, after: &Value) -> Value {
+    let gain = |(before, after): (&Value, &Value)| {
+        Some(
+            json!({ "probability": before["probability"], "gain_db": before["peak_dbfs"].as_f64()? - after["peak_dbfs"].as_f64()? }),
+        )
+    };
+    list(&before["ccdf_per_symbol"]).iter().zip(list(&after["ccdf_per_symbol"])).filter_map(gain).collect()
+}
+
+pub fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// Every block's readings under `blocks`. Meters called `before` and `after` are compared.
+pub fn collect(outcome: &Outcome) -> Value {
+    let (mut summary, mut blocks, mut warnings) = (json!({}), Map::new(), Vec::new());
+    for (node, monitor) in outcome.graph.nodes.iter().zip(&outcome.monitors) {
+        let mut readings = monitor.readings();
+        warnings.extend(
+            readings.as_object_mut().and_then(|fields| fields.shift_remove("warnings")).iter().flat_map(list).cloned(),
+        );
+        if node.kind.name == METER.name && ["before", "after"].contains(&node.name.as_str()) {
+            summary[&node.name] = readings.clone();
+        }
+        readings["type"] = json!(node.kind.name);
+        blocks.insert(node.name.clone(), readings);
+    }
+    let change = |key: &str| Some(summary["after"][key].as_f64()? - summary["before"][key].as_f64()?);
+    if let (Some(peak), Some(mean)) = (change("peak_dbfs"), change("mean_dbfs")) {
+        (summary["peak_gain_db"], summary["added_power_db"]) = (json!(-peak), json!(mean));
+        summary["gain_per_symbol"] = gains(&summary["before"], &summary["after"]);
+    }
+    if let Some((before, after)) = blocks.get("symbols-before").zip(blocks.get("symbols-after")) {
+        summary["gain_per_symbol_alone"] = gains(before, after);
+    }
+    (summary["blocks"], summary["warnings"]) = (blocks.into(), warnings.into());
+    summary
+}
+
+/// The blocks of one type, by name.
+pub fn blocks<'a>(summary: &'a Value, kind: &'a str) -> impl Iterator<Item = (&'a str, &'a Value)> {
+    let all = summary["blocks"].as_object().into_iter().flatten();
+    all.filter(move |block| block.1["type"] == kind).map(|(name, readings)| (name.as_str(), readings))
+}
+
+fn decibels(value: &Value, unit: &str) -> Option<String> {
+    Some(format!("{:.2} {unit}", value.as_f64()?))
+}
+
+/// One column for each meter.
+pub fn rows(summary: &Value) -> Vec<Vec<String>> {
+    let meters: Vec<(&str, &Value)> = blocks(summary, METER.name).collect();
+    let alone: Vec<&Value> = blocks(summary, SYMBOL_METER.name).map(|block| block.1).collect();
+    let readings: Vec<&Value> = meters.iter().map(|meter| meter.1).collect();
+    let mut rows = Vec::new();
+    if meters.len() > 1 {
+        rows.push(std::iter::once("").chain(meters.iter().map(|meter| meter.0)).map(String::from).collect());
+    }
+    let mut row = |label: &str, columns: &[&Value], cell: &dyn Fn(&Value) -> Option<String>| {
+        if columns.iter().any(|column| cell(column).is_some()) {
+            rows.push(
+                std::iter::once(label.into())
+                    .chain(columns.iter().map(|column| cell(column).unwrap_or("-".into())))
+                    .collect(),
+            );
+        }
+    };
+    row("PAPR, true peak", &readings, &|meter| decibels(&meter["papr_db"], "dB"));
+    row("PAPR, on the samples only", &readings, &|meter| decibels(&meter["sample_papr_db"], "dB"));
+    let ccdfs = [
+        ("per symbol", "ccdf_per_symbol", &readings, 2),
+        ("per symbol alone (8x IFFT)", "ccdf_per_symbol", &alone, 2),
+        ("per sample", "ccdf_per_sample", &readings, 3),
+    ];
+    for (label, key, columns, first) in ccdfs {
+        for decades in first..first + 2 {
+            row(&format!("PAPR at 1e-{decades}, {label}"), columns, &|meter| {
+                decibels(&meter[key][decades - 1]["papr_db"], "dB")
+            });
+        }
+    }
+    row("Peak", &readings, &|meter| decibels(&meter["peak_dbfs"], "dBFS"));
+    row("Mean while on", &readings, &|meter| decibels(&meter["mean_dbfs"], "dBFS"));
+    row("Duty cycle", &readings, &|meter| Some(format!("{:.1} %", 100.0 * meter["duty_cycle"].as_f64()?)));
+    row("Samples", &readings, &|meter| Some(meter["samples"].to_string()));
+    row("Samples over full scale", &readings, &|meter| meter["overs"].as_u64().map(|overs| overs.to_string()));
+    rows
+}
+
+/// Sentences that follow the table.
+pub fn remarks(summary: &Value) -> Vec<String> {
+    let mut remarks = Vec::new();
+    if let (Some(gain), Some(added)) = (summary["peak_gain_db"].as_f64(), summary["added_power_db"].as_f64()) {
+        let way = if gain < -0.005 { "rose" } else { "fell" };
+        remarks.push(format!(
+            "The highest peak {way} by {:.2} dB, and the mean power changed by {added:+.2} dB.",
+            gain.abs()
+        ));
+    }
+    remarks.extend(blocks(summary, "byte-sink").map(|(_, sink)| format!("Wrote {} bytes.", sink["bytes"])));
+    remarks
+}
+
+pub fn text(summary: &Value) -> String {
+    super::table::text(&rows(summary))
+        + &remarks(summary).iter().map(|remark| format!("{remark}\n")).collect::<String>()
+}
