@@ -7,15 +7,22 @@
 
 pub mod blocks;
 mod cli;
+#[doc(hidden)]
 mod dsp;
 mod error;
 mod flowgraph;
 mod iq;
+#[doc(hidden)]
 mod measure;
+#[doc(hidden)]
 mod ofdm;
+#[doc(hidden)]
 mod reduce;
+#[doc(hidden)]
 mod report;
 mod settings;
+#[doc(hidden)]
+mod simulate;
 mod text;
 pub mod theory;
 mod units;
@@ -33,6 +40,8 @@ pub mod internal {
     pub use crate::ofdm::mapper::SymbolMap;
     pub use crate::reduce::SymbolMethod;
     pub use crate::reduce::derandomize::estimator;
+    pub use crate::report::{plot, simulation};
+    pub use crate::simulate::{Part, Plan, Results, Row};
 
     /// A method's worker, and the mapper and mean power that go with it.
     pub fn plan(

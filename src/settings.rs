@@ -191,6 +191,13 @@ impl Settings {
     }
 }
 
+/// The chosen values, as [`Settings::parse`] reads them.
+impl std::fmt::Display for Settings {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.given().map(|(param, value)| format!("{}={value}", param.key)).collect::<Vec<_>>().join(","))
+    }
+}
+
 /// Splits `key=value,...`. A piece without `=` continues the value before it, so values may be lists.
 pub fn pairs(text: &str) -> Result<Vec<(String, String)>> {
     let mut pairs: Vec<(String, String)> = Vec::new();

@@ -1,40 +1,11 @@
 //! The power amplifier model.
 
 use super::prelude::*;
-use crate::dsp::amplifier::{Curve, Model};
-use crate::units::{db, power};
+use crate::dsp::amplifier::{Model, PARAMS};
+use crate::units::db;
 
-pub const AMPLIFIER: Kind = Kind {
-    name: "amplifier",
-    summary: "Power amplifier model",
-    params: &[
-        Param::new("model", Domain::Choice(&["rapp", "saleh", "soft-limiter"]), "the amplitude curve")
-            .default("rapp")
-            .live(),
-        Param::new("smoothness", Domain::Float(0.3, 100.0), "Rapp's p; higher is a sharper knee").default("3").live(),
-        Param::new(
-            "saturation-dbfs",
-            Domain::Float(-200.0, 200.0),
-            "the most output power; unset, 0 or as backoff-db says",
-        )
-        .unit("dBFS")
-        .live(),
-        Param::new("backoff-db", Domain::Float(-20.0, 60.0), "saturation above the mean input power").unit("dB").live(),
-        Param::new(
-            "mean-dbfs",
-            Domain::Float(-200.0, 200.0),
-            "the mean input power that backoff-db counts from; unset, that of the stream",
-        )
-        .unit("dBFS"),
-        Param::new("am-pm-deg", Domain::Float(-90.0, 90.0), "turn of phase for an input at saturation")
-            .unit("degrees")
-            .default("0")
-            .live(),
-        Param::new("bypass", Domain::Flag, "pass samples unchanged").default("false").live(),
-    ],
-    ports: SAMPLES,
-    add: Amplifier::add,
-};
+pub const AMPLIFIER: Kind =
+    Kind { name: "amplifier", summary: "Power amplifier model", params: PARAMS, ports: SAMPLES, add: Amplifier::add };
 
 block! {
     /// A memoryless power amplifier with a small-signal gain of one: Rapp's solid-state model, Saleh's, or a
@@ -68,27 +39,6 @@ block! {
     new(settings: &str) (AMPLIFIER.settings(&[], settings)?, Context { nominal_power: Some(1.0), ..Context::default() })
 }
 
-/// The model that `settings` describe, for a stream of this mean power.
-pub fn model(settings: &Settings, mean_power: Option<f64>) -> Result<Model> {
-    let mean_power = settings.maybe_float("mean-dbfs").map(power).or(mean_power);
-    let saturation = match (settings.maybe_float("saturation-dbfs"), settings.maybe_float("backoff-db"), mean_power) {
-        (Some(_), Some(_), _) => return Err(usage!("give `saturation-dbfs` or `backoff-db`, not both")),
-        (_, Some(_), None) => {
-            return Err(usage!(
-                "`backoff-db` needs the mean input power, which is not known here: give `mean-dbfs` too"
-            ));
-        }
-        (_, Some(backoff_db), Some(mean)) => mean * power(backoff_db),
-        (dbfs, None, _) => power(dbfs.unwrap_or(0.0)),
-    };
-    let curve = match settings.get("model") {
-        Some("saleh") => Curve::Saleh,
-        Some("soft-limiter") => Curve::SoftLimiter,
-        _ => Curve::Rapp(settings.float("smoothness") as f32),
-    };
-    Ok(Model { curve, saturation_power: saturation as f32, am_pm_rad: settings.float("am-pm-deg").to_radians() as f32 })
-}
-
 struct Amplifying {
     model: Model,
     mean_power: Option<f64>,
@@ -99,13 +49,13 @@ impl Amplifying {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let mean_power = if settings.is_given("backoff-db") { context.mean_power()? } else { context.nominal_power };
         context.record(AMPLIFIER.name, settings);
-        Ok(Self { model: model(settings, mean_power)?, mean_power, bypass: settings.flag("bypass") })
+        Ok(Self { model: Model::new(settings, mean_power)?, mean_power, bypass: settings.flag("bypass") })
     }
 }
 
 impl Control for Amplifying {
     fn retune(&mut self, settings: &Settings) -> Result<()> {
-        (self.model, self.bypass) = (model(settings, self.mean_power)?, settings.flag("bypass"));
+        (self.model, self.bypass) = (Model::new(settings, self.mean_power)?, settings.flag("bypass"));
         Ok(())
     }
 

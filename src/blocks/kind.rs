@@ -76,8 +76,7 @@ impl Context {
 
     /// Notes a step for the metadata of whatever is written downstream.
     pub fn record(&mut self, block: &str, settings: &Settings) {
-        let given: Vec<String> = settings.given().map(|(param, value)| format!(" {}={value}", param.key)).collect();
-        self.info.processing.push(format!("{block}{}", given.concat()));
+        self.info.processing.push(format!("{block} {settings}").trim_end().into());
     }
 }
 

@@ -175,3 +175,35 @@ impl<A: CpuSample, B: CpuSample> Driver<A, B> {
         Ok(stage.readings_due())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use futuresdr::blocks::{NullSink, VectorSource};
+    use futuresdr::prelude::{Flowgraph, connect};
+
+    use crate::blocks::prelude::*;
+
+    struct Faulty;
+
+    impl Control for Faulty {}
+
+    impl Stage<u8, u8> for Faulty {
+        fn process(&mut self, _: &[u8], _: &mut Vec<u8>) -> Result<()> {
+            panic!("on purpose")
+        }
+    }
+
+    block! {
+        Panicking: u8 => u8, crate::blocks::payload::SCRAMBLER, |_, _| Result::Ok(Faulty), new() (Settings::new(&[]), Context::default())
+    }
+
+    #[test]
+    fn a_panic_fails_the_run_and_does_not_hang_it() -> anyhow::Result<()> {
+        let (source, block, sink) = (VectorSource::<u8>::new(vec![1]), Panicking::new()?, NullSink::<u8>::new());
+        let (monitor, mut fg) = (block.monitor(), Flowgraph::new());
+        connect!(fg, source > block > sink);
+        assert!(crate::blocks::runtime().run(fg).is_err());
+        assert!(monitor.error().unwrap().to_string().contains("on purpose"));
+        Ok(())
+    }
+}

@@ -1,11 +1,15 @@
 //! The command line. Values stay text here: the blocks' own lists of keys check them.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::error::{About, Result};
+use super::simulate::{Merge, Simulate};
+use crate::error::{About, Result, usage};
+use crate::iq::output::Output;
 use crate::ofdm::layout;
+use crate::report::page::Page;
+use crate::report::plot::renderer;
 use crate::settings::Settings;
 
 /// Lowers the peak-to-average power ratio (PAPR) of OFDM signals, and measures what it cost.
@@ -29,6 +33,10 @@ pub enum Command {
     Tx(Tx),
     /// Recover the file that `tx` sent; give it the same options
     Rx(Rx),
+    /// Compare methods on the same seeded symbols
+    Simulate(Simulate),
+    /// Add up the shards of a simulation
+    Merge(Merge),
     /// Run a flowgraph file
     Run(Run),
     /// List the reduction methods and their keys
@@ -151,10 +159,47 @@ pub struct Destination {
 
 #[derive(Args)]
 #[command(next_help_heading = "Report")]
-pub struct Session {
+pub struct Report {
     /// Print one JSON object in place of the table
     #[arg(long)]
     pub json: bool,
+    /// Write a self-contained page with plots
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Write the plots as a picture
+    #[arg(long, value_name = "FILE.png|svg")]
+    plot: Option<PathBuf>,
+}
+
+impl Report {
+    pub fn files(&self) -> Vec<&Path> {
+        self.report.iter().chain(&self.plot).map(PathBuf::as_path).collect()
+    }
+
+    /// Refuses, before a long run, a file that could not be written after it.
+    pub fn check(&self) -> Result<()> {
+        self.plot.iter().try_for_each(|path| renderer(path).map(drop))?;
+        self.files()
+            .into_iter()
+            .filter(|path| !path.exists() || path.is_dir())
+            .try_for_each(|path| Output::create(path).map(drop))
+    }
+
+    /// The files asked for, ready to commit.
+    pub fn stage(&self, page: &Page) -> Result<Vec<Output>> {
+        let html = self.report.iter().map(|path| Output::holding(path, page.html()?.as_bytes()));
+        let picture = |path: &PathBuf| match page.charts[..] {
+            [] => Err(usage!("--plot: this run measures nothing to plot")),
+            _ => Output::holding(path, &renderer(path)?(&page.charts)?),
+        };
+        html.chain(self.plot.iter().map(picture)).collect()
+    }
+}
+
+#[derive(Args)]
+pub struct Session {
+    #[command(flatten)]
+    pub report: Report,
 }
 
 #[derive(Args)]

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::blocks::KINDS;
 use crate::blocks::kind::Port;
-use crate::reduce::REGISTRY;
+use crate::reduce::{Family, REGISTRY};
 use crate::settings::Param;
 
 fn keys_text(params: &[Param]) -> String {
@@ -22,7 +22,7 @@ fn keys_json(params: &[Param]) -> Value {
 pub fn methods(json: bool) -> String {
     if json {
         let methods = REGISTRY.iter().map(
-            |m| json!({ "name": m.name, "summary": m.summary, "receiver": m.receiver, "keys": keys_json(m.params) }),
+            |m| json!({ "name": m.name, "summary": m.summary, "receiver": m.receiver, "distortionless": m.family != Family::Waveform, "keys": keys_json(m.params) }),
         );
         return format!("{:#}\n", json!({ "methods": methods.collect::<Value>() }));
     }

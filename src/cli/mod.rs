@@ -4,6 +4,7 @@ mod args;
 mod chains;
 mod listing;
 mod session;
+mod simulate;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -60,6 +61,8 @@ fn execute(cli: Cli) -> Result<()> {
             args.set.iter().try_for_each(|change| graph.set(change).about(format!("--set {change}")))?;
             session::run(graph, &args.session)
         }
+        Command::Simulate(args) => simulate::simulate(&args),
+        Command::Merge(args) => simulate::merge(&args),
         Command::Methods(args) => print(&listing::methods(args.json)),
         Command::Blocks(args) => print(&listing::blocks(args.json)),
     }

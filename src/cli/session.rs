@@ -78,9 +78,9 @@ fn supervise(graph: Graph) -> Result<Outcome> {
 
 fn conclude(outcome: &Outcome, summary: &Value, session: &Session) -> Result<()> {
     outcome.commit()?;
-    let text = if session.json { format!("{summary:#}\n") } else { summary::text(summary) };
+    let text = if session.report.json { format!("{summary:#}\n") } else { summary::text(summary) };
     let piped = writes(&outcome.graph, true);
-    if !(session.json && piped) {
+    if !(session.report.json && piped) {
         summary::list(&summary["warnings"])
             .iter()
             .filter_map(Value::as_str)

@@ -2,6 +2,35 @@
 
 use super::C32;
 use super::simd::{LANES, Simd, V, Z, kernel};
+use crate::error::{Result, usage};
+use crate::settings::{Domain, Param, Settings};
+use crate::units::power;
+
+pub const PARAMS: &[Param] = &[
+    Param::new("model", Domain::Choice(&["rapp", "saleh", "soft-limiter"]), "the amplitude curve")
+        .default("rapp")
+        .live(),
+    Param::new("smoothness", Domain::Float(0.3, 100.0), "Rapp's p; higher is a sharper knee").default("3").live(),
+    Param::new(
+        "saturation-dbfs",
+        Domain::Float(-200.0, 200.0),
+        "the most output power; unset, 0 or as backoff-db says",
+    )
+    .unit("dBFS")
+    .live(),
+    Param::new("backoff-db", Domain::Float(-20.0, 60.0), "saturation above the mean input power").unit("dB").live(),
+    Param::new(
+        "mean-dbfs",
+        Domain::Float(-200.0, 200.0),
+        "the mean input power that backoff-db counts from; unset, that of the stream",
+    )
+    .unit("dBFS"),
+    Param::new("am-pm-deg", Domain::Float(-90.0, 90.0), "turn of phase for an input at saturation")
+        .unit("degrees")
+        .default("0")
+        .live(),
+    Param::new("bypass", Domain::Flag, "pass samples unchanged").default("false").live(),
+];
 
 /// How the output amplitude follows the input amplitude.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -25,6 +54,32 @@ pub struct Model {
 }
 
 impl Model {
+    /// The model that `settings` describe, for a stream of this mean power.
+    pub fn new(settings: &Settings, mean_power: Option<f64>) -> Result<Self> {
+        let mean_power = settings.maybe_float("mean-dbfs").map(power).or(mean_power);
+        let saturation = match (settings.maybe_float("saturation-dbfs"), settings.maybe_float("backoff-db"), mean_power)
+        {
+            (Some(_), Some(_), _) => return Err(usage!("give `saturation-dbfs` or `backoff-db`, not both")),
+            (_, Some(_), None) => {
+                return Err(usage!(
+                    "`backoff-db` needs the mean input power, which is not known here: give `mean-dbfs` too"
+                ));
+            }
+            (_, Some(backoff_db), Some(mean)) => mean * power(backoff_db),
+            (dbfs, None, _) => power(dbfs.unwrap_or(0.0)),
+        };
+        let curve = match settings.get("model") {
+            Some("saleh") => Curve::Saleh,
+            Some("soft-limiter") => Curve::SoftLimiter,
+            _ => Curve::Rapp(settings.float("smoothness") as f32),
+        };
+        Ok(Self {
+            curve,
+            saturation_power: saturation as f32,
+            am_pm_rad: settings.float("am-pm-deg").to_radians() as f32,
+        })
+    }
+
     pub fn apply(&self, samples: &mut [C32]) {
         amplify(self, samples);
     }

@@ -94,23 +94,24 @@ pub struct Tones {
     roots: Vec<C32>,
     /// The first sixteen samples of each tone, and the turn from there to the next sixteen.
     heads: Vec<(Pair, u32)>,
+    dc: usize,
 }
 
 impl Tones {
-    /// Tones 0 to `count - 1` on a grid of `len` samples.
-    pub fn new(count: usize, len: usize) -> Self {
+    /// Tones 0 to `count - 1` on a grid of `len` samples. Number `dc` does not turn.
+    pub fn new(count: usize, len: usize, dc: usize) -> Self {
         let roots = roots(len);
         let head = |k| {
             let mut head = planar(LANES);
             (0..LANES).for_each(|n| put(&mut head, n, roots[k * n % len]));
             (head[0], (k * LANES % len) as u32)
         };
-        Self { heads: (0..count).map(head).collect(), roots }
+        Self { heads: (0..count).map(|k| head(k + len - dc)).collect(), roots, dc }
     }
 
     /// Sample `n` of tone `k`.
     pub fn sample(&self, k: usize, n: usize) -> C32 {
-        self.roots[(k as u64 * n as u64 % self.roots.len() as u64) as usize]
+        self.roots[((k + self.roots.len() - self.dc) as u64 * n as u64 % self.roots.len() as u64) as usize]
     }
 
     /// Tone `k` with this complex amplitude.

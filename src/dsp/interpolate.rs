@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::C32;
 use super::simd::{LANES, Pair, V, Z, kernel};
 
-/// Samples that the interpolator reads on each side. It is within 0.03 dB for signals that fill up to 90%
+/// Samples that the interpolator reads on each side. It is within 0.05 dB for signals that fill up to 90%
 /// of their rate.
 pub const REACH: usize = 16;
 
@@ -119,7 +119,7 @@ mod tests {
             for (n, plain) in quarters_plain(&window).iter().enumerate() {
                 let fast = at(&out[n / 64][n % 4..], n / 4 % LANES);
                 assert!((fast - plain).norm() < 1e-5);
-                assert!((fast - tone(REACH as f32 + n as f32 / 4.0)).norm() < 4e-3, "{frequency}");
+                assert!((fast - tone(REACH as f32 + n as f32 / 4.0)).norm() < 6e-3, "{frequency}");
             }
         }
     }

@@ -50,7 +50,7 @@ impl Random {
     }
 }
 
-#[cfg(test)]
+/// `len` samples of [`Random::gaussian`].
 pub fn noise(seed: u64, len: usize) -> Vec<C32> {
     let mut random = Random::new(seed);
     (0..len).map(|_| random.gaussian()).collect()

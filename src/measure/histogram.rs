@@ -1,9 +1,13 @@
 //! Counts powers in bins of at most 0.017 dB, taken straight from their floating-point bits.
 
+use serde::{Deserialize, Serialize};
+
 const SHIFT: u32 = 15;
 const BINS: usize = 1 << (31 - SHIFT);
 
-#[derive(Debug, Clone)]
+/// Stored as its bins that are not empty.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(from = "Vec<(usize, u64)>", into = "Vec<(usize, u64)>")]
 pub struct Histogram {
     counts: Box<[u64; BINS]>,
 }
@@ -11,6 +15,27 @@ pub struct Histogram {
 impl Default for Histogram {
     fn default() -> Self {
         Self { counts: vec![0; BINS].try_into().expect("the length is BINS") }
+    }
+}
+
+impl Extend<(usize, u64)> for Histogram {
+    fn extend<I: IntoIterator<Item = (usize, u64)>>(&mut self, bins: I) {
+        bins.into_iter()
+            .for_each(|(bin, count)| self.counts[bin % BINS] = self.counts[bin % BINS].saturating_add(count));
+    }
+}
+
+impl From<Vec<(usize, u64)>> for Histogram {
+    fn from(bins: Vec<(usize, u64)>) -> Self {
+        let mut histogram = Self::default();
+        histogram.extend(bins);
+        histogram
+    }
+}
+
+impl From<Histogram> for Vec<(usize, u64)> {
+    fn from(histogram: Histogram) -> Self {
+        histogram.bins().collect()
     }
 }
 
@@ -31,11 +56,6 @@ impl Histogram {
     /// Each bin that is not empty, and its count.
     pub fn bins(&self) -> impl DoubleEndedIterator<Item = (usize, u64)> {
         self.counts.iter().copied().enumerate().filter(|bin| bin.1 > 0)
-    }
-
-    /// Adds to a bin that [`Self::bins`] named.
-    pub fn add_to_bin(&mut self, bin: usize, count: u64) {
-        self.counts[bin % BINS] = self.counts[bin % BINS].saturating_add(count);
     }
 
     /// How many powers exceed this one.

@@ -1,8 +1,7 @@
 //! What a reduction method asks of the mapper and the receiver.
 
 use super::layout::{Layout, Role};
-use crate::dsp::C32;
-use crate::dsp::random::{hash, sign};
+use crate::dsp::random::hash;
 use crate::error::{Result, usage};
 
 /// What a carrier's sign is for.
@@ -54,16 +53,10 @@ impl Coding {
     }
 }
 
-/// The signs by which selective mapping multiplies the I and Q of data carrier number `carrier` under `label`.
-/// Label 0 changes nothing, and the first carriers' I signs spell the label.
-pub fn pattern(label: usize, label_bits: u32, carrier: usize) -> C32 {
-    let bits = if label == 0 { 0 } else { hash(0x736c_6d00 + label as u64, carrier as u64) };
-    let re = if carrier < label_bits as usize { label as u64 >> carrier } else { bits };
-    C32::new(sign(re), sign(bits >> 1))
-}
-
-/// Multiplies part by part.
-#[inline(always)]
-pub fn reflect(point: C32, signs: C32) -> C32 {
-    C32::new(point.re * signs.re, point.im * signs.im)
+/// What selective mapping XORs onto the word, of `bits` bits, of data carrier number `carrier` under `label`.
+/// Label 0 changes nothing, and the first carriers' top bits spell the label.
+pub fn pattern(label: usize, label_bits: u32, carrier: usize, bits: u32) -> u8 {
+    let word = if label == 0 { 0 } else { hash(0x736c_6d00 + label as u64, carrier as u64) as usize % (1 << bits) };
+    let top = 1 << (bits - 1);
+    (if carrier < label_bits as usize { word % top + top * (label >> carrier & 1) } else { word }) as u8
 }

@@ -1,6 +1,6 @@
 //! Bits to carriers and back.
 
-use super::coding::{Coding, Signs, pattern, reflect};
+use super::coding::{Coding, Signs, pattern};
 use super::constellation::Constellation;
 use super::layout::{Layout, Role};
 use crate::dsp::C32;
@@ -103,16 +103,14 @@ impl SymbolMap {
         let signs = self.slots.iter().take(label_bits as usize).map(|&(k, _)| self.folded(carriers[k]).re < 0.0);
         let label = signs.enumerate().map(|(bit, negative)| usize::from(negative) << bit).sum();
         for (i, (&(k, bits), word)) in self.slots.iter().zip(words).enumerate() {
-            let mut point = self.folded(carriers[k]);
-            if label != 0 {
-                point = reflect(point, pattern(label, label_bits, i));
-            }
+            let point = self.folded(carriers[k]);
             let found = match self.coding.signs {
                 Signs::Data => self.constellation.word(point),
                 Signs::Free => self.constellation.word(point * point.re.signum()),
                 Signs::FreeCross => self.nearest_cross(point) as u8,
             };
-            *word = (u32::from(found) & ((1 << bits) - 1)) as u8;
+            *word =
+                (u32::from(found ^ pattern(label, label_bits, i, self.constellation.bits)) & ((1 << bits) - 1)) as u8;
         }
     }
 }

@@ -109,7 +109,7 @@ impl SymbolMethod for Ace {
                 *change = C32::new(allowed(wish.re, sign.re), allowed(wish.im, sign.im));
             }
             self.grid.synthesize(&self.change, &mut self.change_waveform);
-            let step = line_search(&self.waveform, &self.change_waveform, level.sqrt(), 0.0, 2).max(0.0);
+            let step = line_search(&self.waveform, &self.change_waveform, level.sqrt(), 2).max(0.0);
             advance(&mut self.waveform, &self.change_waveform, step);
             self.current.iter_mut().zip(&self.change).for_each(|(x, change)| *x += change * step);
         }

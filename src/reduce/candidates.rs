@@ -7,7 +7,8 @@ use super::{Entry, Family, OVERSAMPLE, SymbolMethod};
 use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
 use crate::dsp::grid::Grid;
-use crate::ofdm::coding::{pattern, reflect};
+use crate::ofdm::coding::pattern;
+use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
 use crate::settings::{Domain, Param, Settings};
@@ -25,7 +26,7 @@ pub const SLM: Entry = Entry {
     coding: |settings, _| Coding::labelled(settings.int("candidates")),
     plan: |settings, layout| {
         Ok(Box::new(Selective {
-            patterns: patterns(settings, layout),
+            scrambler: Scrambler::new(settings, layout),
             grid: Grid::new(layout.fft, settings.int("oversample")),
         }))
     },
@@ -36,36 +37,62 @@ pub fn folded(settings: &Settings, _: &Layout) -> Coding {
     Coding { fold: true, ..Coding::labelled(settings.int("candidates")) }
 }
 
-/// For each candidate in turn, the signs for all carriers.
-fn patterns(settings: &Settings, layout: &Layout) -> Vec<C32> {
-    let (count, data) = (settings.int("candidates"), layout.carriers(Role::Data));
-    let mut patterns = vec![C32::new(1.0, 1.0); count * layout.fft];
-    for (label, signs) in patterns.chunks_exact_mut(layout.fft).enumerate() {
-        data.iter().enumerate().for_each(|(i, &k)| signs[k] = pattern(label, Coding::labelled(count).label_bits, i));
-    }
-    patterns
+/// Makes the candidates. It scrambles whole words: signs alone would leave a strong symbol strong in them all.
+struct Scrambler {
+    count: usize,
+    constellation: Constellation,
+    points: Box<[C32; 256]>,
+    data: Vec<usize>,
+    /// For each candidate in turn, what it XORs onto each data carrier's word.
+    patterns: Vec<u8>,
+    words: Vec<u8>,
 }
 
-fn scramble(carriers: &[C32], signs: &[C32], out: &mut [C32]) {
-    out.iter_mut().zip(carriers.iter().zip(signs)).for_each(|(out, (&x, &signs))| *out = reflect(x, signs));
+impl Scrambler {
+    fn new(settings: &Settings, layout: &Layout) -> Self {
+        let (count, data, qam) = (settings.int("candidates"), layout.carriers(Role::Data), layout.constellation);
+        let label_bits = Coding::labelled(count).label_bits;
+        Self {
+            count,
+            constellation: qam,
+            points: Box::new(std::array::from_fn(|word| qam.point(word as u8))),
+            patterns: (0..count * data.len())
+                .map(|i| pattern(i / data.len(), label_bits, i % data.len(), qam.bits))
+                .collect(),
+            words: vec![0; data.len()],
+            data,
+        }
+    }
+
+    fn load(&mut self, carriers: &[C32]) {
+        self.words.iter_mut().zip(&self.data).for_each(|(word, &k)| *word = self.constellation.word(carriers[k]));
+    }
+
+    /// Sets the data carriers of `out` to the loaded symbol's under `label`.
+    fn scramble(&self, label: usize, out: &mut [C32]) {
+        for ((&k, word), pattern) in self.data.iter().zip(&self.words).zip(&self.patterns[label * self.data.len()..]) {
+            out[k] = self.points[usize::from(word ^ pattern)];
+        }
+    }
 }
 
 struct Selective {
-    patterns: Vec<C32>,
+    scrambler: Scrambler,
     grid: Grid,
 }
 
 impl SymbolMethod for Selective {
     fn reduce(&mut self, carriers: &mut [C32], _: f32) -> bool {
-        let mut best = (f32::INFINITY, &self.patterns[..carriers.len()]);
-        for signs in self.patterns.chunks_exact(carriers.len()) {
-            scramble(carriers, signs, self.grid.carriers());
+        let mut best = (self.grid.peak(carriers), 0);
+        self.scrambler.load(carriers);
+        for label in 1..self.scrambler.count {
+            self.scrambler.scramble(label, self.grid.carriers());
             let peak = peak_power(self.grid.waveform());
             if peak < best.0 {
-                best = (peak, signs);
+                best = (peak, label);
             }
         }
-        carriers.iter_mut().zip(best.1).for_each(|(x, &signs)| *x = reflect(*x, signs));
+        self.scrambler.scramble(best.1, carriers);
         true
     }
 }
@@ -84,33 +111,34 @@ pub trait Refine: Send {
 /// Refines every candidate and then chooses: choosing first, as Kou's text has it, loses 0.5 dB.
 pub struct Refined<R> {
     search: R,
-    patterns: Vec<C32>,
+    scrambler: Scrambler,
     trial: Vec<C32>,
-    best: Vec<C32>,
 }
 
 impl<R: Refine> Refined<R> {
     pub fn new(search: R, settings: &Settings, layout: &Layout) -> Self {
-        let room = vec![C32::ZERO; layout.fft];
-        Self { search, patterns: patterns(settings, layout), trial: room.clone(), best: room }
+        Self { search, scrambler: Scrambler::new(settings, layout), trial: vec![C32::ZERO; layout.fft] }
     }
 }
 
 impl<R: Refine> SymbolMethod for Refined<R> {
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
-        let mut lowest = f32::INFINITY;
-        for (label, signs) in self.patterns.chunks_exact(carriers.len()).enumerate() {
-            scramble(carriers, signs, &mut self.trial);
-            let peak = self.search.refine(&mut self.trial, mean_power);
-            if label == 0 || peak < lowest {
-                lowest = peak;
-                std::mem::swap(&mut self.trial, &mut self.best);
-            }
+        if self.scrambler.count > 1 {
+            self.scrambler.load(carriers);
+            self.trial.copy_from_slice(carriers);
+        }
+        let mut lowest = self.search.refine(carriers, mean_power);
+        for label in 1..self.scrambler.count {
             if lowest <= self.search.enough(mean_power) {
                 break;
             }
+            self.scrambler.scramble(label, &mut self.trial);
+            let peak = self.search.refine(&mut self.trial, mean_power);
+            if peak < lowest {
+                lowest = peak;
+                carriers.copy_from_slice(&self.trial);
+            }
         }
-        carriers.copy_from_slice(&self.best);
         true
     }
 }

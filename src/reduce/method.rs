@@ -85,10 +85,9 @@ impl FromStr for Method {
 
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())?;
-        for (i, (param, value)) in self.settings.given().enumerate() {
-            write!(f, "{}{}={value}", if i == 0 { ':' } else { ',' }, param.key)?;
+        match self.settings.given().next() {
+            Some(_) => write!(f, "{}:{}", self.name(), self.settings),
+            None => f.write_str(self.name()),
         }
-        Ok(())
     }
 }

@@ -59,6 +59,8 @@ pub enum Family {
     Tones,
     /// Outer points, outwards.
     Outward,
+    /// Any waveform, at the cost of distortion.
+    Waveform,
 }
 
 pub type Planned = Result<Box<dyn SymbolMethod>>;

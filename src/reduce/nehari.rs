@@ -13,7 +13,7 @@ use crate::settings::{Domain, Param, Settings};
 
 const MOST_CARRIERS: usize = 2048;
 /// Lanczos steps. The recurrence below is stable only with an accurate singular vector.
-const STEPS: usize = 40;
+const STEPS: usize = 64;
 
 pub const ENTRY: Entry = Entry {
     name: "nehari",

@@ -128,9 +128,9 @@ pub fn clamp(x: C32, limit: f32) -> C32 {
     if power > limit * limit { x * (limit / power.sqrt()) } else { x }
 }
 
-/// The step along `direction` that minimises Σ(|x| - clip)₊², by Newton's method from `start`.
-pub fn line_search(x: &[Pair], direction: &[Pair], clip: f32, start: f32, rounds: usize) -> f32 {
-    let mut step = start;
+/// The step along `direction` that minimises Σ(|x| - clip)₊², by Newton's method.
+pub fn line_search(x: &[Pair], direction: &[Pair], clip: f32, rounds: usize) -> f32 {
+    let mut step = 0.0;
     for _ in 0..rounds {
         let (first, second) = excess_slope(x, direction, step, clip);
         if second > 0.0 {

@@ -1,6 +1,6 @@
 //! Tone reservation by conjugate gradients on the power beyond the threshold, Σ(|x| - A)₊².
 //!
-//! The gradient is Wang's filtered clipping noise. Conjugate directions and a Newton line search get in eight
+//! The gradient is Wang's filtered clipping noise. Conjugate directions and two Newton steps get in eight
 //! iterations what adaptive scaling gets in sixteen. It costs the tones and a little power. Receivers are
 //! unchanged.
 
@@ -14,8 +14,12 @@ pub const ENTRY: Entry =
         Reservation::plan(Conjugate { gradient: room(), direction: room() }, settings, layout)
     });
 
-/// Clipping a little under the threshold gets there in a few iterations, and not only in the limit.
-const AIM: f32 = 0.985;
+/// Clipping 0.02 dB under the threshold, and stopping as far over it, gets there in a few iterations, and not only in the limit.
+const AIM: f32 = 0.998;
+
+/// A symbol that is still far over the threshold late in the search will not get under it. Its last iterations
+/// clip at this fraction of its peak, and so spend the tones on the highest samples alone.
+const NEAR_PEAK: f32 = 0.93;
 
 struct Conjugate {
     gradient: Vec<C32>,
@@ -24,10 +28,13 @@ struct Conjugate {
 
 impl Search for Conjugate {
     fn search(&mut self, symbol: &mut Symbol, iterations: usize) {
-        let clip = symbol.threshold * AIM;
+        let mut clip = symbol.threshold * AIM;
         self.gradient.clear();
-        for _ in 0..iterations {
-            if symbol.observe(clip) <= symbol.threshold {
+        for i in 0..iterations {
+            if 8 * i >= 5 * iterations {
+                clip = clip.max(symbol.best_peak * NEAR_PEAK);
+            }
+            if symbol.observe(clip) <= symbol.threshold / AIM {
                 return;
             }
             symbol.filter_clipping_noise(clip);
@@ -51,11 +58,47 @@ impl Search for Conjugate {
             }
             self.direction.clone_from(&symbol.change);
             symbol.synthesize_change();
-            let step = line_search(&symbol.waveform, &symbol.change_waveform, clip, 0.0, 2);
+            let step = line_search(&symbol.waveform, &symbol.change_waveform, clip, 2);
             if !symbol.advance(step) {
                 self.gradient.clear();
             }
         }
         symbol.observe(f32::INFINITY);
+    }
+}
+#[cfg(test)]
+mod tests {
+    use crate::reduce::trial::Trial;
+
+    #[test]
+    fn eight_iterations_match_sixteen_of_adaptive_scaling_and_no_symbol_gets_worse() {
+        for (tones, threshold_db) in [(25, 6.22), (102, 4.96)] {
+            let layout = format!("fft=512,qam=64,reserved={tones}");
+            let adaptive = Trial::run(&layout, &format!("tr-adaptive:threshold-db={threshold_db},iterations=16"), 5000)
+                .gain_db(1e-2);
+            for method in [format!("tr:threshold-db={threshold_db},iterations=8"), "tr".into()] {
+                let trial = Trial::run(&layout, &method, 5000);
+                assert!(
+                    trial.gain_db(1e-2) >= adaptive,
+                    "{method} on {tones}: {} against {adaptive}",
+                    trial.gain_db(1e-2)
+                );
+                // The search sees four of the eight points that are measured.
+                assert!(trial.peaks.iter().all(|(before, after)| *after <= before * 1.05));
+            }
+        }
+    }
+
+    #[test]
+    fn every_method_keeps_the_tone_limit_and_touches_nothing_else() {
+        let text = "fft=128,carriers=100,pilots=4,reserved=-40,-14,5,22,31";
+        let roles = text.parse::<crate::Layout>().unwrap().roles;
+        for name in ["tr-clip", "tr-constant", "tr-adaptive", "tr-active-set", "tr", "tr-optimal"] {
+            let trial = Trial::run(text, &format!("{name}:threshold-db=2,tone-limit-db=-3"), 4);
+            for (role, (before, after)) in roles.iter().zip(trial.last.0.iter().zip(&trial.last.1)) {
+                let reserved = *role == crate::ofdm::layout::Role::Reserved;
+                assert!(if reserved { (1e-9..0.5012).contains(&after.norm_sqr()) } else { before == after }, "{name}");
+            }
+        }
     }
 }

@@ -7,8 +7,8 @@ use crate::dsp::simd::{Pair, Simd, V, Z, kernel, planar};
 
 /// The coefficients of g(x) = 1 + k₁x² + k₂x⁴ ≥ cosh x on [0, 6], from Kou's linear program (28). Rounded to
 /// the paper's four places, g dips under cosh near 6.
-const K1: f32 = 0.884_24;
-const K2: f32 = 0.130_31;
+const K1: f32 = 0.884_243;
+const K2: f32 = 0.130_312;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Estimator {
@@ -59,7 +59,8 @@ impl Decider {
             estimator,
             gamma_scale,
             grid: Grid::new(fft, oversample),
-            tones: Tones::new(fft, fft * oversample),
+            // Centred on DC. With all carriers on one side, rotations would hardly change the decisions.
+            tones: Tones::new(fft, fft * oversample, fft / 2),
             fixed: room.clone(),
             squares: room.clone(),
             weights: room.clone(),
@@ -78,12 +79,24 @@ impl Decider {
             let twice = if 2 * n < slow.len() { 2 * n } else { (2 * n - slow.len()) % slow.len() };
             crate::dsp::simd::put(&mut self.squares, n, slow[twice]);
         }
+        centre(self);
     }
 
     /// Gives each choice its sign, judging the symbol turned by `rotation`. Without `epsilon`, that of (17b)
     /// is used: the paper's (29) prints c² inside the sum, which gains nothing.
     pub fn decide(&mut self, rotation: C32, epsilon: Option<f32>, choices: &mut [Choice]) {
         decide(self, rotation, epsilon, choices);
+    }
+}
+
+kernel! {
+    /// Moves the grid's waveforms, whose carriers start at DC, to the frequencies of the tones.
+    fn centre[s](decider: &'a mut Decider) {
+        let mut lowest = decider.tones.tone(s, 0, C32::ONE);
+        for (fixed, square) in decider.fixed.iter_mut().zip(&mut decider.squares) {
+            let turn = lowest.step();
+            (*fixed, *square) = ((Z::new(s, fixed) * turn).pair(), (Z::new(s, square) * turn * turn).pair());
+        }
     }
 }
 

@@ -35,26 +35,16 @@ pub const ENTRY: Entry = Entry {
     },
 };
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-
 fn effort(settings: &Settings, layout: &Layout) -> Effort {
-    let (data, best) = (layout.count(Role::Data), settings.is("effort", "best"));
-    let octaves = (data as f64 / 64.0).log2();
+    let data = layout.count(Role::Data);
+    let (octaves, extra_bits) = ((data as f64 / 64.0).log2().max(0.0), layout.constellation.bits.saturating_sub(4));
     // About the peak that the search reaches in all but one symbol in a thousand. Aiming lower only takes longer.
-    let coarse = f64::from(layout.constellation.bits.saturating_sub(4));
-    let reachable_db = 6.15 + 0.15 * octaves + 0.3 * coarse
-        - if best { 0.7 } else { 0.0 }
-        - 0.25 * (settings.float("candidates")).log2();
-    let scale = (data / 256).max(1);
-    Effort {
-        threshold: power(settings.maybe_float("threshold-db").unwrap_or(reachable_db)) as f32,
-        steps: knob("STEPS", if best { 160.0 } else { 24.0 }) as usize * scale,
-        shortlist: knob("SHORT", if best { 6.0 } else { 2.0 }) as usize,
-        hot: knob("HOT", if best { 0.4 } else { 0.5 }) as f32,
-        tenure: knob("TEN", 5.0) as usize,
-    }
+    let fast_db = 6.15 + 0.2 * octaves + 0.3 * f64::from(extra_bits) / (1.0 + octaves / 2.0)
+        - 0.25 * settings.float("candidates").log2();
+    let (aim_db, steps, shortlist, hot, steep) =
+        if settings.is("effort", "best") { (fast_db - 0.75, 128, 4, 0.5, false) } else { (fast_db, 32, 3, 0.65, true) };
+    let threshold = power(settings.maybe_float("threshold-db").unwrap_or(aim_db)) as f32;
+    Effort { threshold, steps: steps * (data / 256).max(1), shortlist, hot, steep }
 }
 
 #[cfg(test)]

@@ -4,12 +4,12 @@ use crate::dsp::C32;
 use crate::dsp::grid::{Tones, Transform};
 use crate::dsp::simd::{LANES, Lanes, Pair, Simd, V, Z, at};
 
-/// The cost of samples of this power: |x|¹⁶.
+/// Adds the cost of samples of this power to `sum`: |x|¹⁶ if `STEEP`, else |x|⁸.
 #[inline(always)]
-pub fn cost<S: Simd>(power: V<S>, sum: V<S>) -> V<S> {
+pub fn cost<S: Simd, const STEEP: bool>(power: V<S>, sum: V<S>) -> V<S> {
     let square = power * power;
-    let fourth = square * square;
-    fourth.mul_add(fourth, sum)
+    let root = if STEEP { square * square } else { square };
+    root.mul_add(root, sum)
 }
 
 pub enum Ranking {
@@ -23,7 +23,7 @@ pub enum Ranking {
 impl Ranking {
     pub fn new(fft: usize, len: usize) -> Self {
         if fft <= 256 {
-            Self::Highest(Tones::new(len, len))
+            Self::Highest(Tones::new(len, len, 0))
         } else {
             Self::Gradient(Transform::forward(len), vec![C32::ZERO; len])
         }
@@ -31,14 +31,21 @@ impl Ranking {
 
     /// Adds to `scores` the estimate for each of `moves`, from the `hot` samples of `x`.
     #[inline(always)]
-    pub fn score<S: Simd>(&mut self, s: S, x: &[Pair], hot: &[u32], moves: &[Pair], scores: &mut [Lanes]) {
+    pub fn score<S: Simd, const STEEP: bool>(
+        &mut self,
+        s: S,
+        x: &[Pair],
+        hot: &[u32],
+        moves: &[Pair],
+        scores: &mut [Lanes],
+    ) {
         match self {
             Self::Highest(across) => {
                 for &n in hot {
                     // |x + δ·wᵏⁿ| = |δ + x·w⁻ᵏⁿ|, and conjugating both changes nothing.
                     let mut turned = across.tone(s, n as usize, at(x, n as usize).conj());
                     for (score, delta) in scores.iter_mut().zip(moves) {
-                        *score = cost(turned.onto(Z::new(s, delta)).power(), V::new(s, *score)).lanes;
+                        *score = cost::<S, STEEP>(turned.onto(Z::new(s, delta)).power(), V::new(s, *score)).lanes;
                     }
                 }
             }
@@ -46,7 +53,7 @@ impl Ranking {
                 gradient.fill(C32::ZERO);
                 for &n in hot {
                     let sample = at(x, n as usize);
-                    gradient[n as usize] = sample * sample.norm_sqr().powi(7);
+                    gradient[n as usize] = sample * sample.norm_sqr().powi(if STEEP { 7 } else { 3 });
                 }
                 forward.in_place(gradient);
                 for (k, slope) in gradient.iter().enumerate().take(scores.len() * LANES) {

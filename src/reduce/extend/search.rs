@@ -6,6 +6,7 @@ use super::ranking::{Ranking, cost};
 use crate::dsp::C32;
 use crate::dsp::envelope::{push_bits, split};
 use crate::dsp::grid::{Grid, Tones};
+use crate::dsp::random::hash;
 use crate::dsp::simd::{LANES, Lanes, Pair, Simd, V, Z, at, kernel, planar, put};
 use crate::ofdm::Layout;
 use crate::ofdm::constellation::Constellation;
@@ -15,6 +16,9 @@ use crate::reduce::candidates::Refine;
 /// The score of a carrier that may not flip.
 const BARRED: f32 = f32::INFINITY;
 
+/// The most steps for which a flipped carrier rests.
+const LONGEST_REST: usize = 6;
+
 pub struct Effort {
     /// The peak power, over the mean, at which to stop.
     pub threshold: f32,
@@ -23,8 +27,8 @@ pub struct Effort {
     pub shortlist: usize,
     /// Samples above this fraction of the peak power count in the ranking.
     pub hot: f32,
-    /// Steps for which a flipped carrier rests.
-    pub tenure: usize,
+    /// Whether the cost is |x|¹⁶, which falls sooner, or |x|⁸, which leads a long search lower.
+    pub steep: bool,
 }
 
 /// The waveform is scaled to a threshold of one, which keeps its sixteenth power in range.
@@ -53,12 +57,12 @@ impl Extender {
         let mut is_data = per_carrier.clone();
         layout.carriers(Role::Data).into_iter().for_each(|k| is_data[k / LANES].0[k % LANES] = 1.0);
         Self {
-            path: Vec::with_capacity(effort.steps * effort.shortlist),
+            path: Vec::with_capacity(effort.steps),
             effort,
             constellation: layout.constellation,
             is_data,
             grid: Grid::new(layout.fft, oversample),
-            tones: Tones::new(layout.fft, len),
+            tones: Tones::new(layout.fft, len, 0),
             ranking: Ranking::new(layout.fft, len),
             waveform: planar(len),
             moves: planar(layout.fft),
@@ -117,10 +121,10 @@ impl Extender {
 
     /// The cost of the whole waveform with `delta` added to carrier `k`.
     #[inline(always)]
-    fn cost_with<S: Simd>(&self, s: S, k: usize, delta: C32) -> f32 {
+    fn cost_with<S: Simd, const STEEP: bool>(&self, s: S, k: usize, delta: C32) -> f32 {
         let (mut tone, mut sum) = (self.tones.tone(s, k, delta), V::splat(s, 0.0));
         for pair in &self.waveform {
-            sum = cost(tone.onto(Z::new(s, pair)).power(), sum);
+            sum = cost::<S, STEEP>(tone.onto(Z::new(s, pair)).power(), sum);
         }
         sum.sum()
     }
@@ -135,43 +139,49 @@ impl Extender {
     }
 }
 
+/// Gives the lowest peak power met, and how much of the path leads there.
+#[inline(always)]
+fn walk<S: Simd, const STEEP: bool>(s: S, this: &mut Extender, mut peak: f32) -> (f32, usize) {
+    let mut best = (peak, 0);
+    for step in 0..this.effort.steps {
+        this.find_hot(s, peak);
+        this.scores.copy_from_slice(&this.barred);
+        // A rest of fixed length lets the search go round in a circle.
+        for &k in this.path.iter().rev().take(1 + hash(0, step as u64) as usize % LONGEST_REST) {
+            cast_slice_mut::<Lanes, f32>(&mut this.scores)[k] = BARRED;
+        }
+        this.ranking.score::<S, STEEP>(s, &this.waveform, &this.hot, &this.moves, &mut this.scores);
+        let mut choice = (f32::INFINITY, None);
+        for _ in 0..this.effort.shortlist {
+            let Some(k) = this.take_best(s) else { break };
+            let cost = this.cost_with::<S, STEEP>(s, k, at(&this.moves, k).conj());
+            if cost < choice.0 {
+                choice = (cost, Some(k));
+            }
+        }
+        let Some(k) = choice.1 else { break };
+        peak = this.flip(s, k);
+        if peak < best.0 {
+            best = (peak, this.path.len());
+        }
+        if peak <= 1.0 {
+            break;
+        }
+    }
+    best
+}
+
 kernel! {
-    /// Gives the lowest peak power met, and how much of the path leads there.
     fn search[s](this: &'a mut Extender, carriers: &'a [C32], scale: f32) -> (f32, usize) {
         this.path.clear();
         this.grid.carriers().iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x * scale);
         split(this.grid.waveform(), &mut this.waveform);
-        let mut peak = crate::dsp::envelope::peak(&this.waveform);
-        let mut best = (peak, 0);
+        let peak = crate::dsp::envelope::peak(&this.waveform);
         if peak <= 1.0 {
-            return best;
+            return (peak, 0);
         }
         this.find_moves(s, carriers, scale);
-        for _ in 0..this.effort.steps {
-            this.find_hot(s, peak);
-            this.scores.copy_from_slice(&this.barred);
-            for &k in this.path.iter().rev().take(this.effort.tenure) {
-                cast_slice_mut::<Lanes, f32>(&mut this.scores)[k] = BARRED;
-            }
-            this.ranking.score(s, &this.waveform, &this.hot, &this.moves, &mut this.scores);
-            let mut choice = (f32::INFINITY, None);
-            for _ in 0..this.effort.shortlist {
-                let Some(k) = this.take_best(s) else { break };
-                let cost = this.cost_with(s, k, at(&this.moves, k).conj());
-                if cost < choice.0 {
-                    choice = (cost, Some(k));
-                }
-            }
-            let Some(k) = choice.1 else { break };
-            peak = this.flip(s, k);
-            if peak < best.0 {
-                best = (peak, this.path.len());
-            }
-            if peak <= 1.0 {
-                break;
-            }
-        }
-        best
+        if this.effort.steep { walk::<S, true>(s, this, peak) } else { walk::<S, false>(s, this, peak) }
     }
 }
 

@@ -1,0 +1,28 @@
+//! Every speed target, each as a ratio to something measured in the same run.
+//!
+//! `cargo bench` runs all sections, and `cargo bench -- NAME` those whose name holds NAME. Times are CPU time on
+//! one core unless a row says otherwise. The exit status is 1 if a target is missed.
+
+mod harness;
+mod kernels;
+
+use harness::Table;
+
+type Section = (&'static str, fn(&mut Table));
+
+const SECTIONS: &[Section] = &[("kernels", kernels::against_plain)];
+
+fn main() -> std::process::ExitCode {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let mut missed = 0;
+    for (name, run) in
+        SECTIONS.iter().filter(|section| wanted.is_empty() || wanted.iter().any(|part| section.0.contains(part)))
+    {
+        println!("\n## {name}\n");
+        let mut table = Table::default();
+        run(&mut table);
+        missed += table.missed;
+    }
+    println!("\n{missed} target(s) missed");
+    u8::from(missed > 0).into()
+}

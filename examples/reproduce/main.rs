@@ -1,0 +1,22 @@
+//! Regenerates the tables of `docs/papers.md` and the figures in `docs/figures`.
+//!
+//! `cargo run --release --example reproduce` takes some minutes. With `-- --quick` it uses a tenth of the symbols,
+//! allows for their noise, and writes nothing. Either way it fails if a figure that should reproduce does not.
+
+mod book;
+mod kou;
+mod ours;
+mod sharif;
+mod wang;
+
+fn main() -> anyhow::Result<()> {
+    let mut book = book::Book::new(std::env::args().any(|argument| argument == "--quick"));
+    kou::table_iii(&mut book)?;
+    sharif::distributions(&mut book)?;
+    wang::gains(&mut book)?;
+    wang::scaling_factor(&mut book)?;
+    wang::amplified(&mut book)?;
+    ours::beyond(&mut book)?;
+    ours::whole_chain(&mut book)?;
+    book.close()
+}

@@ -1,0 +1,49 @@
+//! One self-contained HTML page.
+
+use super::plot::{Chart, svg};
+use crate::error::Result;
+
+const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2228;background:#fff;max-width:900px;margin:2em auto;padding:0 1em}\
+h1{font-size:1.4em;overflow-wrap:anywhere}div{overflow-x:auto}table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}\
+td{padding:.2em .8em;border-bottom:1px solid #dde;text-align:right;white-space:nowrap}td:first-child{text-align:left;padding-left:0}\
+svg{max-width:100%;height:auto;margin-top:1.5em}small{color:#556}";
+
+/// A report for people, as text or as a page.
+#[derive(Debug, Default)]
+pub struct Page {
+    pub title: String,
+    pub tables: Vec<Vec<Vec<String>>>,
+    pub remarks: Vec<String>,
+    pub warnings: Vec<String>,
+    pub charts: Vec<Chart>,
+}
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn wrap(tag: &str, inside: impl IntoIterator<Item = String>) -> String {
+    inside.into_iter().map(|html| format!("<{tag}>{html}</{tag}>")).collect()
+}
+
+impl Page {
+    /// The tables and remarks.
+    pub fn text(&self) -> String {
+        let tables: Vec<String> = self.tables.iter().map(|rows| super::table::text(rows)).collect();
+        tables.join("\n") + &self.remarks.iter().map(|remark| format!("{remark}\n")).collect::<String>()
+    }
+
+    pub fn html(&self) -> Result<String> {
+        let row = |row: &Vec<String>| wrap("td", row.iter().map(|cell| escape(cell)));
+        let tables = wrap("div", self.tables.iter().map(|rows| wrap("table", [wrap("tr", rows.iter().map(row))])));
+        let warnings = self.warnings.iter().map(|warning| format!("<strong>Warning:</strong> {}", escape(warning)));
+        let remarks = wrap("p", self.remarks.iter().map(|remark| escape(remark)).chain(warnings));
+        let charts = self.charts.chunks(1).map(svg).collect::<Result<String>>()?;
+        let (title, version) = (escape(&self.title), env!("CARGO_PKG_VERSION"));
+        Ok(format!(
+            "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\
+             <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{remarks}\n{tables}\n{charts}\n\
+             <p><small>lowcrest {version}. Peaks are those of the continuous envelope. The mean is taken while the signal is on.</small></p></html>\n"
+        ))
+    }
+}

@@ -1,0 +1,123 @@
+//! The figures that a simulation's sums give.
+
+use serde::Serialize;
+
+use super::tally::{Tally, float};
+use super::worker::Case;
+use super::{FEWEST, Plan};
+use crate::measure::meter::Ccdf;
+use crate::ofdm::layout::Role;
+use crate::units::db;
+
+#[derive(Debug, Serialize)]
+pub struct Results {
+    pub layout: String,
+    pub symbols: u64,
+    pub seed: u64,
+    pub probability: f64,
+    pub amplifier: Option<String>,
+    pub methods: Vec<Row>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct BitErrors {
+    pub ebn0_db: f64,
+    pub errors: u64,
+    pub bits: u64,
+    /// `None` if the errors are too few to support one.
+    pub ber: Option<f64>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Row {
+    pub method: String,
+    /// The fall of the peak that `probability` of the symbols exceed, and its 95% confidence interval.
+    pub gain_db: f64,
+    pub gain_low_db: f64,
+    pub gain_high_db: f64,
+    pub added_power_db: f64,
+    /// That peak over the mean power, added power included.
+    pub papr_before_db: f64,
+    pub papr_db: f64,
+    pub rate_lost_percent: f64,
+    pub receiver: &'static str,
+    pub microseconds_per_symbol: f64,
+    /// After the amplifier: all power outside the occupied band over that inside, and the density just outside.
+    pub out_of_band_db: Option<f64>,
+    pub shoulder_db: Option<f64>,
+    pub ber: Vec<BitErrors>,
+    /// Peak over the mean power before reduction in dB, and the share of symbols above it.
+    pub ccdf: Vec<(f64, f64)>,
+    /// Frequency in bandwidths from the centre, and density in dB against the mean data carrier.
+    pub spectrum: Vec<(f64, f64)>,
+}
+
+/// Out-of-band power, shoulder and spectrum.
+fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
+    let used = |role: &Role| *role != Role::Unused;
+    let low = case.layout.roles.iter().position(used).unwrap_or(0);
+    let width = case.layout.roles.iter().rposition(used).unwrap_or(0) + 1 - low;
+    let mut centred = spectrum.to_vec();
+    let start = (spectrum.len() - width) / 2;
+    centred.rotate_right((start + spectrum.len() - low) % spectrum.len());
+    let mean = |bins: &[f64]| (bins.iter().sum::<f64>() / bins.len() as f64).max(1e-30);
+    let carrier = mean(&case.map.slots.iter().map(|slot| spectrum[slot.0]).collect::<Vec<_>>());
+    let (below, inside, above) = (&centred[..start], &centred[start..start + width], &centred[start + width..]);
+    let edge = width.div_ceil(50);
+    let shoulder = mean(&[&below[start - edge..], &above[..edge]].concat());
+    let step = width.div_ceil(64);
+    let point = |(i, bins): (usize, &[f64])| {
+        ((((i * step) as f64 + step as f64 / 2.0 - start as f64) / width as f64) - 0.5, db(mean(bins) / carrier))
+    };
+    let curve = centred.chunks(step).enumerate().map(point).filter(|point| point.0.abs() <= 2.0).collect();
+    (
+        db((below.iter().chain(above).sum::<f64>() / inside.iter().sum::<f64>()).max(1e-30)),
+        db(shoulder / carrier),
+        curve,
+    )
+}
+
+impl Row {
+    pub fn new(case: &Case, plan: &Plan, tally: &Tally, probability: f64) -> Self {
+        let (count, beyond) = (tally.symbols as f64, probability * tally.symbols as f64);
+        let means = tally.power.map(|sum| float(sum) / count);
+        let peaks = tally.peaks.each_ref().map(|peaks| peaks.exceeded_by(beyond));
+        // The count beyond a quantile is binomial. The two quantiles are taken as independent, which errs wide.
+        let spread = 1.96 * (beyond * (1.0 - probability)).sqrt();
+        let margins = tally
+            .peaks
+            .each_ref()
+            .map(|peaks| db(peaks.exceeded_by(beyond - spread) / peaks.exceeded_by(beyond + spread)) / 2.0);
+        let exact = case.method.name() == "none";
+        let (gain_db, margin) =
+            if exact { (0.0, 0.0) } else { (db(peaks[0] / peaks[1]), margins[0].hypot(margins[1])) };
+        let spectrum: Vec<f64> = tally.spectrum.iter().map(|&sum| float(sum)).collect();
+        let leakage = case.amplifier.map(|_| leakage(case, &spectrum));
+        let bits = tally.symbols.saturating_mul(case.map.bits() as u64);
+        let ber = |(&ebn0_db, &errors): (&f64, &u128)| BitErrors {
+            ebn0_db,
+            errors: errors as u64,
+            bits,
+            ber: (errors >= FEWEST.into()).then_some(errors as f64 / bits as f64),
+        };
+        let mut ccdf = Ccdf { histogram: &tally.peaks[1], count, mean_power: means[0] }.curve();
+        ccdf.retain(|point| point.1 * count >= FEWEST as f64);
+        Self {
+            method: case.method.to_string(),
+            gain_db,
+            gain_low_db: gain_db - margin,
+            gain_high_db: gain_db + margin,
+            added_power_db: db(means[1] / means[0]),
+            papr_before_db: db(peaks[0] / means[0]),
+            papr_db: db(peaks[1] / means[1]),
+            rate_lost_percent: 100.0 * case.rate_lost(),
+            receiver: case.method.entry.receiver,
+            microseconds_per_symbol: tally.nanos as f64 / 1e3 / count,
+            out_of_band_db: leakage.as_ref().map(|leakage| leakage.0),
+            shoulder_db: leakage.as_ref().map(|leakage| leakage.1),
+            ber: plan.ebn0_db.iter().zip(&tally.bit_errors).map(ber).collect(),
+            ccdf,
+            spectrum: leakage.map_or(Vec::new(), |leakage| leakage.2),
+        }
+    }
+}

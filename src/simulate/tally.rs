@@ -1,0 +1,60 @@
+//! One method's sums. All are whole numbers, so the order of adding does not matter.
+
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use super::worker::Case;
+use crate::error::{Result, usage};
+use crate::measure::histogram::Histogram;
+
+/// Powers are summed in this unit.
+const UNIT: f64 = 1.0 / (1u128 << 64) as f64;
+
+pub fn fixed(power: f64) -> u128 {
+    (power / UNIT) as u128
+}
+
+pub fn float(sum: u128) -> f64 {
+    sum as f64 * UNIT
+}
+
+/// Peaks and powers are relative to the layout's mean power.
+#[derive(Serialize, Deserialize)]
+pub struct Tally {
+    pub symbols: u64,
+    pub nanos: u64,
+    /// Before reduction and after.
+    pub peaks: [Histogram; 2],
+    pub power: [u128; 2],
+    /// At each Eb/N0.
+    pub bit_errors: Vec<u128>,
+    /// The amplifier's output in each bin, from the lowest carrier up and around.
+    pub spectrum: Vec<u128>,
+}
+
+impl Tally {
+    pub fn new(case: &Case, plan: &Plan) -> Self {
+        let bins = if case.amplifier.is_some() { case.layout.fft * super::worker::OVERSAMPLE } else { 0 };
+        Self {
+            symbols: 0,
+            nanos: 0,
+            peaks: Default::default(),
+            power: [0; 2],
+            bit_errors: vec![0; plan.ebn0_db.len()],
+            spectrum: vec![0; bins],
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) -> Result<()> {
+        if (self.bit_errors.len(), self.spectrum.len()) != (other.bit_errors.len(), other.spectrum.len()) {
+            return Err(usage!("a shard is damaged: its sums do not fit its options"));
+        }
+        (self.symbols, self.nanos) =
+            (self.symbols.saturating_add(other.symbols), self.nanos.saturating_add(other.nanos));
+        self.peaks.iter_mut().zip(&other.peaks).for_each(|(own, other)| own.extend(other.bins()));
+        let own = self.power.iter_mut().chain(&mut self.bit_errors).chain(&mut self.spectrum);
+        own.zip(other.power.iter().chain(&other.bit_errors).chain(&other.spectrum))
+            .for_each(|(own, other)| *own = own.saturating_add(*other));
+        Ok(())
+    }
+}

@@ -1,0 +1,12 @@
+//! Tests of the command and of the public blocks, as users meet them. They are one program, which links once.
+//!
+//! Tests marked `ignore` need something that a fresh machine lacks, and say what.
+
+mod blocks;
+mod flowgraph_files;
+mod link;
+mod peers;
+mod reduce_symbols;
+mod safety;
+mod simulate;
+mod support;

@@ -1,0 +1,182 @@
+//! A scratch directory in which to run the command, and signals made without the product's help.
+
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+pub use num_complex::Complex32 as C32;
+use rustfft::FftPlanner;
+use serde_json::Value;
+
+pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+pub struct Scratch {
+    dir: tempfile::TempDir,
+    pub env: Vec<(&'static str, String)>,
+}
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self { dir: tempfile::tempdir().unwrap(), env: Vec::new() }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.dir.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn copy_in(&self, from: impl AsRef<Path>, name: &str) {
+        std::fs::copy(Path::new(ROOT).join(from), self.path(name)).unwrap();
+    }
+
+    pub fn write_samples(&self, name: &str, samples: &[C32]) {
+        self.write(name, bytemuck::cast_slice(samples));
+    }
+
+    pub fn samples(&self, name: &str) -> Vec<C32> {
+        self.read(name).chunks_exact(8).map(bytemuck::pod_read_unaligned).collect()
+    }
+
+    pub fn files(&self) -> Vec<String> {
+        let mut names: Vec<String> = self
+            .dir
+            .path()
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
+
+    pub fn program(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.dir.path()).envs(self.env.clone()).env("LOWCREST", env!("CARGO_BIN_EXE_lowcrest"));
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    /// The command with these arguments, which are split at spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = self.program(env!("CARGO_BIN_EXE_lowcrest"));
+        command.args(arguments.split_whitespace());
+        command
+    }
+
+    /// Runs it, expects success, and gives what it printed.
+    pub fn ok(&self, arguments: &str) -> String {
+        succeeded(self.command(arguments).output().unwrap(), arguments)
+    }
+
+    pub fn json(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.ok(&format!("{arguments} --json"))).unwrap()
+    }
+
+    /// Runs it with a file on standard input, as a pipe cannot be read twice. Gives its output and its report.
+    pub fn piped(&self, arguments: &str, input: &str) -> (Vec<u8>, Value) {
+        let output = self
+            .command(&format!("{arguments} --json"))
+            .stdin(std::fs::File::open(self.path(input)).unwrap())
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
+        (output.stdout, serde_json::from_slice(&output.stderr).unwrap())
+    }
+
+    /// Runs it, and expects this exit status and an error that holds `hint`.
+    #[track_caller]
+    pub fn refused(&self, arguments: &str, status: i32, hint: &str) {
+        failed(self.command(arguments).output().unwrap(), status, hint);
+    }
+}
+
+#[track_caller]
+pub fn succeeded(output: Output, what: &str) -> String {
+    let printed = String::from_utf8_lossy(&output.stdout).into_owned();
+    assert!(output.status.success(), "{what}: {printed}{}", String::from_utf8_lossy(&output.stderr));
+    printed
+}
+
+#[track_caller]
+pub fn failed(output: Output, status: i32, hint: &str) {
+    let error = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.code() == Some(status) && error.contains(hint) && !error.contains("panicked"),
+        "wanted {status} and `{hint}`, got {}: {error}",
+        output.status
+    );
+}
+
+/// Waits for something that should happen within moments.
+#[track_caller]
+pub fn eventually(mut happened: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !happened() {
+        assert!(started.elapsed() < Duration::from_secs(60), "it did not happen");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+pub fn interrupt(child: Child) -> Output {
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    child.wait_with_output().unwrap()
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+/// A xorshift generator.
+pub struct Dice(pub u64);
+
+impl Dice {
+    pub fn roll(&mut self) -> u64 {
+        self.0 ^= self.0 << 13;
+        self.0 ^= self.0 >> 7;
+        self.0 ^= self.0 << 17;
+        self.0.wrapping_mul(0x2545_f491_4f6c_dd1d) >> 11
+    }
+
+    pub fn bytes(&mut self, len: usize) -> Vec<u8> {
+        (0..len).map(|_| (self.roll() >> 20) as u8).collect()
+    }
+
+    /// Complex Gaussian noise of unit power.
+    pub fn noise(&mut self, len: usize) -> Vec<C32> {
+        let mut uniform = || (self.roll() as f64 + 0.5) / (1u64 << 53) as f64;
+        (0..len)
+            .map(|_| C32::from_polar((-uniform().ln()).sqrt() as f32, (std::f64::consts::TAU * uniform()) as f32))
+            .collect()
+    }
+}
+
+/// The unitary FFT of each run of `len` values.
+pub fn fft(values: &[C32], len: usize, inverse: bool) -> Vec<C32> {
+    let mut values: Vec<C32> = values.iter().map(|x| x / (len as f32).sqrt()).collect();
+    let mut planner = FftPlanner::new();
+    if inverse { planner.plan_fft_inverse(len) } else { planner.plan_fft_forward(len) }.process(&mut values);
+    values
+}
+
+pub fn power(samples: &[C32]) -> f64 {
+    samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / samples.len() as f64
+}
+
+pub fn db(ratio: f64) -> f64 {
+    10.0 * ratio.log10()
+}
+
+/// The peak power of one period of a signal, from eight points a sample.
+pub fn true_peak(period: &[C32]) -> f64 {
+    let mut spectrum = fft(period, period.len(), false);
+    spectrum.splice(period.len() / 2..period.len() / 2, vec![C32::ZERO; 7 * period.len()]);
+    8.0 * f64::from(fft(&spectrum, spectrum.len(), true).iter().map(C32::norm_sqr).fold(0.0, f32::max))
+}
