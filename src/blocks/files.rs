@@ -44,7 +44,7 @@ pub const BYTE_SINK: Kind = Kind {
     add: ByteSink::add,
 };
 
-fn with_path(kind: &Kind, path: &Path, settings: &str) -> Result<(Settings, Context)> {
+pub fn with_path(kind: &Kind, path: &Path, settings: &str) -> Result<(Settings, Context)> {
     let path = path.to_str().ok_or_else(|| usage!("{}: the name is not Unicode", path.display()))?;
     Ok((kind.settings(&[("path", path)], settings)?, Context::default()))
 }
@@ -84,6 +84,7 @@ impl Samples {
         context.info.rate_hz = settings.maybe_float("rate").or(reader.info.rate_hz);
         context.info.samples = reader.info.samples.filter(|_| !repeat);
         context.recording = regular.then(|| (recording.clone(), 1.0));
+        context.unchanged = true;
         context.symbol_samples = context.layout.as_ref().map(|layout| layout.symbol_samples());
         Ok(Self { reader, again: repeat.then_some(recording) })
     }

@@ -41,11 +41,15 @@ pub struct Context {
     pub nominal_power: Option<f64>,
     /// The file that the samples come from, and the power gain since.
     pub recording: Option<(Arc<Recording>, f64)>,
+    /// Nothing but that gain has been done to them.
+    pub unchanged: bool,
     /// Samples in a symbol, where symbols are aligned.
     pub symbol_samples: Option<usize>,
     /// What the receiver is set up for, and the methods applied so far.
     pub coding: Coding,
     pub methods: Vec<Method>,
+    /// Every meter keeps what plots need.
+    pub plots: bool,
     /// Finished files wait for the whole run to succeed.
     pub hold_outputs: bool,
     /// Ends the run at its sources.
@@ -76,7 +80,13 @@ impl Context {
 
     /// Notes a step for the metadata of whatever is written downstream.
     pub fn record(&mut self, block: &str, settings: &Settings) {
-        self.info.processing.push(format!("{block} {settings}").trim_end().into());
+        self.note(format!("{block} {settings}").trim_end().into());
+    }
+
+    /// As [`Self::record`], in any words.
+    pub fn note(&mut self, step: String) {
+        self.info.processing.push(step);
+        self.unchanged = false;
     }
 }
 

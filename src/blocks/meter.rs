@@ -5,9 +5,13 @@ use std::sync::Arc;
 use super::prelude::*;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Grid;
+use crate::measure::bands;
+use crate::measure::detail::Detail;
 use crate::measure::histogram::Histogram;
 use crate::measure::meter::{Ccdf, Meter};
+use crate::measure::spectrum::{Band, Spectrum};
 use crate::reduce::bank::{Bank, symbols_per_job};
+use crate::reduce::blind::{BANDWIDTH, bandwidth};
 use crate::units::db;
 
 pub const METER: Kind = Kind {
@@ -19,6 +23,11 @@ pub const METER: Kind = Kind {
         Param::new("interval", Domain::Int(1024, 1 << 40), "samples between messages")
             .unit("samples")
             .default("1048576"),
+        Param::new("spectrum", Domain::Flag, "also measure the spectrum, occupied bandwidth and ACLR").default("false"),
+        Param {
+            doc: "the channel's width for ACLR, or up to 1 as a share of the rate; unset, the signal's and a tenth",
+            ..BANDWIDTH
+        },
     ],
     ports: SAMPLES,
     add: PaprMeter::add,
@@ -47,11 +56,14 @@ block! {
     ///
     /// # Settings
     /// `symbol`: samples in a symbol, for the per-symbol CCDF. `interval`: at least 1024 samples (1048576).
+    /// `spectrum` (false) adds the spectral readings, with `bandwidth` the channel as a share of the rate.
     ///
     /// # Readings
     /// `samples`, and once there is a signal: `mean_dbfs`, `peak_dbfs`, `papr_db`, `sample_papr_db` (on the
     /// samples alone), `duty_cycle`, `overs` (I or Q beyond 1) and `ccdf_per_sample`. With `symbol`, also
     /// `symbols` and `ccdf_per_symbol`. A CCDF is a list of `probability`, `papr_db` and `peak_dbfs`.
+    /// With `spectrum`, `occupied_bandwidth` (99% of the power), `centre` and `channel` in cycles a sample, `aclr_db`,
+    /// and `aclr_coverage`: the part of the adjacent channel that the sample rate shows.
     ///
     /// # Usage
     /// ```
@@ -66,20 +78,50 @@ block! {
 
 pub struct Metering {
     pub meter: Meter,
+    pub detail: Option<Detail>,
+    pub rate_hz: Option<f64>,
+    bandwidth: Option<f64>,
     interval: usize,
     since_message: usize,
 }
 
 impl Metering {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let meter = Meter::new(settings.maybe_int("symbol").or(context.symbol_samples));
-        Ok(Self { meter, interval: settings.int("interval"), since_message: 0 })
+        let rate_hz = context.info.rate_hz;
+        Ok(Self {
+            meter: Meter::new(settings.maybe_int("symbol").or(context.symbol_samples)),
+            detail: (settings.flag("spectrum") || context.plots).then(Detail::default),
+            rate_hz,
+            bandwidth: bandwidth(settings, rate_hz)?,
+            interval: settings.int("interval"),
+            since_message: 0,
+        })
+    }
+
+    /// The spectrum, and the channel in it.
+    pub fn spectrum(&self) -> Option<(Spectrum, Band)> {
+        let spectrum = self.detail.as_ref()?.welch.spectrum()?;
+        let channel = bands::channel(&spectrum, self.meter.on()?.samples, self.bandwidth);
+        Some((spectrum, channel))
     }
 }
 
 impl Control for Metering {
     fn readings(&self) -> Value {
-        self.meter.readings()
+        let mut readings = self.meter.readings();
+        if let Some((spectrum, channel)) = self.spectrum() {
+            let (occupied, aclr) = (spectrum.occupied(), spectrum.aclr_db(channel));
+            for (key, value) in
+                [("occupied_bandwidth", occupied.width()), ("centre", occupied.centre()), ("channel", channel.width())]
+            {
+                readings[key] = json!(value);
+                readings[format!("{key}_hz")] = json!(self.rate_hz.map(|rate| rate * value));
+            }
+            (readings["aclr_db"], readings["aclr_coverage"]) =
+                (json!(aclr.map(|aclr| aclr.0)), json!(aclr.map(|aclr| aclr.1.min(1.0))));
+        }
+        self.rate_hz.iter().for_each(|rate| readings["rate_hz"] = json!(rate));
+        readings
     }
 }
 
@@ -90,6 +132,7 @@ impl Stage<C32, C32> for Metering {
 
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
         self.meter.push(input);
+        self.detail.iter_mut().for_each(|detail| detail.push(input));
         self.since_message += input.len();
         out.extend_from_slice(input);
         Ok(())
@@ -97,6 +140,7 @@ impl Stage<C32, C32> for Metering {
 
     fn finish(&mut self, _: &[C32], _: &mut Vec<C32>) -> Result<()> {
         self.meter.finish();
+        self.detail.iter_mut().for_each(Detail::finish);
         Ok(())
     }
 

@@ -32,6 +32,8 @@
 //! ```
 
 pub(crate) mod amplifier;
+mod blind;
+pub(crate) mod compare;
 mod define;
 mod ends;
 pub(crate) mod files;
@@ -49,6 +51,8 @@ pub(crate) mod rrc;
 mod stage;
 
 pub use amplifier::Amplifier;
+pub use blind::BlindReducer;
+pub use compare::EvmMeter;
 pub use files::{ByteSink, ByteSource, IqSink, IqSource};
 use futuresdr::runtime::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
@@ -79,6 +83,7 @@ pub(crate) const KINDS: &[&kind::Kind] = &[
     &modem::DEMODULATOR,
     &payload::DEMAPPER,
     &payload::DESCRAMBLER,
+    &compare::COMPARE,
     &files::IQ_SINK,
     &files::BYTE_SINK,
 ];

@@ -18,7 +18,10 @@ pub const REDUCER: Kind = Kind {
         Param::new("bypass", Domain::Flag, "pass the stream unchanged").default("false").live(),
     ],
     ports: &[(Some(Port::Carriers), Some(Port::Carriers)), (Some(Port::Samples), Some(Port::Samples))],
-    add: Reducer::add,
+    add: |flowgraph, settings, context| {
+        let blind = context.port == Port::Samples && chosen(&settings)?.family() == Family::Waveform;
+        (if blind { super::BlindReducer::add } else { Reducer::add })(flowgraph, settings, context)
+    },
 };
 
 fn prepare(layout: &Layout, method: &Method, port: Port) -> Result<(Settings, Context)> {
@@ -134,7 +137,7 @@ struct Reducing {
     left_over: usize,
 }
 
-fn chosen(settings: &Settings) -> Result<Method> {
+pub fn chosen(settings: &Settings) -> Result<Method> {
     method_of(settings)?.ok_or_else(|| usage!("`method` is missing; `lowcrest methods` lists them"))
 }
 
@@ -154,7 +157,7 @@ impl Reducing {
         let (earlier, level) =
             (context.methods.clone(), Level::new(context.mean_power()?.or((port == Port::Carriers).then_some(1.0))));
         context.methods.push(method.clone());
-        context.info.processing.push(method.to_string());
+        context.note(method.to_string());
         Ok(Self {
             layout,
             port,

@@ -27,7 +27,7 @@ pub struct Cli {
 pub enum Command {
     /// Lower the peaks of a recording or a pipe, leaving its receivers unchanged
     Reduce(Reduce),
-    /// Measure the true PAPR of a recording or a pipe
+    /// Measure the true PAPR, spectrum and EVM of a recording or a pipe
     Measure(Measure),
     /// Modulate a file, with low peaks
     Tx(Tx),
@@ -37,6 +37,8 @@ pub enum Command {
     Simulate(Simulate),
     /// Add up the shards of a simulation
     Merge(Merge),
+    /// Fit an amplifier model to its measured input and output
+    Fit(super::fit::FitArgs),
     /// Run a flowgraph file
     Run(Run),
     /// List the reduction methods and their keys
@@ -165,7 +167,7 @@ pub struct Report {
     pub json: bool,
     /// Write a self-contained page with plots
     #[arg(long, value_name = "FILE.html")]
-    report: Option<PathBuf>,
+    pub report: Option<PathBuf>,
     /// Write the plots as a picture
     #[arg(long, value_name = "FILE.png|svg")]
     plot: Option<PathBuf>,
@@ -197,7 +199,17 @@ impl Report {
 }
 
 #[derive(Args)]
+#[command(next_help_heading = "Report")]
 pub struct Session {
+    /// Say how much more power this amplifier gives after reduction, such as model=rapp,smoothness=2; see `lowcrest fit` [default with --report: model=rapp,smoothness=3]
+    #[arg(long, value_name = "KEY=VALUE,...")]
+    pub amplifier: Option<String>,
+    /// The least ACLR after that amplifier [default: 45, or 3 dB under the signal's own]
+    #[arg(long, value_name = "DB", value_parser = positive)]
+    pub aclr_limit: Option<f64>,
+    /// The most EVM after that amplifier [default: 8]
+    #[arg(long, value_name = "PERCENT", value_parser = positive)]
+    pub evm_limit: Option<f64>,
     #[command(flatten)]
     pub report: Report,
 }
@@ -235,7 +247,16 @@ pub struct Rx {
 pub struct Reduce {
     /// The samples; - is standard input
     pub input: String,
-    /// NAME[:key=value,...]; see `lowcrest methods`
+    /// The true PAPR to reach, on any waveform [default: 7]
+    #[arg(long, value_name = "DB")]
+    pub papr: Option<String>,
+    /// The most EVM to allow; it wins over --papr
+    #[arg(long, value_name = "PERCENT")]
+    pub max_evm: Option<String>,
+    /// The width in which to keep the error, in Hz or as a share of the rate [default: found from the spectrum]
+    #[arg(long, value_name = "HZ")]
+    pub bandwidth: Option<String>,
+    /// NAME[:key=value,...]; see `lowcrest methods` [default: peak-cancel, or tr with --reserved]
     #[arg(long, value_name = "M")]
     pub method: Vec<String>,
     #[command(flatten)]
@@ -252,6 +273,12 @@ pub struct Reduce {
 pub struct Measure {
     /// The samples; - is standard input
     pub input: String,
+    /// Measure EVM against this recording; with a layout, on data and pilots apart
+    #[arg(long, value_name = "REF")]
+    pub reference: Option<String>,
+    /// The channel's width for ACLR, in Hz or as a share of the rate [default: the signal's and a tenth]
+    #[arg(long, value_name = "HZ")]
+    pub bandwidth: Option<String>,
     #[command(flatten)]
     pub stream: Stream,
     #[command(flatten)]
@@ -276,4 +303,12 @@ pub struct Listing {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+fn positive(text: &str) -> std::result::Result<f64, &'static str> {
+    text.trim_end_matches('%')
+        .parse()
+        .ok()
+        .filter(|value| (0.001..=200.0).contains(value))
+        .ok_or("it must be a number from 0.001 to 200")
 }

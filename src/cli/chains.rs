@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::args::{Destination, Measure, Reduce, Rx, Stream, Tx, Waveform};
 use crate::blocks::kind::Kind;
-use crate::blocks::{files, level, meter, modem, pace, payload, reducer, rrc};
+use crate::blocks::{compare, files, level, meter, modem, pace, payload, reducer, rrc};
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::iq::Format;
@@ -39,7 +39,8 @@ impl Chain {
     }
 
     fn reducers(&mut self, methods: &[Method]) -> Result<()> {
-        for (i, method) in methods.iter().enumerate() {
+        for method in methods {
+            let i = self.graph.nodes.iter().filter(|node| node.kind.name == reducer::REDUCER.name).count();
             let name = if i == 0 { "reducer".into() } else { format!("reducer{}", i + 1) };
             self.add(&name, &reducer::REDUCER, &[("method", Some(&method.to_string()))])?;
         }
@@ -109,14 +110,21 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     chain.add("source", &files::BYTE_SOURCE, &[("path", Some(&args.payload)), ("repeat", flag(stream.repeat))])?;
     chain.add("scrambler", &payload::SCRAMBLER, &[])?;
     chain.add("mapper", &payload::MAPPER, &[])?;
+    let (blind, by_symbol): (Vec<Method>, Vec<Method>) =
+        methods(&waveform.method, "none")?.into_iter().partition(|method| method.family() == Family::Waveform);
     chain.branch(|unreduced| {
-        unreduced.add("symbols-before", &meter::SYMBOL_METER, &[])?;
+        if blind.is_empty() {
+            unreduced.add("symbols-before", &meter::SYMBOL_METER, &[])?;
+        }
         unreduced.modulate("-before", waveform)?;
         unreduced.add("before", &meter::METER, &[])
     })?;
-    chain.reducers(&methods(&waveform.method, "none")?)?;
-    chain.add("symbols-after", &meter::SYMBOL_METER, &[])?;
+    chain.reducers(&by_symbol)?;
+    if blind.is_empty() {
+        chain.add("symbols-after", &meter::SYMBOL_METER, &[])?;
+    }
     chain.modulate("", waveform)?;
+    chain.reducers(&blind)?;
     chain.pace(stream)?;
     chain.add("after", &meter::METER, &[])?;
     chain.samples_to(&args.destination, args.destination.out_format.as_deref().or(stream.format.as_deref()), stream)?;
@@ -147,9 +155,31 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     let mut chain = Chain::new(args.layout.settings(None)?);
     let has_tones =
         chain.graph.resolved_layout()?.is_some_and(|layout| layout.reserve_empty || layout.count(Role::Reserved) > 0);
-    if args.method.is_empty() && !has_tones {
-        return Err(usage!("with a layout, give --method, or --reserved for tone reservation"));
+    let mut methods = methods(&args.method, if has_tones && args.papr.is_none() { "tr" } else { "peak-cancel" })?;
+    let mut blind = methods.iter_mut().rfind(|method| method.family() == Family::Waveform);
+    let spectrum = flag(blind.is_some());
+    for (option, key, value) in [
+        ("--papr", "papr-db", &args.papr),
+        ("--max-evm", "max-evm", &args.max_evm),
+        ("--bandwidth", "bandwidth", &args.bandwidth),
+    ] {
+        match (value, &mut blind) {
+            (None, _) => {}
+            (Some(_), Some(method)) if method.settings.is_given(key) => {
+                return Err(usage!("{option} and the method's `{key}` say the same thing; give one"));
+            }
+            (Some(value), Some(method)) => method.settings.set(key, value.trim_end_matches('%')).about(option)?,
+            (Some(_), None) => {
+                return Err(usage!(
+                    "{option} belongs to peak-cancel and clip-filter; methods for symbols take `threshold-db`"
+                ));
+            }
+        }
     }
+    if args.method.is_empty() && args.papr.is_none() && chain.graph.layout.is_some() && !has_tones {
+        return Err(usage!("with a layout, give --method, --reserved for tone reservation, or --papr"));
+    }
+    let metering = [("spectrum", spectrum), ("bandwidth", args.bandwidth.as_deref())];
     let (destination, stream) = (&args.destination, &args.stream);
     // What comes from a pipe in some format goes on to a pipe in the same.
     let format = destination
@@ -160,9 +190,9 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     if Format::for_output(destination.output.as_ref(), format)?.is_integer() {
         chain.add("level", &level::LEVEL, &[("backoff-db", Some("0")), ("fit", Some("true"))])?;
     }
-    chain.add("before", &meter::METER, &[])?;
-    chain.reducers(&methods(&args.method, "tr")?)?;
-    chain.add("after", &meter::METER, &[])?;
+    chain.add("before", &meter::METER, &metering)?;
+    chain.reducers(&methods)?;
+    chain.add("after", &meter::METER, &metering)?;
     chain.samples_to(destination, format, stream)?;
     Ok(chain.graph)
 }
@@ -170,7 +200,14 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
 pub fn measure(args: &Measure) -> Result<Graph> {
     let mut chain = Chain::new(args.layout.settings(None)?);
     chain.samples_from(&args.input, &args.stream)?;
-    chain.add("meter", &meter::METER, &[])?;
+    chain.add("meter", &meter::METER, &[("spectrum", Some("true")), ("bandwidth", args.bandwidth.as_deref())])?;
+    if let Some(reference) = &args.reference {
+        // --format describes the reference too, unless its own name does.
+        let format = args.stream.format.as_deref().filter(|_| Format::stated(reference.as_ref(), None) == Ok(None));
+        chain.branch(|chain| {
+            chain.add("reference", &compare::COMPARE, &[("path", Some(reference)), ("format", format)])
+        })?;
+    }
     if chain.graph.layout.is_some() {
         chain.add("demodulator", &modem::DEMODULATOR, &[("cut", Some("warn"))])?;
         chain.add("symbols", &meter::SYMBOL_METER, &[])?;

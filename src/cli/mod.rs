@@ -2,6 +2,7 @@
 
 mod args;
 mod chains;
+mod fit;
 mod listing;
 mod session;
 mod simulate;
@@ -62,6 +63,7 @@ fn execute(cli: Cli) -> Result<()> {
             session::run(graph, &args.session)
         }
         Command::Simulate(args) => simulate::simulate(&args),
+        Command::Fit(args) => fit::fit(&args),
         Command::Merge(args) => simulate::merge(&args),
         Command::Methods(args) => print(&listing::methods(args.json)),
         Command::Blocks(args) => print(&listing::blocks(args.json)),

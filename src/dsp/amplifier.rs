@@ -43,6 +43,16 @@ pub enum Curve {
     SoftLimiter,
 }
 
+impl Curve {
+    pub fn named(name: &str, smoothness: f32) -> Self {
+        match name {
+            "saleh" => Self::Saleh,
+            "soft-limiter" => Self::SoftLimiter,
+            _ => Self::Rapp(smoothness),
+        }
+    }
+}
+
 /// An amplifier. With u the input power over `saturation_power`, the phase turns by `am_pm_rad`·2u/(1 + u).
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Model {
@@ -68,11 +78,7 @@ impl Model {
             (_, Some(backoff_db), Some(mean)) => mean * power(backoff_db),
             (dbfs, None, _) => power(dbfs.unwrap_or(0.0)),
         };
-        let curve = match settings.get("model") {
-            Some("saleh") => Curve::Saleh,
-            Some("soft-limiter") => Curve::SoftLimiter,
-            _ => Curve::Rapp(settings.float("smoothness") as f32),
-        };
+        let curve = Curve::named(settings.required("model")?, settings.float("smoothness") as f32);
         Ok(Self {
             curve,
             saturation_power: saturation as f32,

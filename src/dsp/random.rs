@@ -56,6 +56,15 @@ pub fn noise(seed: u64, len: usize) -> Vec<C32> {
     (0..len).map(|_| random.gaussian()).collect()
 }
 
+/// One period of Gaussian noise of unit power, with this amplitude at each frequency from -0.5 to 0.5.
+pub fn shaped_noise(seed: u64, len: usize, shape: impl Fn(f64) -> f64) -> Vec<C32> {
+    let mut bins = noise(seed, len);
+    bins.iter_mut().enumerate().for_each(|(bin, x)| *x *= shape((bin as f64 / len as f64 + 0.5) % 1.0 - 0.5) as f32);
+    let scale = super::envelope::energy(&bins).sqrt().recip() as f32;
+    super::grid::Transform::inverse(len).in_place(&mut bins);
+    bins.iter().map(|x| x * scale).collect()
+}
+
 #[test]
 fn the_sequence_is_splitmix64() {
     assert_eq!([hash(0, 0), hash(0, 1)], [0xe220_a839_7b1d_cdaf, 0x6e78_9e6a_a1b9_65f4]);

@@ -5,6 +5,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI};
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::C32;
+use super::interpolate::{kaiser, sinc};
 use super::simd::{LANES, V, kernel};
 
 /// Phases that the kernel works on at once.
@@ -63,7 +64,26 @@ pub struct Upsampler {
 
 impl Upsampler {
     pub fn new(shape: Rrc) -> Self {
-        let taps = shape.taps();
+        Self::with_taps(shape, &shape.taps())
+    }
+
+    /// A windowed sinc that reads `reach` samples on each side, and keeps the input samples themselves exactly.
+    pub fn interpolating(factor: usize, reach: usize, beta: f64) -> Self {
+        let tap = |n: usize| {
+            let t = n as f64 / factor as f64 - reach as f64;
+            if n.is_multiple_of(factor) {
+                f32::from(t == 0.0)
+            } else {
+                (sinc(t) * kaiser(t / reach as f64, beta)) as f32
+            }
+        };
+        Self::with_taps(
+            Rrc { factor, roll_off: 0.0, span: 2 * reach },
+            &(0..=2 * reach * factor).map(tap).collect::<Vec<_>>(),
+        )
+    }
+
+    fn with_taps(shape: Rrc, taps: &[f32]) -> Self {
         let mut phases = Vec::new();
         for first in (0..shape.factor).step_by(GROUP) {
             for age in (0..=shape.span).rev() {

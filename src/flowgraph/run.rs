@@ -39,10 +39,11 @@ fn runtime_error(error: futuresdr::runtime::Error) -> Error {
 }
 
 impl Graph {
-    pub fn start(self) -> Result<Running> {
+    /// With `plots`, every meter keeps what they need.
+    pub fn start(self, plots: bool) -> Result<Running> {
         let (order, layout) = (self.checked_order()?, self.resolved_layout()?.map(Arc::new));
         let (mut flowgraph, blank) =
-            (Flowgraph::new(), Context { layout: layout.clone(), hold_outputs: true, ..Context::default() });
+            (Flowgraph::new(), Context { layout: layout.clone(), plots, hold_outputs: true, ..Context::default() });
         let mut placed: Vec<Option<(BlockId, Monitor, Context)>> = vec![None; self.nodes.len()];
         // Sinks come last, so that no radio is keyed and no pipe written for a graph that will be refused.
         let (sinks, others): (Vec<usize>, Vec<usize>) = order.iter().partition(|&&i| self.nodes[i].is_sink());

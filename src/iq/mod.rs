@@ -2,6 +2,8 @@
 
 mod encoding;
 mod format;
+#[cfg(test)]
+mod fuzz;
 mod npy;
 pub mod output;
 mod reader;

@@ -206,8 +206,7 @@ impl Meter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::grid::Grid;
-    use crate::dsp::random::noise;
+    use crate::dsp::random::{noise, shaped_noise};
 
     fn read(samples: &[C32], symbol: Option<usize>) -> Value {
         let mut meter = Meter::new(symbol);
@@ -222,10 +221,7 @@ mod tests {
 
     /// Gaussian noise of unit power that fills one part in `oversample` of its rate.
     fn narrow_noise(len: usize, oversample: usize) -> Vec<C32> {
-        let mut grid = Grid::new(len / oversample, oversample);
-        grid.carriers().copy_from_slice(&noise(8, len / oversample));
-        let centre = |n: usize| C32::cis(-std::f32::consts::PI * (n % (2 * oversample)) as f32 / oversample as f32);
-        grid.waveform().iter().enumerate().map(|(n, x)| x * centre(n) / ((len / oversample) as f32).sqrt()).collect()
+        shaped_noise(8, len, |f| f64::from(f.abs() < 0.5 / oversample as f64))
     }
 
     #[test]

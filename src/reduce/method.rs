@@ -56,7 +56,8 @@ impl Method {
             let spoilt = working[..i].iter().find(|earlier| match later.family() {
                 Family::Choice => true,
                 Family::Outward => earlier.family() != Family::Tones,
-                _ => earlier.family() == Family::Tones && later.family() == Family::Tones,
+                Family::Tones => matches!(earlier.family(), Family::Tones | Family::Waveform),
+                Family::Waveform | Family::None => false,
             });
             if let Some(earlier) = spoilt {
                 return Err(usage!(

@@ -3,6 +3,7 @@
 pub mod ace;
 pub mod aligned;
 pub mod bank;
+pub mod blind;
 mod candidates;
 pub mod derandomize;
 mod extend;
@@ -39,6 +40,8 @@ pub const REGISTRY: &[&Entry] = &[
     &tr::ENTRY,
     &tr_optimal::ENTRY,
     &ace::ENTRY,
+    &blind::PEAK_CANCEL,
+    &blind::CLIP_FILTER,
 ];
 
 /// A method that works a symbol at a time. It is planned once, and then allocates nothing.

@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::blocks::meter::{METER, SYMBOL_METER};
 use crate::flowgraph::Outcome;
+use crate::units::si;
 
 /// The fall in peak power at each probability that both CCDFs reach.
 fn gains(before: &Value, after: &Value) -> Value {
@@ -41,6 +42,14 @@ pub fn collect(outcome: &Outcome) -> Value {
     if let Some((before, after)) = blocks.get("symbols-before").zip(blocks.get("symbols-after")) {
         summary["gain_per_symbol_alone"] = gains(before, after);
     }
+    if let Some(measured) = blocks.values().find(|block| block["evm_percent"].is_number()) {
+        let shared = measured
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|field| field.0.starts_with("evm_") || field.0 == "delay_samples");
+        shared.for_each(|(key, value)| summary[key] = value.clone());
+    }
     (summary["blocks"], summary["warnings"]) = (blocks.into(), warnings.into());
     summary
 }
@@ -53,6 +62,11 @@ pub fn blocks<'a>(summary: &'a Value, kind: &'a str) -> impl Iterator<Item = (&'
 
 fn decibels(value: &Value, unit: &str) -> Option<String> {
     Some(format!("{:.2} {unit}", value.as_f64()?))
+}
+
+/// To four figures.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.3e}").parse().unwrap_or(value)
 }
 
 /// One column for each meter.
@@ -89,6 +103,17 @@ pub fn rows(summary: &Value) -> Vec<Vec<String>> {
     }
     row("Peak", &readings, &|meter| decibels(&meter["peak_dbfs"], "dBFS"));
     row("Mean while on", &readings, &|meter| decibels(&meter["mean_dbfs"], "dBFS"));
+    let width = |meter: &Value, key: &str| {
+        let share = meter[key].as_f64()?;
+        Some(
+            meter[format!("{key}_hz")]
+                .as_f64()
+                .map_or(format!("{:.1} % of rate", 100.0 * share), |hz| si(rounded(hz), "Hz")),
+        )
+    };
+    row("Occupied bandwidth (99%)", &readings, &|meter| width(meter, "occupied_bandwidth"));
+    row("Channel for ACLR", &readings, &|meter| meter["aclr_db"].as_f64().and(width(meter, "channel")));
+    row("ACLR", &readings, &|meter| decibels(&meter["aclr_db"], "dB"));
     row("Duty cycle", &readings, &|meter| Some(format!("{:.1} %", 100.0 * meter["duty_cycle"].as_f64()?)));
     row("Samples", &readings, &|meter| Some(meter["samples"].to_string()));
     row("Samples over full scale", &readings, &|meter| meter["overs"].as_u64().map(|overs| overs.to_string()));
@@ -105,11 +130,43 @@ pub fn remarks(summary: &Value) -> Vec<String> {
             gain.abs()
         ));
     }
+    for (_, reducer) in blocks(summary, "reduce").filter(|block| block.1["evm_percent"].is_number()) {
+        let (evm, target) = (number(&reducer["evm_percent"]), number(&reducer["target_papr_db"]));
+        remarks.push(if reducer["evm_limited"] == true {
+            format!(
+                "The EVM is {evm:.2}%. Its limit of {}% won over the target of {target} dB, which was not reached.",
+                number(&reducer["max_evm_percent"])
+            )
+        } else if evm == 0.0 {
+            format!("No peak was over the target of {target} dB, so the signal is unchanged.")
+        } else {
+            format!("That cost an EVM of {evm:.2}%.")
+        });
+    }
+    for (_, compared) in blocks(summary, "compare") {
+        let part = |key: &str, name: &str| {
+            compared[key].as_f64().map_or(String::new(), |evm| format!(", {evm:.3}% on {name}"))
+        };
+        remarks.push(format!(
+            "The EVM is {:.3}%{}{}, at a delay of {:.2} samples, a gain of {:.2} dB and a phase of {:.1}°.",
+            number(&compared["evm_percent"]),
+            part("evm_data_percent", "data"),
+            part("evm_pilot_percent", "pilots"),
+            number(&compared["delay_samples"]),
+            number(&compared["gain_db"]),
+            number(&compared["phase_deg"]),
+        ));
+    }
+    let coverage =
+        blocks(summary, METER.name).filter_map(|meter| meter.1["aclr_coverage"].as_f64()).fold(1.0, f64::min);
+    remarks.extend((coverage < 0.99).then(|| {
+        format!("The sample rate shows only {:.0}% of the adjacent channel, so the ACLR flatters.", 100.0 * coverage)
+    }));
+    remarks.extend(super::verdict::sentence(&summary["benefit"]));
     remarks.extend(blocks(summary, "byte-sink").map(|(_, sink)| format!("Wrote {} bytes.", sink["bytes"])));
     remarks
 }
 
-pub fn text(summary: &Value) -> String {
-    super::table::text(&rows(summary))
-        + &remarks(summary).iter().map(|remark| format!("{remark}\n")).collect::<String>()
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or(f64::NAN)
 }

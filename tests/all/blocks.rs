@@ -106,6 +106,8 @@ fn chunking_changes_no_bit_and_tags_follow_their_items() -> anyhow::Result<()> {
     assert!(check!(Descrambler::new(), bytes, 90 => 90) == payload);
     let plain = through!(Modulator::new(&layout), carriers, usize::MAX, &[]).0;
     assert!(check!(SampleReducer::new(&layout, &"tr".parse()?), plain, 77 => 77) != plain);
+    let noise = band_noise(90_000, 0.5);
+    assert!(check!(BlindReducer::new(&"peak-cancel".parse()?), noise, 80_000 => 80_000) != noise);
     Ok(())
 }
 

@@ -4,8 +4,10 @@
 
 mod blocks;
 mod flowgraph_files;
+mod formats;
 mod link;
 mod peers;
+mod recordings;
 mod reduce_symbols;
 mod safety;
 mod simulate;

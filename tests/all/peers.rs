@@ -62,3 +62,74 @@ fn silence_between_wifi_bursts_does_not_count() {
     let expected = db(true_peak(&samples) / power(&samples[29_997..31_037]));
     assert!((number(&readings["papr_db"]) - expected).abs() < 0.05 && (8.9..10.0).contains(&expected));
 }
+
+#[test]
+#[ignore = "needs the recordings"]
+fn every_recording_is_reduced_and_measured_with_no_options() {
+    let scratch = Scratch::new();
+    for name in [
+        "wifi-bursts/bpsk-3-4-30db.cf32",
+        "wifi-capture/dot11a_24mbps.cs16",
+        "amplifier/test_input.csv",
+        "amplifier/test_output.csv",
+    ] {
+        let file = recording(&scratch, name);
+        let report = scratch.json(&format!("reduce {file} -o out.cf32"));
+        let measured = scratch.json(&format!("measure out.cf32 --reference {file}"));
+        assert!(
+            (8.0..10.0).contains(&number(&report["before"]["papr_db"]))
+                && (number(&measured["papr_db"]) - 7.0).abs() < 0.3,
+            "{name}: {report}"
+        );
+        assert!(
+            (0.5..5.0).contains(&number(&measured["evm_percent"])) && measured["delay_samples"] == 0.0,
+            "{name}: {measured}"
+        );
+    }
+    let fit = scratch.json("fit test_input.csv test_output.csv");
+    assert!(number(&fit["held_out_nmse_db"]) < number(&fit["models"][3]["held_out_nmse_db"]) - 1.0);
+    recording(&scratch, "sigmf/sigmf_logo.sigmf-data");
+    scratch.refused(&format!("measure {}", recording(&scratch, "sigmf/sigmf_logo.sigmf-meta")), 1, "real-valued");
+}
+
+#[test]
+#[ignore = "needs Python with numpy, scipy and sigmf"]
+fn python_reads_what_we_write_and_we_read_what_it_writes() {
+    let scratch = Scratch::new();
+    scratch.write_samples("in.cf32", &band_noise(5000, 0.5));
+    let expected = number(&scratch.json("measure in.cf32")["papr_db"]);
+    for file in python(&scratch, "LOWCREST_PYTHON", "python3", "formats.py write").lines() {
+        assert!((number(&scratch.json(&format!("measure {file}"))["papr_db"]) - expected).abs() < 1e-3, "{file}");
+    }
+    for output in ["out.cf32", "out.sigmf-meta", "packed.sigmf", "out.npy", "out.wav", "out.csv"] {
+        scratch.ok(&format!("reduce in.sigmf-meta -o {output}"));
+    }
+    scratch.ok("reduce in.cf32 -o bare.sigmf-data");
+    assert_eq!(python(&scratch, "LOWCREST_PYTHON", "python3", "formats.py check").trim(), "7 files agree");
+}
+
+#[test]
+#[ignore = "needs GNU Radio"]
+fn gnu_radios_dvb_t_receiver_recovers_its_stream_after_a_pipe_through_reduce() {
+    let scratch = Scratch::new();
+    let packet = |dice: &mut Dice| [vec![0x47], dice.bytes(187)].concat();
+    let mut dice = Dice(5);
+    let stream: Vec<u8> = (0..8000).flat_map(|_| packet(&mut dice)).collect();
+    scratch.write("sent.ts", &stream);
+    let python = std::env::var("LOWCREST_GNURADIO_PYTHON").unwrap_or("/usr/bin/python3".into());
+    let peer = format!("{python} {ROOT}/examples/gnuradio_dvbt.py");
+    let pipe = format!(
+        "set -o pipefail; {peer} send sent.ts | \"$LOWCREST\" reduce - -o - --papr 8 --json 2>report.json | {peer} receive back.ts"
+    );
+    succeeded(scratch.program("bash").args(["-c", &pipe]).output().unwrap(), &pipe);
+    let report: serde_json::Value = serde_json::from_slice(&scratch.read("report.json")).unwrap();
+    assert!(
+        (number(&report["after"]["papr_db"]) - 8.0).abs() < 0.3 && number(&report["before"]["papr_db"]) > 11.0,
+        "{report}"
+    );
+    // The receiver loses some packets while it finds the signal, and keeps some in its buffers at the end.
+    let back = scratch.read("back.ts");
+    let back: Vec<&[u8]> = back.chunks_exact(188).skip(16).collect();
+    let first = stream.chunks(188).position(|packet| packet == back[0]).unwrap();
+    assert!(back.len() > 6000 && stream.chunks(188).skip(first).take(back.len()).eq(back.iter().copied()));
+}

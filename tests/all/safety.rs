@@ -32,6 +32,7 @@ fn unusable_input_is_named_with_its_cause_and_an_earlier_output_survives() {
     ] {
         scratch.refused(&format!("measure {name}.cf32"), 1, hint);
         scratch.refused(&format!("reduce {name}.cf32 -o out.cf32 --fft 64 --method ace"), 1, hint);
+        scratch.refused(&format!("reduce {name}.cf32 -o out.cf32"), 1, hint);
     }
     scratch.refused("tx empty.cf32 -o out.cf32 --repeat --duration 1 --rate 1M", 1, "nothing to repeat");
     scratch.refused("tx cut.cf32 -o out.cf32 --repeat", 2, "--duration");

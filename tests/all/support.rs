@@ -166,6 +166,15 @@ pub fn fft(values: &[C32], len: usize, inverse: bool) -> Vec<C32> {
     values
 }
 
+/// One period of Gaussian noise at -20 dBFS that fills this share of its rate, faded in and out.
+pub fn band_noise(len: usize, share: f64) -> Vec<C32> {
+    let mut bins = Dice(9).noise(len);
+    let edge = (share * len as f64 / 2.0) as usize;
+    bins[edge..len - edge].fill(C32::ZERO);
+    let fade = |n: usize| (n.min(len - 1 - n) as f32 / 100.0).min(1.0) * 0.1 / share.sqrt() as f32;
+    fft(&bins, len, true).iter().enumerate().map(|(n, x)| x * fade(n)).collect()
+}
+
 pub fn power(samples: &[C32]) -> f64 {
     samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / samples.len() as f64
 }

@@ -1,0 +1,68 @@
+//! What plots and the amplifier's verdict need of a stream, beyond the meter's figures.
+
+use super::spectrum::Welch;
+use crate::dsp::C32;
+use crate::dsp::envelope::{energy, peak_power};
+
+/// Samples in the excerpt.
+const EXCERPT: usize = 1 << 17;
+/// Stretches in the envelope: from half this many to this many.
+const STRETCHES: usize = 800;
+
+pub struct Detail {
+    pub welch: Welch,
+    /// The highest power in each run of `stretch` samples.
+    pub envelope: Vec<f32>,
+    pub stretch: u64,
+    /// A loud part of the stream, and the sample at which it starts.
+    pub excerpt: (u64, Vec<C32>),
+    excerpt_energy: f64,
+    recent: Vec<C32>,
+    samples: u64,
+}
+
+impl Default for Detail {
+    fn default() -> Self {
+        Self {
+            welch: Welch::new(false),
+            envelope: Vec::new(),
+            stretch: 1,
+            excerpt: (0, Vec::new()),
+            excerpt_energy: 0.0,
+            recent: Vec::new(),
+            samples: 0,
+        }
+    }
+}
+
+impl Detail {
+    pub fn push(&mut self, mut samples: &[C32]) {
+        self.welch.push(samples);
+        while !samples.is_empty() {
+            if self.samples == self.stretch * STRETCHES as u64 {
+                self.envelope = self.envelope.chunks(2).map(|pair| pair[0].max(pair[1])).collect();
+                self.stretch *= 2;
+            }
+            let (part, room) = ((self.stretch - self.samples % self.stretch) as usize, EXCERPT - self.recent.len());
+            let (part, rest) = samples.split_at(samples.len().min(part).min(room));
+            let index = (self.samples / self.stretch) as usize;
+            self.envelope.resize(index + 1, 0.0);
+            self.envelope[index] = self.envelope[index].max(peak_power(part));
+            self.recent.extend_from_slice(part);
+            (self.samples, samples) = (self.samples + part.len() as u64, rest);
+            if self.recent.len() == EXCERPT {
+                self.finish();
+            }
+        }
+    }
+
+    /// Only a much louder part replaces the excerpt, so that streams before and after reduction choose alike.
+    pub fn finish(&mut self) {
+        let energy = energy(&self.recent);
+        if energy > 3.0 * self.excerpt_energy {
+            (self.excerpt.0, self.excerpt_energy) = (self.samples - self.recent.len() as u64, energy);
+            std::mem::swap(&mut self.excerpt.1, &mut self.recent);
+        }
+        self.recent.clear();
+    }
+}

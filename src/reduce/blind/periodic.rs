@@ -1,0 +1,59 @@
+//! A blind method on one symbol alone, taken as periodic, so that it can be compared with the others.
+
+use super::Aim;
+use super::limiter::Limiter;
+use crate::dsp::C32;
+use crate::dsp::grid::{Grid, Transform};
+use crate::dsp::interpolate::REACH;
+use crate::error::usage;
+use crate::measure::spectrum::Band;
+use crate::ofdm::Layout;
+use crate::ofdm::layout::Role;
+use crate::reduce::{Planned, SymbolMethod};
+use crate::units::power;
+
+const OVERSAMPLE: usize = 4;
+
+struct Periodic {
+    limiter: Limiter,
+    ceiling: f32,
+    used: Vec<usize>,
+    grid: Grid,
+    forward: Transform,
+    repeated: Vec<C32>,
+}
+
+pub fn plan(aim: Aim, layout: &Layout) -> Planned {
+    if aim.max_evm.is_some() || aim.bandwidth.is_some() {
+        return Err(usage!("`max-evm` and `bandwidth` work on a stream of samples, not on single symbols"));
+    }
+    let used: Vec<usize> = (0..layout.fft).filter(|&k| layout.roles[k] != Role::Unused).collect();
+    let len = layout.fft * OVERSAMPLE;
+    let band =
+        Band { low: (used[0] as f64 - 0.5) / len as f64, high: (used[used.len() - 1] as f64 + 0.5) / len as f64 };
+    let limiter = Limiter::new(&aim, &[band]);
+    let repeated = vec![C32::ZERO; len + 2 * (3 * limiter.reach() + REACH)];
+    Ok(Box::new(Periodic {
+        limiter,
+        ceiling: power(aim.papr_db) as f32,
+        used,
+        grid: Grid::new(layout.fft, OVERSAMPLE),
+        forward: Transform::forward(len),
+        repeated,
+    }))
+}
+
+impl SymbolMethod for Periodic {
+    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
+        let (len, edge) = (self.grid.samples(), self.limiter.reach() + REACH);
+        let (lead, zone) = ((self.repeated.len() - len) / 2, edge..self.repeated.len() - edge);
+        self.grid.carriers().copy_from_slice(carriers);
+        let period = self.grid.waveform();
+        self.repeated.iter_mut().zip(period.iter().cycle().skip(len - lead % len)).for_each(|(x, &value)| *x = value);
+        self.limiter.limit(&mut self.repeated, zone, (self.ceiling * mean_power).sqrt());
+        period.iter_mut().zip(&self.repeated[lead..]).for_each(|(x, limited)| *x = (limited - *x) / len as f32);
+        self.forward.in_place(period);
+        self.used.iter().for_each(|&k| carriers[k] += period[k]);
+        true
+    }
+}

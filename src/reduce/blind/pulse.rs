@@ -1,0 +1,89 @@
+//! The cancelling pulse: the narrowest one whose spectrum stays inside the occupied bands.
+
+use std::f64::consts::TAU;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use crate::dsp::interpolate::{kaiser, sinc};
+use crate::dsp::simd::{LANES, V, kernel};
+use crate::dsp::{C32, C64, narrow};
+use crate::measure::bands::span;
+use crate::measure::spectrum::Band;
+
+/// The most samples on each side of a pulse's centre.
+pub const LONGEST: usize = 1024;
+/// The pulse's half-length, in periods of the mean band's width. Its skirts then take 4% of each band.
+const PERIODS: f64 = 36.0;
+/// The window for a stop band 50 dB down, and its transition's width times the half-length.
+const BETA: f64 = 4.5;
+const TRANSITION: f64 = 1.46;
+
+pub struct Pulse {
+    /// Points for each sample: enough for four in each Nyquist interval of the whole span.
+    pub factor: usize,
+    /// Samples on each side of the centre.
+    pub reach: usize,
+    /// What a filter with unit gain in the bands makes of a lone point.
+    pub height: f32,
+    /// The pulse, with its peak of one `reach * factor` points in, and the same turned by a quarter.
+    shape: [Vec<C32>; 2],
+}
+
+impl Pulse {
+    pub fn new(bands: &[Band]) -> Self {
+        let factor = ((span(bands).width() / 0.27).ceil() as usize).next_power_of_two();
+        let mean_width = bands.iter().map(|band| band.width()).sum::<f64>() / bands.len() as f64;
+        let reach = ((PERIODS / mean_width) as usize).min(LONGEST).next_multiple_of(4);
+        let passed = |band: &Band| (band.width() - TRANSITION / reach as f64).max(band.width() / 4.0);
+        let total: f64 = bands.iter().map(passed).sum();
+        let value = |n: usize| {
+            let t = n as f64 / factor as f64 - reach as f64;
+            let sum: C64 = bands
+                .iter()
+                .map(|band| C64::from_polar(passed(band) * sinc(passed(band) * t), TAU * band.centre() * t))
+                .sum();
+            if n == 0 { C32::ZERO } else { narrow(sum * kaiser(t / reach as f64, BETA) / total) }
+        };
+        let shape: Vec<C32> = (0..2 * reach * factor).map(value).collect();
+        let turned = shape.iter().map(|x| x * C32::I).collect();
+        Self { factor, reach, height: (total / factor as f64) as f32, shape: [shape, turned] }
+    }
+
+    /// The pulse's value this many points after its centre.
+    pub fn at(&self, offset: isize) -> C32 {
+        (self.reach * self.factor)
+            .checked_add_signed(offset)
+            .and_then(|n| self.shape[0].get(n))
+            .copied()
+            .unwrap_or_default()
+    }
+
+    /// Subtracts `weight` times the pulse, centred on point `n`.
+    pub fn subtract(&self, points: &mut [C32], n: usize, weight: C32) {
+        subtract(&self.shape, &mut points[n - self.reach * self.factor..], weight);
+    }
+}
+
+kernel! {
+    fn subtract[s](shape: &'a [Vec<C32>; 2], points: &'a mut [C32], weight: C32) {
+        let (re, im) = (V::splat(s, weight.re), V::splat(s, weight.im));
+        let (straight, turned) = (cast_slice::<C32, f32>(&shape[0]).as_chunks::<LANES>().0, cast_slice::<C32, f32>(&shape[1]).as_chunks::<LANES>().0);
+        for (x, (straight, turned)) in cast_slice_mut::<C32, f32>(points).as_chunks_mut::<LANES>().0.iter_mut().zip(straight.iter().zip(turned)) {
+            V::load(s, turned).neg_mul_add(im, V::load(s, straight).neg_mul_add(re, V::load(s, x))).store(x);
+        }
+    }
+}
+
+#[test]
+fn the_fast_subtraction_is_the_plain_one() {
+    let (pulse, before) = (
+        Pulse::new(&[Band { low: -0.3, high: 0.0 }, Band { low: 0.1, high: 0.4 }]),
+        crate::dsp::random::noise(1, 1000),
+    );
+    let (mut after, weight) = (before.clone(), C32::new(0.3, -2.0));
+    pulse.subtract(&mut after, 501, weight);
+    assert!(
+        (0..1000).all(|n| (before[n] - weight * pulse.at(n as isize - 501) - after[n]).norm() < 1e-6)
+            && pulse.at(0) == C32::ONE
+    );
+}
