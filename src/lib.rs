@@ -16,6 +16,7 @@ mod iq;
 mod measure;
 #[doc(hidden)]
 mod ofdm;
+mod radio;
 #[doc(hidden)]
 mod reduce;
 #[doc(hidden)]
@@ -26,10 +27,12 @@ mod simulate;
 mod text;
 pub mod theory;
 mod units;
+mod web;
 
 pub use error::{Error, Result};
 pub use ofdm::Layout;
 pub use reduce::Method;
+pub use web::{Ui, UiServer};
 
 /// For this package's own command and benchmarks. It is no part of the API, and changes without notice.
 #[doc(hidden)]

@@ -21,6 +21,11 @@ pub fn parse_hz(text: &str) -> Option<f64> {
     scaled.as_deref().unwrap_or(bare).parse().ok().filter(|hz: &f64| hz.is_finite())
 }
 
+/// To this many significant figures.
+pub fn rounded(value: f64, figures: usize) -> f64 {
+    format!("{value:.*e}", figures - 1).parse().unwrap_or(value)
+}
+
 /// Writes a frequency or rate with an SI prefix.
 pub fn si(value: f64, unit: &str) -> String {
     let (scale, prefix) =

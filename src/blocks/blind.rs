@@ -18,11 +18,11 @@ block! {
     /// while a new signal is surveyed. Runs of zeros stay zeros.
     ///
     /// # Settings
-    /// The method takes `papr-db` 1 to 30 dB (7), `max-evm` 0.01 to 100% (none), `bandwidth` as a share of the rate
+    /// The method takes `papr-db` 2 to 30 dB (7), `max-evm` 0.01 to 100% (none), `bandwidth` as a share of the rate
     /// (found) and `iterations`. The `set` message takes them too, and `method` and `bypass`.
     ///
     /// # Readings
-    /// `method`, `evm_percent`, `evm_limited` (whether `max-evm` won), `bands` (in cycles a sample) and `latency_samples`.
+    /// `method`, `threshold_db`, `evm_percent`, `evm_limited` (whether `max-evm` won), `bands` (in cycles a sample) and `latency_samples`.
     ///
     /// # Usage
     /// ```
@@ -79,7 +79,7 @@ impl Control for Cancelling {
             .then(|| "the signal fills over 92% of its rate, so its peaks between samples depend on the transmitter's own filter; oversample it first".into());
         let readings = json!({
             "method": self.method.to_string(),
-            "target_papr_db": aim.papr_db,
+            "threshold_db": aim.papr_db,
             "max_evm_percent": aim.max_evm.map(|most| 100.0 * most),
             "evm_percent": 100.0 * blind.sums.evm(),
             "evm_limited": blind.limited,

@@ -16,7 +16,7 @@ use crate::error::{About, Result, failed};
 use crate::iq::output::Output;
 use crate::settings::Settings;
 
-const CHUNK: usize = 1 << 14;
+pub const CHUNK: usize = 1 << 14;
 
 pub type Retune = Box<dyn FnMut(&Settings) -> Result<()> + Send>;
 

@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::prelude::*;
 use crate::iq::output::Output;
-use crate::iq::{Format, Reader, Recording, Writer, is_pipe, open_input};
+use crate::iq::{Format, Reader, Recording, Writer, is_file_name, open_input};
+
+pub const SATURATED: &str = "sample(s) were over full scale, and were saturated";
 
 const PATH: Param = Param::new("path", Domain::Path, "a file, or - for a pipe");
 const FORMAT: Param =
@@ -51,7 +53,7 @@ pub fn with_path(kind: &Kind, path: &Path, settings: &str) -> Result<(Settings, 
 
 /// Whether to repeat, and whether the input can be read twice at all.
 fn rereading(settings: &Settings, path: &Path) -> Result<(bool, bool)> {
-    let once = is_pipe(path) || path.metadata().is_ok_and(|found| !found.is_file());
+    let once = !is_file_name(path);
     if once && settings.flag("repeat") {
         return Err(usage!("a pipe cannot be repeated; give a file"));
     }
@@ -139,12 +141,7 @@ impl SampleFile {
 impl End for SampleFile {
     fn readings(&self) -> Value {
         let Some(writer) = &self.writer else { return self.last_readings.clone() };
-        let saturated = (writer.saturated > 0).then(|| {
-            format!(
-                "{} samples were over full scale, and were saturated; more --backoff-db avoids that",
-                writer.saturated
-            )
-        });
+        let saturated = (writer.saturated > 0).then(|| format!("{} {SATURATED}", writer.saturated));
         with_warnings(
             json!({ "samples": writer.samples, "saturated": writer.saturated }),
             writer.warnings.iter().cloned().chain(saturated),

@@ -46,9 +46,11 @@ pub(crate) mod monitor;
 pub(crate) mod pace;
 pub(crate) mod payload;
 mod prelude;
+pub(crate) mod radio;
 pub(crate) mod reducer;
 pub(crate) mod rrc;
 mod stage;
+pub(crate) mod tap;
 
 pub use amplifier::Amplifier;
 pub use blind::BlindReducer;
@@ -62,13 +64,18 @@ pub use modem::{Demodulator, Modulator};
 pub use monitor::Monitor;
 pub use pace::Pace;
 pub use payload::{Demapper, Descrambler, Mapper, Scrambler};
+pub use radio::{RadioSink, RadioSource};
 pub use reducer::{Derandomizer, Reducer, SampleReducer, ToneReserver};
 pub use rrc::{RrcDecimator, RrcUpsampler};
+
+/// The version of the flowgraph file that names these kinds and their keys.
+pub(crate) const FILE_VERSION: u32 = 1;
 
 /// Every kind of block that a flowgraph file may name.
 pub(crate) const KINDS: &[&kind::Kind] = &[
     &files::BYTE_SOURCE,
     &files::IQ_SOURCE,
+    &radio::RADIO_SOURCE,
     &payload::SCRAMBLER,
     &payload::MAPPER,
     &reducer::REDUCER,
@@ -85,6 +92,7 @@ pub(crate) const KINDS: &[&kind::Kind] = &[
     &payload::DESCRAMBLER,
     &compare::COMPARE,
     &files::IQ_SINK,
+    &radio::RADIO_SINK,
     &files::BYTE_SINK,
 ];
 

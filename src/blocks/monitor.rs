@@ -10,8 +10,10 @@ use futuresdr::runtime::dev::BlockNotifier;
 use serde_json::{Value, json};
 
 use super::kind::{Context, Kind, Port, assign};
+use super::tap::Tap;
 use crate::error::{Error, Result, failed, usage};
 use crate::iq::output::Output;
+use crate::ofdm::Layout;
 use crate::settings::Settings;
 
 /// Locks even after a panic, which the block that met it reports.
@@ -64,6 +66,12 @@ pub(crate) struct Shared {
     pub type_name: &'static str,
     /// What the output carries, or a sink's input.
     pub port: Port,
+    pub layout: Option<Arc<Layout>>,
+    pub rate_hz: Option<f64>,
+    pub symbol_samples: Option<usize>,
+    /// Whether its points may be extended.
+    pub folds: bool,
+    pub tap: Tap,
     /// Items that a source will give, if it knows.
     pub expected: Option<u64>,
     pub settings: Mutex<Settings>,
@@ -94,6 +102,11 @@ impl Monitor {
             kind,
             type_name,
             port: context.port,
+            layout: context.layout.clone(),
+            rate_hz: context.info.rate_hz,
+            symbol_samples: context.symbol_samples,
+            folds: context.coding.fold,
+            tap: Tap::default(),
             expected: context.info.samples,
             settings: Mutex::new(settings),
             control,

@@ -42,7 +42,7 @@ block! {
     /// could not decode is refused.
     ///
     /// # Readings
-    /// `method`, and `symbols`.
+    /// `method`, `symbols`, and `threshold_db` if the method has one.
     ///
     /// # Usage
     /// ```
@@ -195,10 +195,15 @@ impl Control for Reducing {
     }
 
     fn readings(&self) -> Value {
-        let idle = match &self.engine {
-            Engine::Carriers(bank) => bank.workers().iter().map(|worker| worker.1).sum(),
-            Engine::Samples(aligned) => aligned.idle(),
+        let (idle, threshold) = match &self.engine {
+            Engine::Carriers(bank) => (
+                bank.workers().iter().map(|worker| worker.1).sum(),
+                bank.workers().iter().find_map(|worker| worker.0.threshold()),
+            ),
+            Engine::Samples(aligned) => (aligned.idle(), aligned.threshold()),
         };
+        let threshold_db =
+            threshold.filter(|_| !self.bypass).map(|ratio| (100.0 * crate::units::db(ratio.into())).round() / 100.0);
         let cause = if self.method.family() == Family::Tones {
             "have no empty carrier"
         } else {
@@ -216,7 +221,7 @@ impl Control for Reducing {
             }),
         ];
         with_warnings(
-            json!({ "method": self.method.to_string(), "symbols": self.symbols }),
+            json!({ "method": self.method.to_string(), "symbols": self.symbols, "threshold_db": threshold_db }),
             warnings.into_iter().flatten(),
         )
     }

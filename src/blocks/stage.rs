@@ -11,8 +11,10 @@ use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuBufferWriter, CpuSamp
 use super::kind::{Context, Kind};
 use super::message::to_pmt;
 use super::monitor::{Control, Monitor, lock};
+use crate::dsp::C32;
 use crate::error::Result;
 use crate::settings::Settings;
+use std::any::Any;
 
 /// A block's work, free of the runtime. Its output must not depend on how the input is cut.
 pub trait Stage<A, B>: Control {
@@ -60,6 +62,9 @@ impl<B: CpuSample> Outbox<B> {
         let count = room.len().min(self.items.len() - self.sent);
         if count > 0 {
             room[..count].clone_from_slice(&self.items[self.sent..][..count]);
+            if let Some(items) = (&self.items as &dyn Any).downcast_ref::<Vec<C32>>() {
+                monitor.0.tap.offer(self.total, &items[self.sent..][..count]);
+            }
             self.sent += count;
             let limit = if end && self.sent == self.items.len() { u64::MAX } else { self.total + count as u64 };
             while let Some((place, tag)) = self.tags.pop_front_if(|tag| tag.0 < limit) {

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand};
 
+use super::ends::{Destination, Stream, plain_bandwidth};
 use super::simulate::{Merge, Simulate};
 use crate::error::{About, Result, usage};
 use crate::iq::output::Output;
@@ -41,6 +42,8 @@ pub enum Command {
     Fit(super::fit::FitArgs),
     /// Run a flowgraph file
     Run(Run),
+    /// List the radios that SoapySDR finds
+    Devices(Devices),
     /// List the reduction methods and their keys
     Methods(Listing),
     /// List the blocks that a flowgraph file may use, and their keys
@@ -132,34 +135,6 @@ pub struct Waveform {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Input and output")]
-pub struct Stream {
-    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy or csv
-    #[arg(long, value_name = "F")]
-    pub format: Option<String>,
-    /// The sample rate, such as 20e6, 20M or "20 MHz"
-    #[arg(long, value_name = "HZ")]
-    pub rate: Option<String>,
-    /// Start the input again at its end
-    #[arg(long)]
-    pub repeat: bool,
-    /// End after this much signal; needs a rate
-    #[arg(long, value_name = "SECONDS")]
-    pub duration: Option<String>,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Input and output")]
-pub struct Destination {
-    /// Where the samples go; - is standard output
-    #[arg(short, long, value_name = "OUT")]
-    pub output: String,
-    /// The output's format, if its extension does not tell
-    #[arg(long, value_name = "F")]
-    pub out_format: Option<String>,
-}
-
-#[derive(Args)]
 #[command(next_help_heading = "Report")]
 pub struct Report {
     /// Print one JSON object in place of the table
@@ -210,11 +185,18 @@ pub struct Session {
     /// The most EVM after that amplifier [default: 8]
     #[arg(long, value_name = "PERCENT", value_parser = positive)]
     pub evm_limit: Option<f64>,
+    /// Serve a page to watch and tune the stream, on a port of loopback or on HOST:PORT [default: 127.0.0.1:1337]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = "1337", help_heading = "Web UI")]
+    pub ui: Option<String>,
+    /// The token that it asks for [default: none on loopback, and elsewhere a random one]
+    #[arg(long, value_name = "TOKEN", requires = "ui", help_heading = "Web UI")]
+    pub ui_token: Option<String>,
     #[command(flatten)]
     pub report: Report,
 }
 
 #[derive(Args)]
+#[command(mut_arg("radio_bandwidth", plain_bandwidth))]
 pub struct Tx {
     /// Any file; - is standard input
     pub payload: String,
@@ -229,9 +211,11 @@ pub struct Tx {
 }
 
 #[derive(Args)]
+#[command(mut_arg("radio_bandwidth", plain_bandwidth))]
 pub struct Rx {
     /// The samples; - is standard input
-    pub input: String,
+    #[arg(required_unless_present = "device", conflicts_with = "device")]
+    pub input: Option<String>,
     /// Where the payload goes; - is standard output
     #[arg(short, long, value_name = "PAYLOAD")]
     pub output: String,
@@ -272,7 +256,8 @@ pub struct Reduce {
 #[derive(Args)]
 pub struct Measure {
     /// The samples; - is standard input
-    pub input: String,
+    #[arg(required_unless_present = "device", conflicts_with = "device")]
+    pub input: Option<String>,
     /// Measure EVM against this recording; with a layout, on data and pilots apart
     #[arg(long, value_name = "REF")]
     pub reference: Option<String>,
@@ -288,6 +273,7 @@ pub struct Measure {
 }
 
 #[derive(Args)]
+#[command(mut_arg("radio_bandwidth", plain_bandwidth))]
 pub struct Run {
     /// A TOML file; see docs/flowgraphs.md
     pub flowgraph: PathBuf,
@@ -295,7 +281,18 @@ pub struct Run {
     #[arg(long, value_name = "BLOCK.KEY=VALUE")]
     pub set: Vec<String>,
     #[command(flatten)]
+    pub stream: Stream,
+    #[command(flatten)]
     pub session: Session,
+}
+
+#[derive(Args)]
+pub struct Devices {
+    /// List only those that match, such as driver=hackrf
+    #[arg(default_value = "", hide_default_value = true)]
+    pub filter: String,
+    #[command(flatten)]
+    pub listing: Listing,
 }
 
 #[derive(Args)]

@@ -1,13 +1,12 @@
 //! The flowgraphs for which `tx`, `rx`, `reduce` and `measure` are shorthand.
 
-use std::path::Path;
-
-use super::args::{Destination, Measure, Reduce, Rx, Stream, Tx, Waveform};
+use super::args::{Measure, Reduce, Run, Rx, Session, Tx, Waveform};
+use super::ends::{Destination, Stream};
 use crate::blocks::kind::Kind;
-use crate::blocks::{compare, files, level, meter, modem, pace, payload, reducer, rrc};
+use crate::blocks::{compare, files, level, meter, modem, pace, payload, radio, reducer, rrc};
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
-use crate::iq::Format;
+use crate::iq::{Format, is_file_name};
 use crate::ofdm::layout::Role;
 use crate::reduce::{Family, Method};
 use crate::settings::Settings;
@@ -47,38 +46,50 @@ impl Chain {
         Ok(())
     }
 
-    fn samples_from(&mut self, path: &str, stream: &Stream) -> Result<()> {
+    fn radio(&mut self, name: &str, kind: &'static Kind, settings: &Settings) -> Result<()> {
+        self.add(name, kind, &settings.given().map(|(param, value)| (param.key, Some(value))).collect::<Vec<_>>())
+    }
+
+    /// From the file if there is one, and else from the radio.
+    fn samples_from(&mut self, path: Option<&str>, stream: &Stream, session: &Session) -> Result<()> {
+        match stream.radio()?.filter(|_| path.is_none()) {
+            Some(_) if stream.repeat => return Err(usage!("--repeat is for a file; a radio does not end")),
+            Some(radio) => self.radio("source", &radio::RADIO_SOURCE, &radio)?,
+            None => {
+                let settings = [
+                    ("path", path),
+                    ("format", stream.format.as_deref()),
+                    ("rate", stream.rate.as_deref()),
+                    ("repeat", flag(stream.repeat)),
+                ];
+                self.add("source", &files::IQ_SOURCE, &settings)?;
+            }
+        }
+        self.pace(stream, session)
+    }
+
+    fn pace(&mut self, stream: &Stream, session: &Session) -> Result<()> {
+        let real_time = session.ui.is_some() && stream.rate.is_some() && stream.radio.device.is_none();
         let settings = [
-            ("path", Some(path)),
-            ("format", stream.format.as_deref()),
             ("rate", stream.rate.as_deref()),
-            ("repeat", flag(stream.repeat)),
+            ("duration", stream.duration.as_deref()),
+            ("real-time", Some(if real_time { "true" } else { "false" })),
         ];
-        self.add("source", &files::IQ_SOURCE, &settings)?;
-        self.pace(stream)
+        if real_time || stream.duration.is_some() { self.add("pace", &pace::PACE, &settings) } else { Ok(()) }
     }
 
-    fn pace(&mut self, stream: &Stream) -> Result<()> {
-        if stream.duration.is_none() {
-            return Ok(());
-        }
-        self.add(
-            "pace",
-            &pace::PACE,
-            &[("rate", stream.rate.as_deref()), ("duration", stream.duration.as_deref()), ("real-time", Some("false"))],
-        )
-    }
-
+    /// To the file or the radio, if there is either.
     fn samples_to(&mut self, destination: &Destination, format: Option<&str>, stream: &Stream) -> Result<()> {
-        let path = destination.output.as_str();
-        if stream.repeat
-            && stream.duration.is_none()
-            && path != "-"
-            && Path::new(path).metadata().map_or(true, |found| found.is_file())
-        {
-            return Err(usage!("--repeat would fill the disk: give --duration too, or write to a pipe"));
+        match (&destination.output, stream.radio()?) {
+            (Some(path), _) => self.add(
+                "sink",
+                &files::IQ_SINK,
+                &[("path", Some(path)), ("format", format), ("rate", stream.rate.as_deref())],
+            )?,
+            (None, Some(radio)) => self.radio("sink", &radio::RADIO_SINK, &radio)?,
+            (None, None) => {}
         }
-        self.add("sink", &files::IQ_SINK, &[("path", Some(path)), ("format", format), ("rate", stream.rate.as_deref())])
+        refuse_endless_file(&self.graph, stream)
     }
 
     /// From carriers to samples at the output's rate and level.
@@ -89,6 +100,13 @@ impl Chain {
         }
         self.add(&format!("level{suffix}"), &level::LEVEL, &[("backoff-db", Some(&waveform.backoff_db.to_string()))])
     }
+}
+
+fn refuse_endless_file(graph: &Graph, stream: &Stream) -> Result<()> {
+    if stream.repeat && stream.duration.is_none() && graph.outputs_to().any(is_file_name) {
+        return Err(usage!("--repeat would fill the disk: give --duration too, or write to a pipe"));
+    }
+    Ok(())
 }
 
 fn flag(set: bool) -> Option<&'static str> {
@@ -112,20 +130,22 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     chain.add("mapper", &payload::MAPPER, &[])?;
     let (blind, by_symbol): (Vec<Method>, Vec<Method>) =
         methods(&waveform.method, "none")?.into_iter().partition(|method| method.family() == Family::Waveform);
+    // The figures for each symbol alone cost more than most methods, which a live stream cannot spare.
+    let alone = blind.is_empty() && stream.radio.device.is_none() && args.session.ui.is_none();
     chain.branch(|unreduced| {
-        if blind.is_empty() {
+        if alone {
             unreduced.add("symbols-before", &meter::SYMBOL_METER, &[])?;
         }
         unreduced.modulate("-before", waveform)?;
         unreduced.add("before", &meter::METER, &[])
     })?;
     chain.reducers(&by_symbol)?;
-    if blind.is_empty() {
+    if alone {
         chain.add("symbols-after", &meter::SYMBOL_METER, &[])?;
     }
     chain.modulate("", waveform)?;
     chain.reducers(&blind)?;
-    chain.pace(stream)?;
+    chain.pace(stream, &args.session)?;
     chain.add("after", &meter::METER, &[])?;
     chain.samples_to(&args.destination, args.destination.out_format.as_deref().or(stream.format.as_deref()), stream)?;
     Ok(chain.graph)
@@ -138,7 +158,7 @@ pub fn rx(args: &Rx) -> Result<Graph> {
         layout.iter_mut().try_for_each(crate::ofdm::layout::set_tones_aside)?;
     }
     let mut chain = Chain::new(layout);
-    chain.samples_from(&args.input, &args.stream)?;
+    chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
     chain.add("level", &level::LEVEL, &[("backoff-db", Some(&(-waveform.backoff_db).to_string()))])?;
     if waveform.rrc.is_some() {
         chain.add("rrc", &rrc::DECIMATOR, &filter(waveform)).about("--rrc")?;
@@ -185,9 +205,10 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     let format = destination
         .out_format
         .as_deref()
-        .or(stream.format.as_deref().filter(|_| args.input == "-" && destination.output == "-"));
-    chain.samples_from(&args.input, stream)?;
-    if Format::for_output(destination.output.as_ref(), format)?.is_integer() {
+        .or(stream.format.as_deref().filter(|_| args.input == "-" && destination.output.as_deref() == Some("-")));
+    chain.samples_from(Some(&args.input), stream, &args.session)?;
+    let written = destination.output.as_ref().map(|path| Format::for_output(path.as_ref(), format)).transpose()?;
+    if stream.radio.device.is_some() || written.is_some_and(Format::is_integer) {
         chain.add("level", &level::LEVEL, &[("backoff-db", Some("0")), ("fit", Some("true"))])?;
     }
     chain.add("before", &meter::METER, &metering)?;
@@ -199,7 +220,7 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
 
 pub fn measure(args: &Measure) -> Result<Graph> {
     let mut chain = Chain::new(args.layout.settings(None)?);
-    chain.samples_from(&args.input, &args.stream)?;
+    chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
     chain.add("meter", &meter::METER, &[("spectrum", Some("true")), ("bandwidth", args.bandwidth.as_deref())])?;
     if let Some(reference) = &args.reference {
         // --format describes the reference too, unless its own name does.
@@ -213,4 +234,47 @@ pub fn measure(args: &Measure) -> Result<Graph> {
         chain.add("symbols", &meter::SYMBOL_METER, &[])?;
     }
     Ok(chain.graph)
+}
+
+/// A flowgraph file, with what the options change in it.
+pub fn run(args: &Run) -> Result<Graph> {
+    let (mut graph, stream) = (Graph::load(&args.flowgraph)?, &args.stream);
+    args.set.iter().try_for_each(|change| graph.set(change).about(format!("--set {change}")))?;
+    for (key, value) in
+        [("repeat", flag(stream.repeat)), ("format", stream.format.as_deref()), ("rate", stream.rate.as_deref())]
+    {
+        let mut sources = graph.nodes.iter_mut().filter(|node| node.is_source() && node.settings.param(key).is_some());
+        value
+            .iter()
+            .try_for_each(|value| sources.try_for_each(|node| node.settings.set(key, value)))
+            .about(format!("--{key}"))?;
+    }
+    let mut pacer = graph.nodes.iter().position(|node| node.kind.name == pace::PACE.name);
+    let real_time = args.session.ui.is_some() && stream.rate.is_some() && stream.radio.device.is_none();
+    if pacer.is_none() && (real_time || stream.duration.is_some() || stream.rate.is_some()) {
+        let added = graph.insert_before(graph.exit().about("--rate or --duration")?, "run-pace", &pace::PACE)?;
+        graph.nodes[*pacer.insert(added)].settings.set("real-time", &real_time.to_string())?;
+    }
+    if let Some(pacer) = pacer {
+        // A radio keeps time itself.
+        let changes = [
+            ("rate", stream.rate.as_deref()),
+            ("duration", stream.duration.as_deref()),
+            ("real-time", stream.radio.device.as_ref().map(|_| "false")),
+        ];
+        for (key, value) in changes {
+            value.iter().try_for_each(|value| graph.nodes[pacer].settings.set(key, value)).about(format!("--{key}"))?;
+        }
+    }
+    if let Some(settings) = stream.radio()? {
+        let exit = graph.exit().about("--device")?;
+        let sink = if graph.nodes[exit].is_sink() {
+            exit
+        } else {
+            graph.add(Some(exit), "run-radio", &radio::RADIO_SINK, &[])?
+        };
+        (graph.nodes[sink].kind, graph.nodes[sink].settings) = (&radio::RADIO_SINK, settings);
+    }
+    refuse_endless_file(&graph, stream)?;
+    Ok(graph)
 }

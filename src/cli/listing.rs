@@ -1,4 +1,4 @@
-//! `methods` and `blocks`.
+//! `methods`, `blocks` and `devices`.
 
 use serde_json::{Value, json};
 
@@ -49,4 +49,24 @@ pub fn blocks(json: bool) -> String {
         .iter()
         .map(|k| format!("{}: {} ({}).\n{}", k.name, k.summary, ports(k.ports).join(", or "), keys_text(k.params)))
         .collect()
+}
+
+pub fn devices(filter: &str, json: bool) -> crate::Result<String> {
+    let found = crate::radio::enumerate(filter)?;
+    if json {
+        let devices = found.iter().map(|pairs| pairs.iter().cloned().collect::<Value>());
+        return Ok(format!("{:#}\n", json!({ "devices": devices.collect::<Value>() })));
+    }
+    if found.is_empty() {
+        return Ok("No radio was found. Is it plugged in, and is its SoapySDR module installed?\n".into());
+    }
+    let line = |pairs: &Vec<(String, String)>| {
+        let keys = pairs
+            .iter()
+            .filter(|pair| ["driver", "serial"].contains(&pair.0.as_str()))
+            .map(|(key, value)| format!("{key}={value}"));
+        let label = pairs.iter().find(|pair| pair.0 == "label").map_or("", |pair| &pair.1);
+        format!("--device \"{}\"  {label}\n", keys.collect::<Vec<_>>().join(","))
+    };
+    Ok(found.iter().map(line).collect())
 }

@@ -2,10 +2,12 @@
 
 mod args;
 mod chains;
+mod ends;
 mod fit;
 mod listing;
 mod session;
 mod simulate;
+mod watch;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -15,7 +17,6 @@ use clap::Parser;
 
 use crate::blocks::monitor::caught;
 use crate::error::{About, Error, Result, failed};
-use crate::flowgraph::Graph;
 
 /// FutureSDR reads `./config.toml` on first use, and panics on one that was meant for another program. So
 /// its first use is made from an empty directory. It would also log to standard output, among the samples.
@@ -57,11 +58,8 @@ fn execute(cli: Cli) -> Result<()> {
         Command::Rx(args) => session::run(chains::rx(&args)?, &args.session),
         Command::Reduce(args) => session::run(chains::reduce(&args)?, &args.session),
         Command::Measure(args) => session::measure(chains::measure(&args)?, &args.session),
-        Command::Run(args) => {
-            let mut graph = Graph::load(&args.flowgraph)?;
-            args.set.iter().try_for_each(|change| graph.set(change).about(format!("--set {change}")))?;
-            session::run(graph, &args.session)
-        }
+        Command::Run(args) => session::run(chains::run(&args)?, &args.session),
+        Command::Devices(args) => print(&listing::devices(&args.filter, args.listing.json)?),
         Command::Simulate(args) => simulate::simulate(&args),
         Command::Fit(args) => fit::fit(&args),
         Command::Merge(args) => simulate::merge(&args),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::args::{LayoutArgs, Report};
-use super::session::progress_bar;
+use super::watch::progress_bar;
 use super::{chains, print};
 use crate::error::{About, Result, failed, usage};
 use crate::iq::open_input;

@@ -7,7 +7,7 @@ use crate::blocks::kind::{Port, method_of};
 use crate::blocks::meter::{METER, SYMBOL_METER};
 use crate::error::{Result, usage};
 use crate::iq::output::resolve;
-use crate::iq::{files_of, is_pipe};
+use crate::iq::{files_of, is_file_name, is_pipe};
 use crate::ofdm::layout::set_tones_aside;
 use crate::ofdm::{Coding, Layout};
 use crate::reduce::{Family, Method};
@@ -60,7 +60,7 @@ impl Graph {
     /// Refuses to write any file twice, or one that is read. `extra` are outputs besides the sinks'.
     pub fn check_paths(&self, extra: &[&Path]) -> Result<()> {
         let paths = |sinks: bool| {
-            let ends = self.nodes.iter().filter(move |node| (node.kind.name.ends_with("-sink")) == sinks);
+            let ends = self.nodes.iter().filter(move |node| node.writes() == sinks);
             ends.filter_map(|node| node.path())
         };
         if paths(true).filter(|path| is_pipe(path)).count() > 1 || paths(false).filter(|path| is_pipe(path)).count() > 1
@@ -68,8 +68,7 @@ impl Graph {
             return Err(usage!("only one block can read standard input, and only one can write standard output"));
         }
         let files = |path: &Path| -> Vec<PathBuf> {
-            let special = is_pipe(path) || path.metadata().is_ok_and(|found| !found.is_file());
-            if special { Vec::new() } else { files_of(path).iter().map(|file| resolve(file)).collect() }
+            if is_file_name(path) { files_of(path).iter().map(|file| resolve(file)).collect() } else { Vec::new() }
         };
         let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) = (paths(false).flat_map(files).collect(), Vec::new());
         for path in paths(true).chain(extra.iter().copied()) {

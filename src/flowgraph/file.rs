@@ -8,14 +8,13 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::{Edge, Graph, Node, Origin};
-use crate::blocks::KINDS;
 use crate::blocks::kind::assign;
+use crate::blocks::{FILE_VERSION, KINDS};
 use crate::error::{About, Error, Result, unknown, usage};
 use crate::iq::{is_pipe, open_input};
 use crate::ofdm::layout;
 use crate::settings::{Domain, Settings};
 
-const VERSION: u64 = 1;
 const LONGEST: u64 = 1 << 20;
 const MOST_BLOCKS: usize = 256;
 const KEYS: [&str; 4] = ["version", "connections", "layout", "blocks"];
@@ -108,11 +107,12 @@ impl File<'_> {
             .map_err(|error| self.origin(error.span().unwrap_or(0..0)).blame(usage!("{}", error.message())))?;
         let root = root.get_ref();
         let missing = |key: &str, example: &str| usage!("{}: `{key}` is missing; {example}", self.path.display());
-        if let Some(version) = root.get("version").filter(|version| text(version.get_ref()) != Ok(VERSION.to_string()))
+        if let Some(version) =
+            root.get("version").filter(|version| text(version.get_ref()) != Ok(FILE_VERSION.to_string()))
         {
             return self.at(
                 version.span(),
-                Err(usage!("this release reads `version` {VERSION}; a later file needs a later lowcrest")),
+                Err(usage!("this release reads `version` {FILE_VERSION}; a later file needs a later lowcrest")),
             );
         }
         if let Some(key) = root.keys().find(|key| !KEYS.contains(&key.get_ref().as_ref())) {

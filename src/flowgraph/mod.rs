@@ -6,7 +6,10 @@ mod run;
 
 pub use run::{Outcome, Running};
 
+use crate::blocks::files::{BYTE_SINK, IQ_SINK};
 use crate::blocks::kind::{Kind, assign};
+use crate::blocks::meter::METER;
+use crate::blocks::radio::RADIO_SINK;
 use crate::error::{About, Error, Result, unknown, usage};
 use crate::settings::Settings;
 
@@ -39,6 +42,10 @@ impl Node {
 
     pub fn is_sink(&self) -> bool {
         self.kind.ports[0].1.is_none()
+    }
+
+    fn writes(&self) -> bool {
+        [IQ_SINK.name, BYTE_SINK.name].contains(&self.kind.name)
     }
 
     /// The file or pipe that it reads or writes.
@@ -99,6 +106,37 @@ impl Graph {
         }
         let index = self.find(name)?;
         assign(&mut self.nodes[index].settings, key, value).map(drop).about(name)
+    }
+
+    /// The files and pipes that sinks write.
+    pub fn outputs_to(&self) -> impl Iterator<Item = &std::path::Path> {
+        self.nodes.iter().filter(|node| node.writes()).filter_map(Node::path)
+    }
+
+    /// Where the samples end up: the one sink of samples, or else the first meter that ends a branch.
+    pub fn exit(&self) -> Result<usize> {
+        let is_outlet = |i: &usize| [IQ_SINK.name, RADIO_SINK.name].contains(&self.nodes[*i].kind.name);
+        match (0..self.nodes.len()).filter(is_outlet).collect::<Vec<_>>()[..] {
+            [sink] => Ok(sink),
+            [] => {
+                let ends = self
+                    .edges
+                    .iter()
+                    .map(|edge| edge.to)
+                    .find(|&i| self.nodes[i].kind.name == METER.name && self.outputs(i).next().is_none());
+                ends.ok_or_else(|| usage!("the flowgraph has no `iq-sink`, and no branch that ends in a meter"))
+            }
+            _ => Err(usage!(
+                "the flowgraph has several sinks of samples; set their blocks' keys in place of this option"
+            )),
+        }
+    }
+
+    /// Puts a new block between `node` and its input.
+    pub fn insert_before(&mut self, node: usize, name: &str, kind: &'static Kind) -> Result<usize> {
+        let new = self.add(self.input(node), name, kind, &[])?;
+        self.edges.iter_mut().filter(|edge| edge.to == node).for_each(|edge| edge.from = new);
+        Ok(new)
     }
 
     fn outputs(&self, node: usize) -> impl Iterator<Item = &Edge> {

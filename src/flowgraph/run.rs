@@ -39,8 +39,8 @@ fn runtime_error(error: futuresdr::runtime::Error) -> Error {
 }
 
 impl Graph {
-    /// With `plots`, every meter keeps what they need.
-    pub fn start(self, plots: bool) -> Result<Running> {
+    /// With `plots`, every meter keeps what they need. `ready` is called just before anything flows.
+    pub fn start(self, plots: bool, ready: impl FnOnce()) -> Result<Running> {
         let (order, layout) = (self.checked_order()?, self.resolved_layout()?.map(Arc::new));
         let (mut flowgraph, blank) =
             (Flowgraph::new(), Context { layout: layout.clone(), plots, hold_outputs: true, ..Context::default() });
@@ -66,6 +66,7 @@ impl Graph {
             }
             placed[i] = Some((id, monitor, context));
         }
+        ready();
         let runtime = runtime();
         let running = runtime.start(flowgraph).map_err(runtime_error)?;
         let (handle, (sender, ended)) = (running.handle(), channel());

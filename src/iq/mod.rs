@@ -39,3 +39,19 @@ pub fn files_of(path: &std::path::Path) -> Vec<std::path::PathBuf> {
     let paired = Format::stated(path, None) == Ok(Some(Format::Sigmf)) || sigmf::is_stem(path);
     if paired { <[_; 2]>::from(sigmf::pair(path)).into() } else { vec![path.into()] }
 }
+
+/// Whether writing to `path` makes a file, and does not feed a pipe or a device.
+pub fn is_file_name(path: &std::path::Path) -> bool {
+    !is_pipe(path) && path.metadata().map_or(true, |found| found.is_file())
+}
+
+/// Refuses a NaN or an infinity among samples that are numbered from `first`.
+pub fn check_finite(samples: &[crate::dsp::C32], first: u64) -> crate::error::Result<()> {
+    if bytemuck::cast_slice::<_, f32>(samples).iter().fold(true, |all, x| all & x.is_finite()) {
+        return Ok(());
+    }
+    Err(crate::error::failed!(
+        "sample {} is NaN or infinite",
+        first + samples.iter().take_while(|x| x.is_finite()).count() as u64
+    ))
+}

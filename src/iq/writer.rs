@@ -7,7 +7,7 @@ use super::encoding::Number;
 use super::output::Output;
 use super::{Format, Info, npy, sigmf, wav};
 use crate::dsp::C32;
-use crate::error::{About, Result, failed};
+use crate::error::{About, Result};
 use crate::measure::meter::overs;
 
 pub struct Writer {
@@ -61,10 +61,7 @@ impl Writer {
     }
 
     pub fn write(&mut self, samples: &[C32]) -> Result<()> {
-        if !samples.iter().fold(true, |all, x| all & x.is_finite()) {
-            let at = samples.iter().take_while(|x| x.is_finite()).count();
-            return Err(failed!("sample {} is NaN or infinite", self.samples + at as u64));
-        }
+        super::check_finite(samples, self.samples)?;
         match self.format {
             Format::Raw(number) | Format::Wav(number) => number.little().encode(samples, &mut self.bytes),
             Format::Text => {

@@ -8,6 +8,8 @@ const EDGE: f64 = 0.16;
 const WEAKEST: f64 = 0.01;
 /// A gap stays a gap if it is this deep, however narrow.
 const DEEP: f64 = 0.003;
+/// A gap no deeper than this is a dip in one band, however wide.
+const SHALLOW: f64 = 0.025;
 /// Gaps and bands under this share of all that is occupied are a missing subcarrier or a spur.
 const NARROW: f64 = 0.04;
 /// The fewest bins in a band.
@@ -42,7 +44,8 @@ pub fn find(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
     let narrow = (NARROW * hills.iter().map(|hill| hill.1 - hill.0).sum::<usize>() as f64) as usize;
     hills.dedup_by(|next, last| {
         let gap = &density[last.1..next.0];
-        let bridged = gap.len() <= 4 || gap.len() <= narrow && gap.iter().all(|&share| share > DEEP * median);
+        let floor = median * if gap.len() <= narrow { DEEP } else { SHALLOW };
+        let bridged = gap.len() <= 4 || gap.iter().all(|&share| share > floor);
         last.1 = if bridged { next.1 } else { last.1 };
         bridged
     });

@@ -40,16 +40,14 @@ impl Ccdf<'_> {
         probabilities.map(point).collect()
     }
 
-    /// The chance of exceeding each tenth of a dB above the mean, while it is above zero.
+    /// The chance of exceeding each tenth of a dB above the mean, and last the highest value of all.
     pub fn curve(&self) -> Vec<(f64, f64)> {
+        let top_db = db(self.histogram.exceeded_by(0.0) / self.mean_power);
         let chance = |level_db| {
-            (self.histogram.count_above(self.mean_power * crate::units::power(level_db)) / self.count).min(1.0)
+            (self.histogram.count_above(self.mean_power * crate::units::power(level_db)).max(1.0) / self.count).min(1.0)
         };
-        (0..400)
-            .map(|step| f64::from(step) / 10.0)
-            .map(|level_db| (level_db, chance(level_db)))
-            .take_while(|point| point.1 * self.count >= 0.5)
-            .collect()
+        let levels = (0..400).map(|step| f64::from(step) / 10.0).take_while(|&level_db| level_db < top_db);
+        levels.chain([top_db]).map(|level_db| (level_db, chance(level_db))).collect()
     }
 }
 
@@ -164,6 +162,10 @@ impl Meter {
 
     pub fn on(&self) -> Option<On> {
         self.gate.on()
+    }
+
+    pub fn overs(&self) -> u64 {
+        self.overs
     }
 
     pub fn peak_power(&self) -> f64 {

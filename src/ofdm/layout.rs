@@ -74,8 +74,10 @@ pub enum Role {
 /// assert_eq!((layout.fft_size(), layout.symbol_samples()), (64, 80));
 /// # Ok::<(), lowcrest::Error>(())
 /// ```
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub struct Layout {
+    /// What it was made from.
+    pub(crate) settings: Settings,
     pub(crate) fft: usize,
     pub(crate) cp: usize,
     pub(crate) window: usize,
@@ -150,6 +152,7 @@ impl Layout {
         }
         let fft = settings.maybe_int("fft").ok_or_else(|| usage!("the layout needs `fft` or `profile`"))?;
         let mut layout = Self {
+            settings: given.clone(),
             fft,
             cp: settings.int("cp"),
             window: settings.int("window"),

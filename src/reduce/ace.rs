@@ -83,6 +83,10 @@ impl Ace {
 }
 
 impl SymbolMethod for Ace {
+    fn threshold(&self) -> Option<f32> {
+        Some(self.threshold)
+    }
+
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
         if !self.find_outer_points(carriers) {
             return false;

@@ -102,6 +102,10 @@ impl Aligned {
         self.bank.workers().iter().map(|worker| worker.idle).sum()
     }
 
+    pub fn threshold(&self) -> Option<f32> {
+        self.bank.workers().iter().find_map(|worker| worker.method.threshold())
+    }
+
     /// Reduces whole symbols in place. The first is number `first` of the stream.
     pub fn process(&mut self, samples: &mut [C32], first: u64, level: &mut Level) -> Result<()> {
         let Self { layout, tones, ramp, bank, levels, tails } = self;

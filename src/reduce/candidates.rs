@@ -122,6 +122,10 @@ impl<R: Refine> Refined<R> {
 }
 
 impl<R: Refine> SymbolMethod for Refined<R> {
+    fn threshold(&self) -> Option<f32> {
+        Some(self.search.enough(1.0)).filter(|&ratio| ratio > 0.0)
+    }
+
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
         if self.scrambler.count > 1 {
             self.scrambler.load(carriers);

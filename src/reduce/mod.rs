@@ -50,6 +50,11 @@ pub trait SymbolMethod: Send {
     /// reduction. The result depends on the arguments alone. False means that the method found nothing in
     /// this symbol to work with.
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool;
+
+    /// The peak power that it aims for, over the mean before reduction.
+    fn threshold(&self) -> Option<f32> {
+        None
+    }
 }
 
 /// What a method changes.

@@ -210,6 +210,10 @@ impl<S: Search + 'static> Reservation<S> {
 }
 
 impl<S: Search + 'static> SymbolMethod for Reservation<S> {
+    fn threshold(&self) -> Option<f32> {
+        Some(self.symbol.threshold_ratio.powi(2)).filter(|&ratio| ratio > 0.0)
+    }
+
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
         let carrier_power =
             if self.layout.reserve_empty { self.reserve_empty(carriers) } else { mean_power / self.occupied as f32 };

@@ -18,8 +18,9 @@ pub const ENTRY: Entry =
 const AIM: f32 = 0.998;
 
 /// A symbol that is still far over the threshold late in the search will not get under it. Its last iterations
-/// clip at this fraction of its peak, and so spend the tones on the highest samples alone.
-const NEAR_PEAK: f32 = 0.93;
+/// clip at this fraction of its peak, and so spend the tones on the highest samples alone. The very last
+/// clips halfway to the peak.
+const NEAR_PEAK: f32 = 0.9;
 
 struct Conjugate {
     gradient: Vec<C32>,
@@ -31,7 +32,9 @@ impl Search for Conjugate {
         let mut clip = symbol.threshold * AIM;
         self.gradient.clear();
         for i in 0..iterations {
-            if 8 * i >= 5 * iterations {
+            if i > 0 && i + 1 == iterations {
+                clip = (clip + symbol.best_peak) / 2.0;
+            } else if 8 * i >= 5 * iterations {
                 clip = clip.max(symbol.best_peak * NEAR_PEAK);
             }
             if symbol.observe(clip) <= symbol.threshold / AIM {

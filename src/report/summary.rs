@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use crate::blocks::meter::{METER, SYMBOL_METER};
 use crate::flowgraph::Outcome;
-use crate::units::si;
+use crate::units::{rounded, si};
 
 /// The fall in peak power at each probability that both CCDFs reach.
 fn gains(before: &Value, after: &Value) -> Value {
@@ -64,9 +64,12 @@ fn decibels(value: &Value, unit: &str) -> Option<String> {
     Some(format!("{:.2} {unit}", value.as_f64()?))
 }
 
-/// To four figures.
-fn rounded(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value)
+/// What a radio really chose.
+pub fn radio_words(radio: &Value) -> String {
+    let value = |key: &str, unit: &str| si(number(&radio[key]), unit);
+    let (frequency, rate, gain, filter) =
+        (value("frequency_hz", "Hz"), value("rate_hz", "S/s"), value("gain_db", "dB"), value("bandwidth_hz", "Hz"));
+    format!("{frequency} at {rate}, with a gain of {gain}, a filter of {filter} and antenna {}", radio["antenna"])
 }
 
 /// One column for each meter.
@@ -108,7 +111,7 @@ pub fn rows(summary: &Value) -> Vec<Vec<String>> {
         Some(
             meter[format!("{key}_hz")]
                 .as_f64()
-                .map_or(format!("{:.1} % of rate", 100.0 * share), |hz| si(rounded(hz), "Hz")),
+                .map_or(format!("{:.1} % of rate", 100.0 * share), |hz| si(rounded(hz, 4), "Hz")),
         )
     };
     row("Occupied bandwidth (99%)", &readings, &|meter| width(meter, "occupied_bandwidth"));
@@ -131,7 +134,7 @@ pub fn remarks(summary: &Value) -> Vec<String> {
         ));
     }
     for (_, reducer) in blocks(summary, "reduce").filter(|block| block.1["evm_percent"].is_number()) {
-        let (evm, target) = (number(&reducer["evm_percent"]), number(&reducer["target_papr_db"]));
+        let (evm, target) = (number(&reducer["evm_percent"]), number(&reducer["threshold_db"]));
         remarks.push(if reducer["evm_limited"] == true {
             format!(
                 "The EVM is {evm:.2}%. Its limit of {}% won over the target of {target} dB, which was not reached.",
@@ -139,6 +142,8 @@ pub fn remarks(summary: &Value) -> Vec<String> {
             )
         } else if evm == 0.0 {
             format!("No peak was over the target of {target} dB, so the signal is unchanged.")
+        } else if number(&summary["after"]["papr_db"]) > target + 0.3 {
+            format!("That cost an EVM of {evm:.2}%, and the target of {target} dB was not reached.")
         } else {
             format!("That cost an EVM of {evm:.2}%.")
         });
@@ -163,6 +168,14 @@ pub fn remarks(summary: &Value) -> Vec<String> {
         format!("The sample rate shows only {:.0}% of the adjacent channel, so the ACLR flatters.", 100.0 * coverage)
     }));
     remarks.extend(super::verdict::sentence(&summary["benefit"]));
+    remarks.extend(blocks(summary, "radio-sink").map(|(_, radio)| {
+        format!(
+            "Sent {} samples with {} underflow(s), on {}.",
+            radio["samples"],
+            radio["underflows"],
+            radio_words(radio)
+        )
+    }));
     remarks.extend(blocks(summary, "byte-sink").map(|(_, sink)| format!("Wrote {} bytes.", sink["bytes"])));
     remarks
 }

@@ -133,6 +133,8 @@ impl Limiter {
     /// Filtering keeps little of a clipping pulse's height, so `adaptive` scales each pulse until its peak is met.
     fn clip_and_filter(&mut self, points: &mut [C32], ceiling: f32, adaptive: bool) -> bool {
         let (start, mut moved) = (self.pulses.len(), false);
+        // Nothing is ever given back, so the first pass leaves room for what neighbouring pulses will do.
+        let caution = if start == 0 { 0.7 } else { 1.0 };
         for run in self.found.chunk_by(|a, b| a + 1 == *b) {
             let places = || run.iter().map(|&n| n as usize);
             let top = places().max_by(|&a, &b| points[a].norm_sqr().total_cmp(&points[b].norm_sqr())).unwrap_or(0);
@@ -150,7 +152,7 @@ impl Limiter {
                     .iter()
                     .map(|&(n, noise)| noise * self.pulse.at(top as isize - n as isize))
                     .sum();
-                let scale = (height - level) / filtered.norm();
+                let scale = caution * (height - level) / filtered.norm();
                 self.pulses[first..].iter().for_each(|&(n, noise)| self.pulse.subtract(points, n, noise * scale));
             }
         }

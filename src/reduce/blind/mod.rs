@@ -12,11 +12,11 @@ mod survey;
 pub use stream::{Blind, LATENCY};
 pub use survey::{PREVIEW, Survey};
 
-use super::{Entry, Family, Method, iterations, uncoded};
+use super::{Entry, Family, Method, uncoded};
 use crate::error::Result;
 use crate::settings::{Domain, Param, Settings};
 
-const PAPR: Param = Param::new("papr-db", Domain::Float(1.0, 30.0), "the true PAPR to reach").unit("dB").default("7");
+const PAPR: Param = Param::new("papr-db", Domain::Float(2.0, 30.0), "the true PAPR to reach").unit("dB").default("7");
 const MAX_EVM: Param =
     Param::new("max-evm", Domain::Float(0.01, 100.0), "the most EVM; it wins over papr-db").unit("%");
 pub const BANDWIDTH: Param = Param::new(
@@ -25,6 +25,9 @@ pub const BANDWIDTH: Param = Param::new(
     "the width of the signal, or up to 1 as a share of the rate; unset, it is found",
 )
 .unit("Hz");
+/// Noise takes a few. The 30 dB impulse with which GNU Radio's DVB-T transmitter starts takes hundreds.
+const PASSES: Param =
+    Param::new("iterations", Domain::Int(1, 10_000), "the most passes over a stretch of samples").default("500");
 const RECEIVER: &str = "unchanged; sees some EVM";
 
 pub const PEAK_CANCEL: Entry = Entry {
@@ -32,7 +35,7 @@ pub const PEAK_CANCEL: Entry = Entry {
     summary: "Any waveform: cancels each peak with a pulse, near the least possible EVM",
     receiver: RECEIVER,
     family: Family::Waveform,
-    params: &[PAPR, MAX_EVM, BANDWIDTH, iterations("40")],
+    params: &[PAPR, MAX_EVM, BANDWIDTH, PASSES],
     coding: uncoded,
     plan: |settings, layout| periodic::plan(Aim::new(settings, None)?, layout),
 };
@@ -44,7 +47,7 @@ pub const CLIP_FILTER: Entry = Entry {
         PAPR,
         MAX_EVM,
         BANDWIDTH,
-        iterations("12"),
+        PASSES,
         Param::new(
             "scaling",
             Domain::Choice(&["adaptive", "none"]),

@@ -177,7 +177,9 @@ impl Blind {
                 continue;
             }
             if let (Some(working), false) = (&mut self.working, self.bypass) {
-                let ceiling_db = working.ceilings.for_evm_db + 3.0 * working.debt.max(0.0);
+                // A debt is paid off at once, and a surplus spent slowly.
+                let trim_db = working.debt * if working.debt > 0.0 { 2.0 } else { 0.15 };
+                let ceiling_db = (working.ceilings.for_evm_db + trim_db).max(working.ceilings.for_papr_db);
                 self.limited |= ceiling_db > working.ceilings.for_papr_db;
                 let zone = block.start - working.limiter.reach()..block.end;
                 working.limiter.limit(&mut self.changed, zone, (working.level.0 * power(ceiling_db)).sqrt() as f32);
@@ -265,7 +267,7 @@ impl Blind {
         {
             let allowed = (0.98 * most).powi(2);
             let overspent = error - along * along / reference.max(1e-30) - allowed * (reference + 2.0 * along);
-            working.debt = (working.debt + overspent / (allowed * working.level.0 * PREVIEW as f64)).max(-16.0);
+            working.debt = (working.debt + overspent / (allowed * working.level.0 * PREVIEW as f64)).max(-8.0);
         }
         out.extend_from_slice(if error == 0.0 { original } else { changed });
         self.original.drain(..count);

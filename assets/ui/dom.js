@@ -1,0 +1,57 @@
+// Small helpers, and the shape of the state that the server sends.
+
+/**
+ * @typedef {[number, number]} Point
+ * @typedef {Record<"data" | "extended" | "pilots" | "reserved", Point[]>} Constellation
+ * @typedef {{samples?: number, papr_db?: number, mean_dbfs?: number, aclr_db?: number | null, ccdf?: Point[],
+ *   spectrum_db?: number[], envelope_dbfs?: number[], envelope_step?: number, constellation?: Constellation | null}} View
+ * @typedef {{key: string, kind: string, unit: string, doc: string, value: string | null, default: string | null,
+ *   min?: number, max?: number, choices?: string[]}} Control
+ * @typedef {{name: string, type?: string, port?: string, sample_rate_hz?: number | null, items_per_second?: number,
+ *   load?: number, evm_percent?: number | null, readings: Record<string, number | undefined>, controls: Control[],
+ *   view?: View | null}} Block
+ * @typedef {{status: string, error: string | null, blocks: Block[], edges: [number, number][]}} State
+ */
+
+/**
+ * Makes an element. Text is only ever set as text.
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Record<string, string>} attributes
+ * @param {(Node | string)[]} children
+ * @returns {HTMLElementTagNameMap[Tag]}
+ */
+export function make(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+/**
+ * @param {string} id
+ * @returns {HTMLElement}
+ */
+export function byId(id) {
+  return /** @type {HTMLElement} */ (document.getElementById(id));
+}
+
+/**
+ * Leaves unchanged text alone, so that a screen reader does not say it again.
+ * @param {Element} element
+ * @param {string} text
+ */
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/**
+ * The SI prefix that suits a value, and its size.
+ * @param {number} value
+ * @returns {[string, number]}
+ */
+export function prefix(value) {
+  /** @type {[string, number][]} */
+  const steps = [["G", 1e9], ["M", 1e6], ["k", 1e3], ["", 1], ["m", 1e-3], ["µ", 1e-6]];
+  return steps.find((step) => Math.abs(value) >= step[1]) ?? ["", 1];
+}

@@ -1,0 +1,85 @@
+//! The options for a stream's two ends: files, radios and pacing.
+
+use clap::Args;
+
+use crate::error::{About, Result};
+use crate::radio::PARAMS;
+use crate::settings::Settings;
+
+#[derive(Args)]
+#[command(next_help_heading = "Input and output")]
+pub struct Stream {
+    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy or csv
+    #[arg(long, value_name = "F")]
+    pub format: Option<String>,
+    /// The sample rate, such as 20e6, 20M or "20 MHz". With --ui and no radio, it paces the stream
+    #[arg(long, value_name = "HZ")]
+    pub rate: Option<String>,
+    /// Start the input again at its end
+    #[arg(long)]
+    pub repeat: bool,
+    /// End after this much signal; needs a rate
+    #[arg(long, value_name = "SECONDS")]
+    pub duration: Option<String>,
+    #[command(flatten)]
+    pub radio: Radio,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Input and output")]
+pub struct Destination {
+    /// Where the samples go; - is standard output
+    #[arg(short, long, value_name = "OUT", required_unless_present_any = ["device", "ui"], conflicts_with = "device")]
+    pub output: Option<String>,
+    /// The output's format, if its extension does not tell
+    #[arg(long, value_name = "F", requires = "output")]
+    pub out_format: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Radio")]
+pub struct Radio {
+    /// A SoapySDR device in place of the file of samples, such as "driver=hackrf"; see `lowcrest devices`
+    #[arg(long, value_name = "ARGS", requires = "freq")]
+    pub device: Option<String>,
+    /// The centre frequency
+    #[arg(long, value_name = "HZ", requires = "device")]
+    freq: Option<String>,
+    /// The overall gain [default: a transmitter's lowest, a receiver's own]
+    #[arg(long, value_name = "DB", requires = "device", allow_negative_numbers = true)]
+    gain: Option<String>,
+    /// The antenna
+    #[arg(long, value_name = "NAME", requires = "device")]
+    antenna: Option<String>,
+    /// The width of the radio's analogue filter
+    #[arg(long, value_name = "HZ", requires = "device")]
+    radio_bandwidth: Option<String>,
+    /// The channel [default: 0]
+    #[arg(long, value_name = "N", requires = "device")]
+    channel: Option<String>,
+}
+
+/// For a command with no other bandwidth, the plain name means the radio's.
+pub fn plain_bandwidth(option: clap::Arg) -> clap::Arg {
+    option.visible_alias("bandwidth")
+}
+
+impl Stream {
+    /// The radio's settings, if there is a radio.
+    pub fn radio(&self) -> Result<Option<Settings>> {
+        let (radio, mut settings) = (&self.radio, Settings::new(PARAMS));
+        let given = [
+            ("device", &radio.device),
+            ("freq", &radio.freq),
+            ("rate", &self.rate),
+            ("gain", &radio.gain),
+            ("antenna", &radio.antenna),
+            ("bandwidth", &radio.radio_bandwidth),
+            ("channel", &radio.channel),
+        ];
+        for (key, value) in given {
+            value.iter().try_for_each(|value| settings.set(key, value)).about(format!("--{key}"))?;
+        }
+        Ok(radio.device.is_some().then_some(settings))
+    }
+}

@@ -1,0 +1,59 @@
+//! Takes samples from a radio.
+
+use std::time::{Duration, Instant};
+
+use super::soapy::{Fault, Stream};
+use super::{Radio, SILENT};
+use crate::dsp::C32;
+use crate::error::{Result, failed};
+use crate::iq::check_finite;
+
+pub struct Receiver {
+    stream: Stream,
+    /// A fiftieth of a second, so that a slow stream does not wait for a long chunk.
+    chunk: usize,
+    pub received: u64,
+    pub overflows: u64,
+}
+
+impl Receiver {
+    pub fn new(radio: &Radio) -> Result<Self> {
+        Ok(Self {
+            stream: radio.stream()?,
+            chunk: ((radio.rate_hz() / 50.0) as usize).clamp(256, 1 << 14),
+            received: 0,
+            overflows: 0,
+        })
+    }
+
+    pub fn read(&mut self, samples: &mut Vec<C32>) -> Result<()> {
+        if !self.stream.is_active() {
+            self.stream.activate()?;
+        }
+        samples.resize(self.chunk, C32::ZERO);
+        let (mut filled, mut progress) = (0, Instant::now());
+        while filled < samples.len() {
+            match self.stream.read(&mut samples[filled..], Duration::from_millis(100)) {
+                Ok(count @ 1..) => (filled, progress) = (filled + count, Instant::now()),
+                _ if progress.elapsed() > SILENT => {
+                    return Err(failed!(
+                        "the radio has given no sample for {} s; is it still plugged in?",
+                        SILENT.as_secs()
+                    ));
+                }
+                Ok(_) | Err(Fault::Timeout) if filled > 0 => samples.truncate(filled),
+                Ok(_) | Err(Fault::Timeout) => {}
+                Err(Fault::Overflow) => self.overflows += 1,
+                Err(fault) => {
+                    return Err(failed!(
+                        "the radio failed after {} samples ({fault}); is it still plugged in?",
+                        self.received
+                    ));
+                }
+            }
+        }
+        check_finite(samples, self.received)?;
+        self.received += filled as u64;
+        Ok(())
+    }
+}

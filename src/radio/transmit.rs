@@ -1,0 +1,134 @@
+//! Sends every sample once, and leaves the air clean however the stream ends.
+
+use std::time::{Duration, Instant};
+
+use super::soapy::{Fault, Stream};
+use super::{Radio, SILENT};
+use crate::dsp::C32;
+use crate::error::{Result, failed};
+use crate::iq::check_finite;
+use crate::measure::meter::overs;
+
+/// Some drivers multiply by 32768, and would wrap 1 itself.
+const FULL_SCALE: f32 = 32767.0 / 32768.0;
+const WRITE_TIMEOUT: Duration = Duration::from_millis(100);
+/// Time for the queue before the radio to fill, before the first sample goes.
+const HEAD_START: Duration = Duration::from_millis(50);
+/// The longest wait for the last samples to leave the device.
+const PLAY_OUT: Duration = Duration::from_secs(2);
+
+pub struct Transmitter {
+    stream: Stream,
+    rate_hz: f64,
+    saturated: Vec<C32>,
+    /// When all that has been written will have gone out.
+    drained: Instant,
+    has_events: bool,
+    ended: bool,
+    pub sent: u64,
+    pub overs: u64,
+    pub underflows: u64,
+    pub timeouts: u64,
+}
+
+impl Transmitter {
+    /// Nothing goes on the air before the first write.
+    pub fn new(radio: &Radio) -> Result<Self> {
+        let (stream, drained) = (radio.stream()?, Instant::now());
+        Ok(Self {
+            stream,
+            rate_hz: radio.rate_hz(),
+            saturated: Vec::new(),
+            drained,
+            has_events: true,
+            ended: false,
+            sent: 0,
+            overs: 0,
+            underflows: 0,
+            timeouts: 0,
+        })
+    }
+
+    pub fn write(&mut self, samples: &[C32]) -> Result<()> {
+        check_finite(samples, self.sent)?;
+        if !self.stream.is_active() {
+            std::thread::sleep(HEAD_START);
+            self.stream.activate()?;
+        }
+        let mut saturated = std::mem::take(&mut self.saturated);
+        saturated.clear();
+        saturated.extend(samples.iter().map(|x| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE))));
+        self.overs += overs(samples);
+        self.send(&saturated, false, SILENT)?;
+        (self.sent, self.saturated) = (self.sent + samples.len() as u64, saturated);
+        // A driver may have any number of events waiting, and must not keep us here.
+        for _ in 0..if self.has_events { 64 } else { 0 } {
+            match self.stream.event(Duration::ZERO) {
+                Err(Fault::Underflow) => self.underflows += 1,
+                Err(Fault::NotSupported) => self.has_events = false,
+                Ok(_) => continue,
+                Err(_) => break,
+            }
+            if !self.has_events {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, mut samples: &[C32], end_burst: bool, patience: Duration) -> Result<()> {
+        let mut progress = Instant::now();
+        while !samples.is_empty() {
+            match self.stream.write(samples, end_burst, WRITE_TIMEOUT) {
+                Ok(count @ 1..) => {
+                    (samples, progress) = (&samples[count..], Instant::now());
+                    self.drained = self.drained.max(progress).min(progress + PLAY_OUT)
+                        + Duration::from_secs_f64(count as f64 / self.rate_hz);
+                }
+                _ if progress.elapsed() > patience => {
+                    return Err(failed!(
+                        "the radio has taken no sample for {} s, after {}; is it still plugged in?",
+                        patience.as_secs(),
+                        self.sent
+                    ));
+                }
+                Ok(_) | Err(Fault::Timeout) => self.timeouts += 1,
+                Err(Fault::Underflow) => self.underflows += 1,
+                Err(fault) => {
+                    return Err(failed!(
+                        "the radio failed after {} samples ({fault}); is it still plugged in?",
+                        self.sent
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A packet of zeros pushes out one that the driver still holds. The end of the burst goes on a lone zero,
+    /// which no driver can take in part.
+    pub fn end(&mut self, patience: Duration) -> Result<()> {
+        if std::mem::replace(&mut self.ended, true) || !self.stream.is_active() {
+            return Ok(());
+        }
+        let zeros = self.send(&vec![C32::ZERO; self.stream.packet().clamp(256, 1 << 20)], false, patience);
+        zeros.and(self.send(&[C32::ZERO], true, patience))?;
+        while let Some(left) = (self.drained + HEAD_START).checked_duration_since(Instant::now()) {
+            match self.stream.event(left) {
+                Ok(true) => break,
+                _ => std::thread::sleep(Duration::from_millis(1)),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(&mut self) -> Result<()> {
+        self.end(SILENT)
+    }
+}
+
+impl Drop for Transmitter {
+    fn drop(&mut self) {
+        drop(self.end(Duration::from_secs(1)));
+    }
+}

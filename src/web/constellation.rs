@@ -1,0 +1,81 @@
+//! The points of a stream's latest symbols, sorted by what they are.
+
+use serde_json::{Value, json};
+
+use super::scope::short;
+use crate::blocks::kind::Port;
+use crate::blocks::monitor::Shared;
+use crate::blocks::tap::Capture;
+use crate::dsp::C32;
+use crate::dsp::envelope::energy;
+use crate::ofdm::layout::Role;
+use crate::ofdm::modem::Modem;
+
+/// About as many points of each kind are shown.
+const SHOWN: usize = 700;
+const CARRIERS: usize = 2048;
+
+/// The carriers of the first whole symbols, if the stream has symbols that can be found.
+fn symbols(stream: &Shared, capture: &Capture) -> Option<Vec<C32>> {
+    let layout = stream.layout.as_ref()?;
+    let len = if stream.port == Port::Carriers {
+        layout.fft
+    } else {
+        stream.symbol_samples.filter(|&len| len == layout.symbol_samples())?
+    };
+    let whole =
+        capture.items.get((capture.start.next_multiple_of(len as u64) - capture.start) as usize..)?.chunks_exact(len);
+    let first = capture.start.div_ceil(len as u64);
+    let mut modem = (stream.port == Port::Samples).then(|| Modem::new(layout));
+    let carriers = |(symbol, _): (&[C32], u64)| {
+        let mut carriers = symbol[..layout.fft].to_vec();
+        modem.iter_mut().for_each(|modem| modem.demodulate(&symbol[len - modem.body()..], &mut carriers));
+        carriers
+    };
+    Some(
+        whole
+            .zip(first..)
+            .filter(|symbol| !layout.is_protected(symbol.1))
+            .take(CARRIERS.div_ceil(layout.fft))
+            .flat_map(carriers)
+            .collect(),
+    )
+}
+
+/// `unreduced` is the same stretch before reduction, which shows where a layout's `empty` tones are.
+pub fn points(stream: &Shared, capture: &Capture, unreduced: Option<&Capture>) -> Option<Value> {
+    let (layout, carriers) = (stream.layout.as_ref()?, symbols(stream, capture)?);
+    let unreduced = unreduced.filter(|_| layout.reserve_empty).and_then(|capture| symbols(stream, capture));
+    let mean = energy(&carriers) as f32 / (carriers.len() / layout.fft) as f32 / layout.symbol_power();
+    // Samples come at any level. Their carriers are shown at the scale that is nearest the constellation's grid.
+    let qam = layout.constellation;
+    let misfit = |scale: &f32| -> f32 {
+        let data = carriers.iter().zip(layout.roles.iter().cycle()).filter(|point| *point.1 == Role::Data).take(256);
+        data.map(|(x, _)| qam.fold(x * scale)).map(|x| (x - qam.point(qam.word(x))).norm_sqr()).sum()
+    };
+    let scales = (0..60).map(|step| (0.88 + 0.005 * step as f32) / mean.sqrt());
+    let scale =
+        if stream.port == Port::Carriers { 1.0 } else { scales.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))? };
+    let mut kinds: [Vec<[f64; 2]>; 4] = Default::default();
+    for (i, (x, role)) in carriers
+        .iter()
+        .map(|x| x * scale)
+        .zip(layout.roles.iter().cycle())
+        .enumerate()
+        .filter(|point| point.1.0.norm_sqr() > 1e-5)
+    {
+        let was_empty =
+            unreduced.as_ref().and_then(|before| before.get(i)).is_some_and(|before| before.norm_sqr() < 1e-3 * mean);
+        let kind = match role {
+            _ if was_empty => 3,
+            Role::Data => usize::from(stream.folds && qam.fold(x) != x),
+            Role::Pilot => 2,
+            Role::Reserved => 3,
+            Role::Unused => continue,
+        };
+        kinds[kind].push([short(x.re.into()), short(x.im.into())]);
+    }
+    let [data, extended, pilots, reserved] =
+        kinds.map(|points| points.iter().step_by(points.len().div_ceil(SHOWN).max(1)).copied().collect::<Vec<_>>());
+    Some(json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved }))
+}

@@ -1,0 +1,85 @@
+//! Plots of a stream of samples, from its latest captures.
+
+use std::collections::VecDeque;
+
+use serde_json::{Value, json};
+
+use crate::dsp::C32;
+use crate::dsp::envelope::peak_power;
+use crate::measure::bands;
+use crate::measure::gate::On;
+use crate::measure::histogram::Histogram;
+use crate::measure::meter::{Ccdf, Meter};
+use crate::measure::spectrum::{BINS, Spectrum};
+use crate::units::db;
+
+/// Captures behind the CCDF, the PAPR and the spectrum.
+const REMEMBERED: usize = 20;
+/// The envelope shows this many runs of this many samples.
+const ENVELOPE: (usize, usize) = (256, 16);
+
+struct Look {
+    on: On,
+    peak: f64,
+    powers: Vec<(usize, u64)>,
+    spectrum: Spectrum,
+}
+
+#[derive(Default)]
+pub struct Scope(VecDeque<Look>);
+
+/// To two places, which keeps the messages short.
+pub fn short(value: f64) -> f64 {
+    (value * 100.0).round() / 100.0
+}
+
+impl Scope {
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Takes in a capture, and gives the plots. `None` for silence.
+    pub fn look(&mut self, samples: &[C32]) -> Option<Value> {
+        let mut meter = Meter::new(None);
+        meter.push(samples);
+        meter.finish();
+        let on = meter.on()?;
+        self.0.push_front(Look {
+            on,
+            peak: meter.peak_power(),
+            powers: meter.per_sample(on).histogram.bins().collect(),
+            spectrum: Spectrum::of(samples, false)?,
+        });
+        self.0.truncate(REMEMBERED);
+
+        let loudest = self.0.iter().map(|look| look.on.mean_power).fold(0.0, f64::max);
+        let (mut histogram, mut density, mut count, mut energy, mut peak) =
+            (Histogram::default(), vec![0.0; BINS], 0, 0.0, 0f64);
+        for look in self.0.iter().filter(|look| look.on.mean_power > loudest / 30.0) {
+            let own = look.on.mean_power * look.on.samples as f64;
+            histogram.extend(look.powers.iter().copied());
+            density.iter_mut().zip(&look.spectrum.0).for_each(|(sum, share)| *sum += share * own);
+            (count, energy, peak) = (count + look.on.samples, energy + own, peak.max(look.peak));
+        }
+        let (spectrum, mean_power) =
+            (Spectrum(density.iter().map(|sum| sum / energy).collect()), energy / count as f64);
+        let (channel, ccdf) = (
+            bands::channel(&spectrum, count, None),
+            Ccdf { histogram: &histogram, count: count as f64, mean_power }.curve(),
+        );
+        let envelope = samples
+            .chunks(ENVELOPE.1)
+            .take(ENVELOPE.0)
+            .map(|run| short(db(f64::from(peak_power(run)).max(mean_power / 1e4))));
+        Some(json!({
+            "samples": count,
+            "papr_db": short(db(peak / mean_power)),
+            "mean_dbfs": short(db(mean_power)),
+            "aclr_db": spectrum.aclr_db(channel).map(|aclr| short(aclr.0)),
+            "ccdf": ccdf.iter().map(|point| [point.0, short(point.1.log10())]).collect::<Vec<_>>(),
+            "spectrum_db": spectrum.curve(channel, 256).iter().map(|point| short(point.1)).collect::<Vec<_>>(),
+            "envelope_dbfs": envelope.collect::<Vec<_>>(),
+            "envelope_step": ENVELOPE.1,
+        }))
+    }
+}

@@ -1,0 +1,197 @@
+//! Gathers all that the page shows. One state serves every client, and none of them ever touches a block.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use super::scope::Scope;
+use super::{Site, constellation};
+use crate::blocks::Monitor;
+use crate::blocks::kind::{Port, method_of};
+use crate::blocks::meter::Metering;
+use crate::blocks::monitor::lock;
+use crate::blocks::tap::Capture;
+use crate::measure::evm::Sums;
+use crate::reduce::REGISTRY;
+use crate::settings::Settings;
+
+const CAPTURE: usize = 1 << 15;
+/// More than the items between any two blocks of one rate.
+const IN_FLIGHT: u64 = 1 << 17;
+/// Captures that are still not complete after this long are shown as they are.
+const PATIENCE: Duration = Duration::from_millis(1500);
+/// Throughput is taken over at least this long.
+const RATE_PERIOD: Duration = Duration::from_millis(900);
+
+#[derive(Default)]
+struct Watch {
+    scope: Scope,
+    view: Value,
+    /// Items and busy time when the rate was last taken, and the rate and load since the time before.
+    counted: (u64, u64),
+    rate: (f64, f64),
+    /// The EVM that the block adds to its input.
+    evm: Option<f64>,
+}
+
+pub struct Observer {
+    site: Arc<Site>,
+    watches: Vec<Watch>,
+    changes: u64,
+    armed: Option<Instant>,
+    counted: Instant,
+}
+
+fn is_tapped(monitor: &Monitor) -> bool {
+    monitor.0.port != Port::Bytes && monitor.0.kind.ports[0].1.is_some()
+}
+
+/// The keys that can change, a method's among them, with their values.
+fn controls(settings: &Settings) -> Vec<Value> {
+    let method =
+        method_of(settings).ok().flatten().filter(|_| settings.param("method").is_some_and(|param| param.live));
+    let own = settings.params().iter().filter(|param| param.live).map(|param| (param, settings));
+    let inner = method.iter().flat_map(|method| method.entry.params.iter().map(|param| (param, &method.settings)));
+    let control = |(param, settings): (&crate::settings::Param, &Settings)| {
+        let mut control = param.describe();
+        control["value"] = json!(settings.get(param.key));
+        if let (true, Some(method)) = (param.key == "method", &method) {
+            (control["value"], control["choices"]) =
+                (json!(method.name()), REGISTRY.iter().map(|entry| entry.name).collect());
+        }
+        control
+    };
+    own.chain(inner).map(control).collect()
+}
+
+impl Observer {
+    pub fn new(site: Arc<Site>) -> Self {
+        Self {
+            watches: site.ui.blocks.iter().map(|_| Watch::default()).collect(),
+            site,
+            changes: 0,
+            armed: None,
+            counted: Instant::now(),
+        }
+    }
+
+    /// Streams that are about equally far on are asked for the same stretch, so that they can be compared.
+    fn arm(&mut self, lead: u64) {
+        let tapped: Vec<(&Monitor, u64)> = self
+            .site
+            .ui
+            .blocks
+            .iter()
+            .flat_map(|block| &block.1)
+            .filter(|monitor| is_tapped(monitor))
+            .map(|monitor| (monitor, monitor.items()))
+            .collect();
+        for &(monitor, items) in &tapped {
+            let near = tapped.iter().filter(|other| other.0.0.port == monitor.0.port && other.1 <= items + IN_FLIGHT);
+            let len = monitor
+                .0
+                .layout
+                .as_ref()
+                .map_or(0, |layout| 2 * layout.symbol_samples())
+                .max(if monitor.0.port == Port::Samples { CAPTURE } else { CAPTURE / 8 });
+            let lead = if monitor.0.port == Port::Samples { lead } else { 0 };
+            monitor.0.tap.arm(near.map(|other| other.1).max().unwrap_or(items) + lead, len);
+        }
+        self.armed = Some(Instant::now());
+    }
+
+    fn look(&mut self, last: bool) {
+        let (site, changes) = (self.site.clone(), self.site.changes.load(Relaxed));
+        let monitors = || site.ui.blocks.iter().map(|block| block.1.as_ref());
+        let changed = std::mem::replace(&mut self.changes, changes) != changes;
+        if changed {
+            self.watches.iter_mut().for_each(|watch| watch.scope.clear());
+        }
+        let Some(armed) = self.armed else { return self.arm(0) };
+        if !last
+            && !changed
+            && armed.elapsed() < PATIENCE
+            && monitors().flatten().any(|monitor| monitor.0.tap.is_armed())
+        {
+            return;
+        }
+        let captures: Vec<Capture> =
+            monitors().map(|monitor| monitor.map(|monitor| monitor.0.tap.take()).unwrap_or_default()).collect();
+        let before = site.ui.blocks.iter().position(|block| block.0 == "before").map(|index| &captures[index]);
+        for (index, ((monitor, capture), watch)) in monitors().zip(&captures).zip(&mut self.watches).enumerate() {
+            let Some(Monitor(stream)) = monitor.filter(|_| capture.items.len() >= 64) else { continue };
+            let aligned = |other: &&Capture| other.start == capture.start && other.items.len() == capture.items.len();
+            let plots = if stream.port == Port::Samples { watch.scope.look(&capture.items) } else { None };
+            watch.view = plots.unwrap_or(json!({}));
+            watch.view["constellation"] = json!(constellation::points(stream, capture, before.filter(aligned)));
+            let input = site.ui.edges.iter().find(|edge| edge.1 == index).map(|edge| &captures[edge.0]).filter(aligned);
+            if let (Some(input), "Amplifier" | "BlindReducer") = (input, stream.type_name) {
+                watch.evm = Some(Sums::of(&input.items, &capture.items).evm());
+            }
+            if changed {
+                // This capture began before the change, so it is shown once and not remembered.
+                watch.scope.clear();
+            }
+        }
+        self.arm(if changed { IN_FLIGHT / 2 } else { 0 });
+    }
+
+    fn count(&mut self) {
+        let seconds = self.counted.elapsed();
+        if seconds >= RATE_PERIOD {
+            self.counted += seconds;
+            for (watch, monitor) in self
+                .watches
+                .iter_mut()
+                .zip(&self.site.ui.blocks)
+                .filter_map(|(watch, block)| Some((watch, block.1.as_ref()?)))
+            {
+                let now = (monitor.items(), monitor.0.busy_nanos.load(Relaxed));
+                watch.rate = (
+                    (now.0 - watch.counted.0) as f64 / seconds.as_secs_f64(),
+                    (now.1 - watch.counted.1) as f64 / seconds.as_nanos() as f64,
+                );
+                watch.counted = now;
+            }
+        }
+    }
+
+    /// Gives whether anyone is watching.
+    pub fn publish(&mut self, last: bool) -> bool {
+        self.look(last);
+        self.count();
+        let ui = &self.site.ui;
+        let block = |((name, monitor), watch): (&(String, Option<Monitor>), &Watch)| {
+            let Some(monitor) = monitor else { return json!({ "name": name, "controls": [], "readings": {} }) };
+            // A meter's full readings take long enough to hold the stream up.
+            let overs = monitor.inspect(|metering: &mut Metering| json!({ "overs": metering.meter.overs() }));
+            json!({
+                "name": name,
+                "type": monitor.0.kind.name,
+                "port": monitor.0.port.name(),
+                "sample_rate_hz": monitor.0.rate_hz,
+                "items": monitor.items(),
+                "items_per_second": watch.rate.0,
+                "load": watch.rate.1,
+                "evm_percent": watch.evm.map(|evm| 100.0 * evm),
+                "readings": overs.unwrap_or_else(|| monitor.readings()),
+                "controls": controls(&lock(&monitor.0.settings).clone()),
+                "view": watch.view,
+            })
+        };
+        let monitors = || ui.blocks.iter().flat_map(|block| &block.1);
+        let error = monitors().find_map(Monitor::error).map(|error| error.to_string());
+        let status = match error {
+            Some(_) => "failed",
+            None if last || monitors().all(Monitor::is_finished) => "finished",
+            None => "running",
+        };
+        let blocks: Vec<Value> = ui.blocks.iter().zip(&self.watches).map(block).collect();
+        self.site.state.send_replace(
+            json!({ "status": status, "error": error, "blocks": blocks, "edges": ui.edges }).to_string().into(),
+        );
+        self.site.state.receiver_count() > 0
+    }
+}

@@ -1,0 +1,160 @@
+//! Radios, through the real SoapySDR library and the module in `tests/radio`.
+
+use std::sync::OnceLock;
+
+use crate::support::*;
+
+pub const RADIO: &str = "--freq 433.92M --rate 2M --device driver=loopback,air=air.cf32";
+
+/// A scratch directory in which SoapySDR finds the loopback module, and no other.
+pub fn with_radio() -> Scratch {
+    static FOLDER: OnceLock<String> = OnceLock::new();
+    let mut scratch = Scratch::new();
+    let folder = FOLDER.get_or_init(|| {
+        let folder = format!("{}/loopback", env!("CARGO_TARGET_TMPDIR"));
+        std::fs::create_dir_all(&folder).unwrap();
+        let (source, module) = (format!("{ROOT}/tests/radio/loopback.cpp"), format!("{folder}/libloopback.so"));
+        let flags = "-std=c++17 -O2 -shared -fPIC -Wall -Wextra -Werror -lSoapySDR -o".split(' ');
+        succeeded(
+            scratch.program("c++").arg(source).args(flags).arg(module).output().unwrap(),
+            "building the loopback module",
+        );
+        folder
+    });
+    scratch.env.extend([("SOAPY_SDR_PLUGIN_PATH", folder.clone()), ("SOAPY_SDR_ROOT", folder.clone())]);
+    scratch.write("payload", Dice(1).bytes(100_000));
+    scratch
+}
+
+/// What went on the air, less the zeros that must end it.
+#[track_caller]
+fn aired(scratch: &Scratch) -> Vec<C32> {
+    let log = String::from_utf8(scratch.read("air.cf32.log")).unwrap();
+    assert!(log.ends_with("\nend-burst\ndeactivate\n") && log.lines().count() == 3, "{log}");
+    let mut samples = scratch.samples("air.cf32");
+    assert_eq!(samples.split_off(samples.len() - 4097), [C32::ZERO; 4097]);
+    samples
+}
+
+#[test]
+fn a_missing_library_or_a_vague_request_is_explained() {
+    let mut scratch = Scratch::new();
+    scratch.env.push(("LOWCREST_SOAPY_LIBRARY", "./missing.so".into()));
+    scratch.write("payload", "x");
+    scratch.refused("devices", 1, "apt install");
+    scratch.refused(&format!("tx payload {RADIO}"), 1, "apt install");
+    scratch.refused("tx payload --device driver=loopback --rate 1M", 2, "--freq");
+    scratch.refused("tx payload --device serial=1 --freq 1G --rate 1M", 2, "must name its driver");
+    scratch.refused("tx payload --device driver=loopback --freq 1G", 2, "--rate");
+    scratch.refused("tx payload", 2, "--output");
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn the_air_holds_the_files_samples_bit_for_bit_under_every_fault() {
+    let scratch = with_radio();
+    scratch.ok("tx payload -o file.cf32 --method extend");
+    for fault in ["none", "half", "timeout", "underflow", "status"] {
+        let radio = &scratch.json(&format!("tx payload --method extend {RADIO},fault={fault}"))["blocks"]["sink"];
+        assert!(aired(&scratch) == scratch.samples("file.cf32"), "{fault}");
+        assert_eq!(radio["timeouts"] != 0, fault == "timeout");
+        assert!(radio["underflows"] != 0 || !["underflow", "status"].contains(&fault));
+    }
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn every_ending_leaves_the_air_clean() {
+    let (scratch, mut samples) = (with_radio(), band_noise(300_000, 0.5));
+    scratch.write_samples("short.cf32", &[C32::new(1.01, -1.1), C32::new(0.5, 0.25)]);
+    assert_eq!(scratch.json(&format!("reduce short.cf32 --papr 30 {RADIO}"))["blocks"]["sink"]["saturated"], 1);
+    assert_eq!(aired(&scratch), [C32::new(32767.0 / 32768.0, -1.0), C32::new(0.5, 0.25)]);
+
+    scratch.ok(&format!("tx payload --repeat --duration 0.1 {RADIO}"));
+    assert_eq!(aired(&scratch).len(), 200_000);
+
+    std::fs::remove_file(scratch.path("air.cf32")).unwrap();
+    let child = scratch.command(&format!("tx payload --repeat {RADIO}")).spawn().unwrap();
+    eventually(|| scratch.path("air.cf32").metadata().is_ok_and(|air| air.len() > 0));
+    succeeded(interrupt(child), "Ctrl-C");
+    assert!(!aired(&scratch).is_empty());
+
+    samples[290_000].re = f32::NAN;
+    scratch.write_samples("nan.cf32", &samples);
+    failed(
+        scratch
+            .command(&format!("reduce - {RADIO}"))
+            .stdin(std::fs::File::open(scratch.path("nan.cf32")).unwrap())
+            .output()
+            .unwrap(),
+        1,
+        "sample 290000 is NaN",
+    );
+    assert!(aired(&scratch).iter().all(|x| x.is_finite()));
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn a_device_that_goes_away_is_an_error() {
+    let scratch = with_radio();
+    for (fault, hint) in [("unplug", "STREAM_ERROR"), ("throw", "the cable is out"), ("stall", "no sample for 3 s")] {
+        scratch.refused(&format!("tx payload --repeat {RADIO},fault={fault}"), 1, hint);
+        scratch.refused(&format!("measure {RADIO}x,fault={fault}"), 1, hint);
+    }
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn settings_are_checked_against_the_device_and_its_choices_reported() {
+    let (scratch, tx) = (with_radio(), "tx payload --device driver=loopback,air=air.cf32");
+    assert!(scratch.ok("devices").contains("driver=loopback"));
+    for (options, hint) in [
+        ("--freq 7G --rate 2M", "1 MHz to 6 GHz"),
+        ("--freq 1G --rate 1k", "10 kS/s to"),
+        ("--freq 1G --rate 2M --gain 48", "-10 dB to 47 dB"),
+        ("--freq 1G --rate 2M --bandwidth 3M", "2 MHz, 5 MHz"),
+        ("--freq 1G --rate 2M --antenna C", "A, B"),
+        ("--freq 1G --rate 2M --channel 2", "has 2"),
+    ] {
+        scratch.refused(&format!("{tx} {options}"), 2, hint);
+    }
+    scratch.refused("tx payload --device driver=absent --freq 1G --rate 2M", 1, "could not be opened");
+    assert_eq!(scratch.files(), ["payload"]);
+    let report = scratch.json(&format!("{tx} --freq 1G --rate 8000400 --antenna B --bandwidth 5M --channel 1"));
+    let radio = &report["blocks"]["sink"];
+    assert!(
+        radio["rate_hz"] == 8e6 && radio["gain_db"] == -10.0 && radio["antenna"] == "B" && radio["bandwidth_hz"] == 5e6,
+        "{radio}"
+    );
+    assert!(
+        report["warnings"][0].as_str().unwrap().contains("chose 8 MS/s")
+            && scratch.read("air.cf32.log").starts_with(b"activate 1")
+    );
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn a_method_that_cannot_keep_up_is_named() {
+    let report =
+        with_radio().json("tx payload --method derandomize:flips=2 --freq 1G --rate 100M --device driver=loopback");
+    assert!(
+        report["warnings"].to_string().contains("cannot keep up with 100 MS/s")
+            && report["warnings"].to_string().contains("derandomize")
+    );
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn a_flowgraph_transmits_and_measure_listens() {
+    let scratch = with_radio();
+    scratch.copy_in("flowgraphs/five-blocks.toml", "graph.toml");
+    scratch.ok("run graph.toml --set source.path=graph.toml");
+    let sent = scratch.json(&format!("run graph.toml --set source.path=graph.toml {RADIO}"));
+    assert!(aired(&scratch) == scratch.samples("five-blocks.cf32"));
+    let heard = scratch.json(&format!("measure --duration 0.1 {RADIO},fault=underflow"));
+    assert!(
+        (number(&heard["papr_db"]) - number(&sent["blocks"]["amplified"]["papr_db"])).abs() < 0.02
+            && heard["samples"] == 200_000
+    );
+    assert!(heard["warnings"].to_string().contains("overflow"));
+}
