@@ -40,8 +40,11 @@ pub mod internal {
     pub use crate::cli::main;
     pub use crate::dsp::*;
     pub use crate::measure::meter::Meter;
-    pub use crate::ofdm::mapper::SymbolMap;
+    pub use crate::ofdm::mapper::{Mapper, SymbolMap};
+    pub use crate::ofdm::modem::Modulator;
+    pub use crate::ofdm::scrambler::Scrambler;
     pub use crate::reduce::SymbolMethod;
+    pub use crate::reduce::blind;
     pub use crate::reduce::derandomize::estimator;
     pub use crate::report::{plot, simulation};
     pub use crate::simulate::{Part, Plan, Results, Row};

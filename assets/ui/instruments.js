@@ -39,7 +39,9 @@ function readouts(blocks, shown) {
   };
   const figure = (/** @type {number | null | undefined} */ value, unit = "", places = 2) => (typeof value === "number" ? `${value.toFixed(places)} ${unit}`.trim() : "–");
   const output = shown.findLast((trace) => trace.colour !== COLOURS.inspected)?.block ?? shown.at(-1)?.block;
-  const errors = blocks.map((block) => block.evm_percent ?? block.readings.evm_percent ?? 0);
+  // A receiver sees every error on the way, so its figure stands alone.
+  const receivers = blocks.filter((block) => block.type === "frame-receiver");
+  const errors = (receivers.length > 0 ? receivers : blocks).map((block) => block.evm_percent ?? block.readings.evm_percent ?? 0);
   const overs = total("saturated") || (output?.readings.overs ?? 0);
   /** @type {[string, string, boolean?][]} */
   const cells = shown.map(({ block }) => [`PAPR, ${block.name}`, figure(block.view?.papr_db, "dB")]);
@@ -129,7 +131,7 @@ function envelope(shown, rate, threshold) {
  */
 function constellation(blocks, inspected) {
   const able = blocks.filter((block) => block.view?.constellation);
-  const block = able.find((one) => one === inspected) ?? able.findLast((one) => one.port === "carriers") ?? able.at(-1);
+  const block = able.find((one) => one === inspected) ?? able.find((one) => one.type === "frame-receiver") ?? able.findLast((one) => one.port === "carriers") ?? able.at(-1);
   const { data = [], extended = [], pilots = [], reserved = [] } = block?.view?.constellation ?? {};
   const edge = Math.max(1.5, Math.ceil(Math.max(0, ...[...data, ...extended].flat().map(Math.abs)) * 2.2) / 2);
   plots.constellation.draw({

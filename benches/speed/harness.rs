@@ -32,7 +32,6 @@ pub fn time(seconds: f64) -> String {
 pub enum Target {
     AtLeast(f64),
     AtMost(f64),
-    None,
 }
 
 #[derive(Default)]
@@ -54,7 +53,6 @@ impl Table {
         let (words, met) = match target {
             Target::AtLeast(bound) => (format!("at least {bound}"), value >= bound),
             Target::AtMost(bound) => (format!("at most {bound}"), value <= bound),
-            Target::None => return String::new(),
         };
         self.missed += usize::from(!met);
         words + if met { "" } else { ": **missed**" }

@@ -17,7 +17,7 @@ pub fn against_plain(table: &mut Table) {
 
     let mut choices: Vec<Choice> =
         samples[..48].iter().enumerate().map(|(carrier, &value)| Choice { carrier, value }).collect();
-    let mut decider = Decider::new(Estimator::Polynomial, 1.5, 64, 4);
+    let mut decider = Decider::new(Estimator::Polynomial, 1.5, 64, 4, 32);
     decider.load(&samples[64..128], &choices);
     let fast = seconds(|| decider.decide(C32::ONE, None, &mut choices));
     row(
@@ -59,5 +59,41 @@ pub fn against_plain(table: &mut Table) {
         seconds(|| interpolator.run(&samples, &mut phases)),
         seconds(|| quarters_plain(&samples)),
         1.0,
+    );
+}
+
+/// The amplifier and the meter on 256 MB of samples, in the pieces that a flowgraph hands them.
+pub fn against_memory(table: &mut Table) {
+    const PIECE: usize = 1 << 14;
+    let samples = noise(1, 1 << 20).repeat(32);
+    let (mut out, model) = (samples.clone(), Model { curve: Curve::Rapp(3.0), saturation_power: 4.0, am_pm_rad: 0.0 });
+    let amplifier = seconds(|| {
+        for (out, samples) in out.chunks_mut(PIECE).zip(samples.chunks(PIECE)) {
+            out.copy_from_slice(samples);
+            model.apply(out);
+        }
+    });
+    table.compare(
+        "Amplifier, 256 MB",
+        amplifier,
+        "a copy",
+        seconds(|| std::hint::black_box(&mut out).copy_from_slice(&samples)),
+        Target::AtMost(4.0),
+    );
+
+    let (mut meter, mut interpolator, mut phases) =
+        (lowcrest::internal::Meter::new(Some(80)), Interpolator::default(), [Default::default(); 16]);
+    let alone = seconds(|| {
+        samples
+            .windows(256 + 2 * REACH)
+            .step_by(256)
+            .for_each(|window| interpolator.run(window, std::hint::black_box(&mut phases)))
+    });
+    table.compare(
+        "Meter, 256 MB",
+        seconds(|| samples.chunks(PIECE).for_each(|piece| meter.push(piece))),
+        "its 4x interpolation alone",
+        alone,
+        Target::AtMost(1.5),
     );
 }

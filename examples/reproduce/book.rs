@@ -39,13 +39,13 @@ impl Book {
     }
 
     /// Replaces what stands between `<!-- name -->` and `<!-- end -->`. Cells are separated by ` | `.
-    pub fn table(&self, name: &str, head: &str, rows: &[String]) -> Result<()> {
+    pub fn table(&self, page: &str, name: &str, head: &str, rows: &[String]) -> Result<()> {
         let body: String = rows.iter().map(|row| format!("| {row} |\n")).collect();
         let table = format!("| {head} |\n|{}\n{body}", "---|".repeat(head.split(" | ").count()));
         println!("{table}");
-        let (path, mark) = (self.docs.join("papers.md"), format!("<!-- {name} -->\n"));
+        let (path, mark) = (self.docs.join(page), format!("<!-- {name} -->\n"));
         let text = std::fs::read_to_string(&path)?;
-        let (before, rest) = text.split_once(&mark).with_context(|| format!("docs/papers.md lacks {mark}"))?;
+        let (before, rest) = text.split_once(&mark).with_context(|| format!("docs/{page} lacks {mark}"))?;
         let after = &rest[rest.find("<!-- end -->").context("a table has no end")?..];
         if !self.quick {
             std::fs::write(path, [before, &mark, &table, after].concat())?;

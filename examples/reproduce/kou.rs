@@ -31,7 +31,12 @@ pub fn table_iii(book: &mut Book) -> Result<()> {
     let rows = results.methods[1..].iter().zip(published).map(|(row, paper)| {
         format!("`{}` | {} | {} | {} | {:.2}", row.method, paper.0, gain(row), paper.1, row.added_power_db)
     });
-    book.table("kou", "Setting | Paper's gain | Ours | Paper's added power | Ours", &rows.collect::<Vec<_>>())?;
+    book.table(
+        "papers.md",
+        "kou",
+        "Setting | Paper's gain | Ours | Paper's added power | Ours",
+        &rows.collect::<Vec<_>>(),
+    )?;
     results.methods.truncate(8);
     book.figure("kou.png", &[ccdf(&results, "Kou's Table III: 64 carriers of 16-QAM")])
 }

@@ -1,10 +1,11 @@
-//! Regenerates the tables of `docs/papers.md` and the figures in `docs/figures`.
+//! Regenerates the tables of `docs/papers.md` and `docs/link.md`, and the figures in `docs/figures`.
 //!
 //! `cargo run --release --example reproduce` takes some minutes. With `-- --quick` it uses a tenth of the symbols,
 //! allows for their noise, and writes nothing. Either way it fails if a figure that should reproduce does not.
 
 mod book;
 mod kou;
+mod margin;
 mod ours;
 mod sharif;
 mod wang;
@@ -18,5 +19,6 @@ fn main() -> anyhow::Result<()> {
     wang::amplified(&mut book)?;
     ours::beyond(&mut book)?;
     ours::whole_chain(&mut book)?;
+    margin::table(&mut book)?;
     book.close()
 }

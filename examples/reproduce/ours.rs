@@ -49,7 +49,7 @@ pub fn beyond(book: &mut Book) -> Result<()> {
             ));
         }
     }
-    book.table("beyond", "Layout | Method | Probability | Gain | Added power", &rows)
+    book.table("papers.md", "beyond", "Layout | Method | Probability | Gain | Added power", &rows)
 }
 
 /// The peak that one symbol in a thousand exceeds after the RRC.
@@ -78,6 +78,7 @@ pub fn whole_chain(book: &mut Book) -> Result<()> {
     let row =
         |(method, own): (&&str, &[f64])| format!("`{method}` | {:.2} | {:.2}", peaks[0] - own[0], peaks[1] - own[1]);
     book.table(
+        "papers.md",
         "chain",
         "Method | Gain with no window | With `--window 4`",
         &methods.iter().zip(peaks.chunks(2)).skip(1).map(row).collect::<Vec<_>>(),

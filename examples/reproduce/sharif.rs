@@ -26,6 +26,6 @@ pub fn distributions(book: &mut Book) -> Result<()> {
         }
         charts.push(ccdf(&results, &format!("Sharif: 128 carriers, {qam} points")));
     }
-    book.table("sharif", "Setting | Points | Probability | PMEPR before | After | Fall of the peak itself | Added power | Theorem 1's bound", &rows)?;
+    book.table("papers.md", "sharif", "Setting | Points | Probability | PMEPR before | After | Fall of the peak itself | Added power | Theorem 1's bound", &rows)?;
     book.figure("sharif.png", &charts)
 }

@@ -55,7 +55,12 @@ pub fn gains(book: &mut Book) -> Result<()> {
         }
         charts.push(ccdf(&results, &format!("Wang: 512 carriers of 64-QAM, {tones} reserved")));
     }
-    book.table("wang", "Tones | Method | `iterations` | Paper's gain | Ours | Paper's added power | Ours", &rows)?;
+    book.table(
+        "papers.md",
+        "wang",
+        "Tones | Method | `iterations` | Paper's gain | Ours | Paper's added power | Ours",
+        &rows,
+    )?;
     book.figure("wang.png", &charts)
 }
 
@@ -103,7 +108,7 @@ pub fn scaling_factor(book: &mut Book) -> Result<()> {
         chart.line(&format!("{tones} tones, equation (39)"), thresholds.into_iter().zip(theory)).dashed = true;
         chart.line(&format!("{tones} tones, simulated"), thresholds.into_iter().zip(simulated));
     }
-    book.table("scaling", "Tones | Theory, simulation at 4 dB | At 6 dB | At 9 dB", &rows)?;
+    book.table("papers.md", "scaling", "Tones | Theory, simulation at 4 dB | At 6 dB | At 9 dB", &rows)?;
     book.figure("wang-scaling.png", &[chart])
 }
 
@@ -147,6 +152,7 @@ pub fn amplified(book: &mut Book) -> Result<()> {
         ));
     }
     book.table(
+        "papers.md",
         "amplified",
         "Method | Paper's BER | Ours | Ours, gain corrected | Paper's radiation | Our shoulder | All power out of band",
         &rows,

@@ -43,7 +43,7 @@ impl Cancelling {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let (method, rate_hz) = (chosen(settings)?, context.info.rate_hz);
         let aim = Aim::of(&method, rate_hz)?;
-        if context.layout.as_ref().is_some_and(|layout| layout.preamble > 0) && context.nominal_power.is_none() {
+        if context.layout.as_ref().is_some_and(|layout| layout.preamble > 0 && !layout.framed) {
             return Err(usage!("{} knows nothing of symbols, and cannot spare a preamble", method.name()));
         }
         let mut survey = None;

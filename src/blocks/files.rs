@@ -87,7 +87,8 @@ impl Samples {
         context.info.samples = reader.info.samples.filter(|_| !repeat);
         context.recording = regular.then(|| (recording.clone(), 1.0));
         context.unchanged = true;
-        context.symbol_samples = context.layout.as_ref().map(|layout| layout.symbol_samples());
+        context.symbol_samples =
+            context.layout.as_ref().filter(|layout| !layout.framed).map(|layout| layout.symbol_samples());
         Ok(Self { reader, again: repeat.then_some(recording) })
     }
 }

@@ -41,6 +41,7 @@ pub struct Context {
     pub nominal_power: Option<f64>,
     /// The file that the samples come from, and the power gain since.
     pub recording: Option<(Arc<Recording>, f64)>,
+    pub from_radio: bool,
     /// Nothing but that gain has been done to them.
     pub unchanged: bool,
     /// Samples in a symbol, where symbols are aligned.

@@ -33,10 +33,12 @@
 
 pub(crate) mod amplifier;
 mod blind;
+mod channel;
 pub(crate) mod compare;
 mod define;
 mod ends;
 pub(crate) mod files;
+pub(crate) mod frames;
 pub(crate) mod kind;
 pub(crate) mod level;
 pub(crate) mod message;
@@ -54,8 +56,10 @@ pub(crate) mod tap;
 
 pub use amplifier::Amplifier;
 pub use blind::BlindReducer;
+pub use channel::Channel;
 pub use compare::EvmMeter;
 pub use files::{ByteSink, ByteSource, IqSink, IqSource};
+pub use frames::{FrameReceiver, Framer};
 use futuresdr::runtime::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
 pub use level::Level;
@@ -78,11 +82,13 @@ pub(crate) const KINDS: &[&kind::Kind] = &[
     &radio::RADIO_SOURCE,
     &payload::SCRAMBLER,
     &payload::MAPPER,
+    &frames::FRAMER,
     &reducer::REDUCER,
     &modem::MODULATOR,
     &rrc::UPSAMPLER,
     &level::LEVEL,
     &amplifier::AMPLIFIER,
+    &channel::CHANNEL,
     &pace::PACE,
     &meter::METER,
     &meter::SYMBOL_METER,
@@ -90,6 +96,7 @@ pub(crate) const KINDS: &[&kind::Kind] = &[
     &modem::DEMODULATOR,
     &payload::DEMAPPER,
     &payload::DESCRAMBLER,
+    &frames::RECEIVER,
     &compare::COMPARE,
     &files::IQ_SINK,
     &radio::RADIO_SINK,

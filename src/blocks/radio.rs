@@ -110,6 +110,7 @@ impl<S> Tuned<S> {
         stream: fn(&Radio) -> Result<S>,
     ) -> Result<Self> {
         let radio = Radio::open(settings, direction, context.info.rate_hz)?;
+        context.from_radio |= direction == Direction::Receive;
         let rate_hz = *context.info.rate_hz.insert(radio.rate_hz());
         Ok(Self {
             stream: stream(&radio)?,

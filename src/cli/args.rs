@@ -127,6 +127,9 @@ pub struct Waveform {
     /// That filter's roll-off [default: 0.12]
     #[arg(long, value_name = "R", requires = "rrc")]
     pub roll_off: Option<String>,
+    /// Use frames, which `rx` can find over a real channel; their header tells it --qam and --method
+    #[arg(long)]
+    pub framed: bool,
     /// Mean power before reduction, in dB under full scale
     #[arg(long, value_name = "B", default_value = "15", allow_negative_numbers = true)]
     pub backoff_db: f64,
@@ -219,6 +222,9 @@ pub struct Rx {
     /// Where the payload goes; - is standard output
     #[arg(short, long, value_name = "PAYLOAD")]
     pub output: String,
+    /// Write the payload even if frames were lost, with zeros in their place; the exit status is still 1
+    #[arg(long, requires = "framed")]
+    pub partial: bool,
     #[command(flatten)]
     pub waveform: Waveform,
     #[command(flatten)]

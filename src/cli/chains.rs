@@ -3,15 +3,13 @@
 use super::args::{Measure, Reduce, Run, Rx, Session, Tx, Waveform};
 use super::ends::{Destination, Stream};
 use crate::blocks::kind::Kind;
-use crate::blocks::{compare, files, level, meter, modem, pace, payload, radio, reducer, rrc};
+use crate::blocks::{compare, files, frames, level, meter, modem, pace, payload, radio, reducer, rrc};
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::iq::{Format, is_file_name};
 use crate::ofdm::layout::Role;
 use crate::reduce::{Family, Method};
 use crate::settings::Settings;
-
-const DEFAULT_LINK: Option<(&str, &str)> = Some(("profile", "link64"));
 
 /// A graph under construction, and the block after which the next one goes.
 struct Chain {
@@ -109,6 +107,13 @@ fn refuse_endless_file(graph: &Graph, stream: &Stream) -> Result<()> {
     Ok(())
 }
 
+/// The layout of `tx` and `rx`.
+fn link(waveform: &Waveform) -> Result<Option<Settings>> {
+    let mut layout = waveform.layout.settings(Some(("profile", "link64")))?;
+    layout.iter_mut().filter(|_| waveform.framed).try_for_each(|layout| layout.set("framed", "true"))?;
+    Ok(layout)
+}
+
 fn flag(set: bool) -> Option<&'static str> {
     set.then_some("true")
 }
@@ -124,10 +129,14 @@ pub fn methods(texts: &[String], default: &str) -> Result<Vec<Method>> {
 
 pub fn tx(args: &Tx) -> Result<Graph> {
     let (waveform, stream) = (&args.waveform, &args.stream);
-    let mut chain = Chain::new(waveform.layout.settings(DEFAULT_LINK)?);
+    let mut chain = Chain::new(link(waveform)?);
     chain.add("source", &files::BYTE_SOURCE, &[("path", Some(&args.payload)), ("repeat", flag(stream.repeat))])?;
-    chain.add("scrambler", &payload::SCRAMBLER, &[])?;
-    chain.add("mapper", &payload::MAPPER, &[])?;
+    if waveform.framed {
+        chain.add("framer", &frames::FRAMER, &[])?;
+    } else {
+        chain.add("scrambler", &payload::SCRAMBLER, &[])?;
+        chain.add("mapper", &payload::MAPPER, &[])?;
+    }
     let (blind, by_symbol): (Vec<Method>, Vec<Method>) =
         methods(&waveform.method, "none")?.into_iter().partition(|method| method.family() == Family::Waveform);
     // The figures for each symbol alone cost more than most methods, which a live stream cannot spare.
@@ -153,20 +162,26 @@ pub fn tx(args: &Tx) -> Result<Graph> {
 
 pub fn rx(args: &Rx) -> Result<Graph> {
     let (waveform, methods) = (&args.waveform, methods(&args.waveform.method, "none")?);
-    let mut layout = waveform.layout.settings(DEFAULT_LINK)?;
-    if methods.iter().any(|method| method.family() == Family::Tones) {
+    let mut layout = link(waveform)?;
+    if !waveform.framed && methods.iter().any(|method| method.family() == Family::Tones) {
         layout.iter_mut().try_for_each(crate::ofdm::layout::set_tones_aside)?;
     }
     let mut chain = Chain::new(layout);
     chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
-    chain.add("level", &level::LEVEL, &[("backoff-db", Some(&(-waveform.backoff_db).to_string()))])?;
     if waveform.rrc.is_some() {
         chain.add("rrc", &rrc::DECIMATOR, &filter(waveform)).about("--rrc")?;
     }
-    chain.add("demodulator", &modem::DEMODULATOR, &[])?;
-    let choice = methods.iter().find(|method| method.family() == Family::Choice).map(Method::to_string);
-    chain.add("demapper", &payload::DEMAPPER, &[("method", choice.as_deref())])?;
-    chain.add("descrambler", &payload::DESCRAMBLER, &[])?;
+    if waveform.framed {
+        chain.add("receiver", &frames::RECEIVER, &[("partial", flag(args.partial))])?;
+    } else if args.input.is_none() {
+        return Err(usage!("only frames can be found in what a radio hears: give --framed, here and to `tx`"));
+    } else {
+        chain.add("level", &level::LEVEL, &[("backoff-db", Some(&(-waveform.backoff_db).to_string()))])?;
+        chain.add("demodulator", &modem::DEMODULATOR, &[])?;
+        let choice = methods.iter().find(|method| method.family() == Family::Choice).map(Method::to_string);
+        chain.add("demapper", &payload::DEMAPPER, &[("method", choice.as_deref())])?;
+        chain.add("descrambler", &payload::DESCRAMBLER, &[])?;
+    }
     chain.add("sink", &files::BYTE_SINK, &[("path", Some(&args.output))])?;
     Ok(chain.graph)
 }

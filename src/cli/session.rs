@@ -6,7 +6,7 @@ use super::args::Session;
 use super::{print, tell, watch};
 use crate::blocks::kind::method_of;
 use crate::dsp::amplifier::{self, Model};
-use crate::error::{About, Result};
+use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Outcome};
 use crate::iq::is_pipe;
 use crate::iq::output::Output;
@@ -67,7 +67,9 @@ fn conclude(outcome: &Outcome, mut summary: Value, session: &Session) -> Result<
         charts: if session.report.files().is_empty() { Vec::new() } else { charts(outcome) },
     };
     let pictures = session.report.stage(&page)?;
-    outcome.commit()?;
+    if summary::is_kept(&summary) {
+        outcome.commit()?;
+    }
     pictures.into_iter().try_for_each(Output::commit)?;
     let text = if session.report.json { format!("{summary:#}\n") } else { page.text() };
     let piped = outcome.graph.outputs_to().any(is_pipe);
@@ -76,9 +78,11 @@ fn conclude(outcome: &Outcome, mut summary: Value, session: &Session) -> Result<
     }
     if piped {
         tell(&text);
-        return Ok(());
+    } else {
+        print(&text)?;
     }
-    print(&text)
+    let failure = summary::blocks(&summary, "frame-receiver").find_map(|(_, link)| link["failure"].as_str());
+    failure.map_or(Ok(()), |failure| Err(failed!("{failure}")))
 }
 
 pub fn run(graph: Graph, session: &Session) -> Result<()> {

@@ -34,6 +34,9 @@ pub struct Simulate {
     /// Add noise and count bit errors, at these Eb/N0 in dB: a list, or FIRST:STEP:LAST
     #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     ebn0: Option<String>,
+    /// Count those errors on the framed link, through this channel, such as echoes=3:-8,carrier-offset=0.4,clock-ppm=40
+    #[arg(long, value_name = "KEY=VALUE,...", requires = "ebn0", conflicts_with = "nominal_gain")]
+    channel: Option<String>,
     /// Let the receiver not make up for the amplifier's compression
     #[arg(long, requires = "amplifier")]
     nominal_gain: bool,
@@ -113,11 +116,15 @@ pub fn simulate(args: &Simulate) -> Result<()> {
         levels(text).ok_or_else(|| usage!("--ebn0 takes up to {MOST_POINTS} levels in dB, as 10,12,14 or as 10:2:14"))
     };
     let plan = Plan {
-        layout: args.layout.settings(Some(("fft", "64")))?.map_or(String::new(), |settings| settings.to_string()),
+        layout: args
+            .layout
+            .settings(Some(if args.channel.is_some() { ("profile", "link64") } else { ("fft", "64") }))?
+            .map_or(String::new(), |settings| settings.to_string()),
         methods,
         symbols: args.symbols,
         seed: args.seed,
         amplifier: args.amplifier.clone(),
+        channel: args.channel.clone(),
         ebn0_db: args.ebn0.as_deref().map_or(Ok(Vec::new()), ebn0)?,
         nominal_gain: args.nominal_gain,
     };

@@ -1,6 +1,7 @@
 //! Signal-processing kernels. Nothing here knows of OFDM layouts, files or the runtime.
 
 pub mod amplifier;
+pub mod channel;
 pub mod envelope;
 pub mod grid;
 pub mod interpolate;

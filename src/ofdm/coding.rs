@@ -20,6 +20,8 @@ pub enum Signs {
 pub struct Coding {
     /// Outer points may be extended, so the receiver folds.
     pub fold: bool,
+    /// Outer points may have moved outwards, so they say little of the channel.
+    pub outward: bool,
     /// The I signs of this many of the first data carriers name the symbol's [`pattern`].
     pub label_bits: u32,
     pub signs: Signs,
@@ -49,7 +51,7 @@ impl Coding {
 
     /// Whether a receiver set up for `self` also decodes what `other` sends.
     pub fn decodes(&self, other: &Self) -> bool {
-        *self == Self { fold: self.fold | other.fold, ..*other }
+        *self == Self { fold: self.fold | other.fold, outward: self.outward, ..*other }
     }
 }
 

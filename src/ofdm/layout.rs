@@ -23,6 +23,8 @@ pub const PARAMS: &[Param] = &[
         .unit("symbols")
         .default("0"),
     Param::new("frame", Domain::Int(1, 1 << 30), "how often the preamble comes again").unit("symbols"),
+    Param::new("framed", Domain::Flag, "the symbols form lowcrest's own frames, which sets `preamble` and `frame`")
+        .default("false"),
 ];
 
 /// Name, settings, and the tones set aside when a method needs some.
@@ -68,6 +70,7 @@ pub enum Role {
 /// | `window` | Overlap between symbols, in samples | 0 to `cp` | 0 |
 /// | `oversample` | Output samples for each of the symbol's own | 1 to 16 | 1 |
 /// | `preamble`, `frame` | No method changes the first `preamble` symbols of each `frame` | | 0, endless |
+/// | `framed` | The symbols form the frames of a [`Framer`](crate::blocks::Framer), which sets those two | | `false` |
 ///
 /// ```
 /// let layout: lowcrest::Layout = "fft=64,cp=16,carriers=48,pilots=-21,-7,7,21".parse()?;
@@ -88,6 +91,7 @@ pub struct Layout {
     pub(crate) reserve_empty: bool,
     pub(crate) preamble: usize,
     pub(crate) frame: Option<usize>,
+    pub(crate) framed: bool,
 }
 
 enum Selection {
@@ -162,6 +166,7 @@ impl Layout {
             reserve_empty: settings.is("reserved", "empty"),
             preamble: settings.int("preamble"),
             frame: settings.maybe_int("frame"),
+            framed: settings.flag("framed"),
         };
         if layout.cp > fft {
             return Err(usage!("`cp` ({}) is longer than `fft` ({fft})", layout.cp));
@@ -182,6 +187,13 @@ impl Layout {
         }
         if layout.count(Role::Data) == 0 {
             return Err(usage!("the layout leaves no carrier for data"));
+        }
+        if layout.framed {
+            if settings.is_given("preamble") || settings.is_given("frame") {
+                return Err(usage!("`framed` sets `preamble` and `frame` itself"));
+            }
+            let (preamble, data) = super::frame::shape(&layout)?;
+            (layout.preamble, layout.frame) = (preamble, Some(preamble + data));
         }
         Ok(layout)
     }
@@ -249,6 +261,11 @@ impl Layout {
 
     pub(crate) fn carriers(&self, role: Role) -> Vec<usize> {
         (0..self.fft).filter(|&k| self.roles[k] == role).collect()
+    }
+
+    /// All but the guards and DC. There is at least one.
+    pub(crate) fn used(&self) -> Vec<usize> {
+        (0..self.fft).filter(|&k| self.roles[k] != Role::Unused).collect()
     }
 
     pub(crate) fn count(&self, role: Role) -> usize {

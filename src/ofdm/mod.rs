@@ -5,6 +5,7 @@
 
 pub mod coding;
 pub mod constellation;
+pub mod frame;
 pub mod layout;
 pub mod mapper;
 pub mod modem;

@@ -5,14 +5,14 @@
 //! outer. Receivers are unchanged.
 
 use super::tones::{clipped, line_search};
-use super::{Entry, Family, OVERSAMPLE, SymbolMethod, THRESHOLD, UNCHANGED, iterations, uncoded};
+use super::{Entry, Family, OVERSAMPLE, SymbolMethod, THRESHOLD, UNCHANGED, iterations};
 use crate::dsp::C32;
 use crate::dsp::envelope::{above, advance};
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::simd::{Pair, at, planar};
-use crate::ofdm::Layout;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
+use crate::ofdm::{Coding, Layout};
 use crate::settings::Settings;
 use crate::units::power;
 
@@ -22,7 +22,7 @@ pub const ENTRY: Entry = Entry {
     receiver: UNCHANGED,
     family: Family::Outward,
     params: &[THRESHOLD, iterations("8"), OVERSAMPLE],
-    coding: uncoded,
+    coding: |_, _| Coding { outward: true, ..Coding::default() },
     plan: |settings, layout| Ok(Box::new(Ace::new(settings, layout))),
 };
 

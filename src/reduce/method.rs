@@ -67,7 +67,10 @@ impl Method {
                 ));
             }
         }
-        working.first().map_or(Ok(Coding::default()), |first| first.coding(layout))
+        working
+            .iter()
+            .find(|method| method.family() != Family::Tones)
+            .map_or(Ok(Coding::default()), |first| first.coding(layout))
     }
 }
 

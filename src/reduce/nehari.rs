@@ -54,7 +54,7 @@ impl Nehari {
         }
         let data = layout.carriers(Role::Data);
         let dummies = data[data.len() - coding(settings, layout).dummies..].to_vec();
-        let first = layout.roles.iter().position(|&role| role != Role::Unused).unwrap_or(0);
+        let first = layout.used()[0];
         let room = vec![C64::ZERO; dummies[0] - first];
         let series = vec![C64::ZERO; data[data.len() - 1] + 1 - first];
         Ok(Self { first, dummies, series, basis: room.repeat(STEPS), image: room.clone(), vector: room })

@@ -44,7 +44,8 @@ impl SignSelector {
         Self {
             data: layout.carriers(Role::Data),
             has_pilots: layout.count(Role::Pilot) > 0,
-            decider: Decider::new(Estimator::Chernoff, 1.0, layout.fft, settings.int("oversample")),
+            // All carriers on one side, as in (1). The parts then follow the envelope closely, which gains 0.9 dB.
+            decider: Decider::new(Estimator::Chernoff, 1.0, layout.fft, settings.int("oversample"), 0),
             choices: Vec::with_capacity(layout.fft),
         }
     }

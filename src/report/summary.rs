@@ -6,6 +6,9 @@ use crate::blocks::meter::{METER, SYMBOL_METER};
 use crate::flowgraph::Outcome;
 use crate::units::{rounded, si};
 
+/// Readings that stand at the top of the report too, as those of EVM do.
+const PROMOTED: [&str; 5] = ["delay_samples", "snr_db", "good_frames", "lost_frames", "missing"];
+
 /// The fall in peak power at each probability that both CCDFs reach.
 fn gains(before: &Value, after: &Value) -> Value {
     let gain = |(before, after): (&Value, &Value)| {
@@ -42,12 +45,14 @@ pub fn collect(outcome: &Outcome) -> Value {
     if let Some((before, after)) = blocks.get("symbols-before").zip(blocks.get("symbols-after")) {
         summary["gain_per_symbol_alone"] = gains(before, after);
     }
-    if let Some(measured) = blocks.values().find(|block| block["evm_percent"].is_number()) {
+    if let Some(measured) =
+        blocks.values().rfind(|block| block["evm_percent"].is_number() || block["type"] == "frame-receiver")
+    {
         let shared = measured
             .as_object()
             .into_iter()
             .flatten()
-            .filter(|field| field.0.starts_with("evm_") || field.0 == "delay_samples");
+            .filter(|field| field.0.starts_with("evm_") || PROMOTED.contains(&field.0.as_str()));
         shared.for_each(|(key, value)| summary[key] = value.clone());
     }
     (summary["blocks"], summary["warnings"]) = (blocks.into(), warnings.into());
@@ -176,10 +181,25 @@ pub fn remarks(summary: &Value) -> Vec<String> {
             radio_words(radio)
         )
     }));
-    remarks.extend(blocks(summary, "byte-sink").map(|(_, sink)| format!("Wrote {} bytes.", sink["bytes"])));
+    for (_, link) in blocks(summary, "frame-receiver") {
+        remarks.push(format!("Frames: {} good, {} lost.", link["good_frames"], link["lost_frames"]));
+        let [snr, evm, carrier, clock] =
+            ["snr_db", "evm_percent", "carrier_offset", "clock_offset_ppm"].map(|key| number(&link[key]));
+        remarks.extend((!snr.is_nan()).then(|| format!("SNR {snr:.1} dB on a carrier, EVM {evm:.2}%, carrier offset {carrier:+.3} spacings, clock offset {clock:+.1} ppm.")));
+    }
+    remarks.extend(
+        blocks(summary, "byte-sink")
+            .filter(|_| is_kept(summary))
+            .map(|(_, sink)| format!("Wrote {} bytes.", sink["bytes"])),
+    );
     remarks
 }
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or(f64::NAN)
+}
+
+/// Whether the run's files are to be kept. They are not if it lost frames, unless a part was asked for.
+pub fn is_kept(summary: &Value) -> bool {
+    blocks(summary, "frame-receiver").all(|(_, link)| link["failure"].is_null() || link["partial"] == true)
 }

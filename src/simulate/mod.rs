@@ -3,6 +3,7 @@
 //! Symbols come in numbered chunks, each from its own seed, and every sum is a whole number. So the result is
 //! the same on any number of threads, and shards add up to exactly one run.
 
+mod link;
 mod results;
 mod tally;
 mod worker;
@@ -28,6 +29,8 @@ pub struct Plan {
     pub symbols: u64,
     pub seed: u64,
     pub amplifier: Option<String>,
+    /// With a channel, bit errors are those of the framed link.
+    pub channel: Option<String>,
     pub ebn0_db: Vec<f64>,
     /// The receiver does not make up for the amplifier's compression.
     pub nominal_gain: bool,
@@ -76,11 +79,13 @@ impl Plan {
             let chunks = (shard.0 as usize - 1..self.symbols.div_ceil(CHUNK) as usize).step_by(shard.1 as usize);
             bank.run(chunks, |worker, chunk| {
                 let symbols = chunk as u64 * CHUNK..self.symbols.min((chunk as u64 + 1) * CHUNK);
-                worker.run(symbols.clone());
+                worker.failure = worker.failure.take().or_else(|| worker.run(symbols.clone()).err());
                 progress(symbols.end - symbols.start);
             });
             let mut total = Tally::new(&case, self);
-            bank.workers().iter().try_for_each(|worker| total.add(&worker.tally))?;
+            bank.workers()
+                .iter()
+                .try_for_each(|worker| worker.failure.clone().map_or_else(|| total.add(&worker.tally), Err))?;
             tallies.push(total);
         }
         Ok(Part { format: FORMAT, version: env!("CARGO_PKG_VERSION").into(), plan: self.clone(), shard, tallies })

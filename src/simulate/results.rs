@@ -6,7 +6,6 @@ use super::tally::{Tally, float};
 use super::worker::Case;
 use super::{FEWEST, Plan};
 use crate::measure::meter::Ccdf;
-use crate::ofdm::layout::Role;
 use crate::units::db;
 
 #[derive(Debug, Serialize)]
@@ -45,6 +44,8 @@ pub struct Row {
     /// After the amplifier: all power outside the occupied band over that inside, and the density just outside.
     pub out_of_band_db: Option<f64>,
     pub shoulder_db: Option<f64>,
+    /// Saturation over the amplifier's mean output power.
+    pub output_backoff_db: Option<f64>,
     pub ber: Vec<BitErrors>,
     /// Peak over the mean power before reduction in dB, and the share of symbols above it.
     pub ccdf: Vec<(f64, f64)>,
@@ -54,9 +55,8 @@ pub struct Row {
 
 /// Out-of-band power, shoulder and spectrum.
 fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
-    let used = |role: &Role| *role != Role::Unused;
-    let low = case.layout.roles.iter().position(used).unwrap_or(0);
-    let width = case.layout.roles.iter().rposition(used).unwrap_or(0) + 1 - low;
+    let used = case.layout.used();
+    let (low, width) = (used[0], used[used.len() - 1] + 1 - used[0]);
     let mut centred = spectrum.to_vec();
     let start = (spectrum.len() - width) / 2;
     centred.rotate_right((start + spectrum.len() - low) % spectrum.len());
@@ -93,7 +93,7 @@ impl Row {
             if exact { (0.0, 0.0) } else { (db(peaks[0] / peaks[1]), margins[0].hypot(margins[1])) };
         let spectrum: Vec<f64> = tally.spectrum.iter().map(|&sum| float(sum)).collect();
         let leakage = case.amplifier.map(|_| leakage(case, &spectrum));
-        let bits = tally.symbols.saturating_mul(case.map.bits() as u64);
+        let bits = tally.bits;
         let ber = |(&ebn0_db, &errors): (&f64, &u128)| BitErrors {
             ebn0_db,
             errors: errors as u64,
@@ -115,6 +115,9 @@ impl Row {
             microseconds_per_symbol: tally.nanos as f64 / 1e3 / count,
             out_of_band_db: leakage.as_ref().map(|leakage| leakage.0),
             shoulder_db: leakage.as_ref().map(|leakage| leakage.1),
+            output_backoff_db: case
+                .amplifier
+                .map(|model| db(f64::from(model.saturation_power) * count / spectrum.iter().sum::<f64>())),
             ber: plan.ebn0_db.iter().zip(&tally.bit_errors).map(ber).collect(),
             ccdf,
             spectrum: leakage.map_or(Vec::new(), |leakage| leakage.2),

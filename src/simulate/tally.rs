@@ -26,7 +26,8 @@ pub struct Tally {
     /// Before reduction and after.
     pub peaks: [Histogram; 2],
     pub power: [u128; 2],
-    /// At each Eb/N0.
+    /// Bits sent, and those wrong at each Eb/N0.
+    pub bits: u64,
     pub bit_errors: Vec<u128>,
     /// The amplifier's output in each bin, from the lowest carrier up and around.
     pub spectrum: Vec<u128>,
@@ -40,6 +41,7 @@ impl Tally {
             nanos: 0,
             peaks: Default::default(),
             power: [0; 2],
+            bits: 0,
             bit_errors: vec![0; plan.ebn0_db.len()],
             spectrum: vec![0; bins],
         }
@@ -51,6 +53,7 @@ impl Tally {
         }
         (self.symbols, self.nanos) =
             (self.symbols.saturating_add(other.symbols), self.nanos.saturating_add(other.nanos));
+        self.bits = self.bits.saturating_add(other.bits);
         self.peaks.iter_mut().zip(&other.peaks).for_each(|(own, other)| own.extend(other.bins()));
         let own = self.power.iter_mut().chain(&mut self.bit_errors).chain(&mut self.spectrum);
         own.zip(other.power.iter().chain(&other.bit_errors).chain(&other.spectrum))

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use cpu_time::ThreadTime;
 
+use super::link::Link;
 use super::tally::{Tally, fixed};
 use super::{CHUNK, Plan};
 use crate::dsp::amplifier::{self, Model};
@@ -11,7 +12,7 @@ use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{Random, hash};
 use crate::dsp::{C32, C64, narrow, widen};
-use crate::error::{About, Result};
+use crate::error::{About, Error, Result};
 use crate::ofdm::coding::Signs;
 use crate::ofdm::layout::{self, Role, set_tones_aside};
 use crate::ofdm::mapper::SymbolMap;
@@ -85,7 +86,9 @@ pub struct Worker<'a> {
     /// The spectrum of the last symbol sent.
     sent: Vec<C32>,
     spectrum: Vec<f64>,
+    link: Option<Link>,
     pub tally: Tally,
+    pub failure: Option<Error>,
 }
 
 impl<'a> Worker<'a> {
@@ -101,7 +104,9 @@ impl<'a> Worker<'a> {
             carriers: vec![C32::ZERO; CHUNK as usize * fft],
             sent: vec![C32::ZERO; fft * OVERSAMPLE],
             spectrum: vec![0.0; tally.spectrum.len()],
+            link: plan.channel.as_ref().map(|channel| Link::new(plan, case, channel)).transpose()?,
             tally,
+            failure: None,
         })
     }
 
@@ -184,7 +189,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Runs one chunk.
-    pub fn run(&mut self, symbols: Range<u64>) {
+    pub fn run(&mut self, symbols: Range<u64>) -> Result<()> {
         let (fft, mean_power) = (self.case.layout.fft, f64::from(self.case.layout.symbol_power()));
         self.reduce(self.plan.seed, symbols.clone());
         for (i, index) in symbols.enumerate() {
@@ -193,8 +198,17 @@ impl<'a> Worker<'a> {
             self.tally.peaks[1].add(peak);
             self.tally.power[1] += fixed(energy(&self.carriers[i * fft..][..fft]) / mean_power);
             self.spectrum.iter_mut().zip(&self.sent).for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
-            if !self.plan.ebn0_db.is_empty() {
-                self.count_errors(i, &mut Random::new(!hash(self.plan.seed, index)));
+            match &mut self.link {
+                // Each frame stands for as many of the run's symbols as it holds.
+                Some(link) if index.is_multiple_of(link.symbols) => {
+                    link.run(self.plan, self.case, &mut *self.method, index, &mut self.tally.bit_errors)?;
+                    self.tally.bits += link.frame_bits();
+                }
+                None if !self.plan.ebn0_db.is_empty() => {
+                    self.count_errors(i, &mut Random::new(!hash(self.plan.seed, index)));
+                    self.tally.bits += self.case.map.bits() as u64;
+                }
+                _ => {}
             }
         }
         self.tally
@@ -202,5 +216,6 @@ impl<'a> Worker<'a> {
             .iter_mut()
             .zip(&mut self.spectrum)
             .for_each(|(total, sum)| *total += fixed(std::mem::take(sum) / mean_power));
+        Ok(())
     }
 }

@@ -8,6 +8,8 @@ use crate::blocks::monitor::Shared;
 use crate::blocks::tap::Capture;
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
+use crate::ofdm::Layout;
+use crate::ofdm::frame::Receiver;
 use crate::ofdm::layout::Role;
 use crate::ofdm::modem::Modem;
 
@@ -56,19 +58,31 @@ pub fn points(stream: &Shared, capture: &Capture, unreduced: Option<&Capture>) -
     let scales = (0..60).map(|step| (0.88 + 0.005 * step as f32) / mean.sqrt());
     let scale =
         if stream.port == Port::Carriers { 1.0 } else { scales.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))? };
+    let was_empty = |i: usize| {
+        unreduced.as_ref().and_then(|before| before.get(i)).is_some_and(|before| before.norm_sqr() < 1e-3 * mean)
+    };
+    Some(sorted(layout, stream.folds, carriers.iter().map(|x| x * scale), was_empty))
+}
+
+/// The points of the last frame that a receiver equalized.
+pub fn received(receiver: &Receiver) -> Option<Value> {
+    let carriers = receiver.carriers.iter().copied().take(CARRIERS.max(receiver.layout.fft));
+    Some(sorted(&receiver.layout, receiver.header?.coding.fold, carriers, |_| false))
+}
+
+fn sorted(
+    layout: &Layout,
+    folds: bool,
+    carriers: impl Iterator<Item = C32>,
+    was_empty: impl Fn(usize) -> bool,
+) -> Value {
     let mut kinds: [Vec<[f64; 2]>; 4] = Default::default();
-    for (i, (x, role)) in carriers
-        .iter()
-        .map(|x| x * scale)
-        .zip(layout.roles.iter().cycle())
-        .enumerate()
-        .filter(|point| point.1.0.norm_sqr() > 1e-5)
+    for (i, (x, role)) in
+        carriers.zip(layout.roles.iter().cycle()).enumerate().filter(|point| point.1.0.norm_sqr() > 1e-5)
     {
-        let was_empty =
-            unreduced.as_ref().and_then(|before| before.get(i)).is_some_and(|before| before.norm_sqr() < 1e-3 * mean);
         let kind = match role {
-            _ if was_empty => 3,
-            Role::Data => usize::from(stream.folds && qam.fold(x) != x),
+            _ if was_empty(i) => 3,
+            Role::Data => usize::from(folds && layout.constellation.fold(x) != x),
             Role::Pilot => 2,
             Role::Reserved => 3,
             Role::Unused => continue,
@@ -77,5 +91,5 @@ pub fn points(stream: &Shared, capture: &Capture, unreduced: Option<&Capture>) -
     }
     let [data, extended, pilots, reserved] =
         kinds.map(|points| points.iter().step_by(points.len().div_ceil(SHOWN).max(1)).copied().collect::<Vec<_>>());
-    Some(json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved }))
+    json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved })
 }

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::scope::Scope;
 use super::{Site, constellation};
 use crate::blocks::Monitor;
+use crate::blocks::frames::Receiving;
 use crate::blocks::kind::{Port, method_of};
 use crate::blocks::meter::Metering;
 use crate::blocks::monitor::lock;
@@ -165,6 +166,7 @@ impl Observer {
         let ui = &self.site.ui;
         let block = |((name, monitor), watch): (&(String, Option<Monitor>), &Watch)| {
             let Some(monitor) = monitor else { return json!({ "name": name, "controls": [], "readings": {} }) };
+            let received = monitor.inspect(|receiving: &mut Receiving| constellation::received(&receiving.receiver));
             // A meter's full readings take long enough to hold the stream up.
             let overs = monitor.inspect(|metering: &mut Metering| json!({ "overs": metering.meter.overs() }));
             json!({
@@ -178,7 +180,7 @@ impl Observer {
                 "evm_percent": watch.evm.map(|evm| 100.0 * evm),
                 "readings": overs.unwrap_or_else(|| monitor.readings()),
                 "controls": controls(&lock(&monitor.0.settings).clone()),
-                "view": watch.view,
+                "view": received.map_or(watch.view.clone(), |points| json!({ "constellation": points })),
             })
         };
         let monitors = || ui.blocks.iter().flat_map(|block| &block.1);

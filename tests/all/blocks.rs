@@ -106,6 +106,11 @@ fn chunking_changes_no_bit_and_tags_follow_their_items() -> anyhow::Result<()> {
     assert!(check!(Descrambler::new(), bytes, 90 => 90) == payload);
     let plain = through!(Modulator::new(&layout), carriers, usize::MAX, &[]).0;
     assert!(check!(SampleReducer::new(&layout, &"tr".parse()?), plain, 77 => 77) != plain);
+    let link: Layout = "profile=link64,framed=true".parse()?;
+    let frames = check!(Framer::new(&link, &method), payload.repeat(2), 4000 => 135 * 64);
+    let air = through!(Modulator::new(&link), frames, usize::MAX, &[]).0;
+    let heard = check!(Channel::new(&link, "snr-db=40,delay=9.8,clock-ppm=50,echoes=2:-12"), air, 100 => 110);
+    assert!(check!(FrameReceiver::new(&link, ""), heard, 100 => 0) == payload.repeat(2));
     let noise = band_noise(90_000, 0.5);
     assert!(check!(BlindReducer::new(&"peak-cancel".parse()?), noise, 80_000 => 80_000) != noise);
     Ok(())

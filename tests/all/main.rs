@@ -5,6 +5,7 @@
 mod blocks;
 mod flowgraph_files;
 mod formats;
+mod frames;
 mod link;
 mod peers;
 mod radio;

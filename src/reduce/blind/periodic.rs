@@ -8,7 +8,6 @@ use crate::dsp::interpolate::REACH;
 use crate::error::usage;
 use crate::measure::spectrum::Band;
 use crate::ofdm::Layout;
-use crate::ofdm::layout::Role;
 use crate::reduce::{Planned, SymbolMethod};
 use crate::units::power;
 
@@ -27,7 +26,7 @@ pub fn plan(aim: Aim, layout: &Layout) -> Planned {
     if aim.max_evm.is_some() || aim.bandwidth.is_some() {
         return Err(usage!("`max-evm` and `bandwidth` work on a stream of samples, not on single symbols"));
     }
-    let used: Vec<usize> = (0..layout.fft).filter(|&k| layout.roles[k] != Role::Unused).collect();
+    let used = layout.used();
     let len = layout.fft * OVERSAMPLE;
     let band =
         Band { low: (used[0] as f64 - 0.5) / len as f64, high: (used[used.len() - 1] as f64 + 0.5) / len as f64 };

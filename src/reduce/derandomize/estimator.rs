@@ -53,14 +53,14 @@ pub struct Decider {
 }
 
 impl Decider {
-    pub fn new(estimator: Estimator, gamma_scale: f32, fft: usize, oversample: usize) -> Self {
+    /// Real and imaginary parts are judged with carrier number `dc` at zero frequency.
+    pub fn new(estimator: Estimator, gamma_scale: f32, fft: usize, oversample: usize, dc: usize) -> Self {
         let room = planar(fft * oversample);
         Self {
             estimator,
             gamma_scale,
             grid: Grid::new(fft, oversample),
-            // Centred on DC. With all carriers on one side, rotations would hardly change the decisions.
-            tones: Tones::new(fft, fft * oversample, fft / 2),
+            tones: Tones::new(fft, fft * oversample, dc),
             fixed: room.clone(),
             squares: room.clone(),
             weights: room.clone(),
@@ -218,7 +218,7 @@ mod tests {
     fn decide_both(estimator: Estimator, fixed: &[C32], values: &[C32]) -> (bool, f64) {
         let mut fast: Vec<Choice> =
             values.iter().enumerate().map(|(carrier, &value)| Choice { carrier, value }).collect();
-        let (mut plain, mut decider) = (fast.clone(), Decider::new(estimator, 1.0, fixed.len(), 4));
+        let (mut plain, mut decider) = (fast.clone(), Decider::new(estimator, 1.0, fixed.len(), 4, 5));
         decider.load(fixed, &fast);
         decider.decide(C32::ONE, None, &mut fast);
         let c: Vec<C32> = (0..4 * fixed.len()).map(|n| at(&decider.fixed, n)).collect();

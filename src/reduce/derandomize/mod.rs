@@ -65,7 +65,8 @@ impl Derandomizer {
             data: layout.carriers(Role::Data),
             rotations: settings.int("rotations"),
             flips: settings.int("flips"),
-            decider: Decider::new(estimator, scale, layout.fft, settings.int("oversample")),
+            // Centred on DC. With all carriers on one side, rotations would hardly change the decisions.
+            decider: Decider::new(estimator, scale, layout.fft, settings.int("oversample"), layout.dc()),
             choices: Vec::with_capacity(layout.fft),
             best: Vec::with_capacity(layout.fft),
             at_peak: Vec::with_capacity(layout.fft),

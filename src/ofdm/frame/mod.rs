@@ -1,0 +1,58 @@
+//! Frames, which a receiver can find and decode over a real channel. `docs/link.md` specifies them.
+//!
+//! A frame is three training symbols, a few header symbols and the data symbols. The data are the payload, its
+//! CRC, and the CRC of all payload so far.
+
+mod acquire;
+mod assembler;
+mod equalizer;
+mod estimate;
+mod header;
+mod receiver;
+mod sender;
+mod training;
+
+pub use assembler::Assembler;
+pub use receiver::{Frame, Receiver};
+pub use sender::Sender;
+
+use super::layout::{Layout, Role};
+use super::mapper::SymbolMap;
+use crate::error::{Result, usage};
+
+const TRAINING: usize = 3;
+/// The header's bits are repeated to fill at least this many.
+const HEADER_BITS: usize = 384;
+/// The two CRCs after the payload.
+const TRAILER: usize = 8;
+/// Training and header symbols peak no higher than this over the data's mean power: 4 dB, under what any method reaches.
+const CEILING: f32 = 2.512;
+
+/// Symbols before the data, and the most data symbols.
+pub fn shape(layout: &Layout) -> Result<(usize, usize)> {
+    let (carrying, pilots) = (layout.count(Role::Data) + layout.count(Role::Reserved), layout.count(Role::Pilot));
+    if layout.fft < 32 || layout.fft % 2 == 1 || carrying < 16 || pilots < 2 || layout.cp < layout.window + 4 {
+        return Err(usage!(
+            "frames need an even `fft` of 32 or more, 16 data carriers, 2 pilots, and a `cp` 4 longer than the window; the profiles have all that"
+        ));
+    }
+    Ok((TRAINING + HEADER_BITS.div_ceil(2 * carrying), (49_152 / layout.fft).clamp(4, 128)))
+}
+
+/// Payload bytes in every frame but the last.
+fn capacity(layout: &Layout, map: &SymbolMap) -> usize {
+    let data_symbols = layout.frame.map_or(0, |frame| frame - layout.preamble);
+    (data_symbols * map.bits() / 8).saturating_sub(TRAILER)
+}
+
+/// The CRC of a frame's payload, which ties it to its place and to the running CRC.
+fn frame_crc(sequence: u32, payload: &[u8], running: u32) -> u32 {
+    let mut crc = crc32fast::Hasher::new();
+    [&sequence.to_le_bytes()[..], payload, &running.to_le_bytes()].iter().for_each(|part| crc.update(part));
+    crc.finalize()
+}
+
+/// Each frame is whitened by its own stretch of the scrambler's sequence.
+fn whiten(bytes: &mut [u8], sequence: u32) {
+    super::scrambler::whiten(bytes, u64::from(sequence) << 24);
+}

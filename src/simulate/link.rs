@@ -1,0 +1,96 @@
+//! Bit errors through the whole framed link: modulator, amplifier, channel and the real receiver.
+
+use super::Plan;
+use super::worker::Case;
+use crate::dsp::C32;
+use crate::dsp::channel::{Channel, PARAMS};
+use crate::dsp::envelope::energy;
+use crate::dsp::random::{Random, hash};
+use crate::error::{About, Result, usage};
+use crate::ofdm::Layout;
+use crate::ofdm::frame::{Receiver, Sender};
+use crate::ofdm::modem::Modulator;
+use crate::reduce::SymbolMethod;
+use crate::settings::Settings;
+use crate::units::power;
+
+/// The amplifier needs at least this many samples for each of the symbol's own.
+const OVERSAMPLE: usize = 4;
+
+pub struct Link {
+    layout: Layout,
+    sender: Sender,
+    channel: Channel,
+    /// Data symbols in a frame.
+    pub symbols: u64,
+}
+
+impl Link {
+    pub fn new(plan: &Plan, case: &Case, channel: &str) -> Result<Self> {
+        let (mut settings, channel) =
+            (case.layout.settings.clone(), Settings::parse(PARAMS, channel).about("--channel")?);
+        if channel.is_given("snr-db") || plan.ebn0_db.is_empty() {
+            return Err(usage!("with --channel, the noise is set by --ebn0"));
+        }
+        if case.amplifier.is_some() && case.layout.oversample < OVERSAMPLE {
+            return Err(usage!(
+                "--amplifier with --channel needs --oversample {OVERSAMPLE} or more, or its distortion would alias"
+            ));
+        }
+        settings.set("framed", "true")?;
+        let layout = Layout::new(&settings)?;
+        let channel =
+            Channel::new(&channel, Some(1.0 / (layout.fft * layout.oversample) as f64), None).about("--channel")?;
+        let symbols = layout.frame.map_or(1, |frame| frame - layout.preamble) as u64;
+        Ok(Self { sender: Sender::new(&layout, case.method.coding(&layout)?)?, layout, channel, symbols })
+    }
+
+    pub fn frame_bits(&self) -> u64 {
+        8 * self.sender.capacity as u64
+    }
+
+    /// Sends frame `index`, and adds its bit errors at each Eb/N0. A frame that is not found has half its bits wrong.
+    pub fn run(
+        &mut self,
+        plan: &Plan,
+        case: &Case,
+        method: &mut dyn SymbolMethod,
+        index: u64,
+        errors: &mut [u128],
+    ) -> Result<()> {
+        let (layout, mut random) = (&self.layout, Random::new(hash(plan.seed ^ 1, index)));
+        let payload: Vec<u8> = (0..self.sender.capacity).map(|_| random.bits() as u8).collect();
+        let (mut carriers, mut sent) = (Vec::new(), Vec::new());
+        // A fresh sender, so that the frame does not depend on which were sent before it.
+        self.sender = Sender::new(layout, self.sender.header.coding)?;
+        self.sender.process(&payload, &mut carriers);
+        self.sender.send(true, &mut carriers);
+        carriers
+            .chunks_mut(layout.fft)
+            .skip(layout.preamble)
+            .for_each(|symbol| _ = method.reduce(symbol, layout.symbol_power()));
+        let mut modulator = Modulator::new(layout);
+        modulator.process(&carriers, &mut sent);
+        case.amplifier.iter().for_each(|model| model.apply(&mut sent));
+        // Eb counts the data symbols without their prefixes, as it does with no channel.
+        let data = &sent[layout.preamble * layout.symbol_samples()..];
+        let bit_energy =
+            energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64 / case.map.bits() as f64;
+        modulator.flush(&mut sent);
+        for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {
+            let (mut channel, mut heard, mut receiver) =
+                (self.channel.clone(), Vec::<C32>::new(), Receiver::new(layout)?);
+            (channel.noise_power, channel.random) = (bit_energy / power(*ebn0_db), random.clone());
+            channel.process(&sent, &mut heard);
+            channel.flush(&mut heard);
+            heard.resize(heard.len() + 2 * layout.symbol_samples(), C32::ZERO);
+            let mut wrong = self.frame_bits() / 2;
+            receiver.process(&heard, |frame| {
+                wrong = frame.payload.iter().zip(&payload).map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
+                Ok(())
+            })?;
+            *errors += u128::from(wrong);
+        }
+        Ok(())
+    }
+}
