@@ -13,7 +13,7 @@ pub fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
             for _ in 0..=calls {
                 std::hint::black_box(work());
             }
-            calls += calls + 1;
+            calls = 2 * calls + 1;
         }
         started.elapsed().as_secs_f64() / f64::from(calls)
     };

@@ -11,7 +11,8 @@ use crate::book::{Book, gain};
 pub fn beyond(book: &mut Book) -> Result<()> {
     let mut rows = Vec::new();
     // The layout, its methods with the least gain that each must reach, and the probability.
-    let cases: [(&str, &[(&str, f64)], f64); 9] = [
+    type Case = (&'static str, &'static [(&'static str, f64)], f64);
+    let cases: [Case; 9] = [
         ("fft=64", &[("extend", 4.2), ("extend:effort=best", 4.8), ("extend:effort=best,candidates=4", 5.2)], 1e-3),
         ("fft=64,qam=64", &[("extend", 3.0)], 1e-3),
         ("fft=64,qam=256", &[("extend", 3.0)], 1e-3),

@@ -16,7 +16,9 @@ fn layout(tones: usize) -> String {
 }
 
 /// Tones, threshold, K, and the paper's gain and added power for each row.
-const CASES: [(usize, f64, u32, [(f64, f64); 6]); 2] = [
+type Case = (usize, f64, u32, [(f64, f64); 6]);
+
+const CASES: [Case; 2] = [
     (25, 6.22, 50, [(2.5, 0.14), (2.8, 0.11), (3.7, 0.23), (4.1, 0.44), (1.7, 0.02), (3.7, 0.11)]),
     (102, 4.96, 20, [(4.0, 0.13), (4.0, 0.13), (5.3, 0.23), (6.2, 0.39), (1.6, 0.005), (3.5, 0.03)]),
 ];

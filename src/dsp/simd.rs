@@ -94,7 +94,7 @@ macro_rules! across {
     ($s:expr, $type:ident, |$($name:ident = $from:ident),*| $body:expr) => {{
         let mut lanes = Lanes::default();
         let out: &mut [S::$type] = cast_slice_mut(&mut lanes.0);
-        for i in 0..LANES / S::F32_LANES {
+        for i in 0..out.len() {
             $(let $name = cast_slice::<f32, S::$type>(&$from.lanes.0)[i];)*
             out[i] = $body;
         }

@@ -276,7 +276,7 @@ mod tests {
     #[test]
     fn symbols_of_different_power_show_in_both_ccdfs() {
         // Slow tones, one symbol in five at four times the power of the rest: the mean is 1.6.
-        let level = |n: usize| if n / 4000 % 5 == 0 { 2.0 } else { 1.0 };
+        let level = |n: usize| if (n / 4000).is_multiple_of(5) { 2.0 } else { 1.0 };
         let smooth = |n: usize| (n..n + 40).map(level).sum::<f32>() / 40.0;
         let readings = read(&(0..400_000).map(|n| C32::from(smooth(n))).collect::<Vec<_>>(), Some(4000));
         assert_eq!(readings["symbols"], 100);
