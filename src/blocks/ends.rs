@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 use futuresdr::runtime::dev::prelude::{BlockNotifier, CpuBufferReader, CpuBufferWriter, CpuSample, WorkIo};
 use serde_json::{Value, json};
 
-use super::kind::{Context, Kind};
+use super::kind::{Context, Kind, Port};
 use super::monitor::{Control, Monitor, caught, lock};
 use super::stage::Outbox;
 use crate::error::{About, Result, failed};
@@ -53,16 +53,19 @@ pub trait Drain<T>: End {
     fn finish(&mut self) -> Result<Vec<Output>>;
 }
 
-/// The thread's latest readings.
-struct Board(Value, Option<Retune>);
+/// The thread's latest readings have a lock of their own, so that a slow retuning does not hold the thread up.
+struct Board {
+    readings: Arc<Mutex<Value>>,
+    retune: Option<Retune>,
+}
 
 impl Control for Board {
     fn retune(&mut self, settings: &Settings) -> Result<()> {
-        self.1.as_mut().map_or(Ok(()), |retune| retune(settings))
+        self.retune.as_mut().map_or(Ok(()), |retune| retune(settings))
     }
 
     fn readings(&self) -> Value {
-        self.0.clone()
+        lock(&self.readings).clone()
     }
 }
 
@@ -80,7 +83,10 @@ struct Worker<T> {
 impl<T> Worker<T> {
     fn new(end: &impl End) -> Self {
         Self {
-            board: Arc::new(Mutex::new(Board(end.readings(), end.retuner()))),
+            board: Arc::new(Mutex::new(Board {
+                readings: Arc::new(Mutex::new(end.readings())),
+                retune: end.retuner(),
+            })),
             notifier: BlockNotifier::new(),
             spare: Arc::default(),
             job: None,
@@ -111,7 +117,7 @@ impl<T> Worker<T> {
         if let (true, Some(thread)) = (self.must_close, self.thread.take()) {
             drop(thread.join());
         }
-        (self.job, lock(&self.board).1, *lock(&self.outcome)) = (None, None, None);
+        (self.job, lock(&self.board).retune, *lock(&self.outcome)) = (None, None, None);
     }
 }
 
@@ -131,14 +137,15 @@ impl<T: CpuSample> Source<T> {
         context: &Context,
     ) -> Self {
         let (mut worker, (sender, queue)) = (Worker::new(&feed), sync_channel(feed.queue()));
-        let (board, notifier, spare) = (worker.board.clone(), worker.notifier.clone(), worker.spare.clone());
+        let (readings, notifier, spare) =
+            (lock(&worker.board).readings.clone(), worker.notifier.clone(), worker.spare.clone());
         // An error goes through the queue too, so that it comes after the items before it.
         worker.job = Some(Box::new(move || {
             loop {
                 let mut chunk = lock(&spare).pop().unwrap_or_default();
                 let chunk = caught(|| feed.read(&mut chunk)).map(|()| chunk);
                 let more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
-                lock(&board).0 = feed.readings();
+                *lock(&readings) = feed.readings();
                 if sender.send(chunk).is_err() || !more {
                     return Ok(Vec::new());
                 }
@@ -153,7 +160,12 @@ impl<T: CpuSample> Source<T> {
     pub fn work(&mut self, output: &mut impl CpuBufferWriter<Item = T>, io: &mut WorkIo) -> anyhow::Result<()> {
         self.monitor.clone().guard(|| {
             self.worker.poll(io)?;
-            io.finished |= self.monitor.0.stop.is_requested();
+            if !io.finished && self.monitor.0.stop.is_requested() {
+                io.finished = true;
+                if self.monitor.0.port == Port::Bytes {
+                    self.monitor.0.stop.cut_payload();
+                }
+            }
             while let (false, Some(queue)) = (io.finished, &self.queue) {
                 if !self.outbox.send(output, &self.monitor, false) {
                     break;
@@ -193,13 +205,14 @@ impl<T: CpuSample> Sink<T> {
         context: &Context,
     ) -> Self {
         let (mut worker, (queue, receiver)) = (Worker::new(&drain), sync_channel::<Vec<T>>(drain.queue()));
-        let (board, notifier, spare) = (worker.board.clone(), worker.notifier.clone(), worker.spare.clone());
+        let (readings, notifier, spare) =
+            (lock(&worker.board).readings.clone(), worker.notifier.clone(), worker.spare.clone());
         worker.job = Some(Box::new(move || {
             for chunk in receiver {
                 notifier.notify();
                 let outputs =
                     if chunk.is_empty() { drain.finish().map(Some) } else { drain.write(&chunk).map(|()| None) };
-                lock(&board).0 = drain.readings();
+                *lock(&readings) = drain.readings();
                 if let Some(outputs) = outputs? {
                     return Ok(outputs);
                 }

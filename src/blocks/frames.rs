@@ -66,6 +66,10 @@ impl Stage<u8, C32> for Sender {
         Ok(())
     }
 
+    fn seals(&self) -> bool {
+        true
+    }
+
     fn place(&self, index: u64) -> u64 {
         index / self.capacity as u64 * self.carriers as u64
     }

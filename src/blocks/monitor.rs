@@ -31,20 +31,36 @@ pub fn caught<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 
 /// Asks a flowgraph's sources to end, so that all they have sent drains. FutureSDR's own stop drops it.
 #[derive(Debug, Clone, Default)]
-pub struct Stop(Arc<(AtomicBool, Mutex<Vec<BlockNotifier>>)>);
+pub struct Stop(Arc<StopState>);
+
+#[derive(Debug, Default)]
+struct StopState {
+    requested: AtomicBool,
+    payload_cut: AtomicBool,
+    sources: Mutex<Vec<BlockNotifier>>,
+}
 
 impl Stop {
     pub fn request(&self) {
-        self.0.0.store(true, Relaxed);
-        lock(&self.0.1).iter().for_each(BlockNotifier::notify);
+        self.0.requested.store(true, Relaxed);
+        lock(&self.0.sources).iter().for_each(BlockNotifier::notify);
     }
 
     pub fn is_requested(&self) -> bool {
-        self.0.0.load(Relaxed)
+        self.0.requested.load(Relaxed)
     }
 
     pub fn wakes(&self, notifier: BlockNotifier) {
-        lock(&self.0.1).push(notifier);
+        lock(&self.0.sources).push(notifier);
+    }
+
+    /// Notes that a source of bytes stopped before its end.
+    pub fn cut_payload(&self) {
+        self.0.payload_cut.store(true, Relaxed);
+    }
+
+    pub fn is_payload_cut(&self) -> bool {
+        self.0.payload_cut.load(Relaxed)
     }
 }
 
@@ -165,7 +181,8 @@ impl Monitor {
         lock(&self.0.error).clone()
     }
 
-    /// On a source: ends its stream, so that the flowgraph drains and finishes.
+    /// On a source: ends its stream, so that the flowgraph drains and finishes. The blocks after it take what has
+    /// come so far for the whole stream.
     pub fn stop(&self) {
         self.0.stop.request();
     }

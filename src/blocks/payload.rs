@@ -60,6 +60,10 @@ impl Stage<u8, u8> for scrambler::Scrambler {
         self.flush(out);
         Ok(())
     }
+
+    fn seals(&self) -> bool {
+        true
+    }
 }
 
 block! {

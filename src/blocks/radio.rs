@@ -40,8 +40,8 @@ sink! {
     /// may be given. Each is checked against the device's ranges. `freq` and `gain` can change while it runs.
     ///
     /// # Readings
-    /// `samples`, `saturated`, `underflows` and `timeouts`; and what the device chose, as `frequency_hz`, `rate_hz`,
-    /// `gain_db`, `bandwidth_hz` and `antenna`.
+    /// `samples`, `saturated`, `underflows`, `timeouts` and other `faults`; and what the device chose, as
+    /// `frequency_hz`, `rate_hz`, `gain_db`, `bandwidth_hz` and `antenna`.
     ///
     /// # Usage
     /// ```no_run
@@ -85,6 +85,7 @@ impl Counts for Transmitter {
             ("saturated", self.overs, Some(super::files::SATURATED)),
             ("underflows", self.underflows, Some("underflow(s): the radio ran out of samples, so the signal has gaps")),
             ("timeouts", self.timeouts, None),
+            ("faults", self.faults, Some("other fault(s) were reported by the driver, so the signal may be damaged")),
         ]
     }
 }

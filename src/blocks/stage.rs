@@ -30,6 +30,11 @@ pub trait Stage<A, B>: Control {
         Ok(())
     }
 
+    /// Whether [`Self::finish`] tells the receiver that the payload is whole. It is left out if that is not so.
+    fn seals(&self) -> bool {
+        false
+    }
+
     /// Where a tag on this input item belongs in the output.
     fn place(&self, index: u64) -> u64 {
         index
@@ -143,7 +148,9 @@ impl<A: CpuSample, B: CpuSample> Driver<A, B> {
         let (items, tags) = input.slice_with_tags();
         if items.is_empty() {
             if finished {
-                stage.finish(&self.partial, &mut self.outbox.items)?;
+                if !(stage.seals() && self.monitor.0.stop.is_payload_cut()) {
+                    stage.finish(&self.partial, &mut self.outbox.items)?;
+                }
                 (self.ended, io.call_again) = (true, true);
             }
             return Ok(false);

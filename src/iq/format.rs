@@ -55,7 +55,10 @@ impl Format {
     /// As [`Self::stated`], with cf32 for a name that tells nothing.
     pub fn for_output(path: &Path, name: Option<&str>) -> Result<Self> {
         let format = Self::stated(path, name)?.unwrap_or(Self::CF32);
-        if super::is_pipe(path) && matches!(format, Self::Sigmf | Self::SigmfArchive | Self::Npy) {
+        if !super::is_file_name(path)
+            && !path.is_dir()
+            && matches!(format, Self::Sigmf | Self::SigmfArchive | Self::Npy)
+        {
             return Err(usage!("SigMF and NumPy files cannot go to a pipe; use a file, or cf32"));
         }
         Ok(format)

@@ -37,7 +37,7 @@ pub fn is_pipe(path: &std::path::Path) -> bool {
 /// The files that make up the recording at `path`.
 pub fn files_of(path: &std::path::Path) -> Vec<std::path::PathBuf> {
     let paired = Format::stated(path, None) == Ok(Some(Format::Sigmf)) || sigmf::is_stem(path);
-    if paired { <[_; 2]>::from(sigmf::pair(path)).into() } else { vec![path.into()] }
+    if paired { sigmf::files(path) } else { vec![path.into()] }
 }
 
 /// Whether writing to `path` makes a file, and does not feed a pipe or a device.

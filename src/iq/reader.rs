@@ -38,11 +38,13 @@ pub struct Packed {
     pub promised: Option<u64>,
     /// Before each of these samples lie so many bytes to skip.
     pub gaps: VecDeque<(u64, u64)>,
+    /// Only WAV chunks should come after the promised bytes.
+    pub chunks_follow: bool,
 }
 
 impl Packed {
     pub fn new(input: Input, encoding: Encoding, promised: Option<u64>) -> Self {
-        Self { input, encoding, promised, gaps: VecDeque::new() }
+        Self { input, encoding, promised, gaps: VecDeque::new(), chunks_follow: false }
     }
 }
 
@@ -114,6 +116,16 @@ impl Reader {
     /// Replaces `out` with the next samples. It is left empty at the end.
     pub fn read(&mut self, out: &mut Vec<C32>) -> Result<()> {
         out.clear();
+        if let Source::Packed(packed, ..) = &mut self.source
+            && packed.promised == Some(self.position * packed.encoding.sample_bytes() as u64)
+            && std::mem::take(&mut packed.chunks_follow)
+            && wav::read_on(packed).about(&self.name)?
+        {
+            self.warnings.push(format!(
+                "{}: it goes on past the {} samples that its header gives, and the rest is read too",
+                self.name, self.position
+            ));
+        }
         let read = match &mut self.source {
             Source::Packed(packed, buffer, held) => read_packed(packed, buffer, held, self.position, out),
             Source::Text(text) => text.read(CHUNK, out, &mut self.warnings),

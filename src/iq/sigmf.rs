@@ -39,9 +39,18 @@ fn read_metadata(input: impl Read) -> Result<Value> {
     if metadata["global"].is_object() { Ok(metadata) } else { Err(failed!("its metadata has no `global` object")) }
 }
 
+/// Zero if the key is absent.
+fn count(object: &Value, key: &str) -> Result<u64> {
+    match object[key].as_f64() {
+        None if object[key].is_null() => Ok(0),
+        Some(number) if number >= 0.0 && number.fract() == 0.0 => Ok(number as u64),
+        _ => Err(failed!("`{key}` must be a whole number, not {}", object[key])),
+    }
+}
+
 fn encoding(global: &Value) -> Result<Encoding> {
     let datatype = global["core:datatype"].as_str().ok_or_else(|| failed!("`core:datatype` is missing"))?;
-    let channels = global["core:num_channels"].as_u64().unwrap_or(1);
+    let channels = count(global, "core:num_channels")?.max(1);
     if datatype.starts_with('r') {
         return Err(failed!(
             "it holds {channels} channel(s) of real-valued data ({}), not IQ samples; a complex datatype such as cf32_le is needed",
@@ -87,13 +96,24 @@ fn open_archive(path: &Path) -> Result<(Value, Input, u64)> {
     Ok((metadata, Box::new(file), length))
 }
 
+/// The data file, where the metadata gives it a name of its own.
+fn dataset(path: &Path, metadata: &Value) -> Option<PathBuf> {
+    Some(path.with_file_name(Path::new(metadata["global"]["core:dataset"].as_str()?).file_name()?))
+}
+
+/// Every file that belongs to the recording.
+pub fn files(path: &Path) -> Vec<PathBuf> {
+    let (meta, data) = pair(path);
+    let metadata = meta.is_file().then(|| read_metadata(File::open(&meta).ok()?).ok()).flatten();
+    let named = metadata.and_then(|metadata| dataset(path, &metadata)).filter(|named| *named != data);
+    [meta, data].into_iter().chain(named).collect()
+}
+
 fn open_pair(path: &Path) -> Result<(Value, Input, u64)> {
-    let (meta_path, mut data_path) = pair(path);
+    let meta_path = pair(path).0;
     let metadata = read_metadata(open_input(&meta_path)?.0).about(meta_path.display())?;
     encoding(&metadata["global"]).about(meta_path.display())?;
-    if let Some(name) = metadata["global"]["core:dataset"].as_str().and_then(|name| Path::new(name).file_name()) {
-        data_path.set_file_name(name);
-    }
+    let data_path = dataset(path, &metadata).unwrap_or(pair(path).1);
     let (input, length) = open_input(&data_path)?;
     Ok((metadata, input, length.ok_or_else(|| failed!("{}: it is not a regular file", data_path.display()))?))
 }
@@ -110,11 +130,6 @@ pub fn open(path: &Path, archive: bool, info: &mut Info) -> Result<Packed> {
 
 fn describe(metadata: &Value, input: Input, length: u64, info: &mut Info) -> Result<Packed> {
     let global = &metadata["global"];
-    let count = |object: &Value, key: &str| match object[key].as_f64() {
-        None if object[key].is_null() => Ok(0),
-        Some(number) if number >= 0.0 && number.fract() == 0.0 => Ok(number as u64),
-        _ => Err(failed!("`{key}` must be a whole number, not {}", object[key])),
-    };
     info.rate_hz = global["core:sample_rate"].as_f64().filter(|&rate| rate > 0.0);
     if info.rate_hz.is_none() && !global["core:sample_rate"].is_null() {
         return Err(failed!("`core:sample_rate` must be a positive number, not {}", global["core:sample_rate"]));
@@ -132,7 +147,7 @@ fn describe(metadata: &Value, input: Input, length: u64, info: &mut Info) -> Res
     let promised = length
         .checked_sub(other)
         .ok_or_else(|| failed!("its header and trailing bytes are more than its {length} bytes"))?;
-    Ok(Packed { input, encoding: encoding(global)?, promised: Some(promised), gaps: gaps.into() })
+    Ok(Packed { gaps: gaps.into(), ..Packed::new(input, encoding(global)?, Some(promised)) })
 }
 
 /// The input's metadata, less what no longer holds of the new data, and with our processing added.

@@ -106,8 +106,14 @@ impl Table {
     fn new(line: &str, header: &str) -> Result<Self> {
         let mark = separator(line);
         let cells: Vec<Option<Cell>> = fields(line, mark).take(64).map(cell).collect();
-        let mut header: Vec<String> =
-            fields(&header.to_lowercase(), separator(header)).take(64).map(Into::into).collect();
+        let mut header: Vec<String> = fields(
+            &header.to_lowercase().replace("in-phase", "i").replace("in phase", "i").replace("in_phase", "i"),
+            separator(header),
+        )
+        .take(64)
+        .map(Into::into)
+        .collect();
+        let blank_heading = header.len() == cells.len() && header.first().is_some_and(String::is_empty);
         if header.len() + 1 == cells.len() {
             header.insert(0, String::new());
         }
@@ -116,6 +122,11 @@ impl Table {
         if named.is_none() && column(&header, &["phase", "angle", "magnitude", "mag"]).is_some() {
             return Err(failed!("the columns hold magnitude and phase; save I and Q"));
         }
+        // Beside an index, which may have no heading, one real column is no I and Q.
+        let counts = |heading: &String| {
+            heading.is_empty() && blank_heading
+                || column(std::slice::from_ref(heading), &["time", "t", "index", "n"]).is_some()
+        };
         let complex = |cell: &Option<Cell>| matches!(cell, Some(Cell::Complex(_)));
         let (columns, indexed) = match (named, &cells[..]) {
             (Some((i, q)), _) if i != q && header.len() == cells.len() => (Columns::Parts(i, q), false),
@@ -123,6 +134,7 @@ impl Table {
             (_, [first, second]) if !complex(first) && complex(second) => (Columns::Complex(1), true),
             _ if cells.iter().any(complex) => (Columns::Row, false),
             (_, [_]) => (Columns::Complex(0), false),
+            (_, [_, _]) if header.len() == 2 && counts(&header[0]) => (Columns::Complex(1), false),
             (_, [_, _]) => (Columns::Parts(0, 1), false),
             (_, [_, _, _]) => (Columns::Parts(1, 2), true),
             _ => {
@@ -285,6 +297,7 @@ mod tests {
         let expected = Ok(vec![C32::new(0.5, -2.0), C32::new(-1e-3, 0.25)]);
         for text in [
             "0.5,-2\n-1e-3,0.25",
+            "In-phase,Quadrature\n0.5,-2\n-1e-3,0.25",
             "I,Q\r\n0.5, -2\r\n\r\n-0.001, 0.25\r\n",
             "\u{feff}\"Q\",\"I\"\r\"-2\",\"0.5\"\r\"0.25\",\"-1E-03\"\r",
             ",0,1\n0,0.5,-2\n1,-0.001,0.25\n",
@@ -315,6 +328,8 @@ mod tests {
             ("0,5,1,25\n", "decimal"),
             ("3,1,2\n2,1,2\n", "no index"),
             ("0.1\n0.2\n", "real values"),
+            ("Time (s),amplitude\n0,0.5\n1,0.3\n", "real values"),
+            (",0\n0,0.5\n1,0.3\n", "real values"),
             ("mag,phase\n1,0.5\n", "magnitude"),
         ] {
             let error = read(text).unwrap_err().to_string();

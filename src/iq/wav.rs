@@ -29,6 +29,12 @@ fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
         FLOAT => 'f',
         _ => return Err(failed!("its samples are compressed (format {tag:#x}); save it as PCM or float")),
     };
+    let frame = little(&body[12..14]) as usize;
+    if frame != 0 && frame != 2 * bits.div_ceil(8) {
+        return Err(failed!(
+            "its {bits}-bit samples lie in frames of {frame} bytes, so their scale is not known; save it with whole samples"
+        ));
+    }
     Number::find(letter, bits.next_multiple_of(8)).ok_or_else(|| failed!("{bits}-bit samples are not supported"))
 }
 
@@ -59,11 +65,9 @@ pub fn open(mut input: Input, length: Option<u64>, info: &mut Info) -> Result<Pa
             let promised = if size == u64::from(UNKNOWN) { long_size } else { Some(size) };
             let wrapped = |bytes: u64| left.is_some_and(|left| left.saturating_sub(bytes) > u64::from(UNKNOWN));
             let streamed = |bytes: u64| length.is_none() && bytes >= 0x7fff_f000;
-            return Ok(Packed::new(
-                input,
-                encoding,
-                promised.filter(|&bytes| bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes)),
-            ));
+            let promised =
+                promised.filter(|&bytes| bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes));
+            return Ok(Packed { chunks_follow: true, ..Packed::new(input, encoding, promised) });
         }
         let kept = fill(&mut input, &mut body[..size.min(40) as usize])? as u64;
         skip(&mut input, size.next_multiple_of(2) - kept)?;
@@ -74,6 +78,20 @@ pub fn open(mut input: Input, length: Option<u64>, info: &mut Info) -> Result<Pa
             _ => {}
         }
     }
+}
+
+/// Looks at what follows the promised samples. If that is no chunk or tag, the recorder was stopped before it could
+/// put the length right: the promise is dropped, and the answer is true.
+pub fn read_on(packed: &mut Packed) -> Result<bool> {
+    let mut head = [0; 8];
+    let whole = fill(&mut packed.input, &mut head)? == head.len();
+    let is_chunk = head[..3].iter().all(u8::is_ascii_alphanumeric) && little(&head[4..]) < 1 << 28;
+    if !whole || is_chunk || matches!(&head[..3], b"ID3" | b"TAG") {
+        return Ok(false);
+    }
+    let rest = std::mem::replace(&mut packed.input, Box::new(std::io::empty()));
+    (packed.input, packed.promised) = (Box::new(std::io::Read::chain(std::io::Cursor::new(head), rest)), None);
+    Ok(true)
 }
 
 pub fn header_rate(rate_hz: Option<f64>) -> Option<u32> {

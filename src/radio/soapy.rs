@@ -21,6 +21,7 @@ const NAMES: [&str; 6] = [
 ];
 const INSTALL: &str = "install SoapySDR 0.8 and your radio's module (Debian and Ubuntu: apt install soapysdr-tools soapysdr-module-hackrf, or another; macOS: brew install soapysdr), or set LOWCREST_SOAPY_LIBRARY to the library's path";
 
+const END_ABRUPT: c_int = 1 << 3;
 const END_BURST: c_int = 1 << 1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -386,8 +387,8 @@ impl Stream {
         api.outcome(status).map(|count| count.min(samples.len()))
     }
 
-    /// Gives how many of the samples it filled.
-    pub fn read(&mut self, samples: &mut [C32], timeout: Duration) -> std::result::Result<usize, Fault> {
+    /// Gives how many of the samples it filled, and whether some were lost after them.
+    pub fn read(&mut self, samples: &mut [C32], timeout: Duration) -> std::result::Result<(usize, bool), Fault> {
         let (api, buffer, mut flags, mut time) = (self.device.api, samples.as_mut_ptr().cast(), 0, 0);
         // SAFETY: open handles, and one buffer of CF32 for the one channel.
         let status = unsafe {
@@ -401,7 +402,7 @@ impl Stream {
                 timeout.as_micros() as c_long,
             )
         };
-        api.outcome(status).map(|count| count.min(samples.len()))
+        api.outcome(status).map(|count| (count.min(samples.len()), flags & END_ABRUPT != 0))
     }
 
     /// The next event of a transmitting stream. `Ok(true)` is the end of a burst.

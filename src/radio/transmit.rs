@@ -17,6 +17,9 @@ const HEAD_START: Duration = Duration::from_millis(50);
 /// The longest wait for the last samples to leave the device.
 const PLAY_OUT: Duration = Duration::from_secs(2);
 
+/// Packets of zeros after the signal. HackRF's library keeps four on their way, and drops them when it stops.
+const TAIL_PACKETS: usize = 5;
+
 pub struct Transmitter {
     stream: Stream,
     rate_hz: f64,
@@ -29,6 +32,8 @@ pub struct Transmitter {
     pub overs: u64,
     pub underflows: u64,
     pub timeouts: u64,
+    /// Other trouble that the driver has told of, such as a corrupt packet.
+    pub faults: u64,
 }
 
 impl Transmitter {
@@ -46,6 +51,7 @@ impl Transmitter {
             overs: 0,
             underflows: 0,
             timeouts: 0,
+            faults: 0,
         })
     }
 
@@ -64,10 +70,11 @@ impl Transmitter {
         // A driver may have any number of events waiting, and must not keep us here.
         for _ in 0..if self.has_events { 64 } else { 0 } {
             match self.stream.event(Duration::ZERO) {
-                Err(Fault::Underflow) => self.underflows += 1,
+                Ok(_) => {}
+                Err(Fault::Timeout) => break,
                 Err(Fault::NotSupported) => self.has_events = false,
-                Ok(_) => continue,
-                Err(_) => break,
+                Err(Fault::Underflow) => self.underflows += 1,
+                Err(_) => self.faults += 1,
             }
             if !self.has_events {
                 break;
@@ -105,13 +112,14 @@ impl Transmitter {
         Ok(())
     }
 
-    /// A packet of zeros pushes out one that the driver still holds. The end of the burst goes on a lone zero,
+    /// Zeros push out the packets that the driver still holds. The end of the burst goes on a lone zero,
     /// which no driver can take in part.
     pub fn end(&mut self, patience: Duration) -> Result<()> {
         if std::mem::replace(&mut self.ended, true) || !self.stream.is_active() {
             return Ok(());
         }
-        let zeros = self.send(&vec![C32::ZERO; self.stream.packet().clamp(256, 1 << 20)], false, patience);
+        let zeros =
+            self.send(&vec![C32::ZERO; TAIL_PACKETS * self.stream.packet().clamp(256, 1 << 18)], false, patience);
         zeros.and(self.send(&[C32::ZERO], true, patience))?;
         while let Some(left) = (self.drained + HEAD_START).checked_duration_since(Instant::now()) {
             match self.stream.event(left) {

@@ -84,7 +84,14 @@ impl Radio {
         let changes: Vec<(usize, f64)> =
             (0..KNOBS.len()).filter_map(|i| Some((i, wanted[i].filter(|_| wanted[i] != self.asked[i])?))).collect();
         for &(i, value) in &changes {
-            let ((knob, key, unit, _), ranges) = (KNOBS[i], self.device.ranges(KNOBS[i].0));
+            let ((knob, key, unit, _), mut ranges) = (KNOBS[i], self.device.ranges(KNOBS[i].0));
+            // Some drivers list only examples of their rates. What one makes of another is read back and reported.
+            if knob == Knob::Rate && ranges.iter().all(|range| range.low == range.high) {
+                let rates = || ranges.iter().map(|range| range.low);
+                let (low, high) = (rates().fold(f64::MAX, f64::min), rates().fold(0.0, f64::max));
+                ranges.truncate(1);
+                ranges.iter_mut().for_each(|range| (range.low, range.high) = (low, high));
+            }
             let slack = if knob == Knob::Gain { 0.0 } else { 1e-6 * value };
             if !ranges.is_empty()
                 && !ranges.iter().any(|range| (range.low - slack..=range.high + slack).contains(&value))

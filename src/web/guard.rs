@@ -64,7 +64,8 @@ impl Guard {
 
 pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
     let mut response = match guard.refusal(&request) {
-        Some(refusal) => refusal.into_response(),
+        // Closing keeps a stranger from holding on to one of the few connections.
+        Some((status, words)) => (status, [(header::CONNECTION, "close")], words).into_response(),
         None => next.run(request).await,
     };
     response.headers_mut().extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));

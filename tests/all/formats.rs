@@ -81,6 +81,7 @@ fn wav_is_read_whatever_chunks_and_lengths_it_has() {
         ("RIFF", vec![format_chunk(0xfffe, 2, 24, &extension), chunk("data", None, &integers(3, false))]),
         ("RIFF", vec![format_chunk(1, 2, 8, &[0, 0]), chunk("data", None, &integers(1, true))]),
         ("RIFF", vec![plain.clone(), chunk("data", Some(0), &data)]),
+        ("RIFF", vec![plain.clone(), chunk("data", Some(400), &data)]),
         ("RIFF", vec![plain.clone(), chunk("data", Some(u32::MAX), &data)]),
         (
             "RF64",
@@ -97,6 +98,7 @@ fn wav_is_read_whatever_chunks_and_lengths_it_has() {
     }
     for (chunks, hint) in [
         ([format_chunk(1, 1, 16, &[]), chunk("data", None, &data)], "real-valued"),
+        ([[&plain[..20], &[8, 0, 24, 0]].concat(), chunk("data", None, &data)], "frames of 8 bytes"),
         ([plain, chunk("data", Some(8000), &data)], "cut short"),
     ] {
         scratch.write("in.wav", chunk("RIFF", None, &[b"WAVE".into(), chunks.concat()].concat()));
@@ -122,6 +124,9 @@ fn sigmf_is_read_in_every_complex_datatype_and_with_header_bytes() {
             data.chunks_mut(bytes).for_each(<[u8]>::reverse);
         }
     }
+    scratch.refused("reduce in.sigmf-meta -o in.dat", 2, "the same file as the input");
+    scratch.write("in.sigmf-meta", r#"{"global": {"core:datatype": "cf32_le", "core:num_channels": 2.0}}"#);
+    scratch.refused("measure in.sigmf-meta", 1, "2 channels");
     scratch.write("in.sigmf-meta", r#"{"global": {"core:datatype": "rf32_le"}}"#);
     scratch.refused("measure in.sigmf-meta", 1, "real-valued");
 }

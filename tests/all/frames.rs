@@ -155,6 +155,14 @@ fn lost_frames_are_named_the_last_included_and_never_passed_off() {
         (sent[..6 * FRAME].into(), "missing bytes: 18384 to the end"),
         (sent[..sent.len() - 100].into(), "missing bytes: 18384 to 19999"),
         ([&sent[..FRAME], &scratch.samples("other.cf32")[FRAME..]].concat(), "another transmission"),
+        (
+            [&silenced(FRAME..FRAME + 400)[..3 * FRAME], &scratch.samples("other.cf32")[3 * FRAME..]].concat(),
+            "another transmission",
+        ),
+        (
+            [&sent[..5 * FRAME + 1000], &sent[6 * FRAME..]].concat(),
+            "1 frame(s) were lost; missing bytes: 15320 to 18383",
+        ),
         (Dice(5).noise(3_000_000), "no frame was found"),
         (vec![C32::ONE; 50_000], "no frame was found"),
     ] {

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::support::*;
+use crate::web::Server;
 
 pub const RADIO: &str = "--freq 433.92M --rate 2M --device driver=loopback,air=air.cf32";
 
@@ -32,7 +33,8 @@ fn aired(scratch: &Scratch) -> Vec<C32> {
     let log = String::from_utf8(scratch.read("air.cf32.log")).unwrap();
     assert!(log.ends_with("\nend-burst\ndeactivate\n") && log.lines().count() == 3, "{log}");
     let mut samples = scratch.samples("air.cf32");
-    assert_eq!(samples.split_off(samples.len() - 4097), [C32::ZERO; 4097]);
+    let end = samples.iter().rposition(|x| *x != C32::ZERO).unwrap() + 1;
+    assert!(samples.split_off(end).len() > 1000);
     samples
 }
 
@@ -54,10 +56,10 @@ fn a_missing_library_or_a_vague_request_is_explained() {
 fn the_air_holds_the_files_samples_bit_for_bit_under_every_fault() {
     let scratch = with_radio();
     scratch.ok("tx payload -o file.cf32 --method extend");
-    for fault in ["none", "half", "timeout", "underflow", "status"] {
+    for fault in ["none", "half", "timeout", "underflow", "status", "corrupt", "deep"] {
         let radio = &scratch.json(&format!("tx payload --method extend {RADIO},fault={fault}"))["blocks"]["sink"];
         assert!(aired(&scratch) == scratch.samples("file.cf32"), "{fault}");
-        assert_eq!(radio["timeouts"] != 0, fault == "timeout");
+        assert_eq!((radio["timeouts"] != 0, radio["faults"] != 0), (fault == "timeout", fault == "corrupt"));
         assert!(radio["underflows"] != 0 || !["underflow", "status"].contains(&fault));
     }
 }
@@ -119,6 +121,9 @@ fn settings_are_checked_against_the_device_and_its_choices_reported() {
         scratch.refused(&format!("{tx} {options}"), 2, hint);
     }
     scratch.refused("tx payload --device driver=absent --freq 1G --rate 2M", 1, "could not be opened");
+    let listed = "tx payload --device driver=loopback,fault=listed --freq 1G --rate";
+    scratch.ok(&format!("{listed} 2.5M"));
+    scratch.refused(&format!("{listed} 4M"), 2, "1 MS/s to 3 MS/s");
     assert_eq!(scratch.files(), ["payload"]);
     let report = scratch.json(&format!("{tx} --freq 1G --rate 8000400 --antenna B --bandwidth 5M --channel 1"));
     let radio = &report["blocks"]["sink"];
@@ -157,4 +162,17 @@ fn a_flowgraph_transmits_and_measure_listens() {
             && heard["samples"] == 200_000
     );
     assert!(heard["warnings"].to_string().contains("overflow"));
+    assert!(
+        scratch.json(&format!("measure --duration 0.1 {RADIO},fault=abrupt"))["blocks"]["source"]["overflows"] != 0
+    );
+}
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn the_stream_goes_on_while_the_radio_is_slow_to_retune() {
+    let scratch = with_radio();
+    let server = Server::start(&mut scratch.command(&format!("tx payload --repeat {RADIO},fault=slow-tune --ui 0")));
+    eventually(|| scratch.path("air.cf32").metadata().is_ok_and(|air| air.len() > 0));
+    assert_eq!(server.set("sink", "freq", "434M".into()), (200, "{}".into()));
+    eventually(|| server.block("sink")["readings"]["frequency_hz"] == 434e6);
 }

@@ -48,6 +48,7 @@ fn devices_take_output_and_a_full_disk_is_an_error() {
     scratch.write("payload", [1; 50_000]);
     scratch.write("out.cf32", "earlier");
     scratch.ok("tx payload -o /dev/null");
+    scratch.refused("tx payload -o /dev/stdout --out-format npy", 2, "cannot go to a pipe");
     scratch.refused("tx payload -o /dev/full", 1, "No space left");
     let limited = scratch
         .program("sh")
@@ -67,6 +68,22 @@ fn ctrl_c_keeps_an_earlier_output_even_while_the_input_stalls() {
     input.write_all(&[0; 300_000]).unwrap();
     failed(interrupt(child), 1, "interrupted");
     assert_eq!((scratch.files().len(), scratch.read("out.cf32")), (1, b"earlier".into()));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_transmission_that_was_broken_off_does_not_pass_for_a_whole_one() {
+    for (options, hint) in [("--framed", "to the end"), ("", "end of the payload was not found")] {
+        let scratch = Scratch::new();
+        let mut sender = scratch.command(&format!("tx - -o - {options}"));
+        let file = std::fs::File::create(scratch.path("air.cf32")).unwrap();
+        let mut child = sender.stdin(Stdio::piped()).stdout(file).spawn().unwrap();
+        let mut input = child.stdin.take().unwrap();
+        input.write_all(&[0; 50_000]).unwrap();
+        eventually(|| !scratch.read("air.cf32").is_empty());
+        interrupt(child);
+        scratch.refused(&format!("rx air.cf32 -o back {options}"), 1, hint);
+    }
 }
 
 #[test]

@@ -54,7 +54,7 @@ impl Server {
         (status, std::io::read_to_string(stream).unwrap().split_once("\r\n\r\n").unwrap().1.into())
     }
 
-    fn set(&self, block: &str, key: &str, value: Value) -> (u16, String) {
+    pub fn set(&self, block: &str, key: &str, value: Value) -> (u16, String) {
         self.ask("POST /api/set", &json!({ "block": block, "key": key, "value": value }).to_string())
     }
 

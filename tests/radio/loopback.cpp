@@ -6,12 +6,15 @@
 // a line for each event. It receives what FILE holds, as that grows, and zeros before and after the burst.
 //
 // Faults: half (takes half of each write), timeout (now and then), underflow (reported by a write), status
-// (underflow reported as an event), and after 100000 samples: unplug, throw, or stall for ever.
+// (underflow reported as an event), corrupt (likewise), abrupt (overflow reported as a flag), deep (drops its last
+// four packets), listed (lists only some of its rates), slow-tune (tunes only once the stream has moved on), and
+// after 100000 samples: unplug, throw, or stall for ever.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <cmath>
 #include <complex>
@@ -40,9 +43,19 @@ public:
     void setGain(int, size_t, double value) override { gain = std::round(value); }
     double getGain(int, size_t) const override { return gain; }
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{1e6, 6e9}}; }
-    void setFrequency(int, size_t, double value, const SoapySDR::Kwargs &) override { frequency = value; }
+    void setFrequency(int, size_t, double value, const SoapySDR::Kwargs &) override {
+        const size_t before = moved;
+        for (int waits = 0; fault == "slow-tune" && before > 0 && moved < before + 200000; waits++) {
+            if (waits == 3000) throw std::runtime_error("the stream stood still");
+            std::this_thread::sleep_for(std::chrono::milliseconds(10));
+        }
+        frequency = value;
+    }
     double getFrequency(int, size_t) const override { return frequency; }
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e4, 1e9}}; }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        if (fault == "listed") return {{1e6, 1e6}, {2e6, 2e6}, {3e6, 3e6}};
+        return {{1e4, 1e9}};
+    }
     void setSampleRate(int, size_t, double value) override { rate = 1000 * std::round(value / 1000); }
     double getSampleRate(int, size_t) const override { return rate; }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e6, 2e6}, {5e6, 5e6}}; }
@@ -85,7 +98,8 @@ public:
         const auto *samples = static_cast<const Sample *>(buffers[0]);
         held.insert(held.end(), samples, samples + count);
         ended = (flags & SOAPY_SDR_END_BURST) != 0;
-        const size_t whole = ended ? held.size() : held.size() / packet * packet;
+        const size_t ready = ended ? held.size() : held.size() / packet * packet;
+        const size_t whole = ready - (fault == "deep" ? std::min(ready, 4 * packet) : 0);
         out.write(reinterpret_cast<const char *>(held.data()), static_cast<std::streamsize>(whole * sizeof(Sample))).flush();
         held.erase(held.begin(), held.begin() + static_cast<std::ptrdiff_t>(whole));
         if (ended) log << "end-burst" << std::endl;
@@ -96,7 +110,7 @@ public:
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override {
         if (underflows > 0) {
             underflows--;
-            return SOAPY_SDR_UNDERFLOW;
+            return fault == "corrupt" ? SOAPY_SDR_CORRUPTION : SOAPY_SDR_UNDERFLOW;
         }
         const auto limit = Clock::now() + std::chrono::microseconds(timeoutUs);
         std::this_thread::sleep_until(ended ? std::min(limit, drained) : limit);
@@ -104,7 +118,8 @@ public:
         return ended && Clock::now() >= drained ? 0 : SOAPY_SDR_TIMEOUT;
     }
 
-    int readStream(SoapySDR::Stream *, void *const *buffers, size_t room, int &, long long &, long timeoutUs) override {
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t room, int &flags, long long &, long timeoutUs) override {
+        flags = fault == "abrupt" ? SOAPY_SDR_END_ABRUPT : 0;
         if (const int status = injected(timeoutUs); status != 0) return status == SOAPY_SDR_UNDERFLOW ? SOAPY_SDR_OVERFLOW : status;
         std::string events;
         std::getline(std::ifstream(air + ".log"), events, '\0');
@@ -136,12 +151,13 @@ private:
         if (fault == "unplug" && late) return SOAPY_SDR_STREAM_ERROR;
         if (fault == "stall" && late) std::this_thread::sleep_for(std::chrono::microseconds(timeoutUs));
         if ((fault == "stall" && late) || (fault == "timeout" && now)) return SOAPY_SDR_TIMEOUT;
-        if (fault == "status" && now) underflows++;
+        if ((fault == "status" || fault == "corrupt") && now) underflows++;
         return fault == "underflow" && now ? SOAPY_SDR_UNDERFLOW : 0;
     }
 
     std::string air, fault, antenna = "A";
-    size_t packet, channel = 0, moved = 0, position = 0, calls = 0, underflows = 0;
+    size_t packet, channel = 0, position = 0, calls = 0, underflows = 0;
+    std::atomic<size_t> moved{0};
     Seconds buffer;
     double gain = 47, frequency = 0, rate = 1e6, bandwidth = 2e6;
     bool transmitting = false, ended = false;

@@ -20,7 +20,9 @@ pub struct Assembler {
     next: (u64, u64),
     missing: Vec<(u64, u64)>,
     pub ended: bool,
-    running: crc32fast::Hasher,
+    /// The CRC of the payload so far. After a hole it is not known, and the next frame's is taken on trust.
+    running: u32,
+    after_hole: bool,
 }
 
 impl Assembler {
@@ -30,7 +32,7 @@ impl Assembler {
             Some(last) if last.1 == start || full => last.1 = end,
             _ => self.missing.push((start, end)),
         }
-        (self.lost, self.next) = (self.lost + frames, (self.next.0 + frames, end));
+        (self.lost, self.next, self.after_hole) = (self.lost + frames, (self.next.0 + frames, end), true);
         if self.partial && bytes > LONGEST_HOLE {
             return Err(failed!(
                 "bytes {start} to {} are missing, which is over the {} MiB that can be filled with zeros",
@@ -55,8 +57,9 @@ impl Assembler {
         }
         self.ended = frame.header.last;
         let Some(running) = frame.running else { return self.lose(1, frame.payload.len() as u64, out) };
-        self.running.update(frame.payload);
-        if self.lost == 0 && self.running.clone().finalize() != running {
+        let mut expected = crc32fast::Hasher::new_with_initial(std::mem::replace(&mut self.running, running));
+        expected.update(frame.payload);
+        if !std::mem::take(&mut self.after_hole) && expected.finalize() != running {
             return Err(failed!("frame {} is of another transmission than those before it", frame.header.sequence));
         }
         if self.lost == 0 || self.partial {

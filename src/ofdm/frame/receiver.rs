@@ -107,9 +107,15 @@ impl Receiver {
         Ok(())
     }
 
-    /// Adds the silence that lets a frame at the very end be read.
-    pub fn finish(&mut self, deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
-        self.process(&vec![C32::ZERO; 5 * self.layout.symbol_samples()], deliver)
+    /// Adds the silence that lets a frame at the very end be read. One that still waits for samples has lost some,
+    /// and a later one may lie inside it.
+    pub fn finish(&mut self, mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
+        self.process(&vec![C32::ZERO; 5 * self.layout.symbol_samples()], &mut deliver)?;
+        while let Some(found) = self.found.take() {
+            self.cursor = self.cursor.max(found.lock.start + self.layout.preamble * self.layout.symbol_samples());
+            self.process(&[], &mut deliver)?;
+        }
+        Ok(())
     }
 
     fn demodulate(&mut self, lock: &Lock, symbols: std::ops::Range<usize>, out: &mut Vec<C32>) {
