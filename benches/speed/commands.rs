@@ -4,12 +4,12 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use lowcrest::internal::amplifier::{Curve, Model};
 use lowcrest::internal::random::shaped_noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 use lowcrest::internal::{Mapper, Meter, Modulator, Scrambler, plan};
 
-use crate::harness::{Table, Target, seconds, time};
+use crate::harness::{Table, Target, least, round, time};
+use crate::kernels::RAPP;
 
 /// Runs `bash` in a scratch directory, with the command in `$LOWCREST` and the package in `$ROOT`.
 pub struct Shell(tempfile::TempDir);
@@ -44,15 +44,11 @@ impl Shell {
         serde_json::from_str(&self.run(&format!("SOAPY_SDR_PLUGIN_PATH=. \"$LOWCREST\" {arguments} --json"))).unwrap()
     }
 
-    /// The least of three runs of the command.
-    pub fn least(&self, arguments: &str) -> Taken {
-        (0..3).fold(Taken { cpu: f64::MAX, wall: f64::MAX }, |least, _| {
-            let printed = self.run(&format!(
-                "TIMEFORMAT='%U %S %R'; {{ time \"$LOWCREST\" {arguments} >/dev/null 2>&3; }} 3>&2 2>&1"
-            ));
-            let times: Vec<f64> = printed.split_whitespace().map(|time| time.parse().unwrap()).collect();
-            Taken { cpu: least.cpu.min(times[0] + times[1]), wall: least.wall.min(times[2]) }
-        })
+    pub fn time(&self, arguments: &str) -> Taken {
+        let printed = self
+            .run(&format!("TIMEFORMAT='%U %S %R'; {{ time \"$LOWCREST\" {arguments} >/dev/null 2>&3; }} 3>&2 2>&1"));
+        let times: Vec<f64> = printed.split_whitespace().map(|time| time.parse().unwrap()).collect();
+        Taken { cpu: times[0] + times[1], wall: times[2] }
     }
 
     /// The most memory that the command holds, in MB. It needs Linux.
@@ -120,7 +116,7 @@ fn kernels() {
     let (mut method, map, power) = plan(&"extend".parse().unwrap(), &layout).unwrap();
     let (mut scrambler, mut mapper, mut modulator) = (Scrambler::default(), Mapper::new(map), Modulator::new(&layout));
     let (mut rrc, mut meter) = (Upsampler::new(Rrc::new(4, 0.12)), Meter::new(Some(320)));
-    let amplifier = Model { curve: Curve::Rapp(3.0), saturation_power: 4.0, am_pm_rad: 0.0 };
+
     let (mut bytes, mut streams) = (Vec::new(), [(); 3].map(|()| Vec::new()));
     for _ in 0..PAYLOAD / 600 {
         bytes.clear();
@@ -131,7 +127,7 @@ fn kernels() {
         carriers.chunks_mut(64).for_each(|symbol| _ = method.reduce(symbol, power));
         modulator.process(carriers, samples);
         rrc.process(samples, wide);
-        amplifier.apply(wide);
+        RAPP.apply(wide);
         meter.push(wide);
     }
     std::hint::black_box(meter.peak_power());
@@ -145,44 +141,59 @@ pub fn flowgraph(table: &mut Table) {
     for (busy, name) in
         [(0, "A whole flowgraph of eight blocks"), (rayon::current_num_threads(), "The same with every core busy")]
     {
-        let (ours, sum) = while_busy(busy, || (shell.least("run chain.toml --threads 1").cpu, seconds(kernels)));
-        table.compare(name, ours, "its kernels in a plain loop", sum, Target::AtMost(1.2));
+        let times = while_busy(busy, || least(|| [shell.time("run chain.toml --threads 1").cpu, round(kernels)]));
+        table.compare(name, "its kernels in a plain loop", times, Target::AtMost(1.2));
     }
-    for method in ["derandomize", "tr-optimal:iterations=30"] {
-        let [one, two] = [1, 2].map(|threads| {
-            shell.least(&format!("tx short -o {threads}.cf32 --method {method} --threads {threads}")).wall
-        });
+    for method in ["derandomize", "tr-optimal:iterations=100"] {
+        let wall =
+            |threads| shell.time(&format!("tx short -o {threads}.cf32 --method {method} --threads {threads}")).wall;
+        let times = least(|| [2, 1].map(wall));
         shell.run("cmp 1.cf32 2.cf32");
-        table.compare(
-            &format!("`tx --method {method}` on two cores, by the clock; the same bits"),
-            two,
-            "one core",
-            one,
-            Target::AtLeast(1.8),
-        );
+        let work = format!("`tx --method {method}` on two cores, by the clock; the same bits");
+        table.compare(&work, "one core", times, Target::AtLeast(1.8));
     }
 }
+
+/// What `tx --framed --method extend --device` runs, less the radio. To a file, `tx` also measures each symbol alone.
+const LINK: &str = r#"
+version = 1
+connections = [
+    "source -> framer -> reduce -> modulator -> level -> after -> sink",
+    "framer -> modulator-before -> level-before -> before",
+]
+layout = { profile = "link64", framed = true }
+[blocks]
+source = { type = "byte-source", path = "payload" }
+framer = { type = "framer" }
+reduce = { type = "reduce", method = "extend" }
+modulator = { type = "modulator" }
+level = { type = "level" }
+after = { type = "meter" }
+sink = { type = "iq-sink", path = "/dev/null" }
+modulator-before = { type = "modulator" }
+level-before = { type = "level" }
+before = { type = "meter" }
+"#;
 
 /// The rate that each whole command, with its meters, reaches for each second of CPU.
 pub fn live(table: &mut Table) {
     let shell = Shell::new();
+    shell.run(&format!("echo '{LINK}' > link.toml"));
     shell.write_noise("noise.cf32", 32);
     shell.run("head -c 3000000 /dev/zero > payload; \"$LOWCREST\" tx payload -o symbols.cf32 --fft 8192 --carriers 6817 --reserved 72 --qam 64");
     for (name, aim, arguments) in [
-        (
-            "`tx --framed --method extend`, `link64`",
-            20.0,
-            "tx payload --framed --method extend --repeat --rate 20M --duration 1",
-        ),
+        ("`tx --framed --method extend`, `link64`", 20.0, "run link.toml"),
         (
             "`reduce` by `tr`, 8192 carriers with DVB-T2's 72 tones",
             9.14,
-            "reduce symbols.cf32 --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10",
+            "reduce symbols.cf32 -o /dev/null --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10",
         ),
-        ("`reduce --papr 7` at 4x, from a pipe", 61.44, "reduce - < noise.cf32"),
+        ("`reduce --papr 7` at 4x, from a pipe", 61.44, "reduce - -o /dev/null < noise.cf32"),
     ] {
-        let arguments = format!("{arguments} -o /dev/null --threads 1");
-        let rate = shell.json(&arguments)["after"]["samples"].as_f64().unwrap() / shell.least(&arguments).cpu / 1e6;
+        let arguments = format!("{arguments} --threads 1");
+        let rate = shell.json(&arguments)["after"]["samples"].as_f64().unwrap()
+            / least(|| [shell.time(&arguments).cpu])[0]
+            / 1e6;
         table.row("Command | MS/s on one core | Aim", &[name, &format!("{rate:.1}"), &aim.to_string()]);
     }
 }
@@ -191,10 +202,10 @@ pub fn live(table: &mut Table) {
 pub fn growth(table: &mut Table) {
     let shell = Shell::new();
     for size in [1, 10] {
-        shell.write_noise(&format!("{size}.cf32"), 16 * size);
+        shell.write_noise(&format!("{size}.cf32"), 8 * size);
         shell.run(&format!(
             "head -c {} /dev/zero > {size}; \"$LOWCREST\" tx {size} -o {size}.cs16 --framed",
-            2_000_000 * size
+            1_500_000 * size
         ));
     }
     for command in [
@@ -203,9 +214,9 @@ pub fn growth(table: &mut Table) {
         "tx SIZE -o /dev/null --method extend",
         "rx SIZE.cs16 -o /dev/null --framed",
     ] {
-        let [small, large] = ["1", "10"]
-            .map(|size| command.replace("SIZE", size))
-            .map(|command| (shell.least(&command).cpu, shell.memory(&command)));
+        let sized = ["1", "10"].map(|size| command.replace("SIZE", size));
+        let times = least(|| sized.each_ref().map(|command| shell.time(command).cpu));
+        let [small, large] = [0, 1].map(|i| (times[i], shell.memory(&sized[i])));
         let ratios = [(large.0 / small.0, 11.5), (large.1 / small.1, 1.1)]
             .map(|(ratio, most)| format!("{ratio:.2} ({})", table.verdict(ratio, Target::AtMost(most))));
         let name = format!("`{}`", command.split(' ').next().unwrap());

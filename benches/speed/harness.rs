@@ -1,23 +1,31 @@
 //! Timing, and tables in Markdown.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 
-/// The least CPU seconds that one call of `work` takes, over several rounds.
-pub fn seconds<T>(mut work: impl FnMut() -> T) -> f64 {
-    let mut round = || {
-        let (started, mut calls) = (ThreadTime::now(), 0);
-        while calls == 0 || started.elapsed() < Duration::from_millis(40) {
-            // Reading the clock is a system call, so it is done ever more rarely.
-            for _ in 0..=calls {
-                std::hint::black_box(work());
-            }
-            calls = 2 * calls + 1;
+/// The CPU seconds that one call of `work` takes, over a short round.
+pub fn round<T>(mut work: impl FnMut() -> T) -> f64 {
+    let (started, mut calls) = (ThreadTime::now(), 0);
+    while calls == 0 || started.elapsed() < Duration::from_millis(10) {
+        // Reading the clock is a system call, so it is done ever more rarely.
+        for _ in 0..=calls {
+            std::hint::black_box(work());
         }
-        started.elapsed().as_secs_f64() / f64::from(calls)
-    };
-    (0..5).map(|_| round()).fold(f64::MAX, f64::min)
+        calls = 2 * calls + 1;
+    }
+    started.elapsed().as_secs_f64() / f64::from(calls)
+}
+
+/// The least of each of some times. They are taken in turns, so that a machine whose speed wanders treats all alike:
+/// at least five times, and for a second.
+pub fn least<const N: usize>(mut times: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let (started, mut least, mut turns) = (Instant::now(), [f64::MAX; N], 0);
+    while turns < 5 || started.elapsed().as_secs() < 1 {
+        least.iter_mut().zip(times()).for_each(|(least, time)| *least = least.min(time));
+        turns += 1;
+    }
+    least
 }
 
 pub fn time(seconds: f64) -> String {
@@ -59,7 +67,7 @@ impl Table {
     }
 
     /// A row of two times. The ratio is theirs over ours where it must be at least something, and else ours over theirs.
-    pub fn compare(&mut self, work: &str, ours: f64, beside: &str, theirs: f64, target: Target) {
+    pub fn compare(&mut self, work: &str, beside: &str, [ours, theirs]: [f64; 2], target: Target) {
         let faster = matches!(target, Target::AtLeast(_));
         let ratio = if faster { theirs / ours } else { ours / theirs };
         let (verdict, ratio) = (

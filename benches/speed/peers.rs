@@ -7,7 +7,7 @@ use lowcrest::internal::random::{noise, shaped_noise};
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 
 use crate::commands::Shell;
-use crate::harness::{Table, Target, seconds};
+use crate::harness::{Table, Target, least, round};
 
 /// The VOLK kernels behind the blocks that are timed.
 const KERNELS: &str = "32fc_32f_dot_prod|32fc_magnitude_32f|32fc_x2_(multiply|divide)_32fc|32fc_s32fc?_multiply|32f_x2_(interleave|subtract)";
@@ -16,15 +16,13 @@ pub fn gnu_radio(table: &mut Table) {
     let shell = Shell::new();
     shell.run(&format!("mkdir volk && volk_profile -R '{KERNELS}' -v 8192 -i 500 -p volk"));
     let peer = |script: &str| -> f64 {
-        let run = || {
-            shell.run(&format!("VOLK_CONFIGPATH=. ${{LOWCREST_GNURADIO_PYTHON:-/usr/bin/python3}} \"$ROOT\"/{script}"))
-        };
-        (0..3).map(|_| run().lines().last().unwrap().parse().unwrap()).fold(f64::MAX, f64::min)
+        let python = "VOLK_CONFIGPATH=. ${LOWCREST_GNURADIO_PYTHON:-/usr/bin/python3}";
+        shell.run(&format!("{python} \"$ROOT\"/{script}")).lines().last().unwrap().parse().unwrap()
     };
 
     peer("tests/peers/dvbt2.py make 10 in.cf32");
-    let theirs = peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32");
-    let ours = shell.least("reduce in.cf32 -o out.cf32 --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10 --threads 1").cpu;
+    let reduce = "reduce in.cf32 -o out.cf32 --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10 --threads 1";
+    let times = least(|| [shell.time(reduce).cpu, peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32")]);
     let peak_db = |file: &str| {
         shell.json(&format!("measure {file} --fft 8192"))["ccdf_per_symbol"][1]["peak_dbfs"].as_f64().unwrap()
     };
@@ -33,39 +31,39 @@ pub fn gnu_radio(table: &mut Table) {
         "DVB-T2 8K, 620 symbols, the whole command, its peak {lower_db:.2} dB lower ({})",
         table.verdict(lower_db, Target::AtLeast(2.0))
     );
-    table.compare(&work, ours, "GNU Radio's block, 50 iterations", theirs, Target::AtMost(1.0));
+    table.compare(&work, "GNU Radio's block, 50 iterations", times, Target::AtMost(1.0));
 
     let (shape, input, mut out) = (Rrc::new(4, 0.12), noise(1, 4096), Vec::new());
-    let mut upsampler = Upsampler::new(shape);
-    let ours = seconds(|| {
-        out.clear();
-        upsampler.process(&input, &mut out);
-    }) / 4096.0;
+    let (mut upsampler, mut room) = (Upsampler::new(shape), vec![C32::ZERO; 4 * 4096]);
     // Its taps must fill whole phases.
-    let (filter, mut room) = (
-        PolyphaseResamplingFir::<C32, C32, _>::new(4, 1, [shape.taps(), vec![0.0; 3]].concat()),
-        vec![C32::ZERO; 4 * 4096],
-    );
-    let futuredsp = seconds(|| filter.filter(&input, &mut room)) / filter.filter(&input, &mut room).0 as f64;
-    for (name, theirs) in
-        [("`interp_fir_filter_ccf`", peer("benches/speed/gnuradio_blocks.py rrc")), ("`futuredsp`", futuredsp)]
-    {
-        table.compare("RRC, 4x, 129 taps, an input sample", ours, name, theirs, Target::AtLeast(5.0));
+    let filter = PolyphaseResamplingFir::<C32, C32, _>::new(4, 1, [shape.taps(), vec![0.0; 3]].concat());
+    let [ours, gnu_radio, futuredsp] = least(|| {
+        [
+            round(|| {
+                out.clear();
+                upsampler.process(&input, &mut out);
+            }) / 4096.0,
+            peer("benches/speed/gnuradio_blocks.py rrc"),
+            round(|| filter.filter(&input, &mut room)) / filter.filter(&input, &mut room).0 as f64,
+        ]
+    });
+    for (name, theirs) in [("`interp_fir_filter_ccf`", gnu_radio), ("`futuredsp`", futuredsp)] {
+        table.compare("RRC, 4x, 129 taps, an input sample", name, [ours, theirs], Target::AtLeast(5.0));
     }
 
     let signal = shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < 0.125));
     let mut blind = Blind::new(Aim::of(&"peak-cancel:papr-db=7".parse().unwrap(), None).unwrap(), None);
-    let ours = seconds(|| {
+    let mut cancel = || {
         for chunk in signal.chunks(1 << 14) {
             out.clear();
             blind.process(chunk, &mut out);
         }
-    });
+    };
+    let times = least(|| [round(&mut cancel) / signal.len() as f64, peer("benches/speed/gnuradio_blocks.py clip")]);
     table.compare(
         "`peak-cancel` to 7 dB at 4x, tracking, a sample",
-        ours / signal.len() as f64,
         "one clip and FFT filter",
-        peer("benches/speed/gnuradio_blocks.py clip"),
+        times,
         Target::AtMost(1.0),
     );
 }

@@ -24,6 +24,12 @@ pub const METER: Kind = Kind {
             .unit("samples")
             .default("1048576"),
         Param::new("spectrum", Domain::Flag, "also measure the spectrum, occupied bandwidth and ACLR").default("false"),
+        Param::new(
+            "spectrum-stride",
+            Domain::Int(1, 1024),
+            "after 1048576 samples, the spectrum takes one stretch in this many",
+        )
+        .default("1"),
         Param {
             doc: "the channel's width for ACLR, or up to 1 as a share of the rate; unset, the signal's and a tenth",
             ..BANDWIDTH
@@ -56,7 +62,8 @@ block! {
     ///
     /// # Settings
     /// `symbol`: samples in a symbol, for the per-symbol CCDF. `interval`: at least 1024 samples (1048576).
-    /// `spectrum` (false) adds the spectral readings, with `bandwidth` the channel as a share of the rate.
+    /// `spectrum` (false) adds the spectral readings, with `bandwidth` the channel as a share of the rate. After 2²⁰
+    /// samples they come from one stretch in `spectrum-stride` (1).
     ///
     /// # Readings
     /// `samples`, and once there is a signal: `mean_dbfs`, `peak_dbfs`, `papr_db`, `sample_papr_db` (on the
@@ -90,7 +97,8 @@ impl Metering {
         let rate_hz = context.info.rate_hz;
         Ok(Self {
             meter: Meter::new(settings.maybe_int("symbol").or(context.symbol_samples)),
-            detail: (settings.flag("spectrum") || context.plots).then(Detail::default),
+            detail: (settings.flag("spectrum") || context.plots)
+                .then(|| Detail::new(settings.int("spectrum-stride") as u64)),
             rate_hz,
             bandwidth: bandwidth(settings, rate_hz)?,
             interval: settings.int("interval"),

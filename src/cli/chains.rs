@@ -214,7 +214,11 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     if args.method.is_empty() && args.papr.is_none() && chain.graph.layout.is_some() && !has_tones {
         return Err(usage!("with a layout, give --method, --reserved for tone reservation, or --papr"));
     }
-    let metering = [("spectrum", spectrum), ("bandwidth", args.bandwidth.as_deref())];
+    let metering = [
+        ("spectrum", spectrum),
+        ("spectrum-stride", spectrum.and(Some("16"))),
+        ("bandwidth", args.bandwidth.as_deref()),
+    ];
     let (destination, stream) = (&args.destination, &args.stream);
     // What comes from a pipe in some format goes on to a pipe in the same.
     let format = destination

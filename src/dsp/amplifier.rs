@@ -103,15 +103,22 @@ impl Model {
     }
 
     #[inline(always)]
-    fn sixteen<S: Simd>(&self, s: S, samples: &mut [C32; LANES]) {
+    fn sixteen<S: Simd>(&self, s: S, knee: &Knee, samples: &mut [C32; LANES]) {
         let (x, one) = (Z::load(s, samples), V::splat(s, 1.0));
         let u = (x.power() * self.saturation_power.recip()).min(one.of(1e37));
         let gain = match self.curve {
             Curve::Rapp(p) => {
-                // log(1 + 2ᵗ) = max(t, 0) + log(1 + 2^-|t|), which cannot overflow.
-                let t = u.log2() * p;
-                let soft = (one + t.min(t * -1.0).exp2()).log2();
-                ((t.max(one.of(0.0)) + soft) * (-0.5 / p)).exp2()
+                // Beyond saturation the gain is u^-½ times that at 1/u, so the power is never of more than one.
+                let inverse = one / u.max(one);
+                let within = u.min(inverse);
+                let power = match p {
+                    1.0 => within,
+                    2.0 => within * within,
+                    3.0 => within * within * within,
+                    _ => (within.log2() * p).exp2(),
+                };
+                let x = power - one.of(0.5);
+                (x * x).polynomial(knee.odd).mul_add(x, (x * x).polynomial(knee.even)) * inverse.sqrt()
             }
             Curve::Saleh => one / u.mul_add(one.of(0.25), one),
             Curve::SoftLimiter => one / u.max(one).sqrt(),
@@ -131,16 +138,38 @@ impl Model {
     }
 }
 
+/// The series of Rapp's (1 + v)^(-1/2p) about v = ½: its even and odd terms, highest first.
+#[derive(Default)]
+struct Knee {
+    even: [f32; 7],
+    odd: [f32; 7],
+}
+
+impl Knee {
+    fn new(curve: Curve) -> Self {
+        let mut knee = Self::default();
+        if let Curve::Rapp(p) = curve {
+            let (exponent, mut term) = (-0.5 / p, 1.5f32.powf(-0.5 / p));
+            for n in 0..14 {
+                [&mut knee.even, &mut knee.odd][n % 2][6 - n / 2] = term;
+                term *= (exponent - n as f32) / (1.5 * (n + 1) as f32);
+            }
+        }
+        knee
+    }
+}
+
 kernel! {
     fn amplify[s](model: &'a Model, samples: &'a mut [C32]) {
+        let knee = &Knee::new(model.curve);
         let (whole, rest) = samples.as_chunks_mut::<LANES>();
         for chunk in whole {
-            model.sixteen(s, chunk);
+            model.sixteen(s, knee, chunk);
         }
         // The same arithmetic for the last few, so that chunking changes no bit.
         let mut last = [C32::ZERO; LANES];
         last[..rest.len()].copy_from_slice(rest);
-        model.sixteen(s, &mut last);
+        model.sixteen(s, knee, &mut last);
         rest.copy_from_slice(&last[..rest.len()]);
     }
 }
@@ -154,7 +183,9 @@ mod tests {
     fn every_model_matches_its_plain_version_from_silence_to_deep_saturation() {
         let mut input = noise(5, 1003);
         input.extend([0.0, 1e-30, 1e-6, 1e3, 1e12].map(|re| C32::new(re, -re)));
-        for curve in [Curve::Rapp(0.5), Curve::Rapp(3.0), Curve::Rapp(100.0), Curve::Saleh, Curve::SoftLimiter] {
+        for curve in
+            [0.3, 1.0, 2.0, 2.5, 3.0, 100.0].map(Curve::Rapp).into_iter().chain([Curve::Saleh, Curve::SoftLimiter])
+        {
             for am_pm_rad in [0.0, -0.2, 1.5] {
                 let (model, mut output) = (Model { curve, saturation_power: 2.0, am_pm_rad }, input.clone());
                 model.apply(&mut output);

@@ -175,7 +175,8 @@ fn a_tone_comes_out_as_the_settings_say() {
         .chunks(333)
         .for_each(|chunk| channel.process(chunk, &mut out));
     channel.flush(&mut out);
-    assert_eq!(out.len(), 20_113);
+    // Up to the time at which the last echo has come.
+    assert_eq!(out.len(), (20_103.25f64 * 1.0005).ceil() as usize);
     let error = |n: usize| {
         let t = n as f64 / 1.0005 - 100.25;
         (super::widen(out[n]) / 10.0

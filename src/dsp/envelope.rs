@@ -1,7 +1,7 @@
 //! Kernels over the envelope of a signal: its power, its peak, and the samples above a level.
 
 use super::C32;
-use super::simd::{LANES, Pair, V, Z, kernel, put};
+use super::simd::{LANES, Pair, Simd, V, Z, at, kernel, put};
 
 kernel! {
     /// The highest power among `samples`.
@@ -57,27 +57,68 @@ kernel! {
     }
 }
 
-/// Appends the places of the set bits of `mask`, counted from `first`.
+/// Appends the places of the set bits of `mask`, counted from `first`. It writes eight at a time and takes back the
+/// spare ones, because a branch on each bit would be mispredicted.
 #[inline(always)]
-pub fn push_bits(mut mask: u32, first: usize, found: &mut Vec<u32>) {
-    while mask != 0 {
-        found.push(first as u32 + mask.trailing_zeros());
-        mask &= mask - 1;
+pub fn push_bits(mut mask: u64, first: usize, found: &mut Vec<u32>) {
+    let end = found.len() + mask.count_ones() as usize;
+    loop {
+        let mut places = [0; 8];
+        for place in &mut places {
+            *place = first as u32 + mask.trailing_zeros();
+            mask &= mask.wrapping_sub(1);
+        }
+        found.extend_from_slice(&places);
+        if mask == 0 {
+            return found.truncate(end);
+        }
+    }
+}
+
+/// Lists the samples among the first `len` whose power exceeds `level`, and gives the highest power. `row` gives
+/// each sixteen.
+#[inline(always)]
+pub fn scan<S: Simd>(s: S, len: usize, level: f32, found: &mut Vec<u32>, row: impl Fn(usize) -> Z<S>) -> f32 {
+    found.clear();
+    let (level, mut peak, rows) = (V::splat(s, level), V::splat(s, 0.0), len.div_ceil(LANES));
+    for first in (0..rows).step_by(4) {
+        let mut mask = 0;
+        for i in 0..(rows - first).min(4) {
+            let power = row(first + i).power();
+            peak = peak.max(power);
+            mask |= u64::from(power.above(level)) << (i * LANES);
+        }
+        if mask != 0 {
+            push_bits(mask, first * LANES, found);
+        }
+    }
+    while found.pop_if(|n| *n as usize >= len).is_some() {}
+    peak.largest()
+}
+
+kernel! {
+    /// [`scan`] of `x`.
+    pub fn above[s](x: &'a [Pair], len: usize, level: f32, found: &'a mut Vec<u32>) -> f32 {
+        scan(s, len, level, found, #[inline(always)] |i| Z::new(s, &x[i]))
     }
 }
 
 kernel! {
-    /// Lists the samples among the first `len` whose power exceeds `level`, and gives the highest power.
-    pub fn above[s](x: &'a [Pair], len: usize, level: f32, found: &'a mut Vec<u32>) -> f32 {
-        found.clear();
-        let (level, mut peak) = (V::splat(s, level), V::splat(s, 0.0));
-        for (i, pair) in x.iter().enumerate() {
-            let power = Z::new(s, pair).power();
-            peak = peak.max(power);
-            push_bits(power.above(level), i * LANES, found);
+    /// [`scan`] of `x + step * direction`.
+    pub fn above_after[s](x: &'a [Pair], direction: &'a [Pair], step: f32, len: usize, level: f32, found: &'a mut Vec<u32>) {
+        let step = V::splat(s, step);
+        scan(s, len, level, found, #[inline(always)] |i| Z::new(s, &direction[i]).scale_add(step, Z::new(s, &x[i])));
+    }
+}
+
+/// Packs the samples of `x` at `places` into `out`, with zeros in its spare lanes.
+pub fn gather(x: &[Pair], places: &[u32], out: &mut Vec<Pair>) {
+    out.resize(places.len().div_ceil(LANES), Pair::default());
+    out.last_mut().into_iter().for_each(|last| *last = Pair::default());
+    for (pair, places) in out.iter_mut().zip(places.chunks(LANES)) {
+        for ((re, im), &n) in pair.re.0.iter_mut().zip(&mut pair.im.0).zip(places) {
+            C32 { re: *re, im: *im } = at(x, n as usize);
         }
-        found.truncate(found.partition_point(|&n| (n as usize) < len));
-        peak.largest()
     }
 }
 
@@ -114,13 +155,11 @@ kernel! {
             let direction = Z::new(s, direction);
             let y = direction.scale_add(step, Z::new(s, x));
             let power = y.power();
-            if power.above(level) != 0 {
-                let inverse = one / power.max(level).sqrt();
-                let (radial, kept) = (y.dot(direction), amplitude * inverse);
-                let outward = radial * inverse;
-                first = first + power.if_above(level, (one - kept) * radial);
-                second = second + power.if_above(level, (one - kept).mul_add(direction.power(), kept * outward * outward));
-            }
+            let inverse = one / power.max(level).sqrt();
+            let (radial, kept) = (y.dot(direction), amplitude * inverse);
+            let outward = radial * inverse;
+            first = first + power.if_above(level, (one - kept) * radial);
+            second = second + power.if_above(level, (one - kept).mul_add(direction.power(), kept * outward * outward));
         }
         (first.sum(), second.sum())
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftDirection, FftPlanner};
 
+use super::lanes::{self, LaneTransform};
 use super::simd::{LANES, Pair, Simd, Z, planar, put};
 use super::{C32, envelope};
 
@@ -48,12 +49,23 @@ pub struct Grid {
     carriers: usize,
     padded: Vec<C32>,
     time: Vec<C32>,
+    /// The faster way where the sizes allow it, and room for its result.
+    lanes: Option<(LaneTransform, Vec<Pair>)>,
 }
 
 impl Grid {
     pub fn new(carriers: usize, oversample: usize) -> Self {
         let len = carriers * oversample;
-        Self { inverse: Transform::inverse(len), carriers, padded: vec![C32::ZERO; len], time: vec![C32::ZERO; len] }
+        let lanes = LaneTransform::new(len)
+            .filter(|lanes| len >= 1024 && lanes.suits(carriers))
+            .map(|lanes| (lanes, planar(len)));
+        Self {
+            inverse: Transform::inverse(len),
+            carriers,
+            padded: vec![C32::ZERO; len],
+            time: vec![C32::ZERO; len],
+            lanes,
+        }
     }
 
     /// Samples in the waveform.
@@ -72,12 +84,19 @@ impl Grid {
     }
 
     pub fn synthesize(&mut self, carriers: &[C32], out: &mut [Pair]) {
+        if let Some((transform, _)) = &self.lanes {
+            return lanes::dense(transform, carriers, out);
+        }
         self.carriers().copy_from_slice(carriers);
         envelope::split(self.waveform(), out);
     }
 
     /// The highest power of the waveform of `carriers`.
     pub fn peak(&mut self, carriers: &[C32]) -> f32 {
+        if let Some((transform, room)) = &mut self.lanes {
+            lanes::dense(transform, carriers, room);
+            return envelope::peak(room);
+        }
         self.carriers().copy_from_slice(carriers);
         envelope::peak_power(self.waveform())
     }

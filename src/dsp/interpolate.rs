@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::C32;
-use super::simd::{LANES, Pair, V, Z, kernel};
+use super::simd::{LANES, Lanes, Pair, Simd, V, Z, kernel};
 
 /// Samples that the interpolator reads on each side. It is within 0.05 dB for signals that fill up to 90%
 /// of their rate.
@@ -80,21 +80,28 @@ kernel! {
             x.im.store(&mut filter.im[i * LANES..]);
         }
         for (i, out) in out.iter_mut().enumerate() {
-            let re = &filter.re[i * LANES..][..LANES + 2 * REACH];
-            let im = &filter.im[i * LANES..][..LANES + 2 * REACH];
-            let [mut half, mut even, mut odd] = [Z::splat(s, C32::ZERO); 3];
-            for (n, taps) in filter.taps.iter().enumerate() {
-                let early = Z { re: V::load(s, &re[n + 1..]), im: V::load(s, &im[n + 1..]) };
-                let late = Z { re: V::load(s, &re[2 * REACH - n..]), im: V::load(s, &im[2 * REACH - n..]) };
-                let sum = early + late;
-                half = sum.scale_add(V::splat(s, taps[0]), half);
-                even = sum.scale_add(V::splat(s, taps[1]), even);
-                odd = (early - late).scale_add(V::splat(s, taps[2]), odd);
-            }
-            let own = Z { re: V::load(s, &re[REACH..]), im: V::load(s, &im[REACH..]) };
-            *out = [own.pair(), (even + odd).pair(), half.pair(), (even - odd).pair()];
+            // One part after the other, or AVX2 would run out of registers.
+            let re = four_phases(s, &filter.taps, &filter.re[i * LANES..]);
+            (out[0].re, out[1].re, out[2].re, out[3].re) = re.into();
+            let im = four_phases(s, &filter.taps, &filter.im[i * LANES..]);
+            (out[0].im, out[1].im, out[2].im, out[3].im) = im.into();
         }
     }
+}
+
+#[inline(always)]
+fn four_phases<S: Simd>(s: S, taps: &[[f32; 3]; REACH], values: &[f32]) -> [Lanes; 4] {
+    let values = &values[..LANES + 2 * REACH];
+    let [mut half, mut even, mut odd] = [V::splat(s, 0.0); 3];
+    // Unrolled, the loop would keep all its taps and loads on the stack.
+    for (n, taps) in taps[..std::hint::black_box(REACH).min(REACH)].iter().enumerate() {
+        let (early, late) = (V::load(s, &values[n + 1..]), V::load(s, &values[2 * REACH - n..]));
+        let sum = early + late;
+        half = sum.mul_add(sum.of(taps[0]), half);
+        even = sum.mul_add(sum.of(taps[1]), even);
+        odd = (early - late).mul_add(sum.of(taps[2]), odd);
+    }
+    [V::load(s, &values[REACH..]).lanes, (even + odd).lanes, half.lanes, (even - odd).lanes]
 }
 
 /// The plain version of [`Interpolator::run`], in time order.

@@ -5,6 +5,7 @@ pub mod channel;
 pub mod envelope;
 pub mod grid;
 pub mod interpolate;
+mod lanes;
 pub mod random;
 pub mod rrc;
 pub mod simd;

@@ -169,6 +169,10 @@ impl<S: Simd> V<S> {
     /// Bit `i` is set where lane `i` exceeds that of `level`.
     #[inline(always)]
     pub fn above(self, level: Self) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(bits) = x86::above::<S>(self.lanes, level.lanes) {
+            return bits;
+        }
         let (a, b): (&[S::f32s], &[S::f32s]) = (cast_slice(&self.lanes.0), cast_slice(&level.lanes.0));
         let mut bits = 0;
         for i in 0..LANES / S::F32_LANES {
@@ -305,7 +309,7 @@ impl<S: Simd> Z<S> {
     #[inline(always)]
     pub fn load(s: S, from: &[C32; LANES]) -> Self {
         #[cfg(target_arch = "x86_64")]
-        if let Some(pair) = shuffle::split::<S>(from) {
+        if let Some(pair) = x86::split::<S>(from) {
             return Self::new(s, &pair);
         }
         let mut pair = Pair::default();
@@ -383,15 +387,101 @@ impl<S: Simd> Sub for Z<S> {
     }
 }
 
-/// The one shuffle that `pulp` lacks and the compiler does not find: parting samples in their order.
+/// The registers that make up sixteen lanes.
+#[inline(always)]
+pub fn parts<S: Simd>() -> std::ops::Range<usize> {
+    0..LANES / S::F32_LANES
+}
+
+/// One register's part of a [`Z`], for kernels that would otherwise run out of registers.
+#[derive(Clone, Copy)]
+pub struct Narrow<S: Simd> {
+    s: S,
+    re: S::f32s,
+    im: S::f32s,
+}
+
+impl<S: Simd> Narrow<S> {
+    #[inline(always)]
+    pub fn new(s: S, pair: &Pair, part: usize) -> Self {
+        Self { s, re: cast_slice(&pair.re.0)[part], im: cast_slice(&pair.im.0)[part] }
+    }
+
+    #[inline(always)]
+    pub fn splat(s: S, value: C32) -> Self {
+        Self { s, re: s.splat_f32s(value.re), im: s.splat_f32s(value.im) }
+    }
+
+    #[inline(always)]
+    pub fn store(self, pair: &mut Pair, part: usize) {
+        (cast_slice_mut(&mut pair.re.0)[part], cast_slice_mut(&mut pair.im.0)[part]) = (self.re, self.im);
+    }
+
+    #[inline(always)]
+    pub fn product(self, b: Self) -> Self {
+        let s = self.s;
+        let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_f32s(self.re, b.re));
+        Self { s, re, im: s.mul_add_e_f32s(self.im, b.re, s.mul_f32s(self.re, b.im)) }
+    }
+
+    #[inline(always)]
+    pub fn times(self, b: C32) -> Self {
+        self.product(Self::splat(self.s, b))
+    }
+
+    /// `self * b + c`.
+    #[inline(always)]
+    pub fn mul_add(self, b: Self, c: Self) -> Self {
+        let s = self.s;
+        let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_add_e_f32s(self.re, b.re, c.re));
+        Self { s, re, im: s.mul_add_e_f32s(self.im, b.re, s.mul_add_e_f32s(self.re, b.im, c.im)) }
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> C32 {
+        C32::new(self.s.reduce_sum_f32s(self.re), self.s.reduce_sum_f32s(self.im))
+    }
+
+    #[inline(always)]
+    pub fn sum_and_difference(self, b: Self) -> (Self, Self) {
+        let s = self.s;
+        (
+            Self { s, re: s.add_f32s(self.re, b.re), im: s.add_f32s(self.im, b.im) },
+            Self { s, re: s.sub_f32s(self.re, b.re), im: s.sub_f32s(self.im, b.im) },
+        )
+    }
+
+    /// `self + j * b` and `self - j * b`.
+    #[inline(always)]
+    pub fn plus_and_minus_j(self, b: Self) -> (Self, Self) {
+        let (sum, difference) = self.sum_and_difference(Self { re: b.im, im: b.re, ..b });
+        (Self { re: difference.re, ..sum }, Self { re: sum.re, ..difference })
+    }
+}
+
+/// The instructions that `pulp` lacks and the compiler does not find.
 #[cfg(target_arch = "x86_64")]
-mod shuffle {
+mod x86 {
     use std::arch::x86_64::*;
 
     use bytemuck::cast;
 
-    use super::{C32, LANES, Pair, Simd};
+    use super::{C32, LANES, Lanes, Pair, Simd};
 
+    #[inline(always)]
+    pub fn above<S: Simd>(values: Lanes, level: Lanes) -> Option<u32> {
+        if S::F32_LANES != 8 || S::IS_SCALAR {
+            return None;
+        }
+        let ([a, b], [c, d]): ([__m256; 2], [__m256; 2]) = (cast(values), cast(level));
+        // SAFETY: `arch` hands out an eight-lane token only where the processor has AVX2.
+        Some(unsafe {
+            _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(a, c))
+                | _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_GT_OQ>(b, d)) << 8
+        } as u32)
+    }
+
+    /// Parts samples in their order.
     #[inline(always)]
     pub fn split<S: Simd>(from: &[C32; LANES]) -> Option<Pair> {
         if S::F32_LANES == 16 && !S::IS_SCALAR {

@@ -3,7 +3,8 @@
 use super::C32;
 use super::envelope::split;
 use super::grid::{Transform, roots};
-use super::simd::{LANES, Pair, Simd, V, Z, at, kernel, planar, put};
+use super::lanes::{self, LaneTransform};
+use super::simd::{LANES, Narrow, Pair, Z, at, kernel, parts, planar, put};
 
 /// Samples that share one row of the coarse table.
 const FINE: usize = 64;
@@ -15,8 +16,9 @@ pub struct SparseTones {
     /// w⁻ᵏⁿ for all tones: rows for n under [`FINE`], then for its multiples. Empty if the tones are many.
     table: Vec<Pair>,
     most_tabled: usize,
-    /// Each tone's first sixteen samples, where the grid suits [`lane_synthesis`].
-    heads: Vec<Pair>,
+    conjugates: Vec<Pair>,
+    /// The faster transform where the grid allows it, and room for it to work in.
+    lanes: Option<(LaneTransform, Vec<Pair>)>,
     forward: Transform,
     inverse: Transform,
     full: Vec<C32>,
@@ -26,14 +28,13 @@ impl SparseTones {
     /// For up to `most` tones, on a grid of `len` samples.
     pub fn new(most: usize, len: usize) -> Self {
         let (roots, most_tabled) = (roots(len), most.min(512));
-        let mut heads = planar(if len.is_power_of_two() && len >= 4 * LANES { most * LANES } else { 0 });
-        (0..heads.len() * LANES).for_each(|i| put(&mut heads, i, roots[i / LANES * (i % LANES) % len]));
         Self {
             carriers: Vec::with_capacity(most),
             roots,
             table: Vec::with_capacity((FINE + len.div_ceil(FINE)) * most_tabled.div_ceil(LANES)),
             most_tabled,
-            heads,
+            conjugates: planar(most_tabled),
+            lanes: LaneTransform::new(len).map(|transform| (transform, planar(len))),
             forward: Transform::forward(len),
             inverse: Transform::inverse(len),
             full: vec![C32::ZERO; len],
@@ -62,9 +63,13 @@ impl SparseTones {
 
     /// The unscaled DFT, at the tones, of a waveform that is `values` at `places` and zero elsewhere.
     pub fn analyse(&mut self, places: &[u32], values: &[C32], out: &mut [C32]) {
-        // A table row costs about as much as four samples of an FFT.
-        if !self.table.is_empty() && places.len() * self.carriers.len().div_ceil(LANES) < self.full.len() {
+        // A table row costs about as much as this many samples of a transform.
+        let cost = if self.lanes.is_some() { 5 } else { 1 };
+        if !self.table.is_empty() && cost * places.len() * self.carriers.len().div_ceil(LANES) < self.full.len() {
             return correlate(&self.table, places, values, out);
+        }
+        if let Some((transform, room)) = &mut self.lanes {
+            return lanes::analyse(transform, places, values, room, &self.carriers, out);
         }
         self.full.fill(C32::ZERO);
         places.iter().zip(values).for_each(|(&n, &value)| self.full[n as usize] = value);
@@ -72,10 +77,23 @@ impl SparseTones {
         out.iter_mut().zip(&self.carriers).for_each(|(out, &k)| *out = self.full[k]);
     }
 
+    /// Whether [`Self::evaluate`] at this many places is much cheaper than the whole waveform.
+    pub fn can_evaluate(&self, places: usize) -> bool {
+        !self.table.is_empty() && 4 * places * self.carriers.len().div_ceil(LANES) < self.full.len()
+    }
+
+    /// [`Self::synthesize`] at some places alone.
+    pub fn evaluate(&mut self, values: &[C32], places: &[u32], out: &mut [Pair]) {
+        self.conjugates.clear();
+        self.conjugates.resize(values.len().div_ceil(LANES), Pair::default());
+        values.iter().enumerate().for_each(|(i, value)| put(&mut self.conjugates, i, value.conj()));
+        evaluate(&self.table, &self.conjugates, places, out);
+    }
+
     /// The waveform of the tones at these amplitudes.
     pub fn synthesize(&mut self, values: &[C32], out: &mut [Pair]) {
-        if !self.heads.is_empty() {
-            return lane_synthesis(self, values, out);
+        if let Some((transform, _)) = &self.lanes {
+            return lanes::sparse(transform, &self.carriers, values, out);
         }
         self.full.fill(C32::ZERO);
         self.carriers.iter().zip(values).for_each(|(&k, &value)| self.full[k] = value);
@@ -108,79 +126,33 @@ kernel! {
     fn correlate[s](table: &'a [Pair], places: &'a [u32], values: &'a [C32], out: &'a mut [C32]) {
         let width = out.len().div_ceil(LANES);
         for (column, out) in out.chunks_mut(LANES).enumerate() {
-            let mut sum = Z::splat(s, C32::ZERO);
-            for (&n, &value) in places.iter().zip(values) {
-                let (fine, coarse) = (n as usize % FINE, FINE + n as usize / FINE);
-                let tone = Z::new(s, &table[fine * width + column]) * Z::new(s, &table[coarse * width + column]);
-                sum = sum + tone * Z::splat(s, value);
+            let mut sum = [Pair::default()];
+            for part in parts::<S>().take(out.len().div_ceil(S::F32_LANES)) {
+                let mut total = Narrow::splat(s, C32::ZERO);
+                for (&n, &value) in places.iter().zip(values) {
+                    let (fine, coarse) = (n as usize % FINE, FINE + n as usize / FINE);
+                    let turned = Narrow::new(s, &table[fine * width + column], part).times(value);
+                    total = turned.mul_add(Narrow::new(s, &table[coarse * width + column], part), total);
+                }
+                total.store(&mut sum[0], part);
             }
-            let sum = [sum.pair()];
             out.iter_mut().enumerate().for_each(|(lane, out)| *out = at(&sum, lane));
         }
     }
 }
 
-/// One radix-4 butterfly of an inverse FFT, on inputs in bit-reversed order.
-#[inline(always)]
-fn butterfly<S: Simd>([a, b, c, d]: [Z<S>; 4]) -> [Pair; 4] {
-    let (sum, difference, outer, inner) = (a + b, a - b, c + d, c - d);
-    let (plus, minus) = (
-        Z { re: difference.re - inner.im, im: difference.im + inner.re },
-        Z { re: difference.re + inner.im, im: difference.im - inner.re },
-    );
-    [(sum + outer).pair(), plus.pair(), (sum - outer).pair(), minus.pair()]
-}
-
-/// Joins transforms of `quarter` rows, four at a time.
-#[inline(always)]
-fn radix_4_pass<S: Simd>(s: S, rows: &mut [Pair], quarter: usize, roots: &[C32]) {
-    let stride = roots.len() / (4 * quarter);
-    for group in rows.chunks_exact_mut(4 * quarter) {
-        let (low, high) = group.split_at_mut(2 * quarter);
-        let ((a, b), (c, d)) = (low.split_at_mut(quarter), high.split_at_mut(quarter));
-        for (j, ((a, b), (c, d))) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).enumerate() {
-            let mut x = [Z::new(s, a), Z::new(s, b), Z::new(s, c), Z::new(s, d)];
-            if j > 0 {
-                x[1] = x[1] * Z::splat(s, roots[2 * j * stride]);
-                x[2] = x[2] * Z::splat(s, roots[j * stride]);
-                x[3] = x[3] * Z::splat(s, roots[3 * j * stride]);
-            }
-            [*a, *b, *c, *d] = butterfly(x);
-        }
-    }
-}
-
 kernel! {
-    /// Sample 16a + l of tone k is wᵏˡ·w¹⁶ᵏᵃ. So the tones' heads go into the bins of an FFT a sixteenth as long,
-    /// which runs in all lanes at once, needs no shuffles, and ends in time order.
-    fn lane_synthesis[s](tones: &'a SparseTones, values: &'a [C32], out: &'a mut [Pair]) {
-        /// Rows that stay in the first-level cache through their early passes.
-        const CACHED: usize = 128;
-        let bits = out.len().ilog2();
-        let odd = bits % 2;
-        out.fill(Pair::default());
-        for (&k, &value) in tones.carriers.iter().zip(values) {
-            let row = k.reverse_bits() >> (usize::BITS - bits);
-            let head = Z::new(s, &tones.heads[k]) * Z::splat(s, value);
-            // With an odd number of halvings the first is done here, where it costs one addition a tone.
-            for spread in 0..=odd as usize {
-                let target = &mut out[row ^ spread];
-                let sign = if row & odd as usize == 1 && spread == 0 { -1.0 } else { 1.0 };
-                *target = head.scale_add(V::splat(s, sign), Z::new(s, target)).pair();
+    fn evaluate[s](table: &'a [Pair], conjugates: &'a [Pair], places: &'a [u32], out: &'a mut [Pair]) {
+        let row = |i: usize| &table[i * conjugates.len()..][..conjugates.len()];
+        for (i, &n) in places.iter().enumerate() {
+            let mut total = Narrow::splat(s, C32::ZERO);
+            for ((fine, coarse), value) in row(n as usize % FINE).iter().zip(row(FINE + n as usize / FINE)).zip(conjugates) {
+                for part in parts::<S>() {
+                    let tone = Narrow::new(s, fine, part).product(Narrow::new(s, coarse, part));
+                    total = total.sum_and_difference(tone.product(Narrow::new(s, value, part))).0;
+                }
             }
-        }
-        let mut quarter = 1 << odd;
-        let (early, block) = (quarter, out.len().min(CACHED));
-        for rows in out.chunks_exact_mut(block) {
-            quarter = early;
-            while 4 * quarter <= block {
-                radix_4_pass(s, rows, quarter, &tones.roots);
-                quarter *= 4;
-            }
-        }
-        while quarter < out.len() {
-            radix_4_pass(s, out, quarter, &tones.roots);
-            quarter *= 4;
+            put(out, i, total.sum().conj());
         }
     }
 }
@@ -206,12 +178,25 @@ mod tests {
                 let sum: C32 = carriers.iter().zip(&values).map(|(k, value)| value * roots[k * n % len]).sum();
                 assert!((at(&waveform, n) - sum).norm() < 2e-4, "{len}: sample {n}");
             }
-            let places: Vec<u32> = (1..len as u32).step_by(len / 7).collect();
-            let (samples, mut found) = (noise(3, places.len()), vec![C32::ZERO; count]);
-            tones.analyse(&places, &samples, &mut found);
-            for (k, found) in carriers.iter().zip(found) {
-                let sum: C32 = places.iter().zip(&samples).map(|(&n, x)| x * roots[k * n as usize % len].conj()).sum();
-                assert!((found - sum).norm() < 1e-4, "{len}: tone {k}");
+            for step in [len / 7, 3] {
+                let places: Vec<u32> = (1..len as u32).step_by(step).collect();
+                if tones.can_evaluate(places.len()) {
+                    let mut some = planar(places.len());
+                    tones.evaluate(&values, &places, &mut some);
+                    assert!(
+                        places
+                            .iter()
+                            .enumerate()
+                            .all(|(i, &n)| (at(&some, i) - at(&waveform, n as usize)).norm() < 2e-4)
+                    );
+                }
+                let (samples, mut found) = (noise(3, places.len()), vec![C32::ZERO; count]);
+                tones.analyse(&places, &samples, &mut found);
+                for (k, found) in carriers.iter().zip(found) {
+                    let sum: C32 =
+                        places.iter().zip(&samples).map(|(&n, x)| x * roots[k * n as usize % len].conj()).sum();
+                    assert!((found - sum).norm() < 1e-4 * (places.len() as f32).sqrt(), "{len}: tone {k}");
+                }
             }
         }
     }

@@ -24,8 +24,9 @@ pub fn find(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
         near.iter().sum::<f64>() / near.len() as f64
     };
     let density: Vec<f64> = (0..BINS).map(smoothed).collect();
-    let mut order: Vec<usize> = (0..BINS).collect();
-    order.sort_by(|&a, &b| density[b].total_cmp(&density[a]));
+    // No bin this weak can count, and most of an oversampled signal's are.
+    let mut order: Vec<usize> = (0..BINS).filter(|&bin| density[bin] > WEAKEST / 4.0 / BINS as f64).collect();
+    order.sort_by_cached_key(|&bin| std::cmp::Reverse(density[bin].to_bits()));
     let mut rest = 0.5;
     let median = order.iter().map(|&bin| density[bin]).find(|share| (rest -= share, rest <= 0.0).1).unwrap_or(0.0);
 

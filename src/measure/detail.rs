@@ -21,10 +21,12 @@ pub struct Detail {
     samples: u64,
 }
 
-impl Default for Detail {
-    fn default() -> Self {
+impl Detail {
+    pub fn new(stride: u64) -> Self {
+        let mut welch = Welch::new(false);
+        welch.stride = stride;
         Self {
-            welch: Welch::new(false),
+            welch,
             envelope: Vec::new(),
             stretch: 1,
             excerpt: (0, Vec::new()),
@@ -33,9 +35,7 @@ impl Default for Detail {
             samples: 0,
         }
     }
-}
 
-impl Detail {
     pub fn push(&mut self, mut samples: &[C32]) {
         self.welch.push(samples);
         while !samples.is_empty() {

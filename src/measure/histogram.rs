@@ -53,6 +53,17 @@ impl Histogram {
         self.counts[bin(power)] += 1;
     }
 
+    #[inline(always)]
+    pub fn add_all(&mut self, powers: &[f32]) {
+        let (counts, (whole, rest)) = (&mut *self.counts, powers.as_chunks::<8>());
+        for powers in whole {
+            for &power in powers {
+                counts[bin(power)] += 1;
+            }
+        }
+        rest.iter().for_each(|&power| counts[bin(power)] += 1);
+    }
+
     /// Each bin that is not empty, and its count.
     pub fn bins(&self) -> impl DoubleEndedIterator<Item = (usize, u64)> {
         self.counts.iter().copied().enumerate().filter(|bin| bin.1 > 0)

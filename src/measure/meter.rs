@@ -17,9 +17,18 @@ const FRAME: usize = 256;
 /// A point of a CCDF is given only if at least this many values lie beyond it.
 const FEWEST: f64 = 5.0;
 
-/// Counts samples whose I or Q is beyond full scale.
-pub fn overs(samples: &[C32]) -> u64 {
-    samples.iter().filter(|x| (x.re.abs() > 1.0) | (x.im.abs() > 1.0)).count() as u64
+kernel! {
+    /// Counts samples whose I or Q is beyond full scale.
+    pub fn overs[s](samples: &'a [C32]) -> u64 {
+        let ((whole, rest), one) = (cast_slice::<C32, f32>(samples).as_chunks::<LANES>(), V::splat(s, 1.0));
+        let mut count = cast_slice::<f32, C32>(rest).iter().filter(|x| x.re.abs().max(x.im.abs()) > 1.0).count() as u64;
+        for values in whole {
+            let x = V::load(s, values);
+            let beyond = x.max(x * -1.0).above(one);
+            count += u64::from(((beyond | beyond >> 1) & 0x5555).count_ones());
+        }
+        count
+    }
 }
 
 /// A distribution of peak powers, against a mean.
@@ -85,6 +94,27 @@ kernel! {
     }
 }
 
+kernel! {
+    /// Adds the first `valid` samples of the frame to both distributions.
+    fn count[_s](meter: &'a mut Meter, valid: usize) {
+        meter.per_sample.add_all(&cast_slice(&meter.counted)[..valid]);
+        let mut highest = &cast_slice::<Lanes, u32>(&meter.highest)[..valid];
+        while let (Some(len), false) = (meter.symbol_samples, highest.is_empty()) {
+            let part;
+            (part, highest) = highest.split_at(highest.len().min(len - meter.symbol.0));
+            // Positive floats order as their bits do, and whole numbers vectorize.
+            let mut top = meter.symbol.1.to_bits();
+            for &bits in part {
+                top = top.max(bits);
+            }
+            meter.symbol = (meter.symbol.0 + part.len(), f32::from_bits(top));
+            if meter.symbol.0 == len {
+                meter.per_symbol.add(std::mem::take(&mut meter.symbol).1);
+            }
+        }
+    }
+}
+
 impl Meter {
     /// With `symbol_samples` there is a per-symbol CCDF too.
     pub fn new(symbol_samples: Option<usize>) -> Self {
@@ -145,18 +175,7 @@ impl Meter {
         if sample_peak > 1.0 {
             self.overs += overs(&window[REACH..][..valid]);
         }
-        cast_slice::<Lanes, f32>(&self.counted)[..valid].iter().for_each(|&power| self.per_sample.add(power));
-        let mut highest = &cast_slice::<Lanes, u32>(&self.highest)[..valid];
-        while let (Some(len), false) = (self.symbol_samples, highest.is_empty()) {
-            let part;
-            (part, highest) = highest.split_at(highest.len().min(len - self.symbol.0));
-            // Positive floats order as their bits do, and whole numbers vectorize.
-            let top = f32::from_bits(part.iter().copied().max().unwrap_or(0));
-            self.symbol = (self.symbol.0 + part.len(), self.symbol.1.max(top));
-            if self.symbol.0 == len {
-                self.per_symbol.add(std::mem::take(&mut self.symbol).1);
-            }
-        }
+        count(self, valid);
         self.samples += valid as u64;
     }
 
@@ -224,6 +243,12 @@ mod tests {
     /// Gaussian noise of unit power that fills one part in `oversample` of its rate.
     fn narrow_noise(len: usize, oversample: usize) -> Vec<C32> {
         shaped_noise(8, len, |f| f64::from(f.abs() < 0.5 / oversample as f64))
+    }
+
+    #[test]
+    fn overs_are_counted_as_plain_code_counts_them() {
+        let samples = noise(3, 1005);
+        assert_eq!(overs(&samples), samples.iter().filter(|x| x.re.abs() > 1.0 || x.im.abs() > 1.0).count() as u64);
     }
 
     #[test]

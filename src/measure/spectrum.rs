@@ -3,9 +3,13 @@
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
+use crate::dsp::random::hash;
+use crate::dsp::simd::kernel;
 use crate::units::db;
 
 pub const BINS: usize = 4096;
+/// Segments, 2²⁰ samples' worth, that are all taken whatever the stride.
+const EVERY: u64 = 512;
 
 /// A stretch of frequencies.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,6 +51,8 @@ pub struct Welch {
     segments: u64,
     /// Loud segments count for more, so that the noise between bursts does not hide their spectrum.
     emphasis: bool,
+    /// Of a long stream, one segment in this many is taken.
+    pub stride: u64,
 }
 
 impl Welch {
@@ -60,6 +66,7 @@ impl Welch {
             sums: vec![0.0; BINS],
             segments: 0,
             emphasis,
+            stride: 1,
         }
     }
 
@@ -67,20 +74,19 @@ impl Welch {
         for samples in samples.chunks(BINS / 2) {
             self.pending.extend_from_slice(samples);
             if self.pending.len() >= BINS {
-                self.transform();
+                match self.segments {
+                    ..EVERY => self.transform(1.0),
+                    // At random, so that no period of the signal can hide from it.
+                    count if hash(0, count).is_multiple_of(self.stride) => self.transform(self.stride as f64),
+                    _ => self.segments += 1,
+                }
                 self.pending.drain(..BINS / 2);
             }
         }
     }
 
-    fn transform(&mut self) {
-        self.segment
-            .iter_mut()
-            .zip(self.pending.iter().zip(&self.window))
-            .for_each(|(out, (x, weight))| *out = x * weight);
-        let weight = if self.emphasis { energy(&self.segment) } else { 1.0 };
-        self.forward.in_place(&mut self.segment);
-        self.sums.iter_mut().zip(&self.segment).for_each(|(sum, bin)| *sum += weight * f64::from(bin.norm_sqr()));
+    fn transform(&mut self, weight: f64) {
+        transform(self, weight);
         self.segments += 1;
     }
 
@@ -99,12 +105,26 @@ impl Welch {
         let mut sums = self.sums.clone();
         if self.segments == 0 {
             let mut short = Self { window: window(self.pending.len()), ..self.clone() };
-            short.transform();
+            short.transform(1.0);
             sums = short.sums;
         }
         sums.rotate_left(BINS / 2);
         let total: f64 = sums.iter().sum();
         (total > 0.0).then(|| Spectrum(sums.iter().map(|sum| sum / total).collect()))
+    }
+}
+
+kernel! {
+    /// Plain loops, here only to be compiled for the vector unit.
+    fn transform[_s](welch: &'a mut Welch, weight: f64) {
+        for (out, (x, weight)) in welch.segment.iter_mut().zip(welch.pending.iter().zip(&welch.window)) {
+            *out = x * weight;
+        }
+        let weight = if welch.emphasis { weight * energy(&welch.segment) } else { weight };
+        welch.forward.in_place(&mut welch.segment);
+        for (sum, bin) in welch.sums.iter_mut().zip(&welch.segment) {
+            *sum += weight * f64::from(bin.norm_sqr());
+        }
     }
 }
 
@@ -187,4 +207,14 @@ fn a_band_of_noise_with_a_weak_neighbour_has_its_width_and_aclr_found() {
     assert!((occupied.width() - 0.198).abs() < 1e-3 && (occupied.centre() - 0.15).abs() < 1e-3);
     let (aclr_db, shown) = spectrum.aclr_db(spectrum.band_of_width(0.22)).unwrap();
     assert!((aclr_db - 43.01).abs() < 0.15 && shown > 0.999, "{aclr_db}");
+}
+
+#[test]
+fn a_stride_keeps_the_balance_between_early_and_late() {
+    let mut welch = Welch { stride: 8, ..Welch::new(false) };
+    for (frequency, thousands) in [(0.125, 1024), (-0.25, 3072)] {
+        let tone: Vec<C32> = (0..1024).map(|n| C32::cis(std::f32::consts::TAU * frequency * n as f32)).collect();
+        (0..thousands).for_each(|_| welch.push(&tone));
+    }
+    assert!((welch.spectrum().unwrap().share(Band::around(0.125, 0.01)) - 0.25).abs() < 0.03);
 }

@@ -1,6 +1,6 @@
 //! Makes any payload look random, and marks its end.
 //!
-//! The stream is the payload, its length (eight bytes) and its CRC-32 (four), both little-endian, all XORed
+//! The stream is the payload, its marked length (eight bytes) and its CRC-32 (four), both little-endian, all XORed
 //! with a fixed sequence. Whatever pads the last symbol follows, and the receiver finds the length by search.
 
 use crc32fast::Hasher;
@@ -13,6 +13,11 @@ const SEED: u64 = 0x7363_7261;
 const TRAILER: usize = 12;
 /// The end cannot be further back than one symbol of eight-bit words.
 const HELD: usize = MAX_FFT as usize + TRAILER;
+
+/// Unmarked, twelve zeros at the start of a stream that was cut short would pass for an empty payload.
+fn marked(length: u64) -> [u8; 8] {
+    (length ^ u64::from_le_bytes(*b"lowcrest")).to_le_bytes()
+}
 
 /// XORs `bytes`, which begin `offset` into the stream, with the sequence.
 pub fn whiten(bytes: &mut [u8], offset: u64) {
@@ -41,7 +46,7 @@ impl Scrambler {
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) {
-        let trailer = [&self.length.to_le_bytes()[..], &self.crc.clone().finalize().to_le_bytes()].concat();
+        let trailer = [&marked(self.length)[..], &self.crc.clone().finalize().to_le_bytes()].concat();
         self.process(&trailer, out);
     }
 }
@@ -70,7 +75,7 @@ impl Descrambler {
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        let is_end = |(at, trailer): &(usize, &[u8])| trailer[..8] == (self.released + *at as u64).to_le_bytes();
+        let is_end = |(at, trailer): &(usize, &[u8])| trailer[..8] == marked(self.released + *at as u64);
         let Some((end, _)) = self.held.windows(TRAILER).enumerate().rfind(is_end) else {
             return Err(failed!(
                 "the end of the payload was not found: the samples are cut short or damaged, or the options differ from the transmitter's"

@@ -4,7 +4,8 @@
 //! rate, two transforms an iteration and about 1 dB of power. It gains most on QPSK, where every point is
 //! outer. Receivers are unchanged.
 
-use super::tones::{clipped, line_search};
+use super::line_search::LineSearch;
+use super::tones::clipped;
 use super::{Entry, Family, OVERSAMPLE, SymbolMethod, THRESHOLD, UNCHANGED, iterations};
 use crate::dsp::C32;
 use crate::dsp::envelope::{above, advance};
@@ -41,6 +42,7 @@ struct Ace {
     waveform: Vec<Pair>,
     change_waveform: Vec<Pair>,
     over: Vec<u32>,
+    line_search: LineSearch,
 }
 
 impl Ace {
@@ -62,7 +64,8 @@ impl Ace {
             noise: vec![C32::ZERO; len],
             waveform: planar(len),
             change_waveform: planar(len),
-            over: Vec::with_capacity(len + 16),
+            over: Vec::with_capacity(len + 32),
+            line_search: LineSearch::new(len),
         }
     }
 
@@ -113,7 +116,8 @@ impl SymbolMethod for Ace {
                 *change = C32::new(allowed(wish.re, sign.re), allowed(wish.im, sign.im));
             }
             self.grid.synthesize(&self.change, &mut self.change_waveform);
-            let step = line_search(&self.waveform, &self.change_waveform, level.sqrt(), 2).max(0.0);
+            let step =
+                self.line_search.step(&self.waveform, &self.change_waveform, len, &self.over, level.sqrt()).max(0.0);
             advance(&mut self.waveform, &self.change_waveform, step);
             self.current.iter_mut().zip(&self.change).for_each(|(x, change)| *x += change * step);
         }

@@ -5,7 +5,7 @@
 
 use super::{Entry, Family, OVERSAMPLE, SymbolMethod};
 use crate::dsp::C32;
-use crate::dsp::envelope::peak_power;
+
 use crate::dsp::grid::Grid;
 use crate::ofdm::coding::pattern;
 use crate::ofdm::constellation::Constellation;
@@ -86,8 +86,8 @@ impl SymbolMethod for Selective {
         let mut best = (self.grid.peak(carriers), 0);
         self.scrambler.load(carriers);
         for label in 1..self.scrambler.count {
-            self.scrambler.scramble(label, self.grid.carriers());
-            let peak = peak_power(self.grid.waveform());
+            self.scrambler.scramble(label, carriers);
+            let peak = self.grid.peak(carriers);
             if peak < best.0 {
                 best = (peak, label);
             }

@@ -7,6 +7,7 @@ pub mod blind;
 mod candidates;
 pub mod derandomize;
 mod extend;
+mod line_search;
 mod method;
 mod nehari;
 mod signs;

@@ -1,8 +1,10 @@
 //! What the tone-reservation methods share: the tones of a symbol, its waveform, and the way between them.
 
+use std::mem::swap;
+
 use super::{Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, iterations, uncoded};
 use crate::dsp::C32;
-use crate::dsp::envelope::{above, advance, energy, excess_slope};
+use crate::dsp::envelope::{above, advance, energy, gather};
 use crate::dsp::grid::Grid;
 use crate::dsp::simd::{Pair, at, planar};
 use crate::dsp::sparse::SparseTones;
@@ -48,7 +50,7 @@ pub trait Search: Send {
 /// A symbol under search.
 pub struct Symbol {
     pub tones: SparseTones,
-    /// Samples in the waveform.
+    /// Samples in the waveform, or in the part that is in focus.
     pub len: usize,
     pub waveform: Vec<Pair>,
     /// What the tones now add to the waveform.
@@ -70,6 +72,20 @@ pub struct Symbol {
     pub best_peak: f32,
     best: Vec<C32>,
     noise: Vec<C32>,
+    /// The places in focus, or none for the whole waveform; and those of them that are over.
+    focus: Vec<u32>,
+    focus_over: Vec<u32>,
+    whole: Whole,
+}
+
+/// What is put aside while a symbol is in focus.
+#[derive(Default)]
+struct Whole {
+    len: usize,
+    waveform: Vec<Pair>,
+    values: Vec<C32>,
+    best_peak: f32,
+    best: Vec<C32>,
 }
 
 impl Symbol {
@@ -89,11 +105,52 @@ impl Symbol {
         let scale = -1.0 / self.len as f32;
         self.noise.clear();
         self.noise.extend(self.over.iter().map(|&n| clipped(at(&self.waveform, n as usize), clip) * scale));
-        self.tones.analyse(&self.over, &self.noise, &mut self.change);
+        self.focus_over.clear();
+        self.focus_over.extend(self.over.iter().map_while(|&i| self.focus.get(i as usize)));
+        let places = if self.focus.is_empty() { &self.over } else { &self.focus_over };
+        self.tones.analyse(places, &self.noise, &mut self.change);
     }
 
     pub fn synthesize_change(&mut self) {
-        self.tones.synthesize(&self.change, &mut self.change_waveform);
+        if self.focus.is_empty() {
+            self.tones.synthesize(&self.change, &mut self.change_waveform);
+        } else {
+            self.tones.evaluate(&self.change, &self.focus, &mut self.change_waveform);
+        }
+    }
+
+    /// Runs `search` as if the samples last found over were the whole waveform, and then brings the rest up to date with
+    /// its best result. Gives that result's peak among those samples, or `None` if they are too many to save time.
+    pub fn in_focus(&mut self, search: impl FnOnce(&mut Self)) -> Option<f32> {
+        if self.over.is_empty() || !self.tones.can_evaluate(self.over.len()) {
+            return None;
+        }
+        self.focus.clone_from(&self.over);
+        gather(&self.waveform, &self.focus, &mut self.whole.waveform);
+        (self.whole.len, self.whole.best_peak) = (self.focus.len(), f32::INFINITY);
+        self.whole.values.clone_from(&self.values);
+        self.whole.best.clone_from(&self.values);
+        self.swap_whole();
+        self.change_waveform[self.waveform.len() - 1] = Pair::default();
+        search(self);
+        self.swap_whole();
+        self.focus.clear();
+        self.change
+            .iter_mut()
+            .zip(self.whole.best.iter().zip(&self.values))
+            .for_each(|(change, (new, old))| *change = new - old);
+        self.values.clone_from(&self.whole.best);
+        self.synthesize_change();
+        advance(&mut self.waveform, &self.change_waveform, 1.0);
+        Some(self.whole.best_peak)
+    }
+
+    fn swap_whole(&mut self) {
+        swap(&mut self.len, &mut self.whole.len);
+        swap(&mut self.waveform, &mut self.whole.waveform);
+        swap(&mut self.values, &mut self.whole.values);
+        swap(&mut self.best_peak, &mut self.whole.best_peak);
+        swap(&mut self.best, &mut self.whole.best);
     }
 
     /// Adds `step` times the synthesized change, as far as the tone limit allows. Gives whether it did allow.
@@ -128,18 +185,6 @@ pub fn clamp(x: C32, limit: f32) -> C32 {
     if power > limit * limit { x * (limit / power.sqrt()) } else { x }
 }
 
-/// The step along `direction` that minimises Σ(|x| - clip)₊², by Newton's method.
-pub fn line_search(x: &[Pair], direction: &[Pair], clip: f32, rounds: usize) -> f32 {
-    let mut step = 0.0;
-    for _ in 0..rounds {
-        let (first, second) = excess_slope(x, direction, step, clip);
-        if second > 0.0 {
-            step -= first / second;
-        }
-    }
-    step
-}
-
 /// Runs a [`Search`] on each symbol's reserved tones.
 pub struct Reservation<S> {
     search: S,
@@ -167,7 +212,7 @@ impl<S: Search + 'static> Reservation<S> {
             values: per_tone(),
             change: per_tone(),
             change_waveform: planar(len),
-            over: Vec::with_capacity(len + 16),
+            over: Vec::with_capacity(len + 32),
             threshold: 0.0,
             threshold_given: settings.is_given("threshold-db"),
             threshold_ratio: 0.0,
@@ -176,6 +221,9 @@ impl<S: Search + 'static> Reservation<S> {
             best_peak: 0.0,
             best: per_tone(),
             noise: Vec::with_capacity(len),
+            focus: Vec::with_capacity(len),
+            focus_over: Vec::with_capacity(len),
+            whole: Whole { waveform: planar(len), values: per_tone(), best: per_tone(), ..Whole::default() },
         };
         Ok(Box::new(Self {
             search,

@@ -5,13 +5,15 @@
 //! unchanged.
 
 use super::Entry;
-use super::tones::{Reservation, Search, Symbol, entry, line_search, params};
+use super::line_search::LineSearch;
+use super::tones::{Reservation, Search, Symbol, entry, params};
 use crate::dsp::C32;
 
 pub const ENTRY: Entry =
     entry("tr", "Tone reservation by conjugate gradients: the one to use", &params("8"), |settings, layout| {
         let room = || Vec::with_capacity(layout.fft);
-        Reservation::plan(Conjugate { gradient: room(), direction: room() }, settings, layout)
+        let line_search = LineSearch::new(layout.fft * settings.int("oversample"));
+        Reservation::plan(Conjugate { gradient: room(), direction: room(), line_search }, settings, layout)
     });
 
 /// Clipping 0.02 dB under the threshold, and stopping as far over it, gets there in a few iterations, and not only in the limit.
@@ -22,13 +24,40 @@ const AIM: f32 = 0.998;
 /// clips halfway to the peak.
 const NEAR_PEAK: f32 = 0.9;
 
+/// Under this share of the carriers, the tones change the waveform so little that only samples over [`FOCUS`] times
+/// the threshold are likely to reach it. The search then runs on those alone, and again if another has risen.
+const FEW_TONES: f32 = 0.02;
+const FOCUS: f32 = 0.8;
+const FOCUSED_ROUNDS: usize = 3;
+
 struct Conjugate {
     gradient: Vec<C32>,
     direction: Vec<C32>,
+    line_search: LineSearch,
 }
 
 impl Search for Conjugate {
     fn search(&mut self, symbol: &mut Symbol, iterations: usize) {
+        if symbol.share > FEW_TONES {
+            return self.descend(symbol, iterations);
+        }
+        let mut expected = symbol.threshold;
+        for round in 0..FOCUSED_ROUNDS {
+            if symbol.observe(FOCUS * symbol.threshold) <= expected / AIM {
+                return;
+            }
+            let iterations = if round == 0 { iterations } else { iterations.div_ceil(2) };
+            match symbol.in_focus(|symbol| self.descend(symbol, iterations)) {
+                Some(peak) => expected = peak.max(symbol.threshold),
+                None => return self.descend(symbol, iterations),
+            }
+        }
+        symbol.observe(f32::INFINITY);
+    }
+}
+
+impl Conjugate {
+    fn descend(&mut self, symbol: &mut Symbol, iterations: usize) {
         let mut clip = symbol.threshold * AIM;
         self.gradient.clear();
         for i in 0..iterations {
@@ -61,7 +90,7 @@ impl Search for Conjugate {
             }
             self.direction.clone_from(&symbol.change);
             symbol.synthesize_change();
-            let step = line_search(&symbol.waveform, &symbol.change_waveform, clip, 2);
+            let step = self.line_search.step(&symbol.waveform, &symbol.change_waveform, symbol.len, &symbol.over, clip);
             if !symbol.advance(step) {
                 self.gradient.clear();
             }
@@ -69,6 +98,7 @@ impl Search for Conjugate {
         symbol.observe(f32::INFINITY);
     }
 }
+
 #[cfg(test)]
 mod tests {
     use crate::reduce::trial::Trial;
@@ -90,6 +120,16 @@ mod tests {
                 assert!(trial.peaks.iter().all(|(before, after)| *after <= before * 1.05));
             }
         }
+    }
+
+    #[test]
+    fn a_search_in_focus_does_as_well_as_adaptive_scaling_on_the_whole_symbol() {
+        let run = |name: &str| {
+            Trial::run("fft=4096,qam=64,reserved=40", &format!("{name}:threshold-db=8,tone-limit-db=10"), 600)
+        };
+        let (focused, adaptive) = (run("tr"), run("tr-adaptive").gain_db(2e-2));
+        assert!(focused.gain_db(2e-2) > adaptive - 0.05, "{} against {adaptive}", focused.gain_db(2e-2));
+        assert!(focused.peaks.iter().all(|(before, after)| *after <= before * 1.05));
     }
 
     #[test]

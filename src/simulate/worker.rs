@@ -8,7 +8,7 @@ use super::link::Link;
 use super::tally::{Tally, fixed};
 use super::{CHUNK, Plan};
 use crate::dsp::amplifier::{self, Model};
-use crate::dsp::envelope::{energy, peak_power};
+use crate::dsp::envelope::energy;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{Random, hash};
 use crate::dsp::{C32, C64, narrow, widen};
@@ -134,17 +134,16 @@ impl<'a> Worker<'a> {
     fn send(&mut self, i: usize) -> f32 {
         let (fft, scale) = (self.case.layout.fft, self.case.layout.symbol_power().sqrt());
         let carriers = &self.carriers[i * fft..][..fft];
-        self.grid.carriers().iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x / scale);
-        let waveform = self.grid.waveform();
-        let peak = peak_power(waveform);
         if let Some(model) = &self.case.amplifier {
+            self.grid.carriers().iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x / scale);
+            let waveform = self.grid.waveform();
             model.apply(waveform);
             self.forward.run(waveform, &mut self.sent);
             self.sent.iter_mut().for_each(|bin| *bin *= scale / waveform.len() as f32);
         } else {
             self.sent[..fft].copy_from_slice(carriers);
         }
-        peak
+        self.grid.peak(carriers) / self.case.layout.symbol_power()
     }
 
     /// The amplifier's complex gain and a symbol's energy after it, from symbols that every shard shares.

@@ -112,6 +112,7 @@ fn other_shapes_sizes_and_wider_offsets_come_back() {
         (50_000, "--qam 256 --method extend --oversample 2", 0.003, 40.0),
         (20_000, "--rrc 4 --method signs:points=32", -0.0015, 40.0),
         (200_000, "--profile link1024 --qam 64", -7.5 / 1024.0, 20.0),
+        (200_000, "--profile link1024 --method extend", 0.0, -100.0),
         (30_000, "--fft 200 --cp 20 --carriers 150 --pilots 6 --reserved 9 --method tr", 0.002, 40.0),
     ] {
         scratch.write("payload", Dice(2).bytes(len));

@@ -32,9 +32,13 @@ pub fn with_radio() -> Scratch {
 fn aired(scratch: &Scratch) -> Vec<C32> {
     let log = String::from_utf8(scratch.read("air.cf32.log")).unwrap();
     assert!(log.ends_with("\nend-burst\ndeactivate\n") && log.lines().count() == 3, "{log}");
-    let mut samples = scratch.samples("air.cf32");
-    let end = samples.iter().rposition(|x| *x != C32::ZERO).unwrap() + 1;
-    assert!(samples.split_off(end).len() > 1000);
+    let samples = scratch.samples("air.cf32");
+    assert!(samples.ends_with(&[C32::ZERO; 1000]));
+    without_last_zeros(samples)
+}
+
+fn without_last_zeros(mut samples: Vec<C32>) -> Vec<C32> {
+    samples.truncate(samples.iter().rposition(|x| *x != C32::ZERO).unwrap() + 1);
     samples
 }
 
@@ -155,7 +159,7 @@ fn a_flowgraph_transmits_and_measure_listens() {
     scratch.copy_in("flowgraphs/five-blocks.toml", "graph.toml");
     scratch.ok("run graph.toml --set source.path=graph.toml");
     let sent = scratch.json(&format!("run graph.toml --set source.path=graph.toml {RADIO}"));
-    assert!(aired(&scratch) == scratch.samples("five-blocks.cf32"));
+    assert!(aired(&scratch) == without_last_zeros(scratch.samples("five-blocks.cf32")));
     let heard = scratch.json(&format!("measure --duration 0.1 {RADIO},fault=underflow"));
     assert!(
         (number(&heard["papr_db"]) - number(&sent["blocks"]["amplified"]["papr_db"])).abs() < 0.02

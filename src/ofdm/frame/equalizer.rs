@@ -13,6 +13,9 @@ use crate::ofdm::{Coding, Layout};
 /// How much of the pilots' phase error is believed, and how much of each symbol's goes to the drift.
 const PILOT_GAIN: f64 = 0.5;
 const DRIFT_GAIN: f64 = 0.1;
+/// Nothing foretells the first symbol's slope. Its outer carriers are decided wrongly until the inner ones have
+/// brought them round, which takes several rounds.
+const FIRST_ROUNDS: usize = 16;
 
 /// Sums over frames, from which SNR and EVM follow.
 #[derive(Debug, Clone, Copy, Default)]
@@ -65,8 +68,7 @@ pub fn equalize(
     symbols: &mut [C32],
     quality: &mut Quality,
 ) {
-    // The channel is sums[k] / weights[k]. Working at unit gain keeps
-    // products of faint or loud samples in range.
+    // The channel is sums[k] / weights[k]. Working at unit gain keeps products of faint or loud samples in range.
     let scale = (map.slots.len() as f64 / crate::dsp::envelope::energy(&channel.gains)).sqrt() as f32;
     symbols.iter_mut().for_each(|x| *x *= scale);
     let (mut sums, mut weights): (Vec<C32>, _) =
@@ -75,7 +77,7 @@ pub fn equalize(
     let (mut age_sum, mut age_squares, mut age_slope, mut slope_sum) = (0.0, 0.0, 0.0, 0.0);
     let first_age = (layout.preamble - super::TRAINING) as f64 + 1.5;
     quality.slope_drift = 0.0;
-    for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
+    'symbols: for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
         // The slope grows evenly, so it is a straight line through the chirps' and every symbol's since.
         let (age, count) = (first_age + index as f64, index as f64 + 2.0);
         let slope = if index == 0 { 0.0 } else { (slope_sum + quality.slope_drift * (age * count - age_sum)) / count };
@@ -86,26 +88,29 @@ pub fn equalize(
             * f64::from(
                 pilots().map(|(k, pilot)| carriers[k] * (sums[k] / weights[k] * pilot).conj()).sum::<C32>().arg(),
             );
-        let back = C32::cis(-by_pilots as f32);
-        decided.clear();
-        decided.extend(
-            map.slots
+        let (mut phase_error, mut slope_error, mut lead) = (0.0, 0.0, by_pilots);
+        for _ in 0..if index == 0 { FIRST_ROUNDS } else { 1 } {
+            let back = C32::cis(-lead as f32);
+            decided.clear();
+            let data = map
+                .slots
                 .iter()
-                .map(|&(k, _)| (k, decide(layout, coding, carriers[k] * back * weights[k] / sums[k]).0))
-                .chain(pilots()),
-        );
-        let (mut along, mut tilt, mut spread) = (C32::ZERO, 0.0, 1e-20);
-        for &(k, point) in &decided {
-            let (product, number) =
-                (carriers[k] * back * (sums[k] / weights[k] * point).conj(), layout.number(k) as f32);
-            (along, tilt, spread) =
-                (along + product, tilt + number * product.im, spread + number * number * product.re.abs());
+                .map(|&(k, _)| (k, decide(layout, coding, carriers[k] * back * weights[k] / sums[k]).0));
+            decided.extend(data.chain(pilots()));
+            let (mut along, mut tilt, mut spread) = (C32::ZERO, 0.0, 1e-20);
+            for &(k, point) in &decided {
+                let (product, number) =
+                    (carriers[k] * back * (sums[k] / weights[k] * point).conj(), layout.number(k) as f32);
+                (along, tilt, spread) =
+                    (along + product, tilt + number * product.im, spread + number * number * product.re.abs());
+            }
+            let step = (std::mem::take(&mut lead) + f64::from(along.arg()), f64::from(tilt / spread));
+            if !(step.0 + step.1).is_finite() {
+                continue 'symbols;
+            }
+            turn_back(carriers, step.0, step.1);
+            (phase_error, slope_error) = (phase_error + step.0, slope_error + step.1);
         }
-        let (phase_error, slope_error) = (by_pilots + f64::from(along.arg()), f64::from(tilt / spread));
-        if !(phase_error + slope_error).is_finite() {
-            continue;
-        }
-        turn_back(carriers, phase_error, slope_error);
         for &(k, point) in &decided {
             (sums[k], weights[k]) = (sums[k] + carriers[k] * point.conj(), weights[k] + point.norm_sqr());
         }

@@ -9,10 +9,10 @@ use std::ops::Range;
 use super::pulse::Pulse;
 use super::{Aim, Algorithm};
 use crate::dsp::C32;
-use crate::dsp::envelope::push_bits;
+use crate::dsp::envelope;
 use crate::dsp::interpolate::REACH;
 use crate::dsp::rrc::Upsampler;
-use crate::dsp::simd::{LANES, V, Z, kernel};
+use crate::dsp::simd::{LANES, Z, kernel};
 use crate::measure::spectrum::Band;
 
 /// Errors of under this fraction of the ceiling, 0.03 dB, are let stand.
@@ -32,12 +32,11 @@ pub struct Limiter {
 }
 
 kernel! {
-    /// Appends the points of `zone` whose power exceeds `level`.
+    /// Lists the points of `zone` whose power exceeds `level`.
     fn scan[s](points: &'a [C32], zone: Range<usize>, level: f32, found: &'a mut Vec<u32>) {
         let (whole, rest) = points[zone.clone()].as_chunks::<LANES>();
-        for (i, chunk) in whole.iter().enumerate() {
-            push_bits(Z::load(s, chunk).power().above(V::splat(s, level)), zone.start + i * LANES, found);
-        }
+        envelope::scan(s, whole.len() * LANES, level, found, #[inline(always)] |i| Z::load(s, &whole[i]));
+        found.iter_mut().for_each(|n| *n += zone.start as u32);
         found.extend((zone.end - rest.len()..zone.end).filter(|&n| points[n].norm_sqr() > level).map(|n| n as u32));
     }
 }
@@ -95,7 +94,6 @@ impl Limiter {
     fn solve(&mut self, points: &mut [C32], zone: Range<usize>, ceiling: f32) {
         self.pulses.clear();
         for _ in 0..self.iterations {
-            self.found.clear();
             scan(points, zone.clone(), ceiling * ceiling * SUSPECT, &mut self.found);
             let moved = match self.algorithm {
                 Algorithm::PeakCancel => self.cancel(points, ceiling),

@@ -4,7 +4,7 @@ use bytemuck::cast_slice_mut;
 
 use super::ranking::{Ranking, cost};
 use crate::dsp::C32;
-use crate::dsp::envelope::{push_bits, split};
+use crate::dsp::envelope::{scan, split};
 use crate::dsp::grid::{Grid, Tones};
 use crate::dsp::random::hash;
 use crate::dsp::simd::{LANES, Lanes, Pair, Simd, V, Z, at, kernel, planar, put};
@@ -38,6 +38,7 @@ pub struct Extender {
     /// One for data carriers, and zero for the rest.
     is_data: Vec<Lanes>,
     grid: Grid,
+    scaled: Vec<C32>,
     tones: Tones,
     ranking: Ranking,
     waveform: Vec<Pair>,
@@ -62,13 +63,14 @@ impl Extender {
             constellation: layout.constellation,
             is_data,
             grid: Grid::new(layout.fft, oversample),
+            scaled: vec![C32::ZERO; layout.fft],
             tones: Tones::new(layout.fft, len, 0),
             ranking: Ranking::new(layout.fft, len),
             waveform: planar(len),
             moves: planar(layout.fft),
             barred: per_carrier.clone(),
             scores: per_carrier,
-            hot: Vec::with_capacity(len + LANES),
+            hot: Vec::with_capacity(len + 2 * LANES),
         }
     }
 
@@ -93,12 +95,15 @@ impl Extender {
     /// Lists the samples that count in the ranking.
     #[inline(always)]
     fn find_hot<S: Simd>(&mut self, s: S, peak: f32) {
-        self.hot.clear();
-        let level = V::splat(s, peak * self.effort.hot);
-        for (i, pair) in self.waveform.iter().enumerate() {
-            push_bits(Z::new(s, pair).power().above(level), i * LANES, &mut self.hot);
-        }
-        self.hot.truncate(self.hot.partition_point(|&n| (n as usize) < self.grid.samples()));
+        let waveform = &self.waveform;
+        scan(
+            s,
+            self.grid.samples(),
+            peak * self.effort.hot,
+            &mut self.hot,
+            #[inline(always)]
+            |i| Z::new(s, &waveform[i]),
+        );
     }
 
     /// Takes the carrier with the lowest score out of the ranking.
@@ -174,8 +179,8 @@ fn walk<S: Simd, const STEEP: bool>(s: S, this: &mut Extender, mut peak: f32) ->
 kernel! {
     fn search[s](this: &'a mut Extender, carriers: &'a [C32], scale: f32) -> (f32, usize) {
         this.path.clear();
-        this.grid.carriers().iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x * scale);
-        split(this.grid.waveform(), &mut this.waveform);
+        this.scaled.iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x * scale);
+        this.grid.synthesize(&this.scaled, &mut this.waveform);
         let peak = crate::dsp::envelope::peak(&this.waveform);
         if peak <= 1.0 {
             return (peak, 0);

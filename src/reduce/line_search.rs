@@ -1,0 +1,31 @@
+//! The step along a direction that minimises Σ(|x| - clip)₊², by two rounds of Newton's method.
+
+use crate::dsp::envelope::{above_after, excess_slope, gather};
+use crate::dsp::simd::{LANES, Pair};
+
+/// Each round looks only at the samples that are over the clipping level.
+pub struct LineSearch {
+    x: Vec<Pair>,
+    direction: Vec<Pair>,
+    over: Vec<u32>,
+}
+
+impl LineSearch {
+    pub fn new(len: usize) -> Self {
+        let room = || Vec::with_capacity(len.div_ceil(LANES));
+        Self { x: room(), direction: room(), over: Vec::with_capacity(len + 2 * LANES) }
+    }
+
+    /// `over` lists those of the first `len` samples of `x` that are over `clip`.
+    pub fn step(&mut self, x: &[Pair], direction: &[Pair], len: usize, over: &[u32], clip: f32) -> f32 {
+        let mut newton = |places: &[u32], step: f32| {
+            gather(x, places, &mut self.x);
+            gather(direction, places, &mut self.direction);
+            let (first, second) = excess_slope(&self.x, &self.direction, step, clip);
+            if second > 0.0 { step - first / second } else { step }
+        };
+        let step = newton(over, 0.0);
+        above_after(x, direction, step, len, clip * clip, &mut self.over);
+        newton(&self.over, step)
+    }
+}
