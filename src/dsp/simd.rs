@@ -438,11 +438,6 @@ impl<S: Simd> Narrow<S> {
     }
 
     #[inline(always)]
-    pub fn sum(self) -> C32 {
-        C32::new(self.s.reduce_sum_f32s(self.re), self.s.reduce_sum_f32s(self.im))
-    }
-
-    #[inline(always)]
     pub fn sum_and_difference(self, b: Self) -> (Self, Self) {
         let s = self.s;
         (

@@ -16,7 +16,9 @@ pub struct SparseTones {
     /// w⁻ᵏⁿ for all tones: rows for n under [`FINE`], then for its multiples. Empty if the tones are many.
     table: Vec<Pair>,
     most_tabled: usize,
+    /// Room for [`Self::evaluate`]: the values' conjugates, and those times a row of the coarse table.
     conjugates: Vec<Pair>,
+    turned: Vec<Pair>,
     /// The faster transform where the grid allows it, and room for it to work in.
     lanes: Option<(LaneTransform, Vec<Pair>)>,
     forward: Transform,
@@ -34,6 +36,7 @@ impl SparseTones {
             table: Vec::with_capacity((FINE + len.div_ceil(FINE)) * most_tabled.div_ceil(LANES)),
             most_tabled,
             conjugates: planar(most_tabled),
+            turned: planar(most_tabled),
             lanes: LaneTransform::new(len).map(|transform| (transform, planar(len))),
             forward: Transform::forward(len),
             inverse: Transform::inverse(len),
@@ -87,7 +90,7 @@ impl SparseTones {
         self.conjugates.clear();
         self.conjugates.resize(values.len().div_ceil(LANES), Pair::default());
         values.iter().enumerate().for_each(|(i, value)| put(&mut self.conjugates, i, value.conj()));
-        evaluate(&self.table, &self.conjugates, places, out);
+        evaluate(&self.table, &self.conjugates, places, &mut self.turned, out);
     }
 
     /// The waveform of the tones at these amplitudes.
@@ -142,15 +145,17 @@ kernel! {
 }
 
 kernel! {
-    fn evaluate[s](table: &'a [Pair], conjugates: &'a [Pair], places: &'a [u32], out: &'a mut [Pair]) {
-        let row = |i: usize| &table[i * conjugates.len()..][..conjugates.len()];
+    fn evaluate[s](table: &'a [Pair], conjugates: &'a [Pair], places: &'a [u32], turned: &'a mut [Pair], out: &'a mut [Pair]) {
+        let (row, mut coarse) = (|i: usize| &table[i * conjugates.len()..][..conjugates.len()], usize::MAX);
         for (i, &n) in places.iter().enumerate() {
-            let mut total = Narrow::splat(s, C32::ZERO);
-            for ((fine, coarse), value) in row(n as usize % FINE).iter().zip(row(FINE + n as usize / FINE)).zip(conjugates) {
-                for part in parts::<S>() {
-                    let tone = Narrow::new(s, fine, part).product(Narrow::new(s, coarse, part));
-                    total = total.sum_and_difference(tone.product(Narrow::new(s, value, part))).0;
+            if std::mem::replace(&mut coarse, n as usize / FINE) != coarse {
+                for ((turned, turn), value) in turned.iter_mut().zip(row(FINE + coarse)).zip(conjugates) {
+                    *turned = (Z::new(s, turn) * Z::new(s, value)).pair();
                 }
+            }
+            let mut total = Z::splat(s, C32::ZERO);
+            for (fine, turned) in row(n as usize % FINE).iter().zip(&*turned) {
+                total = Z::new(s, fine).mul_add(Z::new(s, turned), total);
             }
             put(out, i, total.sum().conj());
         }

@@ -62,11 +62,19 @@ fn energy(samples: &[C32]) -> f32 {
 }
 
 /// Counts a block, giving its quiet ends to the neighbours that they belong with.
-fn count_block(bins: &mut [Bin; 256], mut block: &[C32], [before, own, after]: [f32; 3]) {
-    let floor = before.max(own).max(after) / EDGE;
-    if before.min(after) >= floor {
-        return count(bins, own, block.len(), own * block.len() as f32);
+#[inline(always)]
+fn count_block(bins: &mut [Bin; 256], block: &[C32], [before, own, after]: [f32; 3]) {
+    // Positive floats order as their bits do, which spares the tests for NaN.
+    let floor = f32::from_bits(before.to_bits().max(own.to_bits()).max(after.to_bits())) * EDGE.recip();
+    if before >= floor && after >= floor {
+        count(bins, own, block.len(), own * block.len() as f32);
+    } else {
+        count_edge(bins, block, before, after, floor);
     }
+}
+
+#[cold]
+fn count_edge(bins: &mut [Bin; 256], mut block: &[C32], before: f32, after: f32, floor: f32) {
     if before < floor {
         let quiet;
         (quiet, block) = block.split_at(block.iter().take_while(|x| x.norm_sqr() < floor).count());
@@ -82,14 +90,28 @@ fn count_block(bins: &mut [Bin; 256], mut block: &[C32], [before, own, after]: [
 
 impl Gate {
     pub fn push(&mut self, samples: &[C32]) {
-        for samples in samples.chunks(2048) {
-            self.pending.extend_from_slice(samples);
-            block_powers(&self.pending, &mut self.powers);
-            for (pair, block) in self.powers.windows(2).zip(self.pending.chunks_exact(BLOCK)) {
-                count_block(&mut self.bins, block, [self.before.replace(pair[0]).unwrap_or(pair[0]), pair[0], pair[1]]);
+        // Only the blocks at the seam are copied: up to the first that lies wholly in `samples`.
+        let (seam, mut pending) = (2 * BLOCK - self.pending.len() % BLOCK, std::mem::take(&mut self.pending));
+        pending.extend_from_slice(&samples[..samples.len().min(seam)]);
+        pending.drain(..self.count_blocks(&pending));
+        if samples.len() > seam {
+            let mut rest = &samples[seam - BLOCK..];
+            while rest.len() >= 2 * BLOCK {
+                rest = &rest[self.count_blocks(&rest[..rest.len().min(2048)])..];
             }
-            self.pending.drain(..self.powers.len().saturating_sub(1) * BLOCK);
+            pending.clear();
+            pending.extend_from_slice(rest);
         }
+        self.pending = pending;
+    }
+
+    /// Counts each block whose next neighbour is there, and gives how many samples that was.
+    fn count_blocks(&mut self, samples: &[C32]) -> usize {
+        block_powers(samples, &mut self.powers);
+        for (pair, block) in self.powers.windows(2).zip(samples.chunks_exact(BLOCK)) {
+            count_block(&mut self.bins, block, [self.before.replace(pair[0]).unwrap_or(pair[0]), pair[0], pair[1]]);
+        }
+        self.powers.len().saturating_sub(1) * BLOCK
     }
 
     /// `None` while there have been only zeros.

@@ -138,25 +138,31 @@ impl Meter {
     }
 
     pub fn push(&mut self, samples: &[C32]) {
-        self.gate.push(samples);
-        for samples in samples.chunks(4 * FRAME) {
-            self.window.extend_from_slice(samples);
-            let frames = self.window.len().saturating_sub(2 * REACH) / FRAME;
-            (0..frames).for_each(|frame| self.measure(frame * FRAME, usize::MAX));
-            self.window.drain(..frames * FRAME);
+        let (held, mut window) = (self.window.len(), std::mem::take(&mut self.window));
+        let done = (held + samples.len()).saturating_sub(2 * REACH) / FRAME * FRAME;
+        // Only the frames that begin in earlier samples need a copy.
+        window.extend_from_slice(&samples[..samples.len().min(2 * (FRAME + REACH))]);
+        for start in (0..done).step_by(FRAME) {
+            self.measure(if start < held { &window[start..] } else { &samples[start - held..] }, usize::MAX);
         }
+        window.truncate(held);
+        window.drain(..done.min(held));
+        window.extend_from_slice(&samples[done.saturating_sub(held)..]);
+        self.window = window;
+        self.gate.push(samples);
     }
 
     pub fn finish(&mut self) {
-        let left = self.window.len() - REACH;
-        self.window.resize(left.next_multiple_of(FRAME) + 2 * REACH, C32::ZERO);
-        (0..left).step_by(FRAME).for_each(|start| self.measure(start, left - start));
+        let mut window = self.window.clone();
+        let left = window.len() - REACH;
+        window.resize(left.next_multiple_of(FRAME) + 2 * REACH, C32::ZERO);
+        (0..left).step_by(FRAME).for_each(|start| self.measure(&window[start..], left - start));
         self.window.truncate(REACH);
     }
 
-    /// Measures the frame at `start`, from whose first sample `left` remain in the stream.
-    fn measure(&mut self, start: usize, left: usize) {
-        let (window, valid) = (&self.window[start..], left.min(FRAME));
+    /// Measures the frame that begins [`REACH`] into `window`. From there, `left` samples remain in the stream.
+    fn measure(&mut self, window: &[C32], left: usize) {
+        let valid = left.min(FRAME);
         self.interpolator.run(window, &mut self.phases);
         if self.samples == 0 || left < FRAME + REACH {
             // The long filter would ring where a recording was cut, and show a peak that is not there.

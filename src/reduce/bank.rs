@@ -36,5 +36,5 @@ impl<W: Send> Bank<W> {
 
 /// Symbols in one job: enough that taking the job costs nothing beside doing it.
 pub fn symbols_per_job(fft: usize) -> usize {
-    (512 / fft).max(1)
+    (256 / fft).max(1)
 }

@@ -6,6 +6,7 @@ pub mod bank;
 pub mod blind;
 mod candidates;
 pub mod derandomize;
+mod empty_tones;
 mod extend;
 mod line_search;
 mod method;

@@ -2,9 +2,9 @@
 
 use std::mem::swap;
 
-use super::{Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, iterations, uncoded};
+use super::{Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, empty_tones, iterations, uncoded};
 use crate::dsp::C32;
-use crate::dsp::envelope::{above, advance, energy, gather};
+use crate::dsp::envelope::{above, advance, gather};
 use crate::dsp::grid::Grid;
 use crate::dsp::simd::{Pair, at, planar};
 use crate::dsp::sparse::SparseTones;
@@ -12,11 +12,6 @@ use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
 use crate::settings::{Domain, Param, Settings};
 use crate::units::power;
-
-/// A carrier under this fraction of the mean is empty. The weakest point of 256-QAM is ten times stronger.
-const EMPTY: f32 = 1e-3;
-/// A carrier over this multiple of the mean is a boosted pilot. The strongest point of 256-QAM is 2.65.
-const BOOSTED: f32 = 3.0;
 
 pub const fn params(default_iterations: &'static str) -> [Param; 4] {
     let limit = Param::new(
@@ -193,7 +188,8 @@ pub struct Reservation<S> {
     layout: Layout,
     /// Data and pilot carriers.
     occupied: usize,
-    empty: Vec<usize>,
+    empty: Vec<u32>,
+    usable: Vec<usize>,
     threshold_db: Option<f64>,
     tone_limit: f32,
     iterations: usize,
@@ -231,7 +227,8 @@ impl<S: Search + 'static> Reservation<S> {
             grid,
             layout: layout.clone(),
             occupied: layout.symbol_power() as usize,
-            empty: Vec::with_capacity(layout.fft),
+            empty: Vec::with_capacity(layout.fft + 32),
+            usable: Vec::with_capacity(layout.fft),
             threshold_db: settings.maybe_float("threshold-db"),
             tone_limit: settings.maybe_float("tone-limit-db").map_or(f32::INFINITY, |db| power(db) as f32),
             iterations: settings.int("iterations"),
@@ -240,20 +237,14 @@ impl<S: Search + 'static> Reservation<S> {
 
     /// Takes this symbol's empty carriers for its tones. Gives the mean power of its data carriers.
     fn reserve_empty(&mut self, carriers: &[C32]) -> f32 {
-        let total = energy(carriers) as f32;
-        let floor = EMPTY * total / carriers.len() as f32;
-        let occupied = |x: &C32| x.norm_sqr() > floor;
-        let (low, high) =
-            (carriers.iter().position(occupied).unwrap_or(0), carriers.iter().rposition(occupied).unwrap_or(0));
-        self.empty.clear();
-        self.empty.extend((low..high).filter(|&k| !occupied(&carriers[k])));
-        self.occupied = high + 1 - low - self.empty.len();
-        self.empty.retain(|&k| k != self.layout.dc() && self.layout.roles[k] != Role::Pilot);
-        self.symbol.tones.choose(&self.empty);
-        let boosted = BOOSTED * total / self.occupied as f32;
-        let pilots = carriers.iter().map(C32::norm_sqr).filter(|&power| power > boosted);
-        let (count, power) = pilots.fold((0, 0.0), |(count, sum), power| (count + 1, sum + power));
-        (total - power) / (self.occupied - count) as f32
+        let (occupied, layout) = (empty_tones::find(carriers, &mut self.empty), &self.layout);
+        self.usable.clear();
+        self.usable.extend(
+            self.empty.iter().map(|&k| k as usize).filter(|&k| k != layout.dc() && layout.roles[k] != Role::Pilot),
+        );
+        self.symbol.tones.choose(&self.usable);
+        self.occupied = occupied.count;
+        occupied.data_power
     }
 }
 
