@@ -24,7 +24,9 @@ def seconds(job: str) -> float:
         graph.connect(head, filters.interp_fir_filter_ccf(4, taps), sink)
     elif job == "clip":
         divide = blocks.divide_cc()
-        graph.connect(head, blocks.complex_to_mag(), analog.rail_ff(CEILING, 1e30), blocks.float_to_complex(), (divide, 1))
+        graph.connect(
+            head, blocks.complex_to_mag(), analog.rail_ff(CEILING, 1e30), blocks.float_to_complex(), (divide, 1)
+        )
         taps = filters.firdes.root_raised_cosine(CEILING, 4, 1, 0.12, 129)
         graph.connect(head, divide, filters.fft_filter_ccf(1, taps), sink)
     else:

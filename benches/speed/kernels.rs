@@ -11,6 +11,17 @@ use crate::harness::{Table, Target, least, round};
 
 pub const RAPP: Model = Model { curve: Curve::Rapp(3.0), saturation_power: 4.0, am_pm_rad: 0.0 };
 
+/// Finds the samples over the amplitude `clip`, taking the power only of those that pass Wang's test (49).
+fn screen(samples: &[C32], clip: f32, over: &mut Vec<u32>) {
+    let passes = |re: f32, im: f32| re.max(im) >= clip * std::f32::consts::FRAC_1_SQRT_2 && re + im >= clip;
+    over.clear();
+    for (x, n) in samples.iter().zip(0..) {
+        if passes(x.re.abs(), x.im.abs()) && x.norm_sqr() > clip * clip {
+            over.push(n);
+        }
+    }
+}
+
 pub fn against_plain(table: &mut Table) {
     let (samples, mut out) = (noise(1, 4096), Vec::new());
     let mut row = |name: &str, floor: f64, times: [f64; 2]| table.compare(name, "plain", times, Target::AtLeast(floor));
@@ -44,6 +55,7 @@ pub fn against_plain(table: &mut Table) {
         ]
     });
     row("Clipping scan, 4096 samples", 1.0, times);
+    let scan = [times[0], least(|| [round(|| screen(&samples, 2.0, &mut over))])[0]];
 
     let times = least(|| {
         [
@@ -60,6 +72,7 @@ pub fn against_plain(table: &mut Table) {
         (Interpolator::default(), vec![Default::default(); (samples.len() - 2 * REACH) / simd::LANES]);
     let times = least(|| [round(|| interpolator.run(&samples, &mut phases)), round(|| quarters_plain(&samples))]);
     row("The meter's interpolation, 4096 samples", 1.0, times);
+    table.compare("Clipping scan, 4096 samples", "Wang's screening test", scan, Target::AtLeast(1.0));
 }
 
 /// The amplifier and the meter on 256 MB of samples, in the pieces that a flowgraph hands them.

@@ -1,7 +1,8 @@
 //! Regenerates the tables of `docs/papers.md` and `docs/link.md`, and the figures in `docs/figures`.
 //!
-//! `cargo run --release --example reproduce` takes some minutes. With `-- --quick` it uses a tenth of the symbols,
-//! allows for their noise, and writes nothing. Either way it fails if a figure that should reproduce does not.
+//! `cargo run --release --example reproduce` takes about half an hour on two cores. With `-- --quick` it uses a tenth
+//! of the symbols, allows for their noise, and writes nothing. Either way it fails if a figure that should reproduce
+//! does not.
 
 mod book;
 mod kou;

@@ -52,6 +52,8 @@ pub fn gains(book: &mut Book) -> Result<()> {
             match name {
                 "tr" => book.expect(&row.method, row.gain_db, results.methods[4].gain_db, f64::MAX),
                 "tr-active-set" => {}
+                // The paper has no figure here, only that it is about that of the next row.
+                "tr-constant" if tones == 102 => book.expect(&row.method, row.gain_db, 3.5, 4.5),
                 _ => book.expect(&row.method, row.gain_db, published[i].0 - 0.25, published[i].0 + 0.25),
             }
         }
@@ -100,7 +102,7 @@ pub fn scaling_factor(book: &mut Book) -> Result<()> {
             .iter()
             .map(|&threshold| simulated_factor(&layout(tones), threshold, book.symbols(20_000)))
             .collect::<Result<Vec<_>>>()?;
-        for i in [2, 5] {
+        for i in [4, 5] {
             book.expect("the scaling factor's error in percent", 100.0 * (theory[i] / simulated[i] - 1.0), -10.0, 10.0);
         }
         rows.push(format!(

@@ -3,6 +3,7 @@
 use super::prelude::*;
 use super::reducer::{REDUCER, chosen};
 use crate::measure::bands::span;
+use crate::measure::{CROWDED, TOO_CROWDED};
 use crate::reduce::blind::{Aim, Blind, LATENCY, PREVIEW, Survey};
 use crate::reduce::{Family, Method};
 
@@ -75,14 +76,14 @@ impl Control for Cancelling {
 
     fn readings(&self) -> Value {
         let (blind, aim) = (&self.blind, self.blind.aim());
-        let crowded = (!blind.bands().is_empty() && span(blind.bands()).width() > 0.92)
-            .then(|| "the signal fills over 92% of its rate, so its peaks between samples depend on the transmitter's own filter; oversample it first".into());
+        let crowded = (!blind.bands().is_empty() && span(blind.bands()).width() > CROWDED).then(|| TOO_CROWDED.into());
         let readings = json!({
             "method": self.method.to_string(),
             "threshold_db": aim.papr_db,
             "max_evm_percent": aim.max_evm.map(|most| 100.0 * most),
             "evm_percent": 100.0 * blind.sums.evm(),
             "evm_limited": blind.limited,
+            "bypass": blind.bypass,
             "bands": blind.bands().iter().map(|band| [band.low, band.high]).collect::<Vec<_>>(),
             "latency_samples": LATENCY,
             "preview_samples": if self.surveyed { 0 } else { PREVIEW },

@@ -87,7 +87,8 @@ struct Comparing {
     delay: Option<Delay>,
     sums: Sums,
     by_carrier: Option<ByCarrier>,
-    unmatched: u64,
+    /// Samples of the input, and of the reference, that were not compared.
+    unmatched: [u64; 2],
 }
 
 impl Comparing {
@@ -114,7 +115,7 @@ impl Comparing {
             delay: None,
             sums: Sums::default(),
             by_carrier,
-            unmatched: 0,
+            unmatched: [0; 2],
         })
     }
 
@@ -174,8 +175,9 @@ impl End for Comparing {
                 readings[key] = json!(100.0 * sums.evm_at(gain));
             }
         }
-        let unmatched = (self.unmatched > self.sums.count / 10).then(|| {
-            format!("{} samples have no match in the reference, and count for nothing in the EVM", self.unmatched)
+        let unmatched = self.unmatched.iter().zip(["input", "reference"]).filter(|side| *side.0 > self.sums.count / 10);
+        let unmatched = unmatched.map(|(count, side)| {
+            format!("{count} samples of the {side} have no match, and count for nothing in the EVM")
         });
         with_warnings(readings, self.reader.warnings.iter().cloned().chain(unmatched))
     }
@@ -196,7 +198,9 @@ impl Drain<C32> for Comparing {
 
     fn finish(&mut self) -> Result<Vec<Output>> {
         self.compare()?;
-        self.unmatched = (self.signal.0 + self.signal.1.len() as u64).saturating_sub(self.sums.count);
+        let [input, read] = [&self.signal, &self.reference].map(|stream| stream.0 + stream.1.len() as u64);
+        self.unmatched =
+            [input, self.reader.info.samples.unwrap_or(read)].map(|all| all.saturating_sub(self.sums.count));
         match self.delay {
             Some(_) => Ok(Vec::new()),
             None => Err(failed!(

@@ -145,7 +145,7 @@ impl End for SampleFile {
         let saturated = (writer.saturated > 0).then(|| format!("{} {SATURATED}", writer.saturated));
         with_warnings(
             json!({ "samples": writer.samples, "saturated": writer.saturated }),
-            writer.warnings.iter().cloned().chain(saturated),
+            writer.warnings.iter().cloned().chain(saturated).chain(writer.loss()),
         )
     }
 

@@ -42,6 +42,10 @@ pub struct Context {
     /// The file that the samples come from, and the power gain since.
     pub recording: Option<(Arc<Recording>, f64)>,
     pub from_radio: bool,
+    /// The stream has been cut to the run's duration.
+    pub timed: bool,
+    /// A modulator is known to fill nearly all of the sample rate.
+    pub crowded: bool,
     /// Nothing but that gain has been done to them.
     pub unchanged: bool,
     /// Samples in a symbol, where symbols are aligned.
@@ -63,7 +67,9 @@ impl Context {
     }
 
     pub fn layout(&self) -> Result<Arc<Layout>> {
-        self.layout.clone().ok_or_else(|| usage!("it needs a layout: give --fft or --profile, or a [layout] table"))
+        self.layout
+            .clone()
+            .ok_or_else(|| usage!("a layout is needed: --fft or --profile, or in a flowgraph file a [layout] table"))
     }
 
     /// The mean power of the stream, if it can be known beforehand. This may read a whole file.

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use super::monitor::Stop;
 use super::prelude::*;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Grid;
-use crate::measure::bands;
 use crate::measure::detail::Detail;
 use crate::measure::histogram::Histogram;
 use crate::measure::meter::{Ccdf, Meter};
 use crate::measure::spectrum::{Band, Spectrum};
+use crate::measure::{CROWDED, TOO_CROWDED, bands};
 use crate::reduce::bank::{Bank, symbols_per_job};
 use crate::reduce::blind::{BANDWIDTH, bandwidth};
 use crate::units::db;
@@ -90,6 +91,10 @@ pub struct Metering {
     bandwidth: Option<f64>,
     interval: usize,
     since_message: usize,
+    crowded: bool,
+    /// Beside or before the block that ends a timed run, a meter leaves out the samples that will not be used.
+    end: Option<Stop>,
+    seen: u64,
 }
 
 impl Metering {
@@ -103,6 +108,9 @@ impl Metering {
             bandwidth: bandwidth(settings, rate_hz)?,
             interval: settings.int("interval"),
             since_message: 0,
+            crowded: context.crowded,
+            end: (!context.timed).then(|| context.stop.clone()),
+            seen: 0,
         })
     }
 
@@ -129,7 +137,8 @@ impl Control for Metering {
                 (json!(aclr.map(|aclr| aclr.0)), json!(aclr.map(|aclr| aclr.1.min(1.0))));
         }
         self.rate_hz.iter().for_each(|rate| readings["rate_hz"] = json!(rate));
-        readings
+        let crowded = self.crowded || readings["occupied_bandwidth"].as_f64().is_some_and(|share| share > CROWDED);
+        with_warnings(readings, crowded.then(|| TOO_CROWDED.into()))
     }
 }
 
@@ -139,8 +148,11 @@ impl Stage<C32, C32> for Metering {
     }
 
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.meter.push(input);
-        self.detail.iter_mut().for_each(|detail| detail.push(input));
+        let left = self.end.as_ref().and_then(Stop::samples).map_or(u64::MAX, |most| most.saturating_sub(self.seen));
+        let used = &input[..left.min(input.len() as u64) as usize];
+        self.meter.push(used);
+        self.detail.iter_mut().for_each(|detail| detail.push(used));
+        self.seen += used.len() as u64;
         self.since_message += input.len();
         out.extend_from_slice(input);
         Ok(())

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::payload::whole_symbols;
 use super::prelude::*;
 use crate::iq::Info;
+use crate::measure::CROWDED;
 use crate::ofdm::modem::{self, Modem};
 
 pub const MODULATOR: Kind = Kind {
@@ -41,6 +42,9 @@ impl Modulating {
     fn plan(_: &Settings, context: &mut Context) -> Result<Self> {
         let layout = context.layout()?;
         (context.port, context.symbol_samples) = (Port::Samples, Some(layout.symbol_samples()));
+        let used = layout.used();
+        context.crowded =
+            (used[used.len() - 1] + 1 - used[0]) as f64 > CROWDED * (layout.fft * layout.oversample) as f64;
         if context.recording.is_none() {
             context.nominal_power = Some(1.0);
             context.info = Info { processing: std::mem::take(&mut context.info.processing), ..Info::default() };

@@ -4,7 +4,7 @@
 //! there was one. So readings, settings and errors are all reached through here.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use futuresdr::runtime::dev::BlockNotifier;
 use serde_json::{Value, json};
@@ -37,6 +37,7 @@ pub struct Stop(Arc<StopState>);
 struct StopState {
     requested: AtomicBool,
     payload_cut: AtomicBool,
+    samples: OnceLock<u64>,
     sources: Mutex<Vec<BlockNotifier>>,
 }
 
@@ -52,6 +53,15 @@ impl Stop {
 
     pub fn wakes(&self, notifier: BlockNotifier) {
         lock(&self.0.sources).push(notifier);
+    }
+
+    /// Says beforehand that only this many samples will be used. Sources run on a little past that.
+    pub fn after_samples(&self, count: u64) {
+        self.0.samples.get_or_init(|| count);
+    }
+
+    pub fn samples(&self) -> Option<u64> {
+        self.0.samples.get().copied()
     }
 
     /// Notes that a source of bytes stopped before its end.

@@ -52,6 +52,10 @@ impl Pacing {
             .ok_or_else(|| usage!("the sample rate is not known: give --rate"))?;
         context.info.rate_hz = Some(rate_hz);
         let limit = settings.maybe_float("duration").map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
+        if limit < u64::MAX {
+            context.stop.after_samples(limit);
+            context.timed = true;
+        }
         Ok(Self {
             rate_hz,
             real_time: settings.flag("real-time"),

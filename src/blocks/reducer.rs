@@ -152,7 +152,8 @@ impl Engine {
 
 impl Reducing {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let (layout, method, port) = (context.layout()?, chosen(settings)?, context.port);
+        let (method, port) = (chosen(settings)?, context.port);
+        let layout = context.layout().map_err(|error| error.about(format!("method {}", method.name())))?;
         let engine = Engine::plan(&method, &layout, port)?;
         let (earlier, level) =
             (context.methods.clone(), Level::new(context.mean_power()?.or((port == Port::Carriers).then_some(1.0))));

@@ -30,6 +30,7 @@ fn shape(settings: &Settings, context: &mut Context, upwards: bool) -> Rrc {
         context.symbol_samples.map(|samples| if upwards { samples * shape.factor } else { samples });
     // Annotations count samples, so they no longer fit.
     context.info.sigmf = None;
+    context.crowded &= !upwards || shape.factor == 1;
     context.record(if upwards { UPSAMPLER.name } else { DECIMATOR.name }, settings);
     shape
 }

@@ -140,7 +140,8 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     let (blind, by_symbol): (Vec<Method>, Vec<Method>) =
         methods(&waveform.method, "none")?.into_iter().partition(|method| method.family() == Family::Waveform);
     // The figures for each symbol alone cost more than most methods, which a live stream cannot spare.
-    let alone = blind.is_empty() && stream.radio.device.is_none() && args.session.ui.is_none();
+    let alone =
+        blind.is_empty() && stream.radio.device.is_none() && args.session.ui.is_none() && stream.duration.is_none();
     chain.branch(|unreduced| {
         if alone {
             unreduced.add("symbols-before", &meter::SYMBOL_METER, &[])?;
@@ -168,6 +169,9 @@ pub fn rx(args: &Rx) -> Result<Graph> {
     }
     let mut chain = Chain::new(layout);
     chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
+    if !args.session.report.files().is_empty() {
+        chain.add("received", &meter::METER, &[])?;
+    }
     if waveform.rrc.is_some() {
         chain.add("rrc", &rrc::DECIMATOR, &filter(waveform)).about("--rrc")?;
     }
@@ -183,6 +187,7 @@ pub fn rx(args: &Rx) -> Result<Graph> {
         chain.add("descrambler", &payload::DESCRAMBLER, &[])?;
     }
     chain.add("sink", &files::BYTE_SINK, &[("path", Some(&args.output))])?;
+    refuse_endless_file(&chain.graph, &args.stream)?;
     Ok(chain.graph)
 }
 
@@ -190,7 +195,7 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     let mut chain = Chain::new(args.layout.settings(None)?);
     let has_tones =
         chain.graph.resolved_layout()?.is_some_and(|layout| layout.reserve_empty || layout.count(Role::Reserved) > 0);
-    let mut methods = methods(&args.method, if has_tones && args.papr.is_none() { "tr" } else { "peak-cancel" })?;
+    let mut methods = methods(&args.method, if has_tones { "tr" } else { "peak-cancel" })?;
     let mut blind = methods.iter_mut().rfind(|method| method.family() == Family::Waveform);
     let spectrum = flag(blind.is_some());
     for (option, key, value) in [
@@ -206,7 +211,7 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
             (Some(value), Some(method)) => method.settings.set(key, value.trim_end_matches('%')).about(option)?,
             (Some(_), None) => {
                 return Err(usage!(
-                    "{option} belongs to peak-cancel and clip-filter; methods for symbols take `threshold-db`"
+                    "{option} belongs to peak-cancel and clip-filter; methods for symbols take a threshold, as in --method tr:threshold-db=7"
                 ));
             }
         }

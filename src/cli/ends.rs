@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use crate::error::{About, Result};
+use crate::error::{About, Result, usage};
 use crate::radio::PARAMS;
 use crate::settings::Settings;
 
@@ -79,6 +79,9 @@ impl Stream {
         ];
         for (key, value) in given {
             value.iter().try_for_each(|value| settings.set(key, value)).about(format!("--{key}"))?;
+        }
+        if let Some((param, _)) = settings.given().find(|given| given.0.key != "rate" && radio.device.is_none()) {
+            return Err(usage!("`{}` is a radio's setting, and needs --device in place of the file", param.key));
         }
         Ok(radio.device.is_some().then_some(settings))
     }

@@ -70,7 +70,8 @@ impl Graph {
         let files = |path: &Path| -> Vec<PathBuf> {
             if is_file_name(path) { files_of(path).iter().map(|file| resolve(file)).collect() } else { Vec::new() }
         };
-        let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) = (paths(false).flat_map(files).collect(), Vec::new());
+        let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) =
+            (paths(false).chain(self.file.as_deref()).flat_map(files).collect(), Vec::new());
         for path in paths(true).chain(extra.iter().copied()) {
             for file in files(path) {
                 if read.contains(&file) || written.contains(&file) {

@@ -119,7 +119,7 @@ impl File<'_> {
             return self.at(key.span(), Err(unknown("key", key.get_ref(), KEYS)));
         }
         root.get("version").ok_or_else(|| missing("version", "start the file with `version = 1`"))?;
-        let mut graph = Graph::default();
+        let mut graph = Graph { file: Some(self.path.into()), ..Graph::default() };
         if let Some(item) = root.get("layout") {
             graph.layout_origin = self.origin(item.span());
             self.fill(graph.layout.insert(Settings::new(layout::PARAMS)), self.table(item, "layout")?)?;

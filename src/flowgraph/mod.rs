@@ -65,6 +65,8 @@ pub struct Edge {
 pub struct Graph {
     pub layout: Option<Settings>,
     layout_origin: Origin,
+    /// The file that it was read from.
+    file: Option<std::path::PathBuf>,
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
 }

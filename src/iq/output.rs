@@ -46,9 +46,10 @@ impl Output {
         builder.permissions(
             existing.map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |found| found.permissions()),
         );
-        let file = builder
-            .tempfile_in(folder)
-            .map_err(|error| failed!("{}: cannot write in {}: {}", path.display(), folder.display(), error.kind()))?;
+        let file = builder.tempfile_in(folder).map_err(|error| {
+            let cause = if folder.exists() { error.kind().to_string() } else { "there is no such folder".into() };
+            failed!("{}: cannot write in {}: {cause}", path.display(), folder.display())
+        })?;
         Ok(Self::Staged(file, path))
     }
 

@@ -86,6 +86,18 @@ fn column(header: &[String], names: &[&str]) -> Option<usize> {
     header.iter().rposition(named)
 }
 
+fn headings(line: &str) -> Vec<String> {
+    let line =
+        ["in-phase", "in phase", "in_phase"].iter().fold(line.to_lowercase(), |line, name| line.replace(name, "i"));
+    fields(&line, separator(&line)).take(64).map(Into::into).collect()
+}
+
+fn i_and_q(header: &[String]) -> Option<(usize, usize)> {
+    let columns = column(header, &["i", "re", "real", "inphase"])
+        .zip(column(header, &["q", "im", "imag", "imaginary", "quadrature"]));
+    columns.filter(|(i, q)| i != q)
+}
+
 #[derive(Debug, Clone, Copy)]
 enum Columns {
     Parts(usize, usize),
@@ -106,19 +118,12 @@ impl Table {
     fn new(line: &str, header: &str) -> Result<Self> {
         let mark = separator(line);
         let cells: Vec<Option<Cell>> = fields(line, mark).take(64).map(cell).collect();
-        let mut header: Vec<String> = fields(
-            &header.to_lowercase().replace("in-phase", "i").replace("in phase", "i").replace("in_phase", "i"),
-            separator(header),
-        )
-        .take(64)
-        .map(Into::into)
-        .collect();
+        let mut header = headings(header);
         let blank_heading = header.len() == cells.len() && header.first().is_some_and(String::is_empty);
         if header.len() + 1 == cells.len() {
             header.insert(0, String::new());
         }
-        let named = column(&header, &["i", "re", "real", "inphase"])
-            .zip(column(&header, &["q", "im", "imag", "imaginary", "quadrature"]));
+        let named = i_and_q(&header);
         if named.is_none() && column(&header, &["phase", "angle", "magnitude", "mag"]).is_some() {
             return Err(failed!("the columns hold magnitude and phase; save I and Q"));
         }
@@ -129,7 +134,7 @@ impl Table {
         };
         let complex = |cell: &Option<Cell>| matches!(cell, Some(Cell::Complex(_)));
         let (columns, indexed) = match (named, &cells[..]) {
-            (Some((i, q)), _) if i != q && header.len() == cells.len() => (Columns::Parts(i, q), false),
+            (Some((i, q)), _) if header.len() == cells.len() => (Columns::Parts(i, q), false),
             (_, [only]) if complex(only) => (Columns::Complex(0), false),
             (_, [first, second]) if !complex(first) && complex(second) => (Columns::Complex(1), true),
             _ if cells.iter().any(complex) => (Columns::Row, false),
@@ -259,7 +264,12 @@ impl TextReader {
                     warnings
                         .push(format!("line {} does not start with a number, and is taken for a header", self.number));
                 }
-                self.header = comment.unwrap_or(line).into();
+                // A row of units may follow the names.
+                let (text, mark) = (comment.unwrap_or(line), separator(&self.header));
+                let named = |line: &str| i_and_q(&headings(line)).is_some();
+                if mark == ' ' || !text.contains(mark) || !named(&self.header) || named(text) {
+                    self.header = text.into();
+                }
                 return Ok(());
             }
             None => self.table.insert(Table::new(line, &self.header)?),
@@ -298,6 +308,7 @@ mod tests {
         for text in [
             "0.5,-2\n-1e-3,0.25",
             "In-phase,Quadrature\n0.5,-2\n-1e-3,0.25",
+            "Q,I\n,(V)\n-2,0.5\n0.25,-1e-3",
             "I,Q\r\n0.5, -2\r\n\r\n-0.001, 0.25\r\n",
             "\u{feff}\"Q\",\"I\"\r\"-2\",\"0.5\"\r\"0.25\",\"-1E-03\"\r",
             ",0,1\n0,0.5,-2\n1,-0.001,0.25\n",

@@ -7,8 +7,13 @@ use super::encoding::Number;
 use super::output::Output;
 use super::{Format, Info, npy, sigmf, wav};
 use crate::dsp::C32;
-use crate::error::{About, Result};
+use crate::dsp::envelope::energy;
+use crate::error::{About, Result, failed};
 use crate::measure::meter::overs;
+use crate::units::db;
+
+/// The error of integers is reported from this share of the power up: -50 dB.
+const NOTICEABLE: f64 = 1e-5;
 
 pub struct Writer {
     path: PathBuf,
@@ -19,6 +24,10 @@ pub struct Writer {
     pub samples: u64,
     /// Samples that an integer format could not hold.
     pub saturated: u64,
+    /// Their energy, and that of what rounding and saturation did to them.
+    energy: f64,
+    error: f64,
+    rounded: Vec<C32>,
     pub warnings: Vec<String>,
 }
 
@@ -32,8 +41,19 @@ impl Writer {
                 wav::FALLBACK_RATE
             ));
         }
-        let mut writer =
-            Self { path: path.into(), format, info, output, bytes: Vec::new(), samples: 0, saturated: 0, warnings };
+        let mut writer = Self {
+            path: path.into(),
+            format,
+            info,
+            output,
+            bytes: Vec::new(),
+            samples: 0,
+            saturated: 0,
+            energy: 0.0,
+            error: 0.0,
+            rounded: Vec::new(),
+            warnings,
+        };
         writer.bytes = writer.header(None)?;
         writer.send()?;
         Ok(writer)
@@ -70,12 +90,31 @@ impl Writer {
             _ => Number::F32.little().encode(samples, &mut self.bytes),
         }
         self.samples += samples.len() as u64;
-        self.saturated += if self.format.is_integer() { overs(samples) } else { 0 };
+        if let (Format::Raw(number) | Format::Wav(number), true) = (self.format, self.format.is_integer()) {
+            self.rounded.clear();
+            number.little().decode(&self.bytes, &mut self.rounded);
+            self.rounded.iter_mut().zip(samples).for_each(|(rounded, x)| *rounded -= x);
+            self.saturated += overs(samples);
+            (self.energy, self.error) = (self.energy + energy(samples), self.error + energy(&self.rounded));
+        }
         self.send()
+    }
+
+    /// What an integer format has cost, if that is enough to matter.
+    pub fn loss(&self) -> Option<String> {
+        (self.error > NOTICEABLE * self.energy).then(|| format!(
+  "as integers, the output has an error {:.0} dB under the signal, which the other figures leave out; `measure` it, or change its level or format",
+  db(self.energy / self.error)))
     }
 
     /// Gives the finished files, to be committed in order.
     pub fn finish(mut self) -> Result<Vec<Output>> {
+        if self.energy > 0.0 && self.error == self.energy {
+            return Err(failed!(
+                "{}: every sample rounds to zero; raise the level, or write floats",
+                self.path.display()
+            ));
+        }
         if self.format == Format::SigmfArchive {
             self.bytes = sigmf::archive_end(&self.path, self.samples * 8, &sigmf::metadata(&self.info))?;
             self.send()?;

@@ -48,6 +48,9 @@ struct Worker {
     /// Power met on tones that should have been empty, and on all carriers.
     on_tones: f64,
     on_all: f64,
+    /// The energy of the prefixes, and of their difference from the ends that they should repeat.
+    prefixes: f64,
+    unrepeated: f64,
 }
 
 pub struct Aligned {
@@ -83,6 +86,8 @@ impl Aligned {
                 idle: 0,
                 on_tones: 0.0,
                 on_all: 0.0,
+                prefixes: 0.0,
+                unrepeated: 0.0,
             })
         })?;
         let tones = if method.family() == Family::Tones { layout.carriers(Role::Reserved) } else { Vec::new() };
@@ -125,6 +130,9 @@ impl Aligned {
             {
                 if level > 0.0 && worker.find_change(&symbol[prefix..], level, tones) {
                     let (guard, body) = symbol.split_at_mut(prefix);
+                    let repeats = guard[ramp.len()..].iter().rev().zip(body.iter().rev());
+                    worker.unrepeated += f64::from(repeats.map(|(copy, x)| (copy - x).norm_sqr()).sum::<f32>());
+                    worker.prefixes += energy(&guard[ramp.len()..]);
                     body.iter_mut().zip(&worker.change).for_each(|(x, change)| *x += change);
                     let copied =
                         worker.change[body.len() - prefix..].iter().zip(ramp.iter().chain(std::iter::repeat(&1.0)));
@@ -139,9 +147,15 @@ impl Aligned {
             symbol.iter_mut().zip(tail).filter(|pair| *pair.1 != C32::ZERO).for_each(|(x, fade)| *x += fade);
         }
         tails.copy_within(tail * levels.len().., 0);
-        let (on_tones, on_all) =
-            bank.workers().iter().fold((0.0, 0.0), |sum, worker| (sum.0 + worker.on_tones, sum.1 + worker.on_all));
-        if on_tones > 0.1 * on_all * tones.len() as f64 / f64::from(layout.symbol_power()) {
+        let total = |part: fn(&Worker) -> f64| bank.workers().iter().map(part).sum::<f64>();
+        if total(|worker| worker.unrepeated) > 0.05 * total(|worker| worker.prefixes) {
+            return Err(failed!(
+                "the prefixes do not repeat the ends of the symbols, and reducing would damage the data: check `fft`, `cp` and `window`, and that the first symbol starts at the first sample"
+            ));
+        }
+        if total(|worker| worker.on_tones)
+            > 0.1 * total(|worker| worker.on_all) * tones.len() as f64 / f64::from(layout.symbol_power())
+        {
             return Err(failed!(
                 "the reserved tones are not empty, and reducing would destroy what they carry: check `fft`, `cp` and `reserved`, and that the first symbol starts at the first sample"
             ));

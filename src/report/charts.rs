@@ -23,12 +23,14 @@ pub fn charts(outcome: &Outcome) -> Vec<Chart> {
     let mut envelope = Chart::new("Envelope: the highest sample of each stretch", "Sample", "Power (dBFS)", false);
     let (mut channel, mut rarest) = (None, 1f64);
     for (node, monitor) in outcome.graph.nodes.iter().zip(&outcome.monitors) {
+        // `measure` calls its one meter that.
+        let name = if node.name == "meter" { "signal" } else { &node.name };
         monitor.inspect(|metering: &mut Metering| {
             let (meter, on) = (&metering.meter, metering.meter.on()?);
-            per_sample.line(&node.name, meter.per_sample(on).curve());
+            per_sample.line(name, meter.per_sample(on).curve());
             rarest = rarest.min(1.0 / on.samples as f64);
             if meter.per_symbol(on).count > 0.0 {
-                per_symbol.line(&node.name, meter.per_symbol(on).curve());
+                per_symbol.line(name, meter.per_symbol(on).curve());
             }
             let (detail, (density, own_channel)) = (metering.detail.as_ref()?, metering.spectrum()?);
             let (mut hertz, mut seconds) = (1.0, 1.0);
@@ -42,12 +44,11 @@ pub fn charts(outcome: &Outcome) -> Vec<Chart> {
                 (hertz, seconds) = (rate / frequency.1, 1.0 / rate / time.1);
             }
             let reference = *channel.get_or_insert(own_channel);
-            spectrum
-                .line(&node.name, density.curve(reference, 512).into_iter().map(|point| (point.0 * hertz, point.1)));
+            spectrum.line(name, density.curve(reference, 512).into_iter().map(|point| (point.0 * hertz, point.1)));
             let point = |(i, &peak): (usize, &f32)| {
                 (i as f64 * detail.stretch as f64 * seconds, db(f64::from(peak).max(on.mean_power / 1e4)))
             };
-            envelope.line(&node.name, detail.envelope.iter().enumerate().map(point));
+            envelope.line(name, detail.envelope.iter().enumerate().map(point));
             Some(())
         });
     }

@@ -6,7 +6,13 @@ use crate::simulate::{FEWEST, Results, Row};
 
 fn gains(results: &Results) -> Vec<Vec<String>> {
     let mut head = vec!["method", "gain dB", "PAPR dB", "added dB", "rate lost", "µs/symbol"];
-    head.extend(results.amplifier.iter().flat_map(|_| ["out of band dB", "shoulder dB"]).chain(["receiver"]));
+    head.extend(
+        results
+            .amplifier
+            .iter()
+            .flat_map(|_| ["output back-off dB", "out of band dB", "shoulder dB"])
+            .chain(["receiver"]),
+    );
     let row = |row: &Row| {
         let mut cells = vec![
             row.method.clone(),
@@ -17,7 +23,7 @@ fn gains(results: &Results) -> Vec<Vec<String>> {
             format!("{:.1}", row.microseconds_per_symbol),
         ];
         cells.extend(
-            [row.out_of_band_db, row.shoulder_db]
+            [row.output_backoff_db, row.out_of_band_db, row.shoulder_db]
                 .into_iter()
                 .flatten()
                 .map(|db| format!("{db:.1}"))
@@ -81,7 +87,7 @@ pub fn page(results: &Results) -> Page {
 
 /// One line for each method, with a column for each Eb/N0.
 pub fn csv(results: &Results) -> String {
-    let mut text = "method,receiver,symbols,probability,gain_db,gain_low_db,gain_high_db,added_power_db,papr_db,rate_lost_percent,microseconds_per_symbol,out_of_band_db,shoulder_db".to_owned();
+    let mut text = "method,receiver,symbols,probability,gain_db,gain_low_db,gain_high_db,added_power_db,papr_db,rate_lost_percent,microseconds_per_symbol,output_backoff_db,out_of_band_db,shoulder_db".to_owned();
     text.extend(
         results.methods.iter().take(1).flat_map(|row| &row.ber).map(|point| format!(",ber_at_{}_db", point.ebn0_db)),
     );
@@ -96,7 +102,7 @@ pub fn csv(results: &Results) -> String {
             row.rate_lost_percent,
             row.microseconds_per_symbol,
         ];
-        let figures = figures.map(Some).into_iter().chain([row.out_of_band_db, row.shoulder_db]);
+        let figures = figures.map(Some).into_iter().chain([row.output_backoff_db, row.out_of_band_db, row.shoulder_db]);
         text.extend(figures.map(|figure| figure.map_or(",".into(), |figure| format!(",{figure:.4}"))));
         text.extend(row.ber.iter().map(|point| point.ber.map_or(",".into(), |ber| format!(",{ber:.4e}"))));
     }

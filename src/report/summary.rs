@@ -28,9 +28,10 @@ pub fn collect(outcome: &Outcome) -> Value {
     let (mut summary, mut blocks, mut warnings) = (json!({}), Map::new(), Vec::new());
     for (node, monitor) in outcome.graph.nodes.iter().zip(&outcome.monitors) {
         let mut readings = monitor.readings();
-        warnings.extend(
-            readings.as_object_mut().and_then(|fields| fields.shift_remove("warnings")).iter().flat_map(list).cloned(),
-        );
+        let own = readings.as_object_mut().and_then(|fields| fields.shift_remove("warnings"));
+        let new: Vec<Value> =
+            own.iter().flat_map(list).filter(|warning| !warnings.contains(*warning)).cloned().collect();
+        warnings.extend(new);
         if node.kind.name == METER.name && ["before", "after"].contains(&node.name.as_str()) {
             summary[&node.name] = readings.clone();
         }
@@ -79,7 +80,8 @@ pub fn radio_words(radio: &Value) -> String {
 
 /// One column for each meter.
 pub fn rows(summary: &Value) -> Vec<Vec<String>> {
-    let meters: Vec<(&str, &Value)> = blocks(summary, METER.name).collect();
+    let mut meters: Vec<(&str, &Value)> = blocks(summary, METER.name).collect();
+    meters.sort_by_key(|meter| meter.0 != "before");
     let alone: Vec<&Value> = blocks(summary, SYMBOL_METER.name).map(|block| block.1).collect();
     let readings: Vec<&Value> = meters.iter().map(|meter| meter.1).collect();
     let mut rows = Vec::new();
@@ -140,7 +142,9 @@ pub fn remarks(summary: &Value) -> Vec<String> {
     }
     for (_, reducer) in blocks(summary, "reduce").filter(|block| block.1["evm_percent"].is_number()) {
         let (evm, target) = (number(&reducer["evm_percent"]), number(&reducer["threshold_db"]));
-        remarks.push(if reducer["evm_limited"] == true {
+        remarks.push(if reducer["bypass"] == true {
+            format!("The reducer is bypassed, and the EVM is {evm:.2}%.")
+        } else if reducer["evm_limited"] == true {
             format!(
                 "The EVM is {evm:.2}%. Its limit of {}% won over the target of {target} dB, which was not reached.",
                 number(&reducer["max_evm_percent"])
@@ -158,8 +162,8 @@ pub fn remarks(summary: &Value) -> Vec<String> {
             compared[key].as_f64().map_or(String::new(), |evm| format!(", {evm:.3}% on {name}"))
         };
         remarks.push(format!(
-            "The EVM is {:.3}%{}{}, at a delay of {:.2} samples, a gain of {:.2} dB and a phase of {:.1}°.",
-            number(&compared["evm_percent"]),
+            "Over {} samples the EVM is {:.3}%{}{}, at a delay of {:.2} samples, a gain of {:.2} dB and a phase of {:.1}°.",
+            compared["compared_samples"], number(&compared["evm_percent"]),
             part("evm_data_percent", "data"),
             part("evm_pilot_percent", "pilots"),
             number(&compared["delay_samples"]),

@@ -12,7 +12,7 @@ use crate::dsp::envelope::energy;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{Random, hash};
 use crate::dsp::{C32, C64, narrow, widen};
-use crate::error::{About, Error, Result};
+use crate::error::{About, Error, Result, usage};
 use crate::ofdm::coding::Signs;
 use crate::ofdm::layout::{self, Role, set_tones_aside};
 use crate::ofdm::mapper::SymbolMap;
@@ -47,7 +47,10 @@ impl Case {
         }
         let layout = Layout::new(&settings)?;
         let coding = method.coding(&layout)?;
-        let model = |text: &String| Model::new(&Settings::parse(amplifier::PARAMS, text)?, Some(1.0));
+        let model = |text: &String| match Settings::parse(amplifier::PARAMS, text)? {
+            settings if settings.is_given("backoff-db") => Model::new(&settings, Some(1.0)),
+            _ => Err(usage!("say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`")),
+        };
         let mut case = Self {
             map: SymbolMap::new(&layout, coding),
             baseline: (coding.signs == Signs::FreeCross).then(|| SymbolMap::new(&layout, Coding::default())),
@@ -58,6 +61,12 @@ impl Case {
             bit_energy: 1.0,
         };
         let mut worker = Worker::new(plan, &case)?;
+        let used = case.layout.used();
+        if case.layout.reserve_empty
+            && (used[0]..used[used.len() - 1]).all(|k| k == case.layout.dc() || used.binary_search(&k).is_ok())
+        {
+            return Err(usage!("these symbols have no empty carrier to reserve; give --reserved a list or a count"));
+        }
         if !plan.ebn0_db.is_empty() {
             let (gain, symbol_energy) = worker.calibrate();
             case.equalizer = if plan.nominal_gain { C32::ONE } else { narrow(gain.inv()) };

@@ -59,7 +59,7 @@ fn a_mistake_is_named_with_its_line_before_anything_is_written() {
             "type = 'reduce'\nmethod = 'tr'\nthreshold = 3",
             "line 11: unknown key `threshold`; did you mean `threshold-db`?",
         ),
-        ("type = 'meter'", "type = 'reduce'\nmethod = 'tr'", "line 8: block `meter`: it needs a layout"),
+        ("type = 'meter'", "type = 'reduce'\nmethod = 'tr'", "line 8: block `meter`: method tr: a layout is needed"),
         ("-> out'", "-> outt'", "line 3: unknown block `outt`"),
         ("-> out'", "-> out', 'in -> out'", "line 3: `out` already has an input"),
         ("-> out'", "-> out -> in'", "no source reaches"),

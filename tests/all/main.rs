@@ -6,6 +6,7 @@ mod blocks;
 mod flowgraph_files;
 mod formats;
 mod frames;
+mod honesty;
 mod link;
 mod peers;
 mod radio;

@@ -82,6 +82,9 @@ fn a_wrong_layout_is_noticed() {
         1,
         "the reserved tones are not empty",
     );
+    scratch.write_samples("late.cf32", &[&[C32::ZERO; 3], &input[..]].concat());
+    scratch.refused("reduce late.cf32 -o out.cf32 --fft 256 --cp 32 --reserved empty", 1, "do not repeat the ends");
+    scratch.refused("reduce in.cf32 -o out.cf32 --fft 256 --reserved empty --papr 7", 2, "tr:threshold-db");
     scratch.refused("reduce in.cf32 -o out.cf32 --fft 256 --method extend", 2, "use it with `tx`");
     let warnings = scratch.json("reduce in.cf32 -o out.cf32 --fft 256 --qam 4 --method ace")["warnings"].to_string();
     assert!(warnings.contains("left alone") && warnings.contains("ends inside a symbol"), "{warnings}");

@@ -55,7 +55,7 @@ fn bit_errors_and_selective_mapping_follow_theory() {
 fn csv_and_pictures_are_written() {
     let scratch = Scratch::new();
     let csv = scratch.ok(&format!("{RUN} --csv --plot plot.png --report page.html"));
-    assert_eq!(csv.lines().map(|line| line.split(',').count()).collect::<Vec<_>>(), [16; 4]);
+    assert_eq!(csv.lines().map(|line| line.split(',').count()).collect::<Vec<_>>(), [17; 4]);
     assert!(scratch.read("plot.png").starts_with(b"\x89PNG"));
     assert_eq!(String::from_utf8(scratch.read("page.html")).unwrap().matches("<svg").count(), 3);
     scratch.refused(&format!("{RUN} --plot plot.gif"), 2, ".png or .svg");

@@ -1,7 +1,7 @@
-//! Frames, which a receiver can find and decode over a real channel. `docs/link.md` specifies them.
+//! Frames, which a receiver can find and decode over a real channel. `docs/waveform.md` specifies them.
 //!
-//! A frame is three training symbols, a few header symbols and the data symbols. The data are the payload, its
-//! CRC, and the CRC of all payload so far.
+//! A frame is three training symbols, a few header symbols and the data symbols. The data are the payload, the
+//! CRC of all payload so far, and the frame's own CRC.
 
 mod acquire;
 mod assembler;
