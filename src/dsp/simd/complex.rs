@@ -1,0 +1,179 @@
+//! Complex vectors.
+
+use std::ops::{Add, Mul, Sub};
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::{C32, LANES, Pair, Simd, V};
+
+/// Sixteen complex values in registers.
+#[derive(Clone, Copy)]
+pub struct Z<S> {
+    pub re: V<S>,
+    pub im: V<S>,
+}
+
+impl<S: Simd> Z<S> {
+    #[inline(always)]
+    pub fn new(s: S, pair: &Pair) -> Self {
+        Self { re: V::new(s, pair.re), im: V::new(s, pair.im) }
+    }
+
+    #[inline(always)]
+    pub fn splat(s: S, value: C32) -> Self {
+        Self { re: V::splat(s, value.re), im: V::splat(s, value.im) }
+    }
+
+    #[inline(always)]
+    pub fn pair(self) -> Pair {
+        Pair { re: self.re.lanes, im: self.im.lanes }
+    }
+
+    /// Sixteen interleaved samples.
+    #[inline(always)]
+    pub fn load(s: S, from: &[C32; LANES]) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(pair) = super::x86::split::<S>(from) {
+            return Self::new(s, &pair);
+        }
+        let mut pair = Pair::default();
+        for (lane, value) in from.iter().enumerate() {
+            (pair.re.0[lane], pair.im.0[lane]) = (value.re, value.im);
+        }
+        Self::new(s, &pair)
+    }
+
+    #[inline(always)]
+    pub fn store(self, to: &mut [C32; LANES]) {
+        for (lane, value) in to.iter_mut().enumerate() {
+            *value = C32::new(self.re.lanes.0[lane], self.im.lanes.0[lane]);
+        }
+    }
+
+    #[inline(always)]
+    pub fn power(self) -> V<S> {
+        self.dot(self)
+    }
+
+    /// The real part of `self * conj(b)`.
+    #[inline(always)]
+    pub fn dot(self, b: Self) -> V<S> {
+        self.re.mul_add(b.re, self.im * b.im)
+    }
+
+    /// `self * b + c`.
+    #[inline(always)]
+    pub fn mul_add(self, b: Self, c: Self) -> Self {
+        Self {
+            re: self.im.neg_mul_add(b.im, self.re.mul_add(b.re, c.re)),
+            im: self.im.mul_add(b.re, self.re.mul_add(b.im, c.im)),
+        }
+    }
+
+    /// `self * b + c` for a real `b`.
+    #[inline(always)]
+    pub fn scale_add(self, b: V<S>, c: Self) -> Self {
+        Self { re: self.re.mul_add(b, c.re), im: self.im.mul_add(b, c.im) }
+    }
+
+    #[inline(always)]
+    pub fn scale(self, b: V<S>) -> Self {
+        Self { re: self.re * b, im: self.im * b }
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> C32 {
+        C32::new(self.re.sum(), self.im.sum())
+    }
+}
+
+impl<S: Simd> Mul for Z<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, b: Self) -> Self {
+        Self { re: self.im.neg_mul_add(b.im, self.re * b.re), im: self.im.mul_add(b.re, self.re * b.im) }
+    }
+}
+
+impl<S: Simd> Add for Z<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn add(self, b: Self) -> Self {
+        Self { re: self.re + b.re, im: self.im + b.im }
+    }
+}
+
+impl<S: Simd> Sub for Z<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn sub(self, b: Self) -> Self {
+        Self { re: self.re - b.re, im: self.im - b.im }
+    }
+}
+
+/// The registers that make up sixteen lanes.
+#[inline(always)]
+pub fn parts<S: Simd>() -> std::ops::Range<usize> {
+    0..LANES / S::F32_LANES
+}
+
+/// One register's part of a [`Z`], for kernels that would otherwise run out of registers.
+#[derive(Clone, Copy)]
+pub struct Narrow<S: Simd> {
+    s: S,
+    re: S::f32s,
+    im: S::f32s,
+}
+
+impl<S: Simd> Narrow<S> {
+    #[inline(always)]
+    pub fn new(s: S, pair: &Pair, part: usize) -> Self {
+        Self { s, re: cast_slice(&pair.re.0)[part], im: cast_slice(&pair.im.0)[part] }
+    }
+
+    #[inline(always)]
+    pub fn splat(s: S, value: C32) -> Self {
+        Self { s, re: s.splat_f32s(value.re), im: s.splat_f32s(value.im) }
+    }
+
+    #[inline(always)]
+    pub fn store(self, pair: &mut Pair, part: usize) {
+        (cast_slice_mut(&mut pair.re.0)[part], cast_slice_mut(&mut pair.im.0)[part]) = (self.re, self.im);
+    }
+
+    #[inline(always)]
+    pub fn product(self, b: Self) -> Self {
+        let s = self.s;
+        let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_f32s(self.re, b.re));
+        Self { s, re, im: s.mul_add_e_f32s(self.im, b.re, s.mul_f32s(self.re, b.im)) }
+    }
+
+    #[inline(always)]
+    pub fn times(self, b: C32) -> Self {
+        self.product(Self::splat(self.s, b))
+    }
+
+    /// `self * b + c`.
+    #[inline(always)]
+    pub fn mul_add(self, b: Self, c: Self) -> Self {
+        let s = self.s;
+        let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_add_e_f32s(self.re, b.re, c.re));
+        Self { s, re, im: s.mul_add_e_f32s(self.im, b.re, s.mul_add_e_f32s(self.re, b.im, c.im)) }
+    }
+
+    #[inline(always)]
+    pub fn sum_and_difference(self, b: Self) -> (Self, Self) {
+        let s = self.s;
+        (
+            Self { s, re: s.add_f32s(self.re, b.re), im: s.add_f32s(self.im, b.im) },
+            Self { s, re: s.sub_f32s(self.re, b.re), im: s.sub_f32s(self.im, b.im) },
+        )
+    }
+
+    /// `self + j * b` and `self - j * b`.
+    #[inline(always)]
+    pub fn plus_and_minus_j(self, b: Self) -> (Self, Self) {
+        let (sum, difference) = self.sum_and_difference(Self { re: b.im, im: b.re, ..b });
+        (Self { re: difference.re, ..sum }, Self { re: sum.re, ..difference })
+    }
+}
