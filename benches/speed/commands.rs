@@ -41,7 +41,8 @@ impl Shell {
     }
 
     pub fn json(&self, arguments: &str) -> serde_json::Value {
-        serde_json::from_str(&self.run(&format!("SOAPY_SDR_PLUGIN_PATH=. \"$LOWCREST\" {arguments} --json"))).unwrap()
+        serde_json::from_str(&self.run(&format!("SOAPY_SDR_PLUGIN_PATH=\"$PWD\"  \"$LOWCREST\" {arguments} --json")))
+            .unwrap()
     }
 
     pub fn time(&self, arguments: &str) -> Taken {
@@ -136,7 +137,7 @@ fn kernels() {
 pub fn flowgraph(table: &mut Table) {
     let shell = Shell::new();
     shell.run(&format!(
-        "head -c {PAYLOAD} /dev/zero > payload; head -c 600000 /dev/zero > short; echo '{CHAIN}' > chain.toml"
+        "head -c {PAYLOAD} /dev/zero > payload; head -c 1500000 /dev/zero > short; echo '{CHAIN}' > chain.toml"
     ));
     for (busy, name) in
         [(0, "A whole flowgraph of eight blocks"), (rayon::current_num_threads(), "The same with every core busy")]
@@ -177,10 +178,19 @@ level-before = { type = "level" }
 before = { type = "meter" }
 "#;
 
+const UNMETERED: &str = r#"
+version = 1
+connections = ["source -> reduce -> sink"]
+[blocks]
+source = { type = "iq-source", path = "-" }
+reduce = { type = "reduce", method = "peak-cancel" }
+sink = { type = "iq-sink", path = "/dev/null" }
+"#;
+
 /// The rate that each whole command, with its meters, reaches for each second of CPU.
 pub fn live(table: &mut Table) {
     let shell = Shell::new();
-    shell.run(&format!("echo '{LINK}' > link.toml"));
+    shell.run(&format!("echo '{LINK}' > link.toml; echo '{UNMETERED}' > unmetered.toml"));
     shell.write_noise("noise.cf32", 32);
     shell.run("head -c 3000000 /dev/zero > payload; \"$LOWCREST\" tx payload -o symbols.cf32 --fft 8192 --carriers 6817 --reserved 72 --qam 64");
     for (name, aim, arguments) in [
@@ -191,9 +201,10 @@ pub fn live(table: &mut Table) {
             "reduce symbols.cf32 -o /dev/null --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10",
         ),
         ("`reduce --papr 7` at 4x, from a pipe", 61.44, "reduce - -o /dev/null < noise.cf32"),
+        ("The same as a flowgraph without meters", 61.44, "run unmetered.toml < noise.cf32"),
     ] {
         let arguments = format!("{arguments} --threads 1");
-        let rate = shell.json(&arguments)["after"]["samples"].as_f64().unwrap()
+        let rate = shell.json(&arguments)["blocks"]["sink"]["samples"].as_f64().unwrap()
             / least(|| [shell.time(&arguments).cpu])[0]
             / 1e6;
         table.row("Command | MS/s on one core | Aim", &[name, &format!("{rate:.1}"), &aim.to_string()]);

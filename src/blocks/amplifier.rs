@@ -64,13 +64,22 @@ impl Control for Amplifying {
     }
 }
 
-impl Stage<C32, C32> for Amplifying {
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        let start = out.len();
-        out.extend_from_slice(input);
+impl OneForOne<C32, C32> for Amplifying {
+    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
+        out.copy_from_slice(input);
         if !self.bypass {
-            self.model.apply(&mut out[start..]);
+            self.model.apply(out);
         }
         Ok(())
+    }
+}
+
+impl Stage<C32, C32> for Amplifying {
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+        self.fill_more(input, out)
+    }
+
+    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
+        Some(self)
     }
 }

@@ -6,12 +6,14 @@ use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, TrySendError, sync_cha
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
+use bytemuck::Pod;
 use futuresdr::runtime::dev::prelude::{BlockNotifier, CpuBufferReader, CpuBufferWriter, CpuSample, WorkIo};
 use serde_json::{Value, json};
 
 use super::kind::{Context, Kind, Port};
 use super::monitor::{Control, Monitor, caught, lock};
 use super::stage::Outbox;
+use crate::dsp::append;
 use crate::error::{About, Result, failed};
 use crate::iq::output::Output;
 use crate::settings::Settings;
@@ -128,7 +130,7 @@ pub struct Source<T> {
     outbox: Outbox<T>,
 }
 
-impl<T: CpuSample> Source<T> {
+impl<T: CpuSample + Pod> Source<T> {
     pub fn new(
         mut feed: impl Feed<T>,
         kind: &'static Kind,
@@ -196,7 +198,7 @@ pub struct Sink<T> {
     hold_outputs: bool,
 }
 
-impl<T: CpuSample> Sink<T> {
+impl<T: CpuSample + Pod> Sink<T> {
     pub fn new(
         mut drain: impl Drain<T>,
         kind: &'static Kind,
@@ -247,7 +249,7 @@ impl<T: CpuSample> Sink<T> {
                 }
                 let mut chunk = lock(&self.worker.spare).pop().unwrap_or_default();
                 chunk.clear();
-                chunk.extend_from_slice(&items[..items.len().min(CHUNK)]);
+                append(&mut chunk, &items[..items.len().min(CHUNK)]);
                 input.consume(chunk.len());
                 self.monitor.0.items.fetch_add(chunk.len() as u64, Relaxed);
                 self.unsent = Some(chunk);

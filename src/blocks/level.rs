@@ -100,15 +100,25 @@ impl Control for Leveling {
     }
 }
 
+impl OneForOne<C32, C32> for Leveling {
+    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
+        let gain = self.gain * self.fit.unwrap_or(1.0);
+        out.iter_mut().zip(input).for_each(|(y, x)| *y = x * gain);
+        Ok(())
+    }
+}
+
 impl Stage<C32, C32> for Leveling {
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        let Some(fit) = self.fit else {
-            self.preview.extend_from_slice(input);
-            return if self.preview.len() >= PREVIEW { self.end_preview(out) } else { Ok(()) };
-        };
-        let gain = self.gain * fit;
-        out.extend(input.iter().map(|x| x * gain));
-        Ok(())
+        if self.fit.is_some() {
+            return self.fill_more(input, out);
+        }
+        self.preview.extend_from_slice(input);
+        if self.preview.len() >= PREVIEW { self.end_preview(out) } else { Ok(()) }
+    }
+
+    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
+        self.fit.is_some().then_some(self)
     }
 
     fn finish(&mut self, _: &[C32], out: &mut Vec<C32>) -> Result<()> {

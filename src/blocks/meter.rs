@@ -103,7 +103,7 @@ impl Metering {
         Ok(Self {
             meter: Meter::new(settings.maybe_int("symbol").or(context.symbol_samples)),
             detail: (settings.flag("spectrum") || context.plots)
-                .then(|| Detail::new(settings.int("spectrum-stride") as u64)),
+                .then(|| Detail::new(settings.int("spectrum-stride") as u64, context.plots)),
             rate_hz,
             bandwidth: bandwidth(settings, rate_hz)?,
             interval: settings.int("interval"),
@@ -142,20 +142,30 @@ impl Control for Metering {
     }
 }
 
-impl Stage<C32, C32> for Metering {
-    fn appetite(&mut self) -> std::result::Result<usize, std::time::Duration> {
-        Ok(self.interval - self.since_message)
-    }
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+impl OneForOne<C32, C32> for Metering {
+    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
         let left = self.end.as_ref().and_then(Stop::samples).map_or(u64::MAX, |most| most.saturating_sub(self.seen));
         let used = &input[..left.min(input.len() as u64) as usize];
         self.meter.push(used);
         self.detail.iter_mut().for_each(|detail| detail.push(used));
         self.seen += used.len() as u64;
         self.since_message += input.len();
-        out.extend_from_slice(input);
+        out.copy_from_slice(input);
         Ok(())
+    }
+}
+
+impl Stage<C32, C32> for Metering {
+    fn appetite(&mut self) -> std::result::Result<usize, std::time::Duration> {
+        Ok(self.interval - self.since_message)
+    }
+
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+        self.fill_more(input, out)
+    }
+
+    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
+        Some(self)
     }
 
     fn finish(&mut self, _: &[C32], _: &mut Vec<C32>) -> Result<()> {
@@ -219,12 +229,8 @@ impl Control for SymbolMetering {
     }
 }
 
-impl Stage<C32, C32> for SymbolMetering {
-    fn frame(&self) -> usize {
-        self.layout.fft
-    }
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+impl OneForOne<C32, C32> for SymbolMetering {
+    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
         let (fft, group, scale) =
             (self.layout.fft, symbols_per_job(self.layout.fft), self.layout.symbol_power().recip());
         self.batch.resize(input.len() / fft, 0.0);
@@ -237,8 +243,22 @@ impl Stage<C32, C32> for SymbolMetering {
             self.powers.add(power as f32);
             self.energy += power;
         }
-        out.extend_from_slice(input);
+        out.copy_from_slice(input);
         Ok(())
+    }
+}
+
+impl Stage<C32, C32> for SymbolMetering {
+    fn frame(&self) -> usize {
+        self.layout.fft
+    }
+
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+        self.fill_more(input, out)
+    }
+
+    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
+        Some(self)
     }
 
     fn finish(&mut self, rest: &[C32], out: &mut Vec<C32>) -> Result<()> {

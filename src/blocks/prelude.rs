@@ -11,7 +11,7 @@ pub(crate) use super::define::{block, sink, source};
 pub(crate) use super::ends::{Drain, End, Feed, Sink, Source, with_warnings};
 pub(crate) use super::kind::{Context, Kind, Port, SAMPLES};
 pub(crate) use super::monitor::Control;
-pub(crate) use super::stage::{Driver, Stage};
+pub(crate) use super::stage::{Driver, OneForOne, Stage};
 pub(crate) use crate::dsp::C32;
 pub(crate) use crate::error::{About, Result, failed, usage};
 pub(crate) use crate::ofdm::Layout;

@@ -228,22 +228,18 @@ impl Control for Reducing {
     }
 }
 
-impl Stage<C32, C32> for Reducing {
-    fn frame(&self) -> usize {
-        if self.port == Port::Carriers { self.layout.fft } else { self.layout.symbol_samples() }
-    }
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        let (start, first, layout) = (out.len(), self.symbols, &self.layout);
-        out.extend_from_slice(input);
+impl OneForOne<C32, C32> for Reducing {
+    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
+        let (first, layout) = (self.symbols, &self.layout);
+        out.copy_from_slice(input);
         self.symbols += (input.len() / self.frame()) as u64;
         match &mut self.engine {
             _ if self.bypass || self.method.family() == Family::None => {}
-            Engine::Samples(aligned) => aligned.process(&mut out[start..], first, &mut self.level)?,
+            Engine::Samples(aligned) => aligned.process(out, first, &mut self.level)?,
             Engine::Carriers(bank) => {
                 let (group, mean_power) =
                     (symbols_per_job(layout.fft), self.level.after(1.0) as f32 * layout.symbol_power());
-                bank.run(out[start..].chunks_mut(layout.fft * group).enumerate(), |(method, idle), (job, symbols)| {
+                bank.run(out.chunks_mut(layout.fft * group).enumerate(), |(method, idle), (job, symbols)| {
                     for (symbol, index) in symbols.chunks_exact_mut(layout.fft).zip(first + (job * group) as u64..) {
                         *idle += u64::from(!layout.is_protected(index) && !method.reduce(symbol, mean_power));
                     }
@@ -251,6 +247,20 @@ impl Stage<C32, C32> for Reducing {
             }
         }
         Ok(())
+    }
+}
+
+impl Stage<C32, C32> for Reducing {
+    fn frame(&self) -> usize {
+        if self.port == Port::Carriers { self.layout.fft } else { self.layout.symbol_samples() }
+    }
+
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+        self.fill_more(input, out)
+    }
+
+    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
+        Some(self)
     }
 
     fn finish(&mut self, rest: &[C32], out: &mut Vec<C32>) -> Result<()> {

@@ -1,10 +1,12 @@
 //! Chunking, tags and the end of the stream, written once for every block between a source and a sink.
 
+use std::any::TypeId;
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use bytemuck::Pod;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuBufferWriter, CpuSample, MessageOutputs, Tag, WorkIo};
 
@@ -14,7 +16,6 @@ use super::monitor::{Control, Monitor, lock};
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::settings::Settings;
-use std::any::Any;
 
 /// A block's work, free of the runtime. Its output must not depend on how the input is cut.
 pub trait Stage<A, B>: Control {
@@ -24,6 +25,11 @@ pub trait Stage<A, B>: Control {
     }
 
     fn process(&mut self, input: &[A], out: &mut Vec<B>) -> Result<()>;
+
+    /// The stage itself, if it now gives one item for each. It then writes straight into the output buffer.
+    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<A, B>> {
+        None
+    }
 
     /// Ends the stream. `rest` is less than a frame.
     fn finish(&mut self, _rest: &[A], _out: &mut Vec<B>) -> Result<()> {
@@ -51,6 +57,21 @@ pub trait Stage<A, B>: Control {
     }
 }
 
+/// The work of a [`Stage`] whose output is as long as its input.
+pub trait OneForOne<A, B> {
+    fn fill(&mut self, input: &[A], out: &mut [B]) -> Result<()>;
+
+    /// [`Stage::process`], by way of [`Self::fill`].
+    fn fill_more(&mut self, input: &[A], out: &mut Vec<B>) -> Result<()>
+    where
+        B: Default + Clone,
+    {
+        let start = out.len();
+        out.resize(start + input.len(), B::default());
+        self.fill(input, &mut out[start..])
+    }
+}
+
 /// Items that wait for room downstream, and the tags for these and later ones.
 #[derive(Default)]
 pub struct Outbox<B> {
@@ -60,30 +81,36 @@ pub struct Outbox<B> {
     tags: VecDeque<(u64, Tag)>,
 }
 
-impl<B: CpuSample> Outbox<B> {
+impl<B: CpuSample + Pod> Outbox<B> {
     /// Gives whether all has gone. At the `end`, tags with no item of their own go on the last one.
     pub fn send(&mut self, output: &mut impl CpuBufferWriter<Item = B>, monitor: &Monitor, end: bool) -> bool {
-        let (room, mut tags) = output.slice_with_tags();
+        let room = output.slice();
         let count = room.len().min(self.items.len() - self.sent);
         if count > 0 {
-            room[..count].clone_from_slice(&self.items[self.sent..][..count]);
-            if let Some(items) = (&self.items as &dyn Any).downcast_ref::<Vec<C32>>() {
-                monitor.0.tap.offer(self.total, &items[self.sent..][..count]);
-            }
+            room[..count].copy_from_slice(&self.items[self.sent..][..count]);
             self.sent += count;
-            let limit = if end && self.sent == self.items.len() { u64::MAX } else { self.total + count as u64 };
-            while let Some((place, tag)) = self.tags.pop_front_if(|tag| tag.0 < limit) {
-                tags.add_tag((place.saturating_sub(self.total) as usize).min(count - 1), tag);
-            }
-            output.produce(count);
-            self.total += count as u64;
-            monitor.0.items.store(self.total, Relaxed);
+            self.produce(output, count, monitor, end && self.sent == self.items.len());
         }
         if self.sent == self.items.len() {
             self.items.clear();
             self.sent = 0;
         }
         self.items.is_empty()
+    }
+
+    /// Hands on `count` items, at least one, that are already in the output buffer.
+    fn produce(&mut self, output: &mut impl CpuBufferWriter<Item = B>, count: usize, monitor: &Monitor, last: bool) {
+        let (room, mut tags) = output.slice_with_tags();
+        if TypeId::of::<B>() == TypeId::of::<C32>() {
+            monitor.0.tap.offer(self.total, bytemuck::cast_slice(&room[..count]));
+        }
+        let limit = if last { u64::MAX } else { self.total + count as u64 };
+        while let Some((place, tag)) = self.tags.pop_front_if(|tag| tag.0 < limit) {
+            tags.add_tag((place.saturating_sub(self.total) as usize).min(count - 1), tag);
+        }
+        output.produce(count);
+        self.total += count as u64;
+        monitor.0.items.store(self.total, Relaxed);
     }
 }
 
@@ -99,7 +126,7 @@ pub struct Driver<A, B> {
     ended: bool,
 }
 
-impl<A: CpuSample, B: CpuSample> Driver<A, B> {
+impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
     pub fn new(
         stage: impl Stage<A, B>,
         kind: &'static Kind,
@@ -162,9 +189,20 @@ impl<A: CpuSample, B: CpuSample> Driver<A, B> {
                 return Ok(false);
             }
         };
+        let (room, mut filled) = (output.slice(), 0);
         let taken = if self.partial.is_empty() && offered >= frame {
-            stage.process(&items[..offered / frame * frame], &mut self.outbox.items)?;
-            offered / frame * frame
+            match stage.one_for_one() {
+                Some(_) if room.is_empty() => return Ok(false),
+                Some(stage) if room.len() >= frame => {
+                    filled = offered.min(room.len()) / frame * frame;
+                    stage.fill(&items[..filled], &mut room[..filled])?;
+                    filled
+                }
+                _ => {
+                    stage.process(&items[..offered / frame * frame], &mut self.outbox.items)?;
+                    offered / frame * frame
+                }
+            }
         } else {
             let taken = offered.min(frame - self.partial.len());
             self.partial.extend_from_slice(&items[..taken]);
@@ -180,6 +218,9 @@ impl<A: CpuSample, B: CpuSample> Driver<A, B> {
             .map(|tag| (stage.place(self.consumed + tag.index as u64), tag.tag.clone()));
         self.outbox.tags.extend(placed);
         self.outbox.tags.make_contiguous().sort_by_key(|tag| tag.0);
+        if filled > 0 {
+            self.outbox.produce(output, filled, &self.monitor, false);
+        }
         self.consumed += taken as u64;
         input.consume(taken);
         self.monitor.0.busy_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);

@@ -55,7 +55,7 @@ pub fn fit(args: &FitArgs) -> Result<()> {
     };
     let head = ["model", "gain", "NMSE, fitted", "NMSE, held out"].map(String::from).into();
     print(&format!(
-        "{}Fitted to {} samples and tested on the {} after them, at a delay of {:.2} samples. The models have no memory.\nUse the best with: --amplifier {}\n",
+        "{}Fitted to {} samples and tested on the {} after them, at a delay of {:.2} samples. The models have no memory.\nUse the best with: --amplifier {}\n(for `simulate`, give backoff-db in place of saturation-dbfs)\n",
         table::text(&std::iter::once(head).chain(fits.models.iter().map(row)).collect::<Vec<_>>()),
         fits.fitted_samples,
         fits.held_out_samples,

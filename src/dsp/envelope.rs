@@ -122,6 +122,19 @@ pub fn gather(x: &[Pair], places: &[u32], out: &mut Vec<Pair>) {
     }
 }
 
+kernel! {
+    /// Lists `scale` times the part beyond the amplitude `clip` of the first `count` samples of `x`.
+    pub fn clipping_noise[s](x: &'a [Pair], count: usize, clip: f32, scale: f32, out: &'a mut Vec<C32>) {
+        let (clip, scale) = (V::splat(s, clip), V::splat(s, scale));
+        out.resize(x.len() * LANES, C32::ZERO);
+        for (x, out) in x.iter().zip(out.as_chunks_mut().0) {
+            let x = Z::new(s, x);
+            x.scale(scale - scale * clip / x.power().max(clip * clip).sqrt()).store(out);
+        }
+        out.truncate(count);
+    }
+}
+
 /// The plain version of [`above`].
 pub fn above_plain(x: &[C32], level: f32, found: &mut Vec<u32>) -> f32 {
     found.clear();
@@ -188,6 +201,12 @@ mod tests {
                 assert!((found / highest - 1.0).abs() < 1e-6);
             }
             assert_eq!(fast, plain);
+            let mut beyond = Vec::new();
+            clipping_noise(&x, len, 1.2, -2.0, &mut beyond);
+            assert_eq!(beyond.len(), len);
+            assert!(
+                samples.iter().zip(beyond).all(|(x, y)| (y + x * 2.0 * (1.0 - 1.2 / x.norm()).max(0.0)).norm() < 1e-5)
+            );
             let total: f64 = samples.iter().map(|x| f64::from(x.norm_sqr())).sum();
             assert!((energy(&samples) / total - 1.0).abs() < 1e-6);
         }

@@ -93,11 +93,16 @@ impl Grid {
 
     /// The highest power of the waveform of `carriers`.
     pub fn peak(&mut self, carriers: &[C32]) -> f32 {
+        self.carriers().copy_from_slice(carriers);
+        self.loaded_peak()
+    }
+
+    /// [`Self::peak`] of [`Self::carriers`].
+    pub fn loaded_peak(&mut self) -> f32 {
         if let Some((transform, room)) = &mut self.lanes {
-            lanes::dense(transform, carriers, room);
+            lanes::dense(transform, &self.padded[..self.carriers], room);
             return envelope::peak(room);
         }
-        self.carriers().copy_from_slice(carriers);
         envelope::peak_power(self.waveform())
     }
 }

@@ -109,6 +109,11 @@ impl LaneTransform {
             }
             *row = (sum * Z::new(s, head)).pair();
         }
+        self.first_halving(s, rows);
+    }
+
+    #[inline(always)]
+    fn first_halving<S: Simd>(&self, s: S, rows: &mut [Pair]) {
         for [low, high] in rows.as_chunks_mut().0.iter_mut().filter(|_| self.odd() == 1) {
             (*low, *high) = ((Z::new(s, low) + Z::new(s, high)).pair(), (Z::new(s, low) - Z::new(s, high)).pair());
         }
@@ -163,18 +168,16 @@ kernel! {
 }
 
 kernel! {
-    /// The unscaled DFT, at some `tones`, of a waveform that is `values` at `places` and zero elsewhere. It is the
-    /// conjugate of the inverse transform of their conjugates.
+    /// The unscaled DFT, at some `tones`, of a waveform that is `values` at `places` and zero elsewhere. It is
+    /// the conjugate of the inverse transform of their conjugates.
     pub fn analyse[s](this: &'a LaneTransform, places: &'a [u32], values: &'a [C32], rows: &'a mut [Pair], tones: &'a [usize], out: &'a mut [C32]) {
         rows.fill(Pair::default());
         for (&n, value) in places.iter().zip(values) {
             let (row, lane) = (this.reversed(n as usize / LANES), n as usize % LANES);
-            for spread in 0..=this.odd() {
-                let sign = if row & this.odd() > spread { -1.0 } else { 1.0 };
-                rows[row ^ spread].re.0[lane] += sign * value.re;
-                rows[row ^ spread].im.0[lane] -= sign * value.im;
-            }
+            rows[row].re.0[lane] += value.re;
+            rows[row].im.0[lane] -= value.im;
         }
+        this.first_halving(s, rows);
         all_passes(this, rows);
         for (&k, out) in tones.iter().zip(out) {
             *out = (this.head(s, k) * Z::new(s, &rows[k & (rows.len() - 1)])).sum().conj();

@@ -2,7 +2,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::dsp::C32;
+use crate::dsp::{C32, append};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Number {
@@ -56,6 +56,11 @@ impl Encoding {
         2 * self.number.bytes()
     }
 
+    /// Whether the bytes are those of [`C32`] in memory.
+    fn is_native(self) -> bool {
+        self.number == Number::F32 && self.big_endian == cfg!(target_endian = "big")
+    }
+
     /// Appends the whole samples in `bytes`.
     pub fn decode(self, bytes: &[u8], out: &mut Vec<C32>) {
         fn convert<const N: usize>(bytes: &[u8], swap: bool, out: &mut [f32], value: impl Fn([u8; N]) -> f32) {
@@ -67,6 +72,9 @@ impl Encoding {
             }
         }
         const FULL: f32 = 2_147_483_648.0;
+        if let (true, Ok(samples)) = (self.is_native(), bytemuck::try_cast_slice(bytes)) {
+            return append(out, samples);
+        }
         let start = out.len();
         out.resize(start + bytes.len() / self.sample_bytes(), C32::ZERO);
         let (out, swap) = (cast_slice_mut(&mut out[start..]), self.big_endian);
@@ -91,6 +99,9 @@ impl Encoding {
             if swap {
                 out.iter_mut().for_each(|bytes| bytes.reverse());
             }
+        }
+        if self.is_native() {
+            return out.extend_from_slice(cast_slice(samples));
         }
         // `as` saturates, and adding a half away from zero rounds.
         let scaled = |x: f32, full: f32| x * full + 0.5f32.copysign(x);

@@ -1,8 +1,9 @@
 //! What plots and the amplifier's verdict need of a stream, beyond the meter's figures.
 
 use super::spectrum::Welch;
-use crate::dsp::C32;
+
 use crate::dsp::envelope::{energy, peak_power};
+use crate::dsp::{C32, append};
 
 /// Samples in the excerpt.
 const EXCERPT: usize = 1 << 17;
@@ -11,6 +12,8 @@ const STRETCHES: usize = 800;
 
 pub struct Detail {
     pub welch: Welch,
+    /// Whether the envelope and the excerpt are wanted too.
+    whole: bool,
     /// The highest power in each run of `stretch` samples.
     pub envelope: Vec<f32>,
     pub stretch: u64,
@@ -22,11 +25,12 @@ pub struct Detail {
 }
 
 impl Detail {
-    pub fn new(stride: u64) -> Self {
+    pub fn new(stride: u64, whole: bool) -> Self {
         let mut welch = Welch::new(false);
         welch.stride = stride;
         Self {
             welch,
+            whole,
             envelope: Vec::new(),
             stretch: 1,
             excerpt: (0, Vec::new()),
@@ -38,7 +42,7 @@ impl Detail {
 
     pub fn push(&mut self, mut samples: &[C32]) {
         self.welch.push(samples);
-        while !samples.is_empty() {
+        while self.whole && !samples.is_empty() {
             if self.samples == self.stretch * STRETCHES as u64 {
                 self.envelope = self.envelope.chunks(2).map(|pair| pair[0].max(pair[1])).collect();
                 self.stretch *= 2;
@@ -48,7 +52,7 @@ impl Detail {
             let index = (self.samples / self.stretch) as usize;
             self.envelope.resize(index + 1, 0.0);
             self.envelope[index] = self.envelope[index].max(peak_power(part));
-            self.recent.extend_from_slice(part);
+            append(&mut self.recent, part);
             (self.samples, samples) = (self.samples + part.len() as u64, rest);
             if self.recent.len() == EXCERPT {
                 self.finish();

@@ -1,10 +1,10 @@
 //! Power spectra by Welch's method. Frequencies are in cycles a sample, from -0.5 to 0.5.
 
-use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
 use crate::dsp::random::hash;
 use crate::dsp::simd::kernel;
+use crate::dsp::{C32, append};
 use crate::units::db;
 
 pub const BINS: usize = 4096;
@@ -72,7 +72,7 @@ impl Welch {
 
     pub fn push(&mut self, samples: &[C32]) {
         for samples in samples.chunks(BINS / 2) {
-            self.pending.extend_from_slice(samples);
+            append(&mut self.pending, samples);
             if self.pending.len() >= BINS {
                 match self.segments {
                     ..EVERY => self.transform(1.0),

@@ -8,7 +8,7 @@ use super::line_search::LineSearch;
 use super::tones::clipped;
 use super::{Entry, Family, OVERSAMPLE, SymbolMethod, THRESHOLD, UNCHANGED, iterations};
 use crate::dsp::C32;
-use crate::dsp::envelope::{above, advance};
+use crate::dsp::envelope::{above, advance, gather};
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::simd::{Pair, at, planar};
 use crate::ofdm::constellation::Constellation;
@@ -42,6 +42,7 @@ struct Ace {
     waveform: Vec<Pair>,
     change_waveform: Vec<Pair>,
     over: Vec<u32>,
+    high: Vec<Pair>,
     line_search: LineSearch,
 }
 
@@ -65,6 +66,7 @@ impl Ace {
             waveform: planar(len),
             change_waveform: planar(len),
             over: Vec::with_capacity(len + 32),
+            high: planar(len),
             line_search: LineSearch::new(len),
         }
     }
@@ -116,8 +118,11 @@ impl SymbolMethod for Ace {
                 *change = C32::new(allowed(wish.re, sign.re), allowed(wish.im, sign.im));
             }
             self.grid.synthesize(&self.change, &mut self.change_waveform);
-            let step =
-                self.line_search.step(&self.waveform, &self.change_waveform, len, &self.over, level.sqrt()).max(0.0);
+            gather(&self.waveform, &self.over, &mut self.high);
+            let step = self
+                .line_search
+                .step(&self.waveform, &self.change_waveform, len, &self.over, &self.high, level.sqrt())
+                .max(0.0);
             advance(&mut self.waveform, &self.change_waveform, step);
             self.current.iter_mut().zip(&self.change).for_each(|(x, change)| *x += change * step);
         }

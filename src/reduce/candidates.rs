@@ -3,9 +3,10 @@
 //! It costs one search for each candidate and log₂ `candidates` bits a symbol. The receiver reads the label
 //! from the first carriers' signs, and undoes that scrambling. Other methods use it to multiply their chances.
 
+use std::ops::Range;
+
 use super::{Entry, Family, OVERSAMPLE, SymbolMethod};
 use crate::dsp::C32;
-
 use crate::dsp::grid::Grid;
 use crate::ofdm::coding::pattern;
 use crate::ofdm::constellation::Constellation;
@@ -43,6 +44,8 @@ struct Scrambler {
     constellation: Constellation,
     points: Box<[C32; 256]>,
     data: Vec<usize>,
+    /// Each run of neighbouring data carriers: its first carrier, and its places in `data`.
+    runs: Vec<(usize, Range<usize>)>,
     /// For each candidate in turn, what it XORs onto each data carrier's word.
     patterns: Vec<u8>,
     words: Vec<u8>,
@@ -52,7 +55,12 @@ impl Scrambler {
     fn new(settings: &Settings, layout: &Layout) -> Self {
         let (count, data, qam) = (settings.int("candidates"), layout.carriers(Role::Data), layout.constellation);
         let label_bits = Coding::labelled(count).label_bits;
+        let runs = data.chunk_by(|a, b| a + 1 == *b).scan(0, |end, run| {
+            *end += run.len();
+            Some((run[0], *end - run.len()..*end))
+        });
         Self {
+            runs: runs.collect(),
             count,
             constellation: qam,
             points: Box::new(std::array::from_fn(|word| qam.point(word as u8))),
@@ -70,8 +78,13 @@ impl Scrambler {
 
     /// Sets the data carriers of `out` to the loaded symbol's under `label`.
     fn scramble(&self, label: usize, out: &mut [C32]) {
-        for ((&k, word), pattern) in self.data.iter().zip(&self.words).zip(&self.patterns[label * self.data.len()..]) {
-            out[k] = self.points[usize::from(word ^ pattern)];
+        let patterns = &self.patterns[label * self.data.len()..];
+        for (first, run) in &self.runs {
+            let words = self.words[run.clone()].iter().zip(&patterns[run.clone()]);
+            out[*first..]
+                .iter_mut()
+                .zip(words)
+                .for_each(|(out, (word, pattern))| *out = self.points[usize::from(word ^ pattern)]);
         }
     }
 }
@@ -86,8 +99,8 @@ impl SymbolMethod for Selective {
         let mut best = (self.grid.peak(carriers), 0);
         self.scrambler.load(carriers);
         for label in 1..self.scrambler.count {
-            self.scrambler.scramble(label, carriers);
-            let peak = self.grid.peak(carriers);
+            self.scrambler.scramble(label, self.grid.carriers());
+            let peak = self.grid.loaded_peak();
             if peak < best.0 {
                 best = (peak, label);
             }

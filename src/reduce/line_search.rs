@@ -16,16 +16,16 @@ impl LineSearch {
         Self { x: room(), direction: room(), over: Vec::with_capacity(len + 2 * LANES) }
     }
 
-    /// `over` lists those of the first `len` samples of `x` that are over `clip`.
-    pub fn step(&mut self, x: &[Pair], direction: &[Pair], len: usize, over: &[u32], clip: f32) -> f32 {
-        let mut newton = |places: &[u32], step: f32| {
-            gather(x, places, &mut self.x);
+    /// `over` lists those of the first `len` samples of `x` that are over `clip`, and `high` holds them, gathered.
+    pub fn step(&mut self, x: &[Pair], direction: &[Pair], len: usize, over: &[u32], high: &[Pair], clip: f32) -> f32 {
+        let mut newton = |places: &[u32], high: &[Pair], step: f32| {
             gather(direction, places, &mut self.direction);
-            let (first, second) = excess_slope(&self.x, &self.direction, step, clip);
+            let (first, second) = excess_slope(high, &self.direction, step, clip);
             if second > 0.0 { step - first / second } else { step }
         };
-        let step = newton(over, 0.0);
+        let step = newton(over, high, 0.0);
         above_after(x, direction, step, len, clip * clip, &mut self.over);
-        newton(&self.over, step)
+        gather(x, &self.over, &mut self.x);
+        newton(&self.over, &self.x, step)
     }
 }

@@ -4,9 +4,9 @@ use std::mem::swap;
 
 use super::{Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, empty_tones, iterations, uncoded};
 use crate::dsp::C32;
-use crate::dsp::envelope::{above, advance, gather};
+use crate::dsp::envelope::{above, advance, clipping_noise, gather};
 use crate::dsp::grid::Grid;
-use crate::dsp::simd::{Pair, at, planar};
+use crate::dsp::simd::{Pair, planar};
 use crate::dsp::sparse::SparseTones;
 use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
@@ -55,6 +55,8 @@ pub struct Symbol {
     pub change_waveform: Vec<Pair>,
     /// The samples that [`Self::observe`] found over the clipping level.
     pub over: Vec<u32>,
+    /// Their values, once [`Self::filter_clipping_noise`] has run.
+    pub high: Vec<Pair>,
     /// The threshold, as an amplitude, and whether the user chose it.
     pub threshold: f32,
     pub threshold_given: bool,
@@ -97,9 +99,8 @@ impl Symbol {
 
     /// Sets `change` to minus the clipping noise, filtered to the tones: Wang's (9) and step 4.
     pub fn filter_clipping_noise(&mut self, clip: f32) {
-        let scale = -1.0 / self.len as f32;
-        self.noise.clear();
-        self.noise.extend(self.over.iter().map(|&n| clipped(at(&self.waveform, n as usize), clip) * scale));
+        gather(&self.waveform, &self.over, &mut self.high);
+        clipping_noise(&self.high, self.over.len(), clip, -1.0 / self.len as f32, &mut self.noise);
         self.focus_over.clear();
         self.focus_over.extend(self.over.iter().map_while(|&i| self.focus.get(i as usize)));
         let places = if self.focus.is_empty() { &self.over } else { &self.focus_over };
@@ -216,7 +217,8 @@ impl<S: Search + 'static> Reservation<S> {
             limit: 0.0,
             best_peak: 0.0,
             best: per_tone(),
-            noise: Vec::with_capacity(len),
+            noise: Vec::with_capacity(len + 16),
+            high: planar(len),
             focus: Vec::with_capacity(len),
             focus_over: Vec::with_capacity(len),
             whole: Whole { waveform: planar(len), values: per_tone(), best: per_tone(), ..Whole::default() },

@@ -90,7 +90,14 @@ impl Conjugate {
             }
             self.direction.clone_from(&symbol.change);
             symbol.synthesize_change();
-            let step = self.line_search.step(&symbol.waveform, &symbol.change_waveform, symbol.len, &symbol.over, clip);
+            let step = self.line_search.step(
+                &symbol.waveform,
+                &symbol.change_waveform,
+                symbol.len,
+                &symbol.over,
+                &symbol.high,
+                clip,
+            );
             if !symbol.advance(step) {
                 self.gradient.clear();
             }

@@ -4,10 +4,11 @@ use super::Aim;
 use super::limiter::Limiter;
 use super::pulse::LONGEST;
 use super::survey::{Ceilings, PREVIEW, Survey};
-use crate::dsp::C32;
+
 use crate::dsp::envelope::energy;
 use crate::dsp::interpolate::REACH;
 use crate::dsp::simd::{LANES, V, kernel};
+use crate::dsp::{C32, append};
 use crate::measure::evm::Sums;
 use crate::measure::gate::{Gate, On};
 use crate::measure::spectrum::Band;
@@ -145,8 +146,8 @@ impl Blind {
         while !input.is_empty() {
             let wanted = if self.working.is_some() { LATENCY } else { MARGIN + PREVIEW };
             let (part, rest) = input.split_at(input.len().min(wanted - self.original.len()));
-            self.original.extend_from_slice(part);
-            self.changed.extend_from_slice(part);
+            append(&mut self.original, part);
+            append(&mut self.changed, part);
             input = rest;
             self.advance(None, out);
         }
@@ -269,7 +270,7 @@ impl Blind {
             let overspent = error - along * along / reference.max(1e-30) - allowed * (reference + 2.0 * along);
             working.debt = (working.debt + overspent / (allowed * working.level.0 * PREVIEW as f64)).max(-8.0);
         }
-        out.extend_from_slice(if error == 0.0 { original } else { changed });
+        append(out, if error == 0.0 { original } else { changed });
         self.original.drain(..count);
         self.changed.drain(..count);
     }
