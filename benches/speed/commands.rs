@@ -8,7 +8,7 @@ use lowcrest::internal::random::shaped_noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 use lowcrest::internal::{Mapper, Meter, Modulator, Scrambler, plan};
 
-use crate::harness::{Table, Target, least, round, time};
+use crate::harness::{Table, Target, median, round, time};
 use crate::kernels::RAPP;
 
 /// Runs `bash` in a scratch directory, with the command in `$LOWCREST` and the package in `$ROOT`.
@@ -142,13 +142,13 @@ pub fn flowgraph(table: &mut Table) {
     for (busy, name) in
         [(0, "A whole flowgraph of eight blocks"), (rayon::current_num_threads(), "The same with every core busy")]
     {
-        let times = while_busy(busy, || least(|| [shell.time("run chain.toml --threads 1").cpu, round(kernels)]));
+        let times = while_busy(busy, || median(|| [shell.time("run chain.toml --threads 1").cpu, round(kernels)]));
         table.compare(name, "its kernels in a plain loop", times, Target::AtMost(1.2));
     }
     for method in ["derandomize", "tr-optimal:iterations=100"] {
         let wall =
             |threads, to: &str| shell.time(&format!("tx short -o {to} --method {method} --threads {threads}")).wall;
-        let times = least(|| [wall(2, "/dev/null"), wall(1, "/dev/null")]);
+        let times = median(|| [wall(2, "/dev/null"), wall(1, "/dev/null")]);
         wall(1, "1.cf32");
         wall(2, "2.cf32");
         shell.run("cmp 1.cf32 2.cf32");
@@ -205,7 +205,7 @@ pub fn live(table: &mut Table) {
     ] {
         let arguments = format!("{arguments} --threads 1");
         let rate = shell.json(&arguments)["blocks"]["sink"]["samples"].as_f64().unwrap()
-            / least(|| [shell.time(&arguments).cpu])[0]
+            / median(|| [shell.time(&arguments).cpu])[0]
             / 1e6;
         table.row("Command | MS/s on one core | Aim", &[name, &format!("{rate:.1}"), &aim.to_string()]);
     }
@@ -228,7 +228,7 @@ pub fn growth(table: &mut Table) {
         "rx SIZE.cs16 -o /dev/null --framed",
     ] {
         let sized = ["1", "10"].map(|size| command.replace("SIZE", size));
-        let times = least(|| sized.each_ref().map(|command| shell.time(command).cpu));
+        let times = median(|| sized.each_ref().map(|command| shell.time(command).cpu));
         let [small, large] = [0, 1].map(|i| (times[i], shell.memory(&sized[i])));
         let ratios = [(large.0 / small.0, 11.5), (large.1 / small.1, 1.1)]
             .map(|(ratio, most)| format!("{ratio:.2} ({})", table.verdict(ratio, Target::AtMost(most))));

@@ -17,15 +17,17 @@ pub fn round<T>(mut work: impl FnMut() -> T) -> f64 {
     started.elapsed().as_secs_f64() / f64::from(calls)
 }
 
-/// The least of each of some times. They are taken in turns, so that a machine whose speed wanders treats all alike:
-/// at least five times, and for a second.
-pub fn least<const N: usize>(mut times: impl FnMut() -> [f64; N]) -> [f64; N] {
-    let (started, mut least, mut turns) = (Instant::now(), [f64::MAX; N], 0);
-    while turns < 5 || started.elapsed().as_secs() < 1 {
-        least.iter_mut().zip(times()).for_each(|(least, time)| *least = least.min(time));
-        turns += 1;
+/// The median of each of some times. They are taken in turns, so that a machine whose speed wanders treats all alike:
+/// at least seven times, and for a second and a half.
+pub fn median<const N: usize>(mut times: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let (started, mut turns) = (Instant::now(), Vec::new());
+    while turns.len() < 7 || started.elapsed().as_millis() < 1500 {
+        turns.push(times());
     }
-    least
+    std::array::from_fn(|i| {
+        turns.sort_by(|a, b| a[i].total_cmp(&b[i]));
+        turns[turns.len() / 2][i]
+    })
 }
 
 pub fn time(seconds: f64) -> String {

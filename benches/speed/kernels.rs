@@ -7,7 +7,7 @@ use lowcrest::internal::random::noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler, upsample_plain};
 use lowcrest::internal::{C32, envelope, simd};
 
-use crate::harness::{Table, Target, least, round};
+use crate::harness::{Table, Target, median, round};
 
 pub const RAPP: Model = Model { curve: Curve::Rapp(3.0), saturation_power: 4.0, am_pm_rad: 0.0 };
 
@@ -30,7 +30,7 @@ pub fn against_plain(table: &mut Table) {
         samples[..48].iter().enumerate().map(|(carrier, &value)| Choice { carrier, value }).collect();
     let mut decider = Decider::new(Estimator::Polynomial, 1.5, 64, 4, 32);
     decider.load(&samples[64..128], &choices);
-    let times = least(|| {
+    let times = median(|| {
         [
             round(|| decider.decide(C32::ONE, None, &mut choices)),
             round(|| decide_plain(Estimator::Polynomial, 1.5, &samples[..256], &decider.tones, &mut choices)),
@@ -44,20 +44,20 @@ pub fn against_plain(table: &mut Table) {
         out.clear();
         upsampler.process(&samples, &mut out);
     };
-    row("RRC, 4096 samples", 4.0, least(|| [round(&mut fast), round(|| upsample_plain(&samples, &taps, 4))]));
+    row("RRC, 4096 samples", 4.0, median(|| [round(&mut fast), round(|| upsample_plain(&samples, &taps, 4))]));
 
     let (mut parted, mut over) = (simd::planar(samples.len()), Vec::new());
     envelope::split(&samples, &mut parted);
-    let times = least(|| {
+    let times = median(|| {
         [
             round(|| envelope::above(&parted, samples.len(), 4.0, &mut over)),
             round(|| envelope::above_plain(&samples, 4.0, &mut over)),
         ]
     });
     row("Clipping scan, 4096 samples", 1.0, times);
-    let scan = [times[0], least(|| [round(|| screen(&samples, 2.0, &mut over))])[0]];
+    let scan = [times[0], median(|| [round(|| screen(&samples, 2.0, &mut over))])[0]];
 
-    let times = least(|| {
+    let times = median(|| {
         [
             round(|| {
                 out.clone_from(&samples);
@@ -70,7 +70,7 @@ pub fn against_plain(table: &mut Table) {
 
     let (mut interpolator, mut phases) =
         (Interpolator::default(), vec![Default::default(); (samples.len() - 2 * REACH) / simd::LANES]);
-    let times = least(|| [round(|| interpolator.run(&samples, &mut phases)), round(|| quarters_plain(&samples))]);
+    let times = median(|| [round(|| interpolator.run(&samples, &mut phases)), round(|| quarters_plain(&samples))]);
     row("The meter's interpolation, 4096 samples", 1.0, times);
     table.compare("Clipping scan, 4096 samples", "Wang's screening test", scan, Target::AtLeast(1.0));
 }
@@ -82,7 +82,7 @@ pub fn against_memory(table: &mut Table) {
     let mut out = samples.clone();
     for smoothness in [3.0, 2.5] {
         let model = Model { curve: Curve::Rapp(smoothness), ..RAPP };
-        let times = least(|| {
+        let times = median(|| {
             let copy = round(|| std::hint::black_box(&mut out).copy_from_slice(&samples));
             [round(|| out.chunks_mut(PIECE).for_each(|piece| model.apply(piece))), copy]
         });
@@ -92,7 +92,7 @@ pub fn against_memory(table: &mut Table) {
     let (mut meter, mut interpolator, mut phases) =
         (lowcrest::internal::Meter::new(Some(80)), Interpolator::default(), [Default::default(); 16]);
     let windows = || samples.windows(256 + 2 * REACH).step_by(256);
-    let times = least(|| {
+    let times = median(|| {
         [
             round(|| samples.chunks(PIECE).for_each(|piece| meter.push(piece))),
             round(|| windows().for_each(|window| interpolator.run(window, std::hint::black_box(&mut phases)))),

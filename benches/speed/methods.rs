@@ -4,7 +4,7 @@ use lowcrest::internal::grid::Transform;
 use lowcrest::internal::random::{Random, noise};
 use lowcrest::internal::{C32, Part, Plan, plan};
 
-use crate::harness::{Table, Target, least, round, time};
+use crate::harness::{Table, Target, median, round, time};
 
 /// What times a round, in seconds for each symbol, over the same `count` symbols every time.
 fn per_symbol(layout: &str, method: &str, count: usize) -> Option<impl FnMut() -> f64 + use<>> {
@@ -37,19 +37,17 @@ pub fn targets(table: &mut Table) {
     let fast = Plan { layout: "fft=64".into(), methods: vec!["extend".into()], symbols: 200_000, ..Plan::default() };
     let gain_db = Part::merge(vec![fast.run((1, 1), |_| {}).unwrap()], Some(1e-3)).unwrap().methods[0].gain_db;
     let (mut extend, mut slm) = (at_64("extend"), at_64("slm:candidates=16"));
-    let [extend, slm, transforms] = least(|| [extend(), slm(), 16.0 * bare(256)]);
+    let [extend, slm, transforms] = median(|| [extend(), slm(), 16.0 * bare(256)]);
     let work = format!("`extend`, N = 64, gaining {gain_db:.2} dB ({})", table.verdict(gain_db, Target::AtLeast(4.2)));
     table.compare(&work, "`slm:candidates=16`", [extend, slm], Target::AtMost(0.5));
     table.compare("`slm:candidates=16`", "16 bare 256-point FFTs", [slm, transforms], Target::AtMost(1.5));
     // No symbol gets under these thresholds, so every iteration runs.
     for (tones, threshold_db) in [(25, 5.5), (102, 4.3)] {
         let layout = format!("fft=512,qam=64,reserved={tones}");
-        let [mut few, mut many] = [8, 16].map(|iterations| {
-            per_symbol(&layout, &format!("tr:threshold-db={threshold_db},iterations={iterations}"), 100).unwrap()
-        });
-        let [few, many, one] = least(|| [few(), many(), bare(2048)]);
-        let work = format!("One `tr` iteration, N = 512 at 4x, {tones} tones");
-        table.compare(&work, "a bare 2048-point FFT pair", [(many - few) / 8.0, 2.0 * one], Target::AtMost(1.0));
+        let mut tr = per_symbol(&layout, &format!("tr:threshold-db={threshold_db},iterations=16"), 100).unwrap();
+        let times = median(|| [tr() / 16.0, 2.0 * bare(2048)]);
+        let work = format!("One `tr` iteration of 16, with its share of the set-up, N = 512 at 4x, {tones} tones");
+        table.compare(&work, "a bare 2048-point FFT pair", times, Target::AtMost(1.0));
     }
 }
 
@@ -67,7 +65,7 @@ pub fn kou(table: &mut Table) {
         let [low, high] = [2, 4].map(|oversample| {
             let mut both = [format!("derandomize:{setting}"), "slm:candidates=16".into()]
                 .map(|method| at_64(&format!("{method},oversample={oversample}")));
-            let [ours, slm] = least(|| both.each_mut().map(|time| time()));
+            let [ours, slm] = median(|| both.each_mut().map(|time| time()));
             format!("{:.1}", ours / slm)
         });
         table.row(
@@ -91,7 +89,7 @@ pub fn rates(table: &mut Table) {
             let measured = (!slow || fft <= 512)
                 .then(|| per_symbol(&layout, method, (if slow { 8192 } else { 65_536 } / fft).max(2)))
                 .flatten()
-                .map(|mut time| least(|| [time()])[0]);
+                .map(|mut time| median(|| [time()])[0]);
             measured.map_or(String::new(), |seconds| format!("{}, {:.2}", time(seconds), fft as f64 / seconds / 1e6))
         };
         let cells = [64, 512, 4096, 32768].map(cell);

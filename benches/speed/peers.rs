@@ -7,7 +7,7 @@ use lowcrest::internal::random::{noise, shaped_noise};
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 
 use crate::commands::Shell;
-use crate::harness::{Table, Target, least, round};
+use crate::harness::{Table, Target, median, round};
 
 /// The VOLK kernels behind the blocks that are timed.
 const KERNELS: &str = "32fc_32f_dot_prod|32fc_magnitude_32f|32fc_x2_(multiply|divide)_32fc|32fc_s32fc?_multiply|32f_x2_(interleave|subtract)";
@@ -22,7 +22,11 @@ pub fn gnu_radio(table: &mut Table) {
 
     peer("tests/peers/dvbt2.py make 10 in.cf32");
     let reduce = "reduce in.cf32 -o out.cf32 --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10 --threads 1";
-    let times = least(|| [shell.time(reduce).cpu, peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32")]);
+    let times = median(|| {
+        // Neither side pays for replacing the last turn's file.
+        shell.run("rm -f out.cf32 peer.cf32");
+        [shell.time(reduce).cpu, peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32")]
+    });
     let peak_db = |file: &str| {
         shell.json(&format!("measure {file} --fft 8192"))["ccdf_per_symbol"][1]["peak_dbfs"].as_f64().unwrap()
     };
@@ -37,7 +41,7 @@ pub fn gnu_radio(table: &mut Table) {
     let (mut upsampler, mut room) = (Upsampler::new(shape), vec![C32::ZERO; 4 * 4096]);
     // Its taps must fill whole phases.
     let filter = PolyphaseResamplingFir::<C32, C32, _>::new(4, 1, [shape.taps(), vec![0.0; 3]].concat());
-    let [ours, gnu_radio, futuredsp] = least(|| {
+    let [ours, gnu_radio, futuredsp] = median(|| {
         [
             round(|| {
                 out.clear();
@@ -59,7 +63,7 @@ pub fn gnu_radio(table: &mut Table) {
             blind.process(chunk, &mut out);
         }
     };
-    let times = least(|| [round(&mut cancel) / signal.len() as f64, peer("benches/speed/gnuradio_blocks.py clip")]);
+    let times = median(|| [round(&mut cancel) / signal.len() as f64, peer("benches/speed/gnuradio_blocks.py clip")]);
     table.compare(
         "`peak-cancel` to 7 dB at 4x, tracking, a sample",
         "one clip and FFT filter",

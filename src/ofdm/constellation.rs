@@ -42,14 +42,17 @@ impl Constellation {
     }
 
     /// The word of the nearest point.
+    #[inline(always)]
     pub fn word(&self, point: C32) -> u8 {
         let (re_sign, im_sign) = (u32::from(point.re < 0.0), u32::from(point.im < 0.0));
         if self.bits == 1 {
             return re_sign as u8;
         }
         let (width, scale) = (self.bits / 2 - 1, 0.5 / self.unit);
+        let top = ((1 << width) - 1) as f32;
         let gray = |x: f32| {
-            let level = ((x.abs() * scale) as u32).min((1 << width) - 1);
+            // Adding 2²³ leaves the nearest whole number in the low bits, which vectorizes as a cast does not.
+            let level = ((x.abs() * scale - 0.5).max(0.0).min(top) + 8_388_608.0).to_bits() & 0xff;
             level ^ level >> 1
         };
         (re_sign << (self.bits - 1) | im_sign << (self.bits - 2) | gray(point.re) << width | gray(point.im)) as u8

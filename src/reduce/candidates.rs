@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::{Entry, Family, OVERSAMPLE, SymbolMethod};
 use crate::dsp::C32;
 use crate::dsp::grid::Grid;
+use crate::dsp::simd::kernel;
 use crate::ofdm::coding::pattern;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
@@ -43,8 +44,7 @@ struct Scrambler {
     count: usize,
     constellation: Constellation,
     points: Box<[C32; 256]>,
-    data: Vec<usize>,
-    /// Each run of neighbouring data carriers: its first carrier, and its places in `data`.
+    /// Each run of neighbouring data carriers: its first carrier, and its places among the words.
     runs: Vec<(usize, Range<usize>)>,
     /// For each candidate in turn, what it XORs onto each data carrier's word.
     patterns: Vec<u8>,
@@ -68,23 +68,34 @@ impl Scrambler {
                 .map(|i| pattern(i / data.len(), label_bits, i % data.len(), qam.bits))
                 .collect(),
             words: vec![0; data.len()],
-            data,
         }
     }
 
     fn load(&mut self, carriers: &[C32]) {
-        self.words.iter_mut().zip(&self.data).for_each(|(word, &k)| *word = self.constellation.word(carriers[k]));
+        load(self, carriers);
     }
 
     /// Sets the data carriers of `out` to the loaded symbol's under `label`.
     fn scramble(&self, label: usize, out: &mut [C32]) {
-        let patterns = &self.patterns[label * self.data.len()..];
+        let patterns = &self.patterns[label * self.words.len()..];
         for (first, run) in &self.runs {
             let words = self.words[run.clone()].iter().zip(&patterns[run.clone()]);
             out[*first..]
                 .iter_mut()
                 .zip(words)
                 .for_each(|(out, (word, pattern))| *out = self.points[usize::from(word ^ pattern)]);
+        }
+    }
+}
+
+kernel! {
+    /// A plain loop, here only to be compiled for the vector unit.
+    fn load[_s](this: &'a mut Scrambler, carriers: &'a [C32]) {
+        let constellation = this.constellation;
+        for (first, run) in &this.runs {
+            for (word, &point) in this.words[run.clone()].iter_mut().zip(&carriers[*first..]) {
+                *word = constellation.word(point);
+            }
         }
     }
 }
