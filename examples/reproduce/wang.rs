@@ -129,8 +129,16 @@ pub fn amplified(book: &mut Book) -> Result<()> {
         methods: book.plan("", &methods, 0).methods,
         ..ideal.clone()
     };
-    let nominal = book.run(&Plan { nominal_gain: true, ..amplified.clone() }, 1e-2)?;
-    let (ideal, corrected) = (book.run(&ideal, 1e-2)?, book.run(&amplified, 1e-2)?);
+    // Data on the 102 tones too drives the same amplifier 0.96 dB harder.
+    let filled = Plan {
+        layout: "fft=512,qam=64".into(),
+        amplifier: Some("smoothness=3,backoff-db=4.5".into()),
+        ..ideal.clone()
+    };
+    let both = |plan: &Plan| {
+        anyhow::Ok((book.run(&Plan { nominal_gain: true, ..plan.clone() }, 1e-2)?, book.run(plan, 1e-2)?))
+    };
+    let (ideal, filled, (nominal, corrected)) = (book.run(&ideal, 1e-2)?, both(&filled)?, both(&amplified)?);
     let outcome = |row: &lowcrest::internal::Row| {
         let rate = |i: usize| ((row.ber[i].errors as f64).max(0.5) / row.ber[i].bits as f64).log10();
         match (1..row.ber.len()).find(|&i| rate(i) < -6.0) {
@@ -143,12 +151,18 @@ pub fn amplified(book: &mut Book) -> Result<()> {
         }
     };
     let mut rows = vec![format!("Ideal amplifier | 1e-6 at 18.6 dB | {0} | {0} | | |", outcome(&ideal.methods[0]))];
-    let published = [("floor 6e-3", "-24.5"), ("floor 2e-5", "-29.5"), ("1e-6 at 22.0 dB", "-34.5"), ("", "")];
-    for ((row, fitted), paper) in nominal.methods.iter().zip(&corrected.methods).zip(published) {
+    let published =
+        [("floor 6e-3", "-24.5"), ("", ""), ("floor 2e-5", "-29.5"), ("1e-6 at 22.0 dB", "-34.5"), ("", "")];
+    let measured = filled.0.methods.iter().zip(&filled.1.methods).chain(nominal.methods.iter().zip(&corrected.methods));
+    for (i, ((row, fitted), paper)) in measured.zip(published).enumerate() {
         let [shoulder, total] = [row.shoulder_db, row.out_of_band_db].map(|db| db.unwrap_or(f64::NAN));
+        if let Ok(radiation) = paper.1.parse::<f64>() {
+            book.expect("the shoulder", shoulder, radiation - 0.75, radiation + 0.75);
+        }
         rows.push(format!(
-            "`{}` | {} | {} | {} | {} | {shoulder:.1} | {total:.1}",
+            "`{}`{} | {} | {} | {} | {} | {shoulder:.1} | {total:.1}",
             row.method,
+            if i == 0 { ", with data on the tones too" } else { "" },
             paper.0,
             outcome(row),
             outcome(fitted),

@@ -169,7 +169,7 @@ pub fn rx(args: &Rx) -> Result<Graph> {
     }
     let mut chain = Chain::new(layout);
     chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
-    if !args.session.report.files().is_empty() {
+    if args.session.ui.is_some() || !args.session.report.files().is_empty() {
         chain.add("received", &meter::METER, &[])?;
     }
     if waveform.rrc.is_some() {

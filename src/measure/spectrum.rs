@@ -10,6 +10,8 @@ use crate::units::db;
 pub const BINS: usize = 4096;
 /// Segments, 2²⁰ samples' worth, that are all taken whatever the stride.
 const EVERY: u64 = 512;
+/// Bins that fade alike.
+const CELL: usize = 8;
 
 /// A stretch of frequencies.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -48,6 +50,8 @@ pub struct Welch {
     pending: Vec<C32>,
     segment: Vec<C32>,
     sums: Vec<f64>,
+    /// The sum of each [`CELL`] after the last fading.
+    faded: Vec<f64>,
     segments: u64,
     /// Loud segments count for more, so that the noise between bursts does not hide their spectrum.
     emphasis: bool,
@@ -64,6 +68,7 @@ impl Welch {
             pending: Vec::new(),
             segment,
             sums: vec![0.0; BINS],
+            faded: vec![0.0; BINS / CELL],
             segments: 0,
             emphasis,
             stride: 1,
@@ -95,9 +100,14 @@ impl Welch {
         self.pending.clear();
     }
 
-    /// Lets the past count for this fraction of what it did.
-    pub fn fade(&mut self, fraction: f64) {
-        self.sums.iter_mut().for_each(|sum| *sum *= fraction);
+    /// Lets the past count for less, and for much less at frequencies where next to nothing has come since the last call.
+    pub fn fade(&mut self) {
+        for (sums, faded) in self.sums.chunks_mut(CELL).zip(&mut self.faded) {
+            let total: f64 = sums.iter().sum();
+            let fraction = if total < 1.01 * *faded { 0.1 } else { 0.75 };
+            sums.iter_mut().for_each(|sum| *sum *= fraction);
+            *faded = total * fraction;
+        }
     }
 
     /// `None` while there have been only zeros.

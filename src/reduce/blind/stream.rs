@@ -232,7 +232,7 @@ impl Blind {
             if self.blocks % 16 == 3 {
                 self.survey.welch.forget_pending();
                 let bands = self.survey.bands(&self.aim);
-                self.survey.welch.fade(0.75);
+                self.survey.welch.fade();
                 let near = |(new, old): (&Band, &Band)| {
                     (new.low - old.low).abs().max((new.high - old.high).abs()) < 0.01 * old.width() + 5e-4
                 };

@@ -6,6 +6,7 @@ use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::grid::Transform;
 use crate::dsp::random::{noise, shaped_noise};
 use crate::measure::evm::Sums;
+use crate::measure::spectrum::{Band, Spectrum};
 use crate::units::db;
 
 type Shape = fn(f64) -> bool;
@@ -132,6 +133,19 @@ fn a_pipe_is_followed_through_silence_a_leap_in_level_and_a_move_in_frequency() 
         );
     }
     assert!((blind.bands()[0].low - 0.1).abs() < 0.01 && blind.bands().len() == 1);
+}
+
+#[test]
+fn a_band_that_a_pipe_has_left_soon_gets_no_error() {
+    let around = |centre: f64, len| shaped_noise(3, len, |f| f64::from((f - centre).abs() < 0.1));
+    // To another channel, and by half its width.
+    for centre in [0.2, -0.05] {
+        let input = [around(-0.15, 1 << 20), around(centre, 1 << 19)].concat();
+        let output = reduce("peak-cancel", &input, false).0;
+        let error: Vec<C32> = output.iter().zip(&input).skip((1 << 20) + 300_000).map(|(y, x)| y - x).collect();
+        let outside = 1.0 - Spectrum::of(&error, false).unwrap().share(Band::around(centre, 0.21));
+        assert!(outside < 1e-4, "{centre}: {outside}");
+    }
 }
 
 #[test]
