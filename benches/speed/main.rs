@@ -25,6 +25,7 @@ const SECTIONS: &[Section] = &[
     ("live", commands::live),
     ("growth", commands::growth),
     ("rates", methods::rates),
+    ("blind", methods::blind),
     ("radio", radio::highest_rate),
 ];
 

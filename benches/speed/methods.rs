@@ -1,7 +1,8 @@
 //! The symbol methods beside their baselines, and at each size.
 
+use lowcrest::internal::blind::{Aim, Blind};
 use lowcrest::internal::grid::Transform;
-use lowcrest::internal::random::{Random, noise};
+use lowcrest::internal::random::{Random, noise, shaped_noise};
 use lowcrest::internal::{C32, Part, Plan, plan};
 
 use crate::harness::{Table, Target, median, round, time};
@@ -98,4 +99,28 @@ pub fn rates(table: &mut Table) {
             &[&format!("`{method}`"), &cells[0], &cells[1], &cells[2], &cells[3]],
         );
     }
+}
+
+/// The sample rate of each blind method, tracking noise that fills a quarter or 80% of the rate.
+pub fn blind(table: &mut Table) {
+    for method in ["peak-cancel", "clip-filter"] {
+        let [narrow, wide] = [0.25, 0.8].map(|width| {
+            let mut reduce = per_sample(method, width);
+            format!("{:.0}", 1e-6 / median(|| [reduce()])[0])
+        });
+        table.row("MS/s, to 7 dB | A quarter of the rate | 80%", &[&format!("`{method}`"), &narrow, &wide]);
+    }
+}
+
+/// What times a round of a blind method, in seconds for each sample of noise that fills `width` of its rate.
+pub fn per_sample(method: &str, width: f64) -> impl FnMut() -> f64 + use<> {
+    let (signal, mut out) = (shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0)), Vec::new());
+    let mut blind = Blind::new(Aim::of(&format!("{method}:papr-db=7").parse().unwrap(), None).unwrap(), None);
+    let mut all = move || {
+        for chunk in signal.chunks(1 << 14) {
+            out.clear();
+            blind.process(chunk, &mut out);
+        }
+    };
+    move || round(&mut all) / f64::from(1 << 20)
 }

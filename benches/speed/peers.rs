@@ -2,8 +2,7 @@
 
 use futuredsp::{Filter, PolyphaseResamplingFir};
 use lowcrest::internal::C32;
-use lowcrest::internal::blind::{Aim, Blind};
-use lowcrest::internal::random::{noise, shaped_noise};
+use lowcrest::internal::random::noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 
 use crate::commands::Shell;
@@ -55,15 +54,8 @@ pub fn gnu_radio(table: &mut Table) {
         table.compare("RRC, 4x, 129 taps, an input sample", name, [ours, theirs], Target::AtLeast(5.0));
     }
 
-    let signal = shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < 0.125));
-    let mut blind = Blind::new(Aim::of(&"peak-cancel:papr-db=7".parse().unwrap(), None).unwrap(), None);
-    let mut cancel = || {
-        for chunk in signal.chunks(1 << 14) {
-            out.clear();
-            blind.process(chunk, &mut out);
-        }
-    };
-    let times = median(|| [round(&mut cancel) / signal.len() as f64, peer("benches/speed/gnuradio_blocks.py clip")]);
+    let mut cancel = crate::methods::per_sample("peak-cancel", 0.25);
+    let times = median(|| [cancel(), peer("benches/speed/gnuradio_blocks.py clip")]);
     table.compare(
         "`peak-cancel` to 7 dB at 4x, tracking, a sample",
         "one clip and FFT filter",
