@@ -24,7 +24,7 @@ pub struct Writer {
     pub samples: u64,
     /// Samples that an integer format could not hold.
     pub saturated: u64,
-    /// Their energy, and that of what rounding and saturation did to them.
+    /// The energy of all samples written as integers, and of what rounding and saturation did to them.
     energy: f64,
     error: f64,
     rounded: Vec<C32>,
@@ -102,9 +102,13 @@ impl Writer {
 
     /// What an integer format has cost, if that is enough to matter.
     pub fn loss(&self) -> Option<String> {
-        (self.error > NOTICEABLE * self.energy).then(|| format!(
-  "as integers, the output has an error {:.0} dB under the signal, which the other figures leave out; `measure` it, or change its level or format",
-  db(self.energy / self.error)))
+        (self.error > NOTICEABLE * self.energy).then(|| {
+            format!(
+                "as integers, the output has an error {:.0} dB under the signal, which the other figures leave out; \
+                 `measure` it, or change its level or format",
+                db(self.energy / self.error)
+            )
+        })
     }
 
     /// Gives the finished files, to be committed in order.

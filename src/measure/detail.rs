@@ -1,7 +1,6 @@
 //! What plots and the amplifier's verdict need of a stream, beyond the meter's figures.
 
 use super::spectrum::Welch;
-
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, append};
 

@@ -1,21 +1,21 @@
-//! Shares a batch of independent jobs among the cores.
+//! Shares a batch of independent jobs among the cores. Times are in microseconds.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 /// A core that sleeps can take milliseconds to wake, above all in a virtual machine. So after a batch, threads stay
 /// awake for a third of the time that it took, and for this long at most.
-const AWAKE: Duration = Duration::from_millis(4);
+const AWAKE: u64 = 4000;
 
 /// A batch must wait for helpers that wake late. If that loses more time than they have saved, the bank works alone for
-/// this many times the loss. Savings count up to a limit, in microseconds.
+/// this many times the loss. Savings count up to a limit.
 const SHUN: u64 = 20;
 const MOST_SAVED: u64 = 100_000;
 
-/// The batches begun by all banks, and the time until which helpers wait for the next, in microseconds.
+/// The batches begun by all banks, and the time until which helpers wait for the next.
 static BATCHES: AtomicU64 = AtomicU64::new(0);
 static AWAKE_UNTIL: AtomicU64 = AtomicU64::new(0);
 
@@ -73,7 +73,7 @@ impl<W: Send> Bank<W> {
                 done += 1;
             }
             let now = micros();
-            let until = now + ((now - started) / 3).min(AWAKE.as_micros() as u64);
+            let until = now + ((now - started) / 3).min(AWAKE);
             (AWAKE_UNTIL.fetch_max(until, Relaxed).max(until), ((now - began) * count as u64).checked_div(done))
         };
         let alone = pool.in_place_scope(|scope| {
@@ -89,7 +89,8 @@ impl<W: Send> Bank<W> {
             alone
         });
         let now = micros();
-        let (taken, allowed) = (now - started, self.saved + alone.unwrap_or(now - started));
+        let taken = now - started;
+        let allowed = self.saved + alone.unwrap_or(taken);
         self.saved = allowed.saturating_sub(taken).min(MOST_SAVED);
         self.alone_until = now + SHUN * taken.saturating_sub(allowed);
     }

@@ -71,10 +71,6 @@ impl Scrambler {
         }
     }
 
-    fn load(&mut self, carriers: &[C32]) {
-        load(self, carriers);
-    }
-
     /// Sets the data carriers of `out` to the loaded symbol's under `label`.
     fn scramble(&self, label: usize, out: &mut [C32]) {
         let patterns = &self.patterns[label * self.words.len()..];
@@ -89,7 +85,7 @@ impl Scrambler {
 }
 
 kernel! {
-    /// A plain loop, here only to be compiled for the vector unit.
+    /// Reads the words of a symbol. A plain loop, here only to be compiled for the vector unit.
     fn load[_s](this: &'a mut Scrambler, carriers: &'a [C32]) {
         let constellation = this.constellation;
         for (first, run) in &this.runs {
@@ -108,7 +104,7 @@ struct Selective {
 impl SymbolMethod for Selective {
     fn reduce(&mut self, carriers: &mut [C32], _: f32) -> bool {
         let mut best = (self.grid.peak(carriers), 0);
-        self.scrambler.load(carriers);
+        load(&mut self.scrambler, carriers);
         for label in 1..self.scrambler.count {
             self.scrambler.scramble(label, self.grid.carriers());
             let peak = self.grid.loaded_peak();
@@ -152,7 +148,7 @@ impl<R: Refine> SymbolMethod for Refined<R> {
 
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
         if self.scrambler.count > 1 {
-            self.scrambler.load(carriers);
+            load(&mut self.scrambler, carriers);
             self.trial.copy_from_slice(carriers);
         }
         let mut lowest = self.search.refine(carriers, mean_power);

@@ -4,7 +4,6 @@ use super::Aim;
 use super::limiter::Limiter;
 use super::pulse::LONGEST;
 use super::survey::{Ceilings, PREVIEW, Survey};
-
 use crate::dsp::envelope::energy;
 use crate::dsp::interpolate::REACH;
 use crate::dsp::simd::{LANES, V, kernel};
