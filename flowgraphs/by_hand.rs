@@ -5,18 +5,33 @@
 use futuresdr::blocks::{Head, NullSink, NullSource, VectorSink};
 use futuresdr::prelude::*;
 use lowcrest::Layout;
-use lowcrest::blocks::{Amplifier, Derandomizer, Mapper, Modulator, PaprMeter, RrcUpsampler, Scrambler, ToneReserver};
+use lowcrest::blocks::{
+    Amplifier, Derandomizer, Mapper, Modulator, PaprMeter, RrcUpsampler, Scrambler, ToneReserver,
+};
 
 fn main() -> anyhow::Result<()> {
     let layout: Layout = "fft=64,cp=16,window=4,oversample=2,qam=16,reserved=4".parse()?;
     let (zeros, head) = (NullSource::<u8>::new(), Head::<u8>::new(60_000));
-    let (scrambler, mapper) = (Scrambler::new()?, Mapper::new(&layout, &"derandomize".parse()?)?);
+    let (scrambler, mapper) = (
+        Scrambler::new()?,
+        Mapper::new(&layout, &"derandomize".parse()?)?,
+    );
     let extend = Derandomizer::new(&layout, "rotations=4,flips=1")?;
     let reserve = ToneReserver::new(&layout, "tr-adaptive:threshold-db=5.2")?;
-    let (modulator, rrc) = (Modulator::new(&layout)?, RrcUpsampler::new("factor=4,roll-off=0.12")?);
+    let (modulator, rrc) = (
+        Modulator::new(&layout)?,
+        RrcUpsampler::new("factor=4,roll-off=0.12")?,
+    );
     let amplifier = Amplifier::new("smoothness=3,backoff-db=7")?;
-    let (plain, before, after) = (Modulator::new(&layout)?, PaprMeter::new("")?, PaprMeter::new("")?);
-    let (discard, keep) = (NullSink::<Complex32>::new(), VectorSink::<Complex32>::new(0));
+    let (plain, before, after) = (
+        Modulator::new(&layout)?,
+        PaprMeter::new("")?,
+        PaprMeter::new("")?,
+    );
+    let (discard, keep) = (
+        NullSink::<Complex32>::new(),
+        VectorSink::<Complex32>::new(0),
+    );
     let meters = [("before", before.monitor()), ("after", after.monitor())];
 
     let mut fg = Flowgraph::new();
@@ -27,7 +42,10 @@ fn main() -> anyhow::Result<()> {
     let fg = lowcrest::blocks::runtime().run(fg)?;
 
     for (name, meter) in meters {
-        println!("PAPR {name}: {:.2} dB", meter.reading("papr_db").unwrap_or(f64::NAN));
+        println!(
+            "PAPR {name}: {:.2} dB",
+            meter.reading("papr_db").unwrap_or(f64::NAN)
+        );
     }
     println!("{} samples out", keep.get(&fg)?.items().len());
     Ok(())

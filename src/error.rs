@@ -56,12 +56,16 @@ pub(crate) use {failed, usage};
 pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> Error {
     let known: Vec<&str> = known.into_iter().collect();
     let likeness = |other: &str| strsim::jaro_winkler(&name.to_lowercase(), other);
-    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    let nearest = known
+        .iter()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     let name = name.escape_debug();
     let all = known.join(", ");
     match nearest {
         None => usage!("unknown {what} `{name}`: there are none"),
-        Some(near) if likeness(near) > 0.8 => usage!("unknown {what} `{name}`; did you mean `{near}`? (known: {all})"),
+        Some(near) if likeness(near) > 0.8 => {
+            usage!("unknown {what} `{name}`; did you mean `{near}`? (known: {all})")
+        }
         Some(_) => usage!("unknown {what} `{name}` (known: {all})"),
     }
 }

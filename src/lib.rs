@@ -54,6 +54,10 @@ pub mod internal {
         method: &crate::Method,
         layout: &crate::Layout,
     ) -> crate::Result<(Box<dyn SymbolMethod>, SymbolMap, f32)> {
-        Ok((method.plan(layout)?, SymbolMap::new(layout, method.coding(layout)?), layout.symbol_power()))
+        Ok((
+            method.plan(layout)?,
+            SymbolMap::new(layout, method.coding(layout)?),
+            layout.symbol_power(),
+        ))
     }
 }

@@ -35,7 +35,14 @@ pub struct Param {
 
 impl Param {
     pub const fn new(key: &'static str, domain: Domain, doc: &'static str) -> Self {
-        Self { key, domain, unit: "", default: None, doc, live: false }
+        Self {
+            key,
+            domain,
+            unit: "",
+            default: None,
+            doc,
+            live: false,
+        }
     }
 
     pub const fn unit(self, unit: &'static str) -> Self {
@@ -43,7 +50,10 @@ impl Param {
     }
 
     pub const fn default(self, value: &'static str) -> Self {
-        Self { default: Some(value), ..self }
+        Self {
+            default: Some(value),
+            ..self
+        }
     }
 
     pub const fn live(self) -> Self {
@@ -54,7 +64,9 @@ impl Param {
     pub fn range(&self) -> String {
         let text = match self.domain {
             Domain::Int(low, high) => format!("a whole number from {low} to {high} {}", self.unit),
-            Domain::Float(low, high) if high >= 1e6 => format!("a number from {low} to {high:e} {}", self.unit),
+            Domain::Float(low, high) if high >= 1e6 => {
+                format!("a number from {low} to {high:e} {}", self.unit)
+            }
             Domain::Float(low, high) => format!("a number from {low} to {high} {}", self.unit),
             Domain::Choice(names) => format!("one of {}", names.join(", ")),
             Domain::Flag => "true or false".into(),
@@ -89,17 +101,32 @@ impl Param {
     /// Checks `text`, and gives its one spelling.
     fn canonical(&self, text: &str) -> Result<String> {
         let word = text.trim().to_lowercase();
-        let number = if self.unit == "Hz" { parse_hz(&word) } else { word.parse::<f64>().ok() };
+        let number = if self.unit == "Hz" {
+            parse_hz(&word)
+        } else {
+            word.parse::<f64>().ok()
+        };
         let value = match self.domain {
             Domain::Int(low, high) => number
                 .filter(|n| n.fract() == 0.0 && (low as f64..=high as f64).contains(n))
                 .map(|n| (n as u64).to_string()),
-            Domain::Float(low, high) => number.filter(|n| (low..=high).contains(n)).map(|n| n.to_string()),
+            Domain::Float(low, high) => number
+                .filter(|n| (low..=high).contains(n))
+                .map(|n| n.to_string()),
             Domain::Choice(names) => names.contains(&word.as_str()).then_some(word),
             Domain::Flag => ["true", "false"].contains(&word.as_str()).then_some(word),
-            Domain::Text | Domain::Path | Domain::Method => (!text.is_empty()).then(|| text.to_string()),
+            Domain::Text | Domain::Path | Domain::Method => {
+                (!text.is_empty()).then(|| text.to_string())
+            }
         };
-        value.ok_or_else(|| usage!("`{}` must be {}, not `{}`", self.key, self.range(), text.escape_debug()))
+        value.ok_or_else(|| {
+            usage!(
+                "`{}` must be {}, not `{}`",
+                self.key,
+                self.range(),
+                text.escape_debug()
+            )
+        })
     }
 }
 
@@ -112,7 +139,10 @@ pub struct Settings {
 
 impl Settings {
     pub fn new(params: &'static [Param]) -> Self {
-        Self { params, values: vec![None; params.len()] }
+        Self {
+            params,
+            values: vec![None; params.len()],
+        }
     }
 
     /// Reads `key=value,...`.
@@ -134,16 +164,28 @@ impl Settings {
 
     pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
         let Some(index) = self.params.iter().position(|param| param.key == key) else {
-            return Err(unknown("key", key, self.params.iter().map(|param| param.key)));
+            return Err(unknown(
+                "key",
+                key,
+                self.params.iter().map(|param| param.key),
+            ));
         };
         let param = &self.params[index];
-        let automatic = param.default.is_none() && param.domain != Domain::Path && text.trim() == "auto";
-        self.values[index] = if automatic { None } else { Some(param.canonical(text)?) };
+        let automatic =
+            param.default.is_none() && param.domain != Domain::Path && text.trim() == "auto";
+        self.values[index] = if automatic {
+            None
+        } else {
+            Some(param.canonical(text)?)
+        };
         Ok(())
     }
 
     fn index(&self, key: &str) -> usize {
-        self.params.iter().position(|param| param.key == key).unwrap_or_else(|| panic!("`{key}` is not declared"))
+        self.params
+            .iter()
+            .position(|param| param.key == key)
+            .unwrap_or_else(|| panic!("`{key}` is not declared"))
     }
 
     /// Whether the user chose this key's value.
@@ -153,7 +195,10 @@ impl Settings {
 
     /// The keys that the user chose, with their values.
     pub fn given(&self) -> impl Iterator<Item = (&'static Param, &str)> {
-        self.params.iter().zip(&self.values).filter_map(|(param, value)| Some((param, value.as_deref()?)))
+        self.params
+            .iter()
+            .zip(&self.values)
+            .filter_map(|(param, value)| Some((param, value.as_deref()?)))
     }
 
     /// The chosen value, or else the default.
@@ -163,7 +208,8 @@ impl Settings {
     }
 
     pub fn required(&self, key: &str) -> Result<&str> {
-        self.get(key).ok_or_else(|| usage!("`{key}` is missing: {}", self.params[self.index(key)].doc))
+        self.get(key)
+            .ok_or_else(|| usage!("`{key}` is missing: {}", self.params[self.index(key)].doc))
     }
 
     pub fn maybe_float(&self, key: &str) -> Option<f64> {
@@ -175,7 +221,8 @@ impl Settings {
     }
 
     pub fn float(&self, key: &str) -> f64 {
-        self.maybe_float(key).unwrap_or_else(|| panic!("`{key}` has no default"))
+        self.maybe_float(key)
+            .unwrap_or_else(|| panic!("`{key}` has no default"))
     }
 
     pub fn int(&self, key: &str) -> usize {
@@ -194,7 +241,13 @@ impl Settings {
 /// The chosen values, as [`Settings::parse`] reads them.
 impl std::fmt::Display for Settings {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.given().map(|(param, value)| format!("{}={value}", param.key)).collect::<Vec<_>>().join(","))
+        f.write_str(
+            &self
+                .given()
+                .map(|(param, value)| format!("{}={value}", param.key))
+                .collect::<Vec<_>>()
+                .join(","),
+        )
     }
 }
 
@@ -214,7 +267,9 @@ pub fn pairs(text: &str) -> Result<Vec<(String, String)>> {
                 pairs.push((key.into(), value.trim().into()));
             }
             (None, Some(last)) => last.1 += &format!(",{}", piece.trim()),
-            (None, None) => return Err(usage!("expected key=value, not `{}`", piece.escape_debug())),
+            (None, None) => {
+                return Err(usage!("expected key=value, not `{}`", piece.escape_debug()));
+            }
         }
     }
     Ok(pairs)
@@ -234,7 +289,11 @@ mod tests {
     fn lists_units_and_defaults_are_read() {
         let settings = Settings::parse(PARAMS, "tones=1, -5,9, rate=2 MHz").unwrap();
         assert_eq!(
-            (settings.get("tones"), settings.float("rate"), settings.int("rotations")),
+            (
+                settings.get("tones"),
+                settings.float("rate"),
+                settings.int("rotations")
+            ),
             (Some("1,-5,9"), 2e6, 4)
         );
     }

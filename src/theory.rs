@@ -31,7 +31,8 @@ pub fn pulse_duration(threshold_db: f64) -> f64 {
 
 /// The in-band power density of clipping noise over that of the signal, as a plain ratio: equation (27).
 pub fn clipping_noise_density(threshold_db: f64) -> f64 {
-    16.0 * 2f64.sqrt() * (-power(threshold_db)).exp() / (PI * (3.0 * PI).sqrt() * level(threshold_db).powi(3))
+    16.0 * 2f64.sqrt() * (-power(threshold_db)).exp()
+        / (PI * (3.0 * PI).sqrt() * level(threshold_db).powi(3))
 }
 
 /// The factor by which the filtered clipping noise of one pass stands for that of `iterations` passes, when
@@ -51,23 +52,34 @@ mod tests {
     #[test]
     fn pulses_and_their_noise_match_a_simulation() {
         let (fft, oversample, symbols, threshold_db) = (512, 16, 3000, 8.0);
-        let (mut grid, mut forward) = (Grid::new(fft, oversample), Transform::forward(fft * oversample));
+        let (mut grid, mut forward) = (
+            Grid::new(fft, oversample),
+            Transform::forward(fft * oversample),
+        );
         let clip = (fft as f32 * power(threshold_db) as f32).sqrt();
         let (mut pulses, mut samples_over, mut in_band) = (0.0, 0.0, 0.0);
         for seed in 0..symbols {
             grid.carriers().copy_from_slice(&noise(seed, fft));
             let x = grid.waveform();
-            x.iter_mut().for_each(|x| *x *= (1.0 - clip / x.norm_sqr().sqrt()).max(0.0));
-            pulses += x.windows(2).filter(|pair| pair[0] == C32::ZERO && pair[1] != C32::ZERO).count() as f64;
+            x.iter_mut()
+                .for_each(|x| *x *= (1.0 - clip / x.norm_sqr().sqrt()).max(0.0));
+            pulses += x
+                .windows(2)
+                .filter(|pair| pair[0] == C32::ZERO && pair[1] != C32::ZERO)
+                .count() as f64;
             samples_over += x.iter().filter(|&&x| x != C32::ZERO).count() as f64;
             forward.in_place(x);
             in_band += envelope::energy(&x[..fft]) / (x.len() as f64).powi(2);
         }
         let intervals = (symbols as usize * fft) as f64;
         assert!((pulses / intervals / pulse_rate(threshold_db) - 1.0).abs() < 0.05);
-        assert!((samples_over / oversample as f64 / pulses / pulse_duration(threshold_db) - 1.0).abs() < 0.05);
+        assert!(
+            (samples_over / oversample as f64 / pulses / pulse_duration(threshold_db) - 1.0).abs()
+                < 0.05
+        );
         // The density is a limit for high thresholds; at 8 dB it overstates by up to 2 dB.
-        let excess_db = crate::units::db(clipping_noise_density(threshold_db) / (in_band / intervals));
+        let excess_db =
+            crate::units::db(clipping_noise_density(threshold_db) / (in_band / intervals));
         assert!((0.0..2.0).contains(&excess_db), "{excess_db}");
     }
 

@@ -13,12 +13,26 @@ pub fn power(db: f64) -> f64 {
 /// Reads `20e6`, `20M`, `20 MHz` or `20 MS/s`.
 pub fn parse_hz(text: &str) -> Option<f64> {
     let lower = text.trim().to_lowercase();
-    let bare = ["hz", "s/s", "sps"].iter().find_map(|unit| lower.strip_suffix(unit)).unwrap_or(&lower).trim_end();
-    let scaled = [('k', 3), ('m', 6), ('g', 9)].iter().find_map(|&(prefix, exponent)| {
-        // Through text, so that 2.4G is exactly 2.4e9.
-        Some(format!("{}e{exponent}", bare.strip_suffix(prefix)?.trim_end()))
-    });
-    scaled.as_deref().unwrap_or(bare).parse().ok().filter(|hz: &f64| hz.is_finite())
+    let bare = ["hz", "s/s", "sps"]
+        .iter()
+        .find_map(|unit| lower.strip_suffix(unit))
+        .unwrap_or(&lower)
+        .trim_end();
+    let scaled = [('k', 3), ('m', 6), ('g', 9)]
+        .iter()
+        .find_map(|&(prefix, exponent)| {
+            // Through text, so that 2.4G is exactly 2.4e9.
+            Some(format!(
+                "{}e{exponent}",
+                bare.strip_suffix(prefix)?.trim_end()
+            ))
+        });
+    scaled
+        .as_deref()
+        .unwrap_or(bare)
+        .parse()
+        .ok()
+        .filter(|hz: &f64| hz.is_finite())
 }
 
 /// To this many significant figures.
@@ -28,8 +42,10 @@ pub fn rounded(value: f64, figures: usize) -> f64 {
 
 /// Writes a frequency or rate with an SI prefix.
 pub fn si(value: f64, unit: &str) -> String {
-    let (scale, prefix) =
-        [(1e9, "G"), (1e6, "M"), (1e3, "k")].into_iter().find(|step| value.abs() >= step.0).unwrap_or((1.0, ""));
+    let (scale, prefix) = [(1e9, "G"), (1e6, "M"), (1e3, "k")]
+        .into_iter()
+        .find(|step| value.abs() >= step.0)
+        .unwrap_or((1.0, ""));
     format!("{} {prefix}{unit}", (value / scale * 1e6).round() / 1e6)
 }
 
@@ -39,7 +55,16 @@ mod tests {
 
     #[test]
     fn frequencies_are_read_as_people_write_them() {
-        for text in ["20e6", "20M", "20 MHz", "20000k", "0.02GHz", " 20 MS/s ", "20msps", "20000000 Hz"] {
+        for text in [
+            "20e6",
+            "20M",
+            "20 MHz",
+            "20000k",
+            "0.02GHz",
+            " 20 MS/s ",
+            "20msps",
+            "20000000 Hz",
+        ] {
             assert_eq!(parse_hz(text), Some(20e6), "{text}");
         }
         for text in ["", "M", "fast", "inf", "nan", "20 MB"] {

@@ -36,31 +36,55 @@ impl Shell {
 
     pub fn run(&self, script: &str) -> String {
         let output = self.command(script).output().unwrap();
-        assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{script}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8(output.stdout).unwrap()
     }
 
     pub fn json(&self, arguments: &str) -> serde_json::Value {
-        serde_json::from_str(&self.run(&format!("SOAPY_SDR_PLUGIN_PATH=\"$PWD\"  \"$LOWCREST\" {arguments} --json")))
-            .unwrap()
+        serde_json::from_str(&self.run(&format!(
+            "SOAPY_SDR_PLUGIN_PATH=\"$PWD\"  \"$LOWCREST\" {arguments} --json"
+        )))
+        .unwrap()
     }
 
     pub fn time(&self, arguments: &str) -> Taken {
-        let printed = self
-            .run(&format!("TIMEFORMAT='%U %S %R'; {{ time \"$LOWCREST\" {arguments} >/dev/null 2>&3; }} 3>&2 2>&1"));
-        let times: Vec<f64> = printed.split_whitespace().map(|time| time.parse().unwrap()).collect();
-        Taken { cpu: times[0] + times[1], wall: times[2] }
+        let printed = self.run(&format!(
+            "TIMEFORMAT='%U %S %R'; {{ time \"$LOWCREST\" {arguments} >/dev/null 2>&3; }} 3>&2 2>&1"
+        ));
+        let times: Vec<f64> = printed
+            .split_whitespace()
+            .map(|time| time.parse().unwrap())
+            .collect();
+        Taken {
+            cpu: times[0] + times[1],
+            wall: times[2],
+        }
     }
 
     /// The most memory that the command holds, in MB. It needs Linux.
     fn memory(&self, arguments: &str) -> f64 {
-        let (mut child, mut most) =
-            (self.command(&format!("exec \"$LOWCREST\" {arguments}")).stdout(Stdio::null()).spawn().unwrap(), 0.0);
+        let (mut child, mut most) = (
+            self.command(&format!("exec \"$LOWCREST\" {arguments}"))
+                .stdout(Stdio::null())
+                .spawn()
+                .unwrap(),
+            0.0,
+        );
         while child.try_wait().unwrap().is_none() {
             let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
             most = status
                 .lines()
-                .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<f64>().ok())
+                .find_map(|line| {
+                    line.strip_prefix("VmHWM:")?
+                        .trim_end_matches("kB")
+                        .trim()
+                        .parse::<f64>()
+                        .ok()
+                })
                 .map_or(most, |kb| kb * 1.024e-3);
             std::thread::sleep(Duration::from_millis(2));
         }
@@ -75,7 +99,9 @@ impl Shell {
             bytemuck::cast_slice(&shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < 0.125))),
         )
         .unwrap();
-        self.run(&format!("for i in $(seq {copies}); do cat noise; done > {name}"));
+        self.run(&format!(
+            "for i in $(seq {copies}); do cat noise; done > {name}"
+        ));
     }
 }
 
@@ -89,7 +115,9 @@ pub fn while_busy<T>(threads: usize, work: impl FnOnce() -> T) -> T {
     }
     let done = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        (0..threads).for_each(|_| drop(scope.spawn(|| while !std::hint::black_box(&done).load(Relaxed) {})));
+        (0..threads).for_each(|_| {
+            drop(scope.spawn(|| while !std::hint::black_box(&done).load(Relaxed) {}))
+        });
         let _done = Done(&done);
         work()
     })
@@ -115,7 +143,11 @@ const PAYLOAD: usize = 3_000_000;
 fn kernels() {
     let layout = "profile=link64".parse().unwrap();
     let (mut method, map, power) = plan(&"extend".parse().unwrap(), &layout).unwrap();
-    let (mut scrambler, mut mapper, mut modulator) = (Scrambler::default(), Mapper::new(map), Modulator::new(&layout));
+    let (mut scrambler, mut mapper, mut modulator) = (
+        Scrambler::default(),
+        Mapper::new(map),
+        Modulator::new(&layout),
+    );
     let (mut rrc, mut meter) = (Upsampler::new(Rrc::new(4, 0.12)), Meter::new(Some(320)));
 
     let (mut bytes, mut streams) = (Vec::new(), [(); 3].map(|()| Vec::new()));
@@ -125,7 +157,9 @@ fn kernels() {
         let [carriers, samples, wide] = &mut streams;
         scrambler.process(&[0; 600], &mut bytes);
         mapper.process(&bytes, carriers);
-        carriers.chunks_mut(64).for_each(|symbol| _ = method.reduce(symbol, power));
+        carriers
+            .chunks_mut(64)
+            .for_each(|symbol| _ = method.reduce(symbol, power));
         modulator.process(carriers, samples);
         rrc.process(samples, wide);
         RAPP.apply(wide);
@@ -139,15 +173,31 @@ pub fn flowgraph(table: &mut Table) {
     shell.run(&format!(
         "head -c {PAYLOAD} /dev/zero > payload; head -c 1500000 /dev/zero > short; echo '{CHAIN}' > chain.toml"
     ));
-    for (busy, name) in
-        [(0, "A whole flowgraph of eight blocks"), (rayon::current_num_threads(), "The same with every core busy")]
-    {
-        let times = while_busy(busy, || median(|| [shell.time("run chain.toml --threads 1").cpu, round(kernels)]));
-        table.compare(name, "its kernels in a plain loop", times, Target::AtMost(1.2));
+    for (busy, name) in [
+        (0, "A whole flowgraph of eight blocks"),
+        (
+            rayon::current_num_threads(),
+            "The same with every core busy",
+        ),
+    ] {
+        let times = while_busy(busy, || {
+            median(|| [shell.time("run chain.toml --threads 1").cpu, round(kernels)])
+        });
+        table.compare(
+            name,
+            "its kernels in a plain loop",
+            times,
+            Target::AtMost(1.2),
+        );
     }
     for method in ["derandomize", "tr-optimal:iterations=100"] {
-        let wall =
-            |threads, to: &str| shell.time(&format!("tx short -o {to} --method {method} --threads {threads}")).wall;
+        let wall = |threads, to: &str| {
+            shell
+                .time(&format!(
+                    "tx short -o {to} --method {method} --threads {threads}"
+                ))
+                .wall
+        };
         let times = median(|| [wall(2, "/dev/null"), wall(1, "/dev/null")]);
         wall(1, "1.cf32");
         wall(2, "2.cf32");
@@ -190,24 +240,43 @@ sink = { type = "iq-sink", path = "/dev/null" }
 /// The rate that each whole command, with its meters, reaches for each second of CPU.
 pub fn live(table: &mut Table) {
     let shell = Shell::new();
-    shell.run(&format!("echo '{LINK}' > link.toml; echo '{UNMETERED}' > unmetered.toml"));
+    shell.run(&format!(
+        "echo '{LINK}' > link.toml; echo '{UNMETERED}' > unmetered.toml"
+    ));
     shell.write_noise("noise.cf32", 32);
     shell.run("head -c 3000000 /dev/zero > payload; \"$LOWCREST\" tx payload -o symbols.cf32 --fft 8192 --carriers 6817 --reserved 72 --qam 64");
     for (name, aim, arguments) in [
-        ("`tx --framed --method extend`, `link64`", 20.0, "run link.toml"),
+        (
+            "`tx --framed --method extend`, `link64`",
+            20.0,
+            "run link.toml",
+        ),
         (
             "`reduce` by `tr`, 8192 carriers with DVB-T2's 72 tones",
             9.14,
             "reduce symbols.cf32 -o /dev/null --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10",
         ),
-        ("`reduce --papr 7` at 4x, from a pipe", 61.44, "reduce - -o /dev/null < noise.cf32"),
-        ("The same as a flowgraph without meters", 61.44, "run unmetered.toml < noise.cf32"),
+        (
+            "`reduce --papr 7` at 4x, from a pipe",
+            61.44,
+            "reduce - -o /dev/null < noise.cf32",
+        ),
+        (
+            "The same as a flowgraph without meters",
+            61.44,
+            "run unmetered.toml < noise.cf32",
+        ),
     ] {
         let arguments = format!("{arguments} --threads 1");
-        let rate = shell.json(&arguments)["blocks"]["sink"]["samples"].as_f64().unwrap()
+        let rate = shell.json(&arguments)["blocks"]["sink"]["samples"]
+            .as_f64()
+            .unwrap()
             / median(|| [shell.time(&arguments).cpu])[0]
             / 1e6;
-        table.row("Command | MS/s on one core | Aim", &[name, &format!("{rate:.1}"), &aim.to_string()]);
+        table.row(
+            "Command | MS/s on one core | Aim",
+            &[name, &format!("{rate:.1}"), &aim.to_string()],
+        );
     }
 }
 
@@ -230,12 +299,22 @@ pub fn growth(table: &mut Table) {
         let sized = ["1", "10"].map(|size| command.replace("SIZE", size));
         let times = median(|| sized.each_ref().map(|command| shell.time(command).cpu));
         let [small, large] = [0, 1].map(|i| (times[i], shell.memory(&sized[i])));
-        let ratios = [(large.0 / small.0, 11.5), (large.1 / small.1, 1.1)]
-            .map(|(ratio, most)| format!("{ratio:.2} ({})", table.verdict(ratio, Target::AtMost(most))));
+        let ratios = [(large.0 / small.0, 11.5), (large.1 / small.1, 1.1)].map(|(ratio, most)| {
+            format!(
+                "{ratio:.2} ({})",
+                table.verdict(ratio, Target::AtMost(most))
+            )
+        });
         let name = format!("`{}`", command.split(' ').next().unwrap());
         table.row(
             "Command | Time | At ten times the input | Memory | At ten times",
-            &[&name, &time(small.0), &ratios[0], &format!("{:.0} MB", small.1), &ratios[1]],
+            &[
+                &name,
+                &time(small.0),
+                &ratios[0],
+                &format!("{:.0} MB", small.1),
+                &ratios[1],
+            ],
         );
     }
 }

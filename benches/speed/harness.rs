@@ -31,10 +31,15 @@ pub fn median<const N: usize>(mut times: impl FnMut() -> [f64; N]) -> [f64; N] {
 }
 
 pub fn time(seconds: f64) -> String {
-    let (scale, unit) =
-        [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")].into_iter().find(|unit| seconds >= unit.0).unwrap_or((1e-9, "ns"));
+    let (scale, unit) = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")]
+        .into_iter()
+        .find(|unit| seconds >= unit.0)
+        .unwrap_or((1e-9, "ns"));
     let value = seconds / scale;
-    format!("{value:.*} {unit}", 2 - usize::from(value >= 10.0) - usize::from(value >= 100.0))
+    format!(
+        "{value:.*} {unit}",
+        2 - usize::from(value >= 10.0) - usize::from(value >= 100.0)
+    )
 }
 
 /// What a ratio must be.
@@ -74,7 +79,14 @@ impl Table {
         let ratio = if faster { theirs / ours } else { ours / theirs };
         let (verdict, ratio) = (
             self.verdict(ratio, target),
-            format!("{ratio:.2}{}", if faster { " times as fast" } else { " of its time" }),
+            format!(
+                "{ratio:.2}{}",
+                if faster {
+                    " times as fast"
+                } else {
+                    " of its time"
+                }
+            ),
         );
         self.row(
             "Work | Time | Beside | Its time | Ratio | Target",

@@ -30,10 +30,14 @@ const SECTIONS: &[Section] = &[
 ];
 
 fn main() -> std::process::ExitCode {
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
     let mut missed = 0;
-    for (name, run) in
-        SECTIONS.iter().filter(|section| wanted.is_empty() || wanted.iter().any(|part| section.0.contains(part)))
+    for (name, run) in SECTIONS
+        .iter()
+        .filter(|section| wanted.is_empty() || wanted.iter().any(|part| section.0.contains(part)))
     {
         println!("\n## {name}\n");
         let mut table = Table::default();

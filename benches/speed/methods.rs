@@ -12,7 +12,14 @@ fn per_symbol(layout: &str, method: &str, count: usize) -> Option<impl FnMut() -
     let (mut method, map, power) = plan(&method.parse().ok()?, &layout.parse().ok()?).ok()?;
     let (mut random, mut symbols) = (Random::new(1), vec![C32::ZERO; count * map.fft]);
     for (symbol, index) in symbols.chunks_mut(map.fft).zip(0..) {
-        map.map(&map.slots.iter().map(|_| random.bits() as u8).collect::<Vec<_>>(), index, symbol);
+        map.map(
+            &map.slots
+                .iter()
+                .map(|_| random.bits() as u8)
+                .collect::<Vec<_>>(),
+            index,
+            symbol,
+        );
     }
     let mut work = vec![C32::ZERO; map.fft];
     let mut all = move || {
@@ -25,30 +32,73 @@ fn per_symbol(layout: &str, method: &str, count: usize) -> Option<impl FnMut() -
 }
 
 fn at_64(method: &str) -> impl FnMut() -> f64 + use<> {
-    per_symbol("fft=64", method, if method.starts_with("derandomize") { 200 } else { 4000 }).unwrap()
+    per_symbol(
+        "fft=64",
+        method,
+        if method.starts_with("derandomize") {
+            200
+        } else {
+            4000
+        },
+    )
+    .unwrap()
 }
 
 /// One `rustfft` transform, out of place and with its scratch ready.
 fn bare(len: usize) -> f64 {
-    let (input, mut output, mut transform) = (noise(1, len), noise(2, len), Transform::inverse(len));
+    let (input, mut output, mut transform) =
+        (noise(1, len), noise(2, len), Transform::inverse(len));
     round(|| transform.run(&input, &mut output))
 }
 
 pub fn targets(table: &mut Table) {
-    let fast = Plan { layout: "fft=64".into(), methods: vec!["extend".into()], symbols: 200_000, ..Plan::default() };
-    let gain_db = Part::merge(vec![fast.run((1, 1), |_| {}).unwrap()], Some(1e-3)).unwrap().methods[0].gain_db;
+    let fast = Plan {
+        layout: "fft=64".into(),
+        methods: vec!["extend".into()],
+        symbols: 200_000,
+        ..Plan::default()
+    };
+    let gain_db = Part::merge(vec![fast.run((1, 1), |_| {}).unwrap()], Some(1e-3))
+        .unwrap()
+        .methods[0]
+        .gain_db;
     let (mut extend, mut slm) = (at_64("extend"), at_64("slm:candidates=16"));
     let [extend, slm, transforms] = median(|| [extend(), slm(), 16.0 * bare(256)]);
-    let work = format!("`extend`, N = 64, gaining {gain_db:.2} dB ({})", table.verdict(gain_db, Target::AtLeast(4.2)));
-    table.compare(&work, "`slm:candidates=16`", [extend, slm], Target::AtMost(0.5));
-    table.compare("`slm:candidates=16`", "16 bare 256-point FFTs", [slm, transforms], Target::AtMost(1.5));
+    let work = format!(
+        "`extend`, N = 64, gaining {gain_db:.2} dB ({})",
+        table.verdict(gain_db, Target::AtLeast(4.2))
+    );
+    table.compare(
+        &work,
+        "`slm:candidates=16`",
+        [extend, slm],
+        Target::AtMost(0.5),
+    );
+    table.compare(
+        "`slm:candidates=16`",
+        "16 bare 256-point FFTs",
+        [slm, transforms],
+        Target::AtMost(1.5),
+    );
     // No symbol gets under these thresholds, so every iteration runs.
     for (tones, threshold_db) in [(25, 5.5), (102, 4.3)] {
         let layout = format!("fft=512,qam=64,reserved={tones}");
-        let mut tr = per_symbol(&layout, &format!("tr:threshold-db={threshold_db},iterations=16"), 100).unwrap();
+        let mut tr = per_symbol(
+            &layout,
+            &format!("tr:threshold-db={threshold_db},iterations=16"),
+            100,
+        )
+        .unwrap();
         let times = median(|| [tr() / 16.0, 2.0 * bare(2048)]);
-        let work = format!("One `tr` iteration of 16, with its share of the set-up, N = 512 at 4x, {tones} tones");
-        table.compare(&work, "a bare 2048-point FFT pair", times, Target::AtMost(1.0));
+        let work = format!(
+            "One `tr` iteration of 16, with its share of the set-up, N = 512 at 4x, {tones} tones"
+        );
+        table.compare(
+            &work,
+            "a bare 2048-point FFT pair",
+            times,
+            Target::AtMost(1.0),
+        );
     }
 }
 
@@ -81,22 +131,47 @@ pub fn rates(table: &mut Table) {
     let methods = "slm extend extend:effort=best derandomize signs nehari tr tr-adaptive tr-constant tr-clip tr-active-set tr-optimal ace";
     for method in methods.split(' ') {
         let cell = |fft: usize| {
-            let slow = ["derandomize", "signs", "nehari", "tr-optimal", "extend:effort=best"].contains(&method);
+            let slow = [
+                "derandomize",
+                "signs",
+                "nehari",
+                "tr-optimal",
+                "extend:effort=best",
+            ]
+            .contains(&method);
             let layout = format!(
                 "fft={fft},qam={},reserved={}",
                 if method == "nehari" { 2 } else { 16 },
-                if method.starts_with("tr") { fft / 20 } else { 0 }
+                if method.starts_with("tr") {
+                    fft / 20
+                } else {
+                    0
+                }
             );
             let measured = (!slow || fft <= 512)
-                .then(|| per_symbol(&layout, method, (if slow { 8192 } else { 65_536 } / fft).max(2)))
+                .then(|| {
+                    per_symbol(
+                        &layout,
+                        method,
+                        (if slow { 8192 } else { 65_536 } / fft).max(2),
+                    )
+                })
                 .flatten()
                 .map(|mut time| median(|| [time()])[0]);
-            measured.map_or(String::new(), |seconds| format!("{}, {:.2}", time(seconds), fft as f64 / seconds / 1e6))
+            measured.map_or(String::new(), |seconds| {
+                format!("{}, {:.2}", time(seconds), fft as f64 / seconds / 1e6)
+            })
         };
         let cells = [64, 512, 4096, 32768].map(cell);
         table.row(
             "Time a symbol, and MS/s | N = 64 | 512 | 4096 | 32768",
-            &[&format!("`{method}`"), &cells[0], &cells[1], &cells[2], &cells[3]],
+            &[
+                &format!("`{method}`"),
+                &cells[0],
+                &cells[1],
+                &cells[2],
+                &cells[3],
+            ],
         );
     }
 }
@@ -108,14 +183,23 @@ pub fn blind(table: &mut Table) {
             let mut reduce = per_sample(method, width);
             format!("{:.0}", 1e-6 / median(|| [reduce()])[0])
         });
-        table.row("MS/s, to 7 dB | A quarter of the rate | 80%", &[&format!("`{method}`"), &narrow, &wide]);
+        table.row(
+            "MS/s, to 7 dB | A quarter of the rate | 80%",
+            &[&format!("`{method}`"), &narrow, &wide],
+        );
     }
 }
 
 /// What times a round of a blind method, in seconds for each sample of noise that fills `width` of its rate.
 pub fn per_sample(method: &str, width: f64) -> impl FnMut() -> f64 + use<> {
-    let (signal, mut out) = (shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0)), Vec::new());
-    let mut blind = Blind::new(Aim::of(&format!("{method}:papr-db=7").parse().unwrap(), None).unwrap(), None);
+    let (signal, mut out) = (
+        shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0)),
+        Vec::new(),
+    );
+    let mut blind = Blind::new(
+        Aim::of(&format!("{method}:papr-db=7").parse().unwrap(), None).unwrap(),
+        None,
+    );
     let mut all = move || {
         for chunk in signal.chunks(1 << 14) {
             out.clear();

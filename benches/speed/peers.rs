@@ -13,10 +13,18 @@ const KERNELS: &str = "32fc_32f_dot_prod|32fc_magnitude_32f|32fc_x2_(multiply|di
 
 pub fn gnu_radio(table: &mut Table) {
     let shell = Shell::new();
-    shell.run(&format!("mkdir volk && volk_profile -R '{KERNELS}' -v 8192 -i 500 -p volk"));
+    shell.run(&format!(
+        "mkdir volk && volk_profile -R '{KERNELS}' -v 8192 -i 500 -p volk"
+    ));
     let peer = |script: &str| -> f64 {
         let python = "VOLK_CONFIGPATH=. ${LOWCREST_GNURADIO_PYTHON:-/usr/bin/python3}";
-        shell.run(&format!("{python} \"$ROOT\"/{script}")).lines().last().unwrap().parse().unwrap()
+        shell
+            .run(&format!("{python} \"$ROOT\"/{script}"))
+            .lines()
+            .last()
+            .unwrap()
+            .parse()
+            .unwrap()
     };
 
     peer("tests/peers/dvbt2.py make 10 in.cf32");
@@ -24,22 +32,33 @@ pub fn gnu_radio(table: &mut Table) {
     let times = median(|| {
         // Neither side pays for replacing the last turn's file.
         shell.run("rm -f out.cf32 peer.cf32");
-        [shell.time(reduce).cpu, peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32")]
+        [
+            shell.time(reduce).cpu,
+            peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32"),
+        ]
     });
     let peak_db = |file: &str| {
-        shell.json(&format!("measure {file} --fft 8192"))["ccdf_per_symbol"][1]["peak_dbfs"].as_f64().unwrap()
+        shell.json(&format!("measure {file} --fft 8192"))["ccdf_per_symbol"][1]["peak_dbfs"]
+            .as_f64()
+            .unwrap()
     };
     let lower_db = peak_db("peer.cf32") - peak_db("out.cf32");
     let work = format!(
         "DVB-T2 8K, 620 symbols, the whole command, its peak {lower_db:.2} dB lower ({})",
         table.verdict(lower_db, Target::AtLeast(2.0))
     );
-    table.compare(&work, "GNU Radio's block, 50 iterations", times, Target::AtMost(1.0));
+    table.compare(
+        &work,
+        "GNU Radio's block, 50 iterations",
+        times,
+        Target::AtMost(1.0),
+    );
 
     let (shape, input, mut out) = (Rrc::new(4, 0.12), noise(1, 4096), Vec::new());
     let (mut upsampler, mut room) = (Upsampler::new(shape), vec![C32::ZERO; 4 * 4096]);
     // Its taps must fill whole phases.
-    let filter = PolyphaseResamplingFir::<C32, C32, _>::new(4, 1, [shape.taps(), vec![0.0; 3]].concat());
+    let filter =
+        PolyphaseResamplingFir::<C32, C32, _>::new(4, 1, [shape.taps(), vec![0.0; 3]].concat());
     let [ours, gnu_radio, futuredsp] = median(|| {
         [
             round(|| {
@@ -50,8 +69,16 @@ pub fn gnu_radio(table: &mut Table) {
             round(|| filter.filter(&input, &mut room)) / filter.filter(&input, &mut room).0 as f64,
         ]
     });
-    for (name, theirs) in [("`interp_fir_filter_ccf`", gnu_radio), ("`futuredsp`", futuredsp)] {
-        table.compare("RRC, 4x, 129 taps, an input sample", name, [ours, theirs], Target::AtLeast(5.0));
+    for (name, theirs) in [
+        ("`interp_fir_filter_ccf`", gnu_radio),
+        ("`futuredsp`", futuredsp),
+    ] {
+        table.compare(
+            "RRC, 4x, 129 taps, an input sample",
+            name,
+            [ours, theirs],
+            Target::AtLeast(5.0),
+        );
     }
 
     let mut cancel = crate::methods::per_sample("peak-cancel", 0.25);

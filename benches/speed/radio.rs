@@ -9,11 +9,15 @@ pub fn highest_rate(table: &mut Table) {
     for method in ["none", "extend"] {
         let holds = |rate: &f64| {
             let radio = format!("--device driver=loopback,packet=65536 --freq 1G --rate {rate}M");
-            shell.json(&format!("tx payload --method {method} --repeat --duration 3 {radio}"))["blocks"]["sink"]["underflows"]
+            shell.json(&format!(
+                "tx payload --method {method} --repeat --duration 3 {radio}"
+            ))["blocks"]["sink"]["underflows"]
                 == 0
         };
         let highest = |busy: usize| {
-            let rates = [5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0, 80.0, 100.0];
+            let rates = [
+                5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0, 80.0, 100.0,
+            ];
             while_busy(busy, || rates.partition_point(holds))
                 .checked_sub(1)
                 .map_or("under 5".into(), |i| rates[i].to_string())

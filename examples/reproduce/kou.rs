@@ -21,16 +21,32 @@ pub fn table_iii(book: &mut Book) -> Result<()> {
         ("derandomize:estimator=chernoff,rotations=1,flips=0", "", ""),
         ("signs:points=32", "", "3"),
     ];
-    let methods: Vec<&str> = TABLE_III.iter().map(|row| row.0).chain(others.iter().map(|row| row.0)).collect();
+    let methods: Vec<&str> = TABLE_III
+        .iter()
+        .map(|row| row.0)
+        .chain(others.iter().map(|row| row.0))
+        .collect();
     let mut results = book.run(&book.plan("fft=64", &methods, 200_000), 1e-3)?;
     for (row, (method, published, _)) in results.methods[1..].iter().zip(TABLE_III) {
         book.expect(method, row.gain_db, published - 0.3, f64::MAX);
     }
-    let published =
-        TABLE_III.iter().map(|row| (row.1.to_string(), row.2)).chain(others.iter().map(|row| (row.1.into(), row.2)));
-    let rows = results.methods[1..].iter().zip(published).map(|(row, paper)| {
-        format!("`{}` | {} | {} | {} | {:.2}", row.method, paper.0, gain(row), paper.1, row.added_power_db)
-    });
+    let published = TABLE_III
+        .iter()
+        .map(|row| (row.1.to_string(), row.2))
+        .chain(others.iter().map(|row| (row.1.into(), row.2)));
+    let rows = results.methods[1..]
+        .iter()
+        .zip(published)
+        .map(|(row, paper)| {
+            format!(
+                "`{}` | {} | {} | {} | {:.2}",
+                row.method,
+                paper.0,
+                gain(row),
+                paper.1,
+                row.added_power_db
+            )
+        });
     book.table(
         "papers.md",
         "kou",
@@ -38,5 +54,8 @@ pub fn table_iii(book: &mut Book) -> Result<()> {
         &rows.collect::<Vec<_>>(),
     )?;
     results.methods.truncate(8);
-    book.figure("kou.png", &[ccdf(&results, "Kou's Table III: 64 carriers of 16-QAM")])
+    book.figure(
+        "kou.png",
+        &[ccdf(&results, "Kou's Table III: 64 carriers of 16-QAM")],
+    )
 }

@@ -11,7 +11,9 @@ const OUT_OF_BAND_DB: f64 = -35.0;
 
 /// Where a falling curve crosses `level`.
 fn crossing(points: &[(f64, f64)], level: f64) -> Option<f64> {
-    let pair = points.windows(2).find(|pair| pair[0].1 > level && pair[1].1 <= level)?;
+    let pair = points
+        .windows(2)
+        .find(|pair| pair[0].1 > level && pair[1].1 <= level)?;
     Some(pair[0].0 + (pair[1].0 - pair[0].0) * (pair[0].1 - level) / (pair[0].1 - pair[1].1))
 }
 
@@ -21,32 +23,55 @@ fn needed_db(row: &Row) -> Option<f64> {
     let curve: Vec<(f64, f64)> = row
         .ber
         .iter()
-        .map(|point| (point.ebn0_db, ((point.errors as f64).max(0.5) / point.bits as f64).log10()))
+        .map(|point| {
+            (
+                point.ebn0_db,
+                ((point.errors as f64).max(0.5) / point.bits as f64).log10(),
+            )
+        })
         .collect();
     Some(crossing(&curve, BER.log10())? + row.output_backoff_db?)
 }
 
 /// For each method, the need at the best back-off, and at the best that keeps the limit out of band.
 fn needs(book: &Book, layout: &str, methods: &[&str]) -> Result<Vec<(String, [f64; 2])>> {
-    let backoffs = [-6.0, -4.0, -2.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0];
+    let backoffs = [
+        -6.0, -4.0, -2.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0,
+    ];
     let run = |backoff: f64| {
-        let (amplifier, ebn0_db) =
-            (Some(format!("smoothness=3,backoff-db={backoff}")), (6..=18).map(f64::from).collect());
-        book.run(&Plan { amplifier, ebn0_db, ..book.plan(layout, methods, 10_000) }, 0.1)
+        let (amplifier, ebn0_db) = (
+            Some(format!("smoothness=3,backoff-db={backoff}")),
+            (6..=18).map(f64::from).collect(),
+        );
+        book.run(
+            &Plan {
+                amplifier,
+                ebn0_db,
+                ..book.plan(layout, methods, 10_000)
+            },
+            0.1,
+        )
     };
     let runs = backoffs.into_iter().map(run).collect::<Result<Vec<_>>>()?;
     let need = |i: usize| {
-        let points: Vec<(f64, f64)> =
-            runs.iter().filter_map(|run| Some((needed_db(&run.methods[i])?, run.methods[i].out_of_band_db?))).collect();
+        let points: Vec<(f64, f64)> = runs
+            .iter()
+            .filter_map(|run| Some((needed_db(&run.methods[i])?, run.methods[i].out_of_band_db?)))
+            .collect();
         let within = points
             .iter()
             .filter(|point| point.1 <= OUT_OF_BAND_DB)
             .map(|point| point.0)
             .chain(crossing(&points, OUT_OF_BAND_DB));
-        let least = [points.iter().map(|point| point.0).reduce(f64::min), within.reduce(f64::min)];
+        let least = [
+            points.iter().map(|point| point.0).reduce(f64::min),
+            within.reduce(f64::min),
+        ];
         Some((runs[0].methods[i].method.clone(), [least[0]?, least[1]?]))
     };
-    (0..=methods.len()).map(|i| need(i).context("a method never reaches the error rate")).collect()
+    (0..=methods.len())
+        .map(|i| need(i).context("a method never reaches the error rate"))
+        .collect()
 }
 
 pub fn table(book: &mut Book) -> Result<()> {
@@ -70,7 +95,11 @@ pub fn table(book: &mut Book) -> Result<()> {
     for (qam, methods) in [(16, &sixteen[..]), (2, &["nehari:carriers=12"])] {
         let needs = needs(book, &format!("profile=link64,qam={qam}"), methods)?;
         rows.extend(needs[1..].iter().map(|(method, need)| {
-            format!("`{method}` | {qam} | {:+.1} | {:+.1}", needs[0].1[0] - need[0], needs[0].1[1] - need[1])
+            format!(
+                "`{method}` | {qam} | {:+.1} | {:+.1}",
+                needs[0].1[0] - need[0],
+                needs[0].1[1] - need[1]
+            )
         }));
     }
     book.table(

@@ -13,7 +13,15 @@ pub fn beyond(book: &mut Book) -> Result<()> {
     // The layout, its methods with the least gain that each must reach, and the probability.
     type Case = (&'static str, &'static [(&'static str, f64)], f64);
     let cases: [Case; 9] = [
-        ("fft=64", &[("extend", 4.2), ("extend:effort=best", 4.8), ("extend:effort=best,candidates=4", 5.2)], 1e-3),
+        (
+            "fft=64",
+            &[
+                ("extend", 4.2),
+                ("extend:effort=best", 4.8),
+                ("extend:effort=best,candidates=4", 5.2),
+            ],
+            1e-3,
+        ),
         ("fft=64,qam=64", &[("extend", 3.0)], 1e-3),
         ("fft=64,qam=256", &[("extend", 3.0)], 1e-3),
         ("fft=1024", &[("extend", 4.0)], 1e-3),
@@ -22,23 +30,44 @@ pub fn beyond(book: &mut Book) -> Result<()> {
         ("fft=256,qam=4", &[("ace", 4.0)], 1e-3),
         (
             "fft=512,qam=64,reserved=25",
-            &[("tr-adaptive:threshold-db=6.22", 3.0), ("tr", 3.3), ("tr-optimal", 3.5)],
+            &[
+                ("tr-adaptive:threshold-db=6.22", 3.0),
+                ("tr", 3.3),
+                ("tr-optimal", 3.5),
+            ],
             1e-2,
         ),
         (
             "fft=512,qam=64,reserved=102",
-            &[("tr-adaptive:threshold-db=4.96", 4.9), ("tr", 5.0), ("tr-optimal", 5.3)],
+            &[
+                ("tr-adaptive:threshold-db=4.96", 4.9),
+                ("tr", 5.0),
+                ("tr-optimal", 5.3),
+            ],
             1e-2,
         ),
     ];
     for (layout, methods, probability) in cases {
-        let symbols = if layout.starts_with("fft=64") { 200.0 } else { 100.0 } / probability;
+        let symbols = if layout.starts_with("fft=64") {
+            200.0
+        } else {
+            100.0
+        } / probability;
         let results = book.run(
-            &book.plan(layout, &methods.iter().map(|method| method.0).collect::<Vec<_>>(), symbols as u64),
+            &book.plan(
+                layout,
+                &methods.iter().map(|method| method.0).collect::<Vec<_>>(),
+                symbols as u64,
+            ),
             probability,
         )?;
         for (row, (_, least)) in results.methods[1..].iter().zip(methods) {
-            book.expect(&format!("{} on {layout}", row.method), row.gain_db, *least, f64::MAX);
+            book.expect(
+                &format!("{} on {layout}", row.method),
+                row.gain_db,
+                *least,
+                f64::MAX,
+            );
             if row.method.starts_with("extend") {
                 book.expect("the power that extend adds", row.added_power_db, 0.0, 0.8);
             }
@@ -50,24 +79,48 @@ pub fn beyond(book: &mut Book) -> Result<()> {
             ));
         }
     }
-    book.table("papers.md", "beyond", "Layout | Method | Probability | Gain | Added power", &rows)
+    book.table(
+        "papers.md",
+        "beyond",
+        "Layout | Method | Probability | Gain | Added power",
+        &rows,
+    )
 }
 
 /// The peak that one symbol in a thousand exceeds after the RRC.
 fn filtered_peak_db(layout: &Layout, method: &Method, symbols: u64) -> Result<f64> {
-    let (zeros, head, scrambler) = (NullSource::<u8>::new(), Head::<u8>::new(32 * symbols), Scrambler::new()?);
-    let (mapper, reducer, modulator) =
-        (Mapper::new(layout, method)?, Reducer::new(layout, method)?, Modulator::new(layout)?);
-    let (rrc, sink) = (RrcUpsampler::new("factor=4,roll-off=0.12")?, NullSink::<Complex32>::new());
+    let (zeros, head, scrambler) = (
+        NullSource::<u8>::new(),
+        Head::<u8>::new(32 * symbols),
+        Scrambler::new()?,
+    );
+    let (mapper, reducer, modulator) = (
+        Mapper::new(layout, method)?,
+        Reducer::new(layout, method)?,
+        Modulator::new(layout)?,
+    );
+    let (rrc, sink) = (
+        RrcUpsampler::new("factor=4,roll-off=0.12")?,
+        NullSink::<Complex32>::new(),
+    );
     let meter = PaprMeter::new(&format!("symbol={}", 4 * layout.symbol_samples()))?;
     let (monitor, mut fg) = (meter.monitor(), Flowgraph::new());
     connect!(fg, zeros > head > scrambler > mapper > reducer > modulator > rrc > meter > sink);
     runtime().run(fg)?;
-    monitor.readings()["ccdf_per_symbol"][2]["peak_dbfs"].as_f64().context("too few symbols")
+    monitor.readings()["ccdf_per_symbol"][2]["peak_dbfs"]
+        .as_f64()
+        .context("too few symbols")
 }
 
 pub fn whole_chain(book: &mut Book) -> Result<()> {
-    let methods = ["none", "slm", "derandomize", "extend", "extend:effort=best", "extend:effort=best,candidates=4"];
+    let methods = [
+        "none",
+        "slm",
+        "derandomize",
+        "extend",
+        "extend:effort=best",
+        "extend:effort=best,candidates=4",
+    ];
     let mut peaks = Vec::new();
     for (method, window) in methods.iter().flat_map(|method| [(method, 0), (method, 4)]) {
         peaks.push(filtered_peak_db(
@@ -76,12 +129,22 @@ pub fn whole_chain(book: &mut Book) -> Result<()> {
             book.symbols(200_000),
         )?);
     }
-    let row =
-        |(method, own): (&&str, &[f64])| format!("`{method}` | {:.2} | {:.2}", peaks[0] - own[0], peaks[1] - own[1]);
+    let row = |(method, own): (&&str, &[f64])| {
+        format!(
+            "`{method}` | {:.2} | {:.2}",
+            peaks[0] - own[0],
+            peaks[1] - own[1]
+        )
+    };
     book.table(
         "papers.md",
         "chain",
         "Method | Gain with no window | With `--window 4`",
-        &methods.iter().zip(peaks.chunks(2)).skip(1).map(row).collect::<Vec<_>>(),
+        &methods
+            .iter()
+            .zip(peaks.chunks(2))
+            .skip(1)
+            .map(row)
+            .collect::<Vec<_>>(),
     )
 }

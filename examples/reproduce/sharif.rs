@@ -12,19 +12,35 @@ pub fn distributions(book: &mut Book) -> Result<()> {
         (16, &["signs:oversample=2"], 1e-3, 1.8),
         (2, &["nehari:carriers=64", "nehari:carriers=32"], 1e-2, 0.0),
     ] {
-        let results =
-            book.run(&book.plan(&format!("fft=128,qam={qam}"), methods, (100.0 / probability) as u64), probability)?;
+        let results = book.run(
+            &book.plan(
+                &format!("fft=128,qam={qam}"),
+                methods,
+                (100.0 / probability) as u64,
+            ),
+            probability,
+        )?;
         let bound_db = 10.0 * (8.0 * strongest * 1024f64.ln()).log10();
         for row in &results.methods[1..] {
             book.expect(&row.method, row.papr_before_db - row.papr_db, 3.0, f64::MAX);
-            let bound = if strongest > 0.0 { format!("{bound_db:.1}") } else { String::new() };
+            let bound = if strongest > 0.0 {
+                format!("{bound_db:.1}")
+            } else {
+                String::new()
+            };
             let figures = format!(
                 "{:.2} | {:.2} | {:.2} | {:.2}",
                 row.papr_before_db, row.papr_db, row.gain_db, row.added_power_db
             );
-            rows.push(format!("`{}` | {qam} | {probability:e} | {figures} | {bound}", row.method));
+            rows.push(format!(
+                "`{}` | {qam} | {probability:e} | {figures} | {bound}",
+                row.method
+            ));
         }
-        charts.push(ccdf(&results, &format!("Sharif: 128 carriers, {qam} points")));
+        charts.push(ccdf(
+            &results,
+            &format!("Sharif: 128 carriers, {qam} points"),
+        ));
     }
     book.table("papers.md", "sharif", "Setting | Points | Probability | PMEPR before | After | Fall of the peak itself | Added power | Theorem 1's bound", &rows)?;
     book.figure("sharif.png", &charts)

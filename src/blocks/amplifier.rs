@@ -4,8 +4,13 @@ use super::prelude::*;
 use crate::dsp::amplifier::{Model, PARAMS};
 use crate::units::db;
 
-pub const AMPLIFIER: Kind =
-    Kind { name: "amplifier", summary: "Power amplifier model", params: PARAMS, ports: SAMPLES, add: Amplifier::add };
+pub const AMPLIFIER: Kind = Kind {
+    name: "amplifier",
+    summary: "Power amplifier model",
+    params: PARAMS,
+    ports: SAMPLES,
+    add: Amplifier::add,
+};
 
 block! {
     /// A memoryless power amplifier with a small-signal gain of one: Rapp's solid-state model, Saleh's, or a
@@ -47,15 +52,26 @@ struct Amplifying {
 
 impl Amplifying {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let mean_power = if settings.is_given("backoff-db") { context.mean_power()? } else { context.nominal_power };
+        let mean_power = if settings.is_given("backoff-db") {
+            context.mean_power()?
+        } else {
+            context.nominal_power
+        };
         context.record(AMPLIFIER.name, settings);
-        Ok(Self { model: Model::new(settings, mean_power)?, mean_power, bypass: settings.flag("bypass") })
+        Ok(Self {
+            model: Model::new(settings, mean_power)?,
+            mean_power,
+            bypass: settings.flag("bypass"),
+        })
     }
 }
 
 impl Control for Amplifying {
     fn retune(&mut self, settings: &Settings) -> Result<()> {
-        (self.model, self.bypass) = (Model::new(settings, self.mean_power)?, settings.flag("bypass"));
+        (self.model, self.bypass) = (
+            Model::new(settings, self.mean_power)?,
+            settings.flag("bypass"),
+        );
         Ok(())
     }
 

@@ -44,12 +44,23 @@ impl Cancelling {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let (method, rate_hz) = (chosen(settings)?, context.info.rate_hz);
         let aim = Aim::of(&method, rate_hz)?;
-        if context.layout.as_ref().is_some_and(|layout| layout.preamble > 0 && !layout.framed) {
-            return Err(usage!("{} knows nothing of symbols, and cannot spare a preamble", method.name()));
+        if context
+            .layout
+            .as_ref()
+            .is_some_and(|layout| layout.preamble > 0 && !layout.framed)
+        {
+            return Err(usage!(
+                "{} knows nothing of symbols, and cannot spare a preamble",
+                method.name()
+            ));
         }
         let mut survey = None;
         if let Some((recording, gain)) = context.recording.as_ref().filter(|_| context.unchanged) {
-            let (survey, gain, mut scaled) = (survey.insert(Survey::default()), gain.sqrt() as f32, Vec::new());
+            let (survey, gain, mut scaled) = (
+                survey.insert(Survey::default()),
+                gain.sqrt() as f32,
+                Vec::new(),
+            );
             recording.survey(|chunk| {
                 scaled.clear();
                 scaled.extend(chunk.iter().map(|x| x * gain));
@@ -58,7 +69,12 @@ impl Cancelling {
             survey.complete = true;
         }
         context.note(method.to_string());
-        let mut block = Self { surveyed: survey.is_some(), blind: Blind::new(aim, survey), method, rate_hz };
+        let mut block = Self {
+            surveyed: survey.is_some(),
+            blind: Blind::new(aim, survey),
+            method,
+            rate_hz,
+        };
         block.retune(settings)?;
         Ok(block)
     }
@@ -70,13 +86,17 @@ impl Control for Cancelling {
         if method.family() != Family::None {
             self.blind.retune(Aim::of(&method, self.rate_hz)?);
         }
-        (self.blind.bypass, self.method) = (settings.flag("bypass") || method.family() == Family::None, method);
+        (self.blind.bypass, self.method) = (
+            settings.flag("bypass") || method.family() == Family::None,
+            method,
+        );
         Ok(())
     }
 
     fn readings(&self) -> Value {
         let (blind, aim) = (&self.blind, self.blind.aim());
-        let crowded = (!blind.bands().is_empty() && span(blind.bands()).width() > CROWDED).then(|| TOO_CROWDED.into());
+        let crowded = (!blind.bands().is_empty() && span(blind.bands()).width() > CROWDED)
+            .then(|| TOO_CROWDED.into());
         let readings = json!({
             "method": self.method.to_string(),
             "threshold_db": aim.papr_db,

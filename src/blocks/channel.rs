@@ -42,12 +42,16 @@ impl Passing {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let symbol_samples = context.symbol_samples.take();
         let spacing = context.layout.as_ref().map(|layout| {
-            (layout.fft + layout.cp) as f64 / (layout.fft * symbol_samples.unwrap_or(layout.symbol_samples())) as f64
+            (layout.fft + layout.cp) as f64
+                / (layout.fft * symbol_samples.unwrap_or(layout.symbol_samples())) as f64
         });
         let mean_power = context.mean_power()?;
         context.record(CHANNEL.name, settings);
         (context.recording, context.nominal_power, context.info.sigmf) = (None, None, None);
-        Ok(Self(channel::Channel::new(settings, spacing, mean_power)?, mean_power))
+        Ok(Self(
+            channel::Channel::new(settings, spacing, mean_power)?,
+            mean_power,
+        ))
     }
 }
 

@@ -18,7 +18,11 @@ pub const COMPARE: Kind = Kind {
     summary: "Measures EVM against a reference, with delay, gain and phase aligned",
     params: &[
         Param::new("path", Domain::Path, "the reference recording"),
-        Param::new("format", Domain::Text, "its format; unset, the extension tells"),
+        Param::new(
+            "format",
+            Domain::Text,
+            "its format; unset, the extension tells",
+        ),
     ],
     ports: &[(Some(Port::Samples), None)],
     add: EvmMeter::add,
@@ -55,10 +59,14 @@ impl ByCarrier {
         if index % len as u64 != self.symbol[0].len() as u64 {
             return;
         }
-        self.symbol.iter_mut().zip(pair).for_each(|(symbol, x)| symbol.push(x));
+        self.symbol
+            .iter_mut()
+            .zip(pair)
+            .for_each(|(symbol, x)| symbol.push(x));
         if self.symbol[0].len() == len {
             for (symbol, carriers) in self.symbol.iter_mut().zip(&mut self.carriers) {
-                self.modem.demodulate(&symbol[len - self.modem.body()..], carriers);
+                self.modem
+                    .demodulate(&symbol[len - self.modem.body()..], carriers);
                 symbol.clear();
             }
             let [reference, signal] = &self.carriers;
@@ -102,10 +110,15 @@ impl Comparing {
             pilots: Sums::default(),
         });
         let reader = Reader::open(settings.required("path")?.as_ref(), settings.get("format"))?;
-        if let Some((ours, theirs)) =
-            context.info.rate_hz.zip(reader.info.rate_hz).filter(|rates| (rates.0 / rates.1 - 1.0).abs() > 1e-6)
+        if let Some((ours, theirs)) = context
+            .info
+            .rate_hz
+            .zip(reader.info.rate_hz)
+            .filter(|rates| (rates.0 / rates.1 - 1.0).abs() > 1e-6)
         {
-            return Err(failed!("the reference's rate is {theirs} Hz, and the input's {ours} Hz; resample one first"));
+            return Err(failed!(
+                "the reference's rate is {theirs} Hz, and the input's {ours} Hz; resample one first"
+            ));
         }
         Ok(Self {
             reader,
@@ -134,19 +147,28 @@ impl Comparing {
         self.read_up_to(2 * SEARCH)?;
         let (reference, signal) = (&mut self.reference, &mut self.signal);
         if self.delay.is_none() {
-            self.delay =
-                Delay::find(&reference.1[..reference.1.len().min(SEARCH)], &signal.1[..signal.1.len().min(SEARCH)]);
+            self.delay = Delay::find(
+                &reference.1[..reference.1.len().min(SEARCH)],
+                &signal.1[..signal.1.len().min(SEARCH)],
+            );
         }
         let (mut used, mut passed) = (SEARCH / 2, SEARCH / 2);
         if let Some(delay) = &self.delay {
             let lead = reference.0 as i64 - signal.0 as i64;
-            let margin = if delay.fraction == 0.0 { 0 } else { REACH as i64 };
-            used = (signal.1.len() as i64 - margin - lead - delay.whole).clamp(0, reference.1.len() as i64) as usize;
+            let margin = if delay.fraction == 0.0 {
+                0
+            } else {
+                REACH as i64
+            };
+            used = (signal.1.len() as i64 - margin - lead - delay.whole)
+                .clamp(0, reference.1.len() as i64) as usize;
             passed = signal.1.len().saturating_sub(2 * REACH);
             for (n, &x) in reference.1[..used].iter().enumerate() {
                 if let Some(y) = delay.undo(&signal.1, n as i64 + lead) {
                     self.sums.add(x, y);
-                    self.by_carrier.iter_mut().for_each(|by_carrier| by_carrier.add(reference.0 + n as u64, [x, y]));
+                    self.by_carrier
+                        .iter_mut()
+                        .for_each(|by_carrier| by_carrier.add(reference.0 + n as u64, [x, y]));
                 }
             }
         }
@@ -159,7 +181,9 @@ impl Comparing {
 
 impl End for Comparing {
     fn readings(&self) -> Value {
-        let Some(delay) = &self.delay else { return json!({}) };
+        let Some(delay) = &self.delay else {
+            return json!({});
+        };
         let mut readings = json!({
             "evm_percent": 100.0 * self.sums.evm(),
             "delay_samples": delay.whole as f64 + delay.fraction,
@@ -169,17 +193,25 @@ impl End for Comparing {
         });
         if let Some(ByCarrier { data, pilots, .. }) = &self.by_carrier {
             let gain = (data.cross + pilots.cross) / (data.reference + pilots.reference);
-            for (key, sums) in
-                [("evm_data_percent", data), ("evm_pilot_percent", pilots)].into_iter().filter(|role| role.1.count > 0)
+            for (key, sums) in [("evm_data_percent", data), ("evm_pilot_percent", pilots)]
+                .into_iter()
+                .filter(|role| role.1.count > 0)
             {
                 readings[key] = json!(100.0 * sums.evm_at(gain));
             }
         }
-        let unmatched = self.unmatched.iter().zip(["input", "reference"]).filter(|side| *side.0 > self.sums.count / 10);
+        let unmatched = self
+            .unmatched
+            .iter()
+            .zip(["input", "reference"])
+            .filter(|side| *side.0 > self.sums.count / 10);
         let unmatched = unmatched.map(|(count, side)| {
             format!("{count} samples of the {side} have no match, and count for nothing in the EVM")
         });
-        with_warnings(readings, self.reader.warnings.iter().cloned().chain(unmatched))
+        with_warnings(
+            readings,
+            self.reader.warnings.iter().cloned().chain(unmatched),
+        )
     }
 }
 
@@ -198,9 +230,10 @@ impl Drain<C32> for Comparing {
 
     fn finish(&mut self) -> Result<Vec<Output>> {
         self.compare()?;
-        let [input, read] = [&self.signal, &self.reference].map(|stream| stream.0 + stream.1.len() as u64);
-        self.unmatched =
-            [input, self.reader.info.samples.unwrap_or(read)].map(|all| all.saturating_sub(self.sums.count));
+        let [input, read] =
+            [&self.signal, &self.reference].map(|stream| stream.0 + stream.1.len() as u64);
+        self.unmatched = [input, self.reader.info.samples.unwrap_or(read)]
+            .map(|all| all.saturating_sub(self.sums.count));
         match self.delay {
             Some(_) => Ok(Vec::new()),
             None => Err(failed!(

@@ -7,7 +7,9 @@ use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
 use bytemuck::Pod;
-use futuresdr::runtime::dev::prelude::{BlockNotifier, CpuBufferReader, CpuBufferWriter, CpuSample, WorkIo};
+use futuresdr::runtime::dev::prelude::{
+    BlockNotifier, CpuBufferReader, CpuBufferWriter, CpuSample, WorkIo,
+};
 use serde_json::{Value, json};
 
 use super::kind::{Context, Kind, Port};
@@ -63,7 +65,9 @@ struct Board {
 
 impl Control for Board {
     fn retune(&mut self, settings: &Settings) -> Result<()> {
-        self.retune.as_mut().map_or(Ok(()), |retune| retune(settings))
+        self.retune
+            .as_mut()
+            .map_or(Ok(()), |retune| retune(settings))
     }
 
     fn readings(&self) -> Value {
@@ -107,8 +111,12 @@ impl<T> Worker<T> {
                 *lock(&outcome) = Some(result);
                 notifier.notify();
             };
-            self.thread =
-                Some(std::thread::Builder::new().name("lowcrest-io".into()).spawn(run).about("starting a thread")?);
+            self.thread = Some(
+                std::thread::Builder::new()
+                    .name("lowcrest-io".into())
+                    .spawn(run)
+                    .about("starting a thread")?,
+            );
         }
         io.block_on(self.notifier.notified());
         lock(&self.outcome).take().transpose()
@@ -139,8 +147,11 @@ impl<T: CpuSample + Pod> Source<T> {
         context: &Context,
     ) -> Self {
         let (mut worker, (sender, queue)) = (Worker::new(&feed), sync_channel(feed.queue()));
-        let (readings, notifier, spare) =
-            (lock(&worker.board).readings.clone(), worker.notifier.clone(), worker.spare.clone());
+        let (readings, notifier, spare) = (
+            lock(&worker.board).readings.clone(),
+            worker.notifier.clone(),
+            worker.spare.clone(),
+        );
         // An error goes through the queue too, so that it comes after the items before it.
         worker.job = Some(Box::new(move || {
             loop {
@@ -156,10 +167,19 @@ impl<T: CpuSample + Pod> Source<T> {
         }));
         context.stop.wakes(worker.notifier.clone());
         let monitor = Monitor::new(kind, type_name, settings, worker.board.clone(), context);
-        Self { monitor, worker, queue: Some(queue), outbox: Outbox::default() }
+        Self {
+            monitor,
+            worker,
+            queue: Some(queue),
+            outbox: Outbox::default(),
+        }
     }
 
-    pub fn work(&mut self, output: &mut impl CpuBufferWriter<Item = T>, io: &mut WorkIo) -> anyhow::Result<()> {
+    pub fn work(
+        &mut self,
+        output: &mut impl CpuBufferWriter<Item = T>,
+        io: &mut WorkIo,
+    ) -> anyhow::Result<()> {
         self.monitor.clone().guard(|| {
             self.worker.poll(io)?;
             if !io.finished && self.monitor.0.stop.is_requested() {
@@ -173,9 +193,12 @@ impl<T: CpuSample + Pod> Source<T> {
                     break;
                 }
                 match queue.try_recv() {
-                    Ok(chunk) => lock(&self.worker.spare).push(std::mem::replace(&mut self.outbox.items, chunk?)),
+                    Ok(chunk) => lock(&self.worker.spare)
+                        .push(std::mem::replace(&mut self.outbox.items, chunk?)),
                     Err(TryRecvError::Empty) => break,
-                    Err(TryRecvError::Disconnected) => return Err(failed!("the reading thread has gone")),
+                    Err(TryRecvError::Disconnected) => {
+                        return Err(failed!("the reading thread has gone"));
+                    }
                 }
                 io.finished = self.outbox.items.is_empty();
             }
@@ -206,14 +229,21 @@ impl<T: CpuSample + Pod> Sink<T> {
         settings: Settings,
         context: &Context,
     ) -> Self {
-        let (mut worker, (queue, receiver)) = (Worker::new(&drain), sync_channel::<Vec<T>>(drain.queue()));
-        let (readings, notifier, spare) =
-            (lock(&worker.board).readings.clone(), worker.notifier.clone(), worker.spare.clone());
+        let (mut worker, (queue, receiver)) =
+            (Worker::new(&drain), sync_channel::<Vec<T>>(drain.queue()));
+        let (readings, notifier, spare) = (
+            lock(&worker.board).readings.clone(),
+            worker.notifier.clone(),
+            worker.spare.clone(),
+        );
         worker.job = Some(Box::new(move || {
             for chunk in receiver {
                 notifier.notify();
-                let outputs =
-                    if chunk.is_empty() { drain.finish().map(Some) } else { drain.write(&chunk).map(|()| None) };
+                let outputs = if chunk.is_empty() {
+                    drain.finish().map(Some)
+                } else {
+                    drain.write(&chunk).map(|()| None)
+                };
                 *lock(&readings) = drain.readings();
                 if let Some(outputs) = outputs? {
                     return Ok(outputs);
@@ -223,10 +253,20 @@ impl<T: CpuSample + Pod> Sink<T> {
             Ok(Vec::new())
         }));
         let monitor = Monitor::new(kind, type_name, settings, worker.board.clone(), context);
-        Self { monitor, worker, queue: Some(queue), unsent: None, hold_outputs: context.hold_outputs }
+        Self {
+            monitor,
+            worker,
+            queue: Some(queue),
+            unsent: None,
+            hold_outputs: context.hold_outputs,
+        }
     }
 
-    pub fn work(&mut self, input: &mut impl CpuBufferReader<Item = T>, io: &mut WorkIo) -> anyhow::Result<()> {
+    pub fn work(
+        &mut self,
+        input: &mut impl CpuBufferReader<Item = T>,
+        io: &mut WorkIo,
+    ) -> anyhow::Result<()> {
         self.monitor.clone().guard(|| {
             if let Some(outputs) = self.worker.poll(io)? {
                 io.finished = true;

@@ -12,8 +12,11 @@ use crate::iq::{Format, Reader, Recording, Writer, is_file_name, open_input};
 pub const SATURATED: &str = "sample(s) were over full scale, and were saturated";
 
 const PATH: Param = Param::new("path", Domain::Path, "a file, or - for a pipe");
-const FORMAT: Param =
-    Param::new("format", Domain::Text, "cf32, cs16, cs8, cu8, wav, sigmf, npy or csv; unset, the extension tells");
+const FORMAT: Param = Param::new(
+    "format",
+    Domain::Text,
+    "cf32, cs16, cs8, cu8, wav, sigmf, npy or csv; unset, the extension tells",
+);
 const REPEAT: Param = Param::new("repeat", Domain::Flag, "start again at the end").default("false");
 pub const RATE: Param = Param::new("rate", Domain::Float(1.0, 1e12), "the sample rate").unit("Hz");
 
@@ -47,8 +50,13 @@ pub const BYTE_SINK: Kind = Kind {
 };
 
 pub fn with_path(kind: &Kind, path: &Path, settings: &str) -> Result<(Settings, Context)> {
-    let path = path.to_str().ok_or_else(|| usage!("{}: the name is not Unicode", path.display()))?;
-    Ok((kind.settings(&[("path", path)], settings)?, Context::default()))
+    let path = path
+        .to_str()
+        .ok_or_else(|| usage!("{}: the name is not Unicode", path.display()))?;
+    Ok((
+        kind.settings(&[("path", path)], settings)?,
+        Context::default(),
+    ))
 }
 
 /// Whether to repeat, and whether the input can be read twice at all.
@@ -87,9 +95,15 @@ impl Samples {
         context.info.samples = reader.info.samples.filter(|_| !repeat);
         context.recording = regular.then(|| (recording.clone(), 1.0));
         context.unchanged = true;
-        context.symbol_samples =
-            context.layout.as_ref().filter(|layout| !layout.framed).map(|layout| layout.symbol_samples());
-        Ok(Self { reader, again: repeat.then_some(recording) })
+        context.symbol_samples = context
+            .layout
+            .as_ref()
+            .filter(|layout| !layout.framed)
+            .map(|layout| layout.symbol_samples());
+        Ok(Self {
+            reader,
+            again: repeat.then_some(recording),
+        })
     }
 }
 
@@ -134,18 +148,32 @@ impl SampleFile {
     fn create(settings: &Settings, context: &mut Context) -> Result<Self> {
         let path = Path::new(settings.required("path")?);
         context.info.rate_hz = settings.maybe_float("rate").or(context.info.rate_hz);
-        let writer = Writer::create(path, Format::for_output(path, settings.get("format"))?, context.info.clone())?;
-        Ok(Self { writer: Some(writer), last_readings: Value::Null })
+        let writer = Writer::create(
+            path,
+            Format::for_output(path, settings.get("format"))?,
+            context.info.clone(),
+        )?;
+        Ok(Self {
+            writer: Some(writer),
+            last_readings: Value::Null,
+        })
     }
 }
 
 impl End for SampleFile {
     fn readings(&self) -> Value {
-        let Some(writer) = &self.writer else { return self.last_readings.clone() };
+        let Some(writer) = &self.writer else {
+            return self.last_readings.clone();
+        };
         let saturated = (writer.saturated > 0).then(|| format!("{} {SATURATED}", writer.saturated));
         with_warnings(
             json!({ "samples": writer.samples, "saturated": writer.saturated }),
-            writer.warnings.iter().cloned().chain(saturated).chain(writer.loss()),
+            writer
+                .warnings
+                .iter()
+                .cloned()
+                .chain(saturated)
+                .chain(writer.loss()),
         )
     }
 
@@ -156,7 +184,9 @@ impl End for SampleFile {
 
 impl Drain<C32> for SampleFile {
     fn write(&mut self, samples: &[C32]) -> Result<()> {
-        self.writer.as_mut().map_or(Ok(()), |writer| writer.write(samples))
+        self.writer
+            .as_mut()
+            .map_or(Ok(()), |writer| writer.write(samples))
     }
 
     fn finish(&mut self) -> Result<Vec<Output>> {
@@ -187,7 +217,11 @@ impl Bytes {
         let path = PathBuf::from(settings.required("path")?);
         let ((repeat, _), (input, length)) = (rereading(settings, &path)?, open_input(&path)?);
         (context.port, context.info.samples) = (Port::Bytes, length.filter(|_| !repeat));
-        Ok(Self { path, input, repeat })
+        Ok(Self {
+            path,
+            input,
+            repeat,
+        })
     }
 
     fn read_once(&mut self, chunk: &mut Vec<u8>) -> Result<()> {
@@ -211,7 +245,10 @@ impl Feed<u8> for Bytes {
             self.input = open_input(&self.path)?.0;
             self.read_once(chunk)?;
             if chunk.is_empty() {
-                return Err(failed!("{}: it is empty, so there is nothing to repeat", self.path.display()));
+                return Err(failed!(
+                    "{}: it is empty, so there is nothing to repeat",
+                    self.path.display()
+                ));
             }
         }
         Ok(())
@@ -239,7 +276,11 @@ struct ByteFile {
 impl ByteFile {
     fn create(settings: &Settings, _: &mut Context) -> Result<Self> {
         let path = PathBuf::from(settings.required("path")?);
-        Ok(Self { output: Some(Output::create(&path)?), path, bytes: 0 })
+        Ok(Self {
+            output: Some(Output::create(&path)?),
+            path,
+            bytes: 0,
+        })
     }
 }
 
@@ -256,7 +297,10 @@ impl End for ByteFile {
 impl Drain<u8> for ByteFile {
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.bytes += bytes.len() as u64;
-        self.output.iter_mut().try_for_each(|output| output.write_all(bytes)).about(self.path.display())
+        self.output
+            .iter_mut()
+            .try_for_each(|output| output.write_all(bytes))
+            .about(self.path.display())
     }
 
     fn finish(&mut self) -> Result<Vec<Output>> {

@@ -17,8 +17,12 @@ pub const FRAMER: Kind = Kind {
 pub const RECEIVER: Kind = Kind {
     name: "frame-receiver",
     summary: "Finds and decodes frames in a noisy stream",
-    params: &[Param::new("partial", Domain::Flag, "keep a payload with lost frames, with zeros in their place")
-        .default("false")],
+    params: &[Param::new(
+        "partial",
+        Domain::Flag,
+        "keep a payload with lost frames, with zeros in their place",
+    )
+    .default("false")],
     ports: &[(Some(Port::Samples), Some(Port::Bytes))],
     add: FrameReceiver::add,
 };
@@ -126,24 +130,41 @@ impl Receiving {
 
 impl Control for Receiving {
     fn readings(&self) -> Value {
-        let (Self { receiver, assembler, over, .. }, quality) = (self, self.receiver.quality);
+        let (
+            Self {
+                receiver,
+                assembler,
+                over,
+                ..
+            },
+            quality,
+        ) = (self, self.receiver.quality);
         let mut readings = json!({ "good_frames": assembler.good, "lost_frames": assembler.lost(*over), "missing": assembler.missing(*over) });
         if quality.pilot_signal > 0.0 {
-            readings["snr_db"] =
-                json!(db(quality.pilot_signal / quality.pilot_noise.max(1e-15 * quality.pilot_signal)));
+            readings["snr_db"] = json!(db(
+                quality.pilot_signal / quality.pilot_noise.max(1e-15 * quality.pilot_signal)
+            ));
             readings["evm_percent"] = json!(100.0 * (quality.error / quality.points).sqrt());
             readings["qam"] = json!(receiver.layout.constellation.points());
-            (readings["carrier_offset"], readings["clock_offset_ppm"]) =
-                (json!(receiver.carrier_offset), json!(receiver.clock_offset_ppm()));
+            (readings["carrier_offset"], readings["clock_offset_ppm"]) = (
+                json!(receiver.carrier_offset),
+                json!(receiver.clock_offset_ppm()),
+            );
         }
         if let Some(failure) = assembler.failure().filter(|_| *over) {
-            (readings["failure"], readings["partial"]) =
-                (json!(failure), json!(assembler.partial && assembler.good > 0));
+            (readings["failure"], readings["partial"]) = (
+                json!(failure),
+                json!(assembler.partial && assembler.good > 0),
+            );
         }
         with_warnings(
             readings,
-            (assembler.strays > 0)
-                .then(|| format!("{} frame(s) of another transmission were passed over", assembler.strays)),
+            (assembler.strays > 0).then(|| {
+                format!(
+                    "{} frame(s) of another transmission were passed over",
+                    assembler.strays
+                )
+            }),
         )
     }
 }
@@ -151,14 +172,19 @@ impl Control for Receiving {
 impl Stage<C32, u8> for Receiving {
     fn process(&mut self, input: &[C32], out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
-        self.receiver.process(input, |frame| self.assembler.take(frame, out))?;
+        self.receiver
+            .process(input, |frame| self.assembler.take(frame, out))?;
         self.written += (out.len() - start) as u64;
-        self.radio.iter().filter(|_| self.assembler.ended).for_each(Stop::request);
+        self.radio
+            .iter()
+            .filter(|_| self.assembler.ended)
+            .for_each(Stop::request);
         Ok(())
     }
 
     fn finish(&mut self, _: &[C32], out: &mut Vec<u8>) -> Result<()> {
-        self.receiver.finish(|frame| self.assembler.take(frame, out))?;
+        self.receiver
+            .finish(|frame| self.assembler.take(frame, out))?;
         self.over = true;
         self.assembler
             .failure()

@@ -63,13 +63,19 @@ pub struct Context {
 
 impl Context {
     pub fn with_layout(layout: &Layout, port: Port) -> Self {
-        Self { layout: Some(Arc::new(layout.clone())), port, ..Self::default() }
+        Self {
+            layout: Some(Arc::new(layout.clone())),
+            port,
+            ..Self::default()
+        }
     }
 
     pub fn layout(&self) -> Result<Arc<Layout>> {
-        self.layout
-            .clone()
-            .ok_or_else(|| usage!("a layout is needed: --fft or --profile, or in a flowgraph file a [layout] table"))
+        self.layout.clone().ok_or_else(|| {
+            usage!(
+                "a layout is needed: --fft or --profile, or in a flowgraph file a [layout] table"
+            )
+        })
     }
 
     /// The mean power of the stream, if it can be known beforehand. This may read a whole file.
@@ -82,7 +88,10 @@ impl Context {
 
     /// Room for several symbols, so that the cores can share them, yet little enough to stay in cache.
     pub fn buffer_items(&self) -> usize {
-        self.layout.as_ref().map_or(0, |layout| 8 * layout.symbol_samples()).clamp(1 << 14, 1 << 20)
+        self.layout
+            .as_ref()
+            .map_or(0, |layout| 8 * layout.symbol_samples())
+            .clamp(1 << 14, 1 << 20)
     }
 
     /// Notes a step for the metadata of whatever is written downstream.
@@ -114,20 +123,43 @@ pub const SAMPLES: &[(Option<Port>, Option<Port>)] = &[(Some(Port::Samples), Som
 
 /// The method among a block's settings, if it has one.
 pub fn method_of(settings: &Settings) -> Result<Option<Method>> {
-    settings.param("method").and_then(|_| settings.get("method")).map(str::parse).transpose()
+    settings
+        .param("method")
+        .and_then(|_| settings.get("method"))
+        .map(str::parse)
+        .transpose()
 }
 
 /// Sets a block's key, or a key of its method. Gives the key's description.
 pub fn assign(settings: &mut Settings, key: &str, value: &str) -> Result<Param> {
     if let (None, Some(mut method)) = (settings.param(key), method_of(settings)?) {
-        let known = settings.params().iter().chain(method.entry.params).map(|param| param.key);
-        let param = *method.settings.param(key).ok_or_else(|| crate::error::unknown("key", key, known))?;
+        let known = settings
+            .params()
+            .iter()
+            .chain(method.entry.params)
+            .map(|param| param.key);
+        let param = *method
+            .settings
+            .param(key)
+            .ok_or_else(|| crate::error::unknown("key", key, known))?;
         method.settings.set(key, value)?;
         settings.set("method", &method.to_string())?;
-        return Ok(Param { live: settings.param("method").is_some_and(|method| method.live), ..param });
+        return Ok(Param {
+            live: settings.param("method").is_some_and(|method| method.live),
+            ..param
+        });
     }
-    let is_method = settings.param(key).is_some_and(|param| param.domain == Domain::Method);
-    settings.set(key, &if is_method { value.parse::<Method>()?.to_string() } else { value.into() })?;
+    let is_method = settings
+        .param(key)
+        .is_some_and(|param| param.domain == Domain::Method);
+    settings.set(
+        key,
+        &if is_method {
+            value.parse::<Method>()?.to_string()
+        } else {
+            value.into()
+        },
+    )?;
     Ok(*settings.param(key).expect("the key was just set"))
 }
 
@@ -135,7 +167,11 @@ impl Kind {
     /// Reads `key=value,...`, after the `fixed` pairs.
     pub fn settings(&self, fixed: &[(&str, &str)], text: &str) -> Result<Settings> {
         let (mut settings, pairs) = (Settings::new(self.params), pairs(text).about(self.name)?);
-        for (key, value) in fixed.iter().copied().chain(pairs.iter().map(|pair| (pair.0.as_str(), pair.1.as_str()))) {
+        for (key, value) in fixed
+            .iter()
+            .copied()
+            .chain(pairs.iter().map(|pair| (pair.0.as_str(), pair.1.as_str())))
+        {
             assign(&mut settings, key, value).about(self.name)?;
         }
         Ok(settings)

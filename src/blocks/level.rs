@@ -23,8 +23,12 @@ pub const LEVEL: Kind = Kind {
         .unit("dB")
         .default("15")
         .live(),
-        Param::new("fit", Domain::Flag, "also scale a signal that is far over full scale until it fits")
-            .default("false"),
+        Param::new(
+            "fit",
+            Domain::Flag,
+            "also scale a signal that is far over full scale until it fits",
+        )
+        .default("false"),
     ],
     ports: SAMPLES,
     add: Level::add,
@@ -57,30 +61,52 @@ struct Leveling {
 }
 
 fn fitting_gain(peak_power: f32, headroom: f32) -> f32 {
-    if peak_power.sqrt() > OVERSHOOT { headroom / peak_power.sqrt() } else { 1.0 }
+    if peak_power.sqrt() > OVERSHOOT {
+        headroom / peak_power.sqrt()
+    } else {
+        1.0
+    }
 }
 
 impl Leveling {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let fit = match &context.recording {
             _ if !settings.flag("fit") => Some(1.0),
-            Some((recording, gain)) => Some(fitting_gain(recording.levels()?.peak_power * *gain as f32, FILE_HEADROOM)),
+            Some((recording, gain)) => Some(fitting_gain(
+                recording.levels()?.peak_power * *gain as f32,
+                FILE_HEADROOM,
+            )),
             None => None,
         };
-        let mut level = Self { gain: 1.0, fit, preview: Vec::new() };
+        let mut level = Self {
+            gain: 1.0,
+            fit,
+            preview: Vec::new(),
+        };
         level.retune(settings)?;
         let gain = f64::from(level.gain * fit.unwrap_or(1.0)).powi(2);
         context.nominal_power = context.nominal_power.map(|power| power * gain);
-        context.recording.iter_mut().for_each(|recording| recording.1 *= gain);
+        context
+            .recording
+            .iter_mut()
+            .for_each(|recording| recording.1 *= gain);
         if gain != 1.0 {
-            context.info.processing.push(format!("gain {:.2} dB", db(gain)));
+            context
+                .info
+                .processing
+                .push(format!("gain {:.2} dB", db(gain)));
         }
         Ok(level)
     }
 
     fn end_preview(&mut self, out: &mut Vec<C32>) -> Result<()> {
         let preview = std::mem::take(&mut self.preview);
-        self.fit.get_or_insert_with(|| fitting_gain(peak_power(&preview[..preview.len().min(PREVIEW)]), PIPE_HEADROOM));
+        self.fit.get_or_insert_with(|| {
+            fitting_gain(
+                peak_power(&preview[..preview.len().min(PREVIEW)]),
+                PIPE_HEADROOM,
+            )
+        });
         self.process(&preview, out)
     }
 }
@@ -94,9 +120,15 @@ impl Control for Leveling {
     fn readings(&self) -> Value {
         let fit = f64::from(self.fit.unwrap_or(1.0));
         let scaled = (fit != 1.0).then(|| {
-            format!("the samples were far over full scale, and were scaled by {:.2} dB to fit", 2.0 * db(fit))
+            format!(
+                "the samples were far over full scale, and were scaled by {:.2} dB to fit",
+                2.0 * db(fit)
+            )
         });
-        with_warnings(json!({ "gain_db": 2.0 * db(fit * f64::from(self.gain)) }), scaled)
+        with_warnings(
+            json!({ "gain_db": 2.0 * db(fit * f64::from(self.gain)) }),
+            scaled,
+        )
     }
 }
 
@@ -114,7 +146,11 @@ impl Stage<C32, C32> for Leveling {
             return self.fill_more(input, out);
         }
         self.preview.extend_from_slice(input);
-        if self.preview.len() >= PREVIEW { self.end_preview(out) } else { Ok(()) }
+        if self.preview.len() >= PREVIEW {
+            self.end_preview(out)
+        } else {
+            Ok(())
+        }
     }
 
     fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {

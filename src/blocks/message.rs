@@ -11,12 +11,17 @@ pub fn to_pmt(value: &Value) -> Pmt {
     match value {
         Value::Null => Pmt::Null,
         Value::Bool(flag) => Pmt::Bool(*flag),
-        Value::Number(number) => number.as_u64().map_or(Pmt::F64(number.as_f64().unwrap_or(f64::NAN)), Pmt::U64),
+        Value::Number(number) => number
+            .as_u64()
+            .map_or(Pmt::F64(number.as_f64().unwrap_or(f64::NAN)), Pmt::U64),
         Value::String(text) => Pmt::String(text.clone()),
         Value::Array(items) => Pmt::VecPmt(items.iter().map(to_pmt).collect()),
-        Value::Object(fields) => {
-            Pmt::MapStrPmt(fields.iter().map(|(key, value)| (key.clone(), to_pmt(value))).collect())
-        }
+        Value::Object(fields) => Pmt::MapStrPmt(
+            fields
+                .iter()
+                .map(|(key, value)| (key.clone(), to_pmt(value)))
+                .collect(),
+        ),
     }
 }
 
@@ -39,10 +44,12 @@ pub fn set(monitor: &Monitor, message: &Pmt) -> Pmt {
     let changes = match message {
         Pmt::Null => {
             let settings = lock(&monitor.0.settings);
-            let values = settings
-                .params()
-                .iter()
-                .filter_map(|param| Some((param.key.into(), Pmt::String(settings.get(param.key)?.into()))));
+            let values = settings.params().iter().filter_map(|param| {
+                Some((
+                    param.key.into(),
+                    Pmt::String(settings.get(param.key)?.into()),
+                ))
+            });
             return Pmt::MapStrPmt(values.collect());
         }
         Pmt::Finished => return Pmt::Ok,
@@ -51,12 +58,19 @@ pub fn set(monitor: &Monitor, message: &Pmt) -> Pmt {
             Some(vec![("method".into(), text["method=".len()..].into())])
         }
         Pmt::String(text) => pairs(text).ok(),
-        Pmt::MapStrPmt(map) => map.iter().map(|(key, value)| Some((key.clone(), text(value)?))).collect(),
+        Pmt::MapStrPmt(map) => map
+            .iter()
+            .map(|(key, value)| Some((key.clone(), text(value)?)))
+            .collect(),
         _ => None,
     };
-    let Some(mut changes) = changes else { return Pmt::InvalidValue };
+    let Some(mut changes) = changes else {
+        return Pmt::InvalidValue;
+    };
     changes.sort_by_key(|change| change.0 != "method");
-    monitor.set_all(&changes).map_or(Pmt::InvalidValue, |()| Pmt::Ok)
+    monitor
+        .set_all(&changes)
+        .map_or(Pmt::InvalidValue, |()| Pmt::Ok)
 }
 
 pub fn get(monitor: &Monitor) -> Pmt {

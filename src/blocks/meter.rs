@@ -19,12 +19,25 @@ pub const METER: Kind = Kind {
     name: "meter",
     summary: "Measures true peak, mean and CCDF",
     params: &[
-        Param::new("symbol", Domain::Int(1, 1 << 28), "symbol length for the per-symbol CCDF; unset, the layout's")
-            .unit("samples"),
-        Param::new("interval", Domain::Int(1024, 1 << 40), "samples between messages")
-            .unit("samples")
-            .default("1048576"),
-        Param::new("spectrum", Domain::Flag, "also measure the spectrum, occupied bandwidth and ACLR").default("false"),
+        Param::new(
+            "symbol",
+            Domain::Int(1, 1 << 28),
+            "symbol length for the per-symbol CCDF; unset, the layout's",
+        )
+        .unit("samples"),
+        Param::new(
+            "interval",
+            Domain::Int(1024, 1 << 40),
+            "samples between messages",
+        )
+        .unit("samples")
+        .default("1048576"),
+        Param::new(
+            "spectrum",
+            Domain::Flag,
+            "also measure the spectrum, occupied bandwidth and ACLR",
+        )
+        .default("false"),
         Param::new(
             "spectrum-stride",
             Domain::Int(1, 1024),
@@ -127,24 +140,37 @@ impl Control for Metering {
         let mut readings = self.meter.readings();
         if let Some((spectrum, channel)) = self.spectrum() {
             let (occupied, aclr) = (spectrum.occupied(), spectrum.aclr_db(channel));
-            for (key, value) in
-                [("occupied_bandwidth", occupied.width()), ("centre", occupied.centre()), ("channel", channel.width())]
-            {
+            for (key, value) in [
+                ("occupied_bandwidth", occupied.width()),
+                ("centre", occupied.centre()),
+                ("channel", channel.width()),
+            ] {
                 readings[key] = json!(value);
                 readings[format!("{key}_hz")] = json!(self.rate_hz.map(|rate| rate * value));
             }
-            (readings["aclr_db"], readings["aclr_coverage"]) =
-                (json!(aclr.map(|aclr| aclr.0)), json!(aclr.map(|aclr| aclr.1.min(1.0))));
+            (readings["aclr_db"], readings["aclr_coverage"]) = (
+                json!(aclr.map(|aclr| aclr.0)),
+                json!(aclr.map(|aclr| aclr.1.min(1.0))),
+            );
         }
-        self.rate_hz.iter().for_each(|rate| readings["rate_hz"] = json!(rate));
-        let crowded = self.crowded || readings["occupied_bandwidth"].as_f64().is_some_and(|share| share > CROWDED);
+        self.rate_hz
+            .iter()
+            .for_each(|rate| readings["rate_hz"] = json!(rate));
+        let crowded = self.crowded
+            || readings["occupied_bandwidth"]
+                .as_f64()
+                .is_some_and(|share| share > CROWDED);
         with_warnings(readings, crowded.then(|| TOO_CROWDED.into()))
     }
 }
 
 impl OneForOne<C32, C32> for Metering {
     fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
-        let left = self.end.as_ref().and_then(Stop::samples).map_or(u64::MAX, |most| most.saturating_sub(self.seen));
+        let left = self
+            .end
+            .as_ref()
+            .and_then(Stop::samples)
+            .map_or(u64::MAX, |most| most.saturating_sub(self.seen));
         let used = &input[..left.min(input.len() as u64) as usize];
         self.meter.push(used);
         self.detail.iter_mut().for_each(|detail| detail.push(used));
@@ -223,20 +249,36 @@ impl SymbolMetering {
 impl Control for SymbolMetering {
     fn readings(&self) -> Value {
         // Symbols 15 dB under the strongest are silence.
-        let count = self.powers.count_above((self.powers.exceeded_by(0.0) / 30.0).max(1e-36)).round();
-        let ccdf = Ccdf { histogram: &self.peaks, count, mean_power: self.energy / count };
+        let count = self
+            .powers
+            .count_above((self.powers.exceeded_by(0.0) / 30.0).max(1e-36))
+            .round();
+        let ccdf = Ccdf {
+            histogram: &self.peaks,
+            count,
+            mean_power: self.energy / count,
+        };
         json!({ "symbols": count as u64, "mean_dbfs": db(ccdf.mean_power), "ccdf_per_symbol": ccdf.points() })
     }
 }
 
 impl OneForOne<C32, C32> for SymbolMetering {
     fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
-        let (fft, group, scale) =
-            (self.layout.fft, symbols_per_job(self.layout.fft), self.layout.symbol_power().recip());
+        let (fft, group, scale) = (
+            self.layout.fft,
+            symbols_per_job(self.layout.fft),
+            self.layout.symbol_power().recip(),
+        );
         self.batch.resize(input.len() / fft, 0.0);
-        self.grids.run(input.chunks(fft * group).zip(self.batch.chunks_mut(group)), |grid, (symbols, peaks)| {
-            symbols.chunks(fft).zip(peaks).for_each(|(symbol, peak)| *peak = grid.peak(symbol) * scale);
-        });
+        self.grids.run(
+            input.chunks(fft * group).zip(self.batch.chunks_mut(group)),
+            |grid, (symbols, peaks)| {
+                symbols
+                    .chunks(fft)
+                    .zip(peaks)
+                    .for_each(|(symbol, peak)| *peak = grid.peak(symbol) * scale);
+            },
+        );
         for (symbol, &peak) in input.chunks(fft).zip(&self.batch) {
             let power = energy(symbol) * f64::from(scale);
             self.peaks.add(peak);

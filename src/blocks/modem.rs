@@ -18,8 +18,12 @@ pub const MODULATOR: Kind = Kind {
 pub const DEMODULATOR: Kind = Kind {
     name: "demodulator",
     summary: "Turns aligned symbols into carriers",
-    params: &[Param::new("cut", Domain::Choice(&["fail", "warn"]), "what to do if the stream ends inside a symbol")
-        .default("fail")],
+    params: &[Param::new(
+        "cut",
+        Domain::Choice(&["fail", "warn"]),
+        "what to do if the stream ends inside a symbol",
+    )
+    .default("fail")],
     ports: &[(Some(Port::Samples), Some(Port::Carriers))],
     add: Demodulator::add,
 };
@@ -43,11 +47,14 @@ impl Modulating {
         let layout = context.layout()?;
         (context.port, context.symbol_samples) = (Port::Samples, Some(layout.symbol_samples()));
         let used = layout.used();
-        context.crowded =
-            (used[used.len() - 1] + 1 - used[0]) as f64 > CROWDED * (layout.fft * layout.oversample) as f64;
+        context.crowded = (used[used.len() - 1] + 1 - used[0]) as f64
+            > CROWDED * (layout.fft * layout.oversample) as f64;
         if context.recording.is_none() {
             context.nominal_power = Some(1.0);
-            context.info = Info { processing: std::mem::take(&mut context.info.processing), ..Info::default() };
+            context.info = Info {
+                processing: std::mem::take(&mut context.info.processing),
+                ..Info::default()
+            };
         }
         Ok(Self(layout.clone(), modem::Modulator::new(&layout)))
     }
@@ -97,7 +104,12 @@ impl Demodulating {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let layout = context.layout()?;
         context.port = Port::Carriers;
-        Ok(Self { modem: Modem::new(&layout), layout, tolerant: settings.is("cut", "warn"), warning: None })
+        Ok(Self {
+            modem: Modem::new(&layout),
+            layout,
+            tolerant: settings.is("cut", "warn"),
+            warning: None,
+        })
     }
 }
 
@@ -116,14 +128,21 @@ impl Stage<C32, C32> for Demodulating {
         for symbol in input.chunks_exact(self.frame()) {
             let start = out.len();
             out.resize(start + self.layout.fft, C32::ZERO);
-            self.modem.demodulate(&symbol[self.layout.cp * self.layout.oversample..], &mut out[start..]);
+            self.modem.demodulate(
+                &symbol[self.layout.cp * self.layout.oversample..],
+                &mut out[start..],
+            );
         }
         Ok(())
     }
 
     fn finish(&mut self, rest: &[C32], _: &mut Vec<C32>) -> Result<()> {
         let fade = self.layout.window * self.layout.oversample;
-        let whole = whole_symbols(if rest.len() == fade { 0 } else { rest.len() }, self.frame(), "samples");
+        let whole = whole_symbols(
+            if rest.len() == fade { 0 } else { rest.len() },
+            self.frame(),
+            "samples",
+        );
         self.warning = whole.as_ref().err().map(ToString::to_string);
         if self.tolerant { Ok(()) } else { whole }
     }

@@ -24,8 +24,14 @@ pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Turns a panic, which would hang the runtime, into an error.
 pub fn caught<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Err(failed!("internal error, please report it: {}", text.unwrap_or("a panic")))
+        let text = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        Err(failed!(
+            "internal error, please report it: {}",
+            text.unwrap_or("a panic")
+        ))
     })
 }
 
@@ -211,12 +217,17 @@ impl Monitor {
 
     /// Looks at the block's own state, if it is a `T`.
     pub(crate) fn inspect<T: Control, R>(&self, look: impl FnOnce(&mut T) -> R) -> Option<R> {
-        (&mut *lock(&self.0.control) as &mut dyn std::any::Any).downcast_mut().map(look)
+        (&mut *lock(&self.0.control) as &mut dyn std::any::Any)
+            .downcast_mut()
+            .map(look)
     }
 }
 
 impl std::fmt::Debug for Monitor {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Monitor").field("block", &self.0.type_name).field("items", &self.items()).finish()
+        f.debug_struct("Monitor")
+            .field("block", &self.0.type_name)
+            .field("items", &self.items())
+            .finish()
     }
 }

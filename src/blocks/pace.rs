@@ -14,8 +14,18 @@ pub const PACE: Kind = Kind {
     summary: "Holds a stream to its sample rate, or ends the run after a time",
     params: &[
         RATE,
-        Param::new("real-time", Domain::Flag, "pass samples no faster than the rate").default("true"),
-        Param::new("duration", Domain::Float(0.0, 1e9), "end the run after this much signal").unit("s"),
+        Param::new(
+            "real-time",
+            Domain::Flag,
+            "pass samples no faster than the rate",
+        )
+        .default("true"),
+        Param::new(
+            "duration",
+            Domain::Float(0.0, 1e9),
+            "end the run after this much signal",
+        )
+        .unit("s"),
     ],
     ports: SAMPLES,
     add: Pace::add,
@@ -51,7 +61,9 @@ impl Pacing {
             .or(context.info.rate_hz)
             .ok_or_else(|| usage!("the sample rate is not known: give --rate"))?;
         context.info.rate_hz = Some(rate_hz);
-        let limit = settings.maybe_float("duration").map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
+        let limit = settings
+            .maybe_float("duration")
+            .map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
         if limit < u64::MAX {
             context.stop.after_samples(limit);
             context.timed = true;
@@ -78,9 +90,18 @@ impl Stage<C32, C32> for Pacing {
         if !self.real_time || self.stop.is_requested() || self.passed == self.limit {
             return Ok(usize::MAX);
         }
-        let due =
-            self.started.get_or_insert_with(Instant::now).elapsed().as_secs_f64() * self.rate_hz - self.passed as f64;
-        if due >= (self.rate_hz * TICK.as_secs_f64() / 2.0).max(1.0) { Ok(due as usize) } else { Err(TICK) }
+        let due = self
+            .started
+            .get_or_insert_with(Instant::now)
+            .elapsed()
+            .as_secs_f64()
+            * self.rate_hz
+            - self.passed as f64;
+        if due >= (self.rate_hz * TICK.as_secs_f64() / 2.0).max(1.0) {
+            Ok(due as usize)
+        } else {
+            Err(TICK)
+        }
     }
 
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {

@@ -32,7 +32,12 @@ pub const MAPPER: Kind = Kind {
 pub const DEMAPPER: Kind = Kind {
     name: "demapper",
     summary: "Folds and slices carriers to bytes",
-    params: &[Param::new("method", Domain::Method, "the transmitter's constellation method").default("none")],
+    params: &[Param::new(
+        "method",
+        Domain::Method,
+        "the transmitter's constellation method",
+    )
+    .default("none")],
     ports: &[(Some(Port::Carriers), Some(Port::Bytes))],
     add: Demapper::add,
 };
@@ -92,7 +97,10 @@ impl Stage<u8, u8> for scrambler::Descrambler {
 
 /// The context of a block that must know what `method` asks of the mapping.
 pub fn coded(layout: &Layout, method: &Method, port: Port) -> Result<Context> {
-    Ok(Context { coding: method.coding(layout)?, ..Context::with_layout(layout, port) })
+    Ok(Context {
+        coding: method.coding(layout)?,
+        ..Context::with_layout(layout, port)
+    })
 }
 
 block! {
@@ -110,7 +118,10 @@ block! {
 
 fn plan_mapper(_: &Settings, context: &mut Context) -> Result<mapper::Mapper> {
     context.port = Port::Carriers;
-    Ok(mapper::Mapper::new(SymbolMap::new(&*context.layout()?, context.coding)))
+    Ok(mapper::Mapper::new(SymbolMap::new(
+        &*context.layout()?,
+        context.coding,
+    )))
 }
 
 impl Control for mapper::Mapper {}

@@ -2,8 +2,8 @@
 
 pub(crate) use futuresdr::runtime::Pmt;
 pub(crate) use futuresdr::runtime::dev::prelude::{
-    Block, BlockMeta, CpuBufferReader, CpuBufferWriter, DefaultCpuReader, DefaultCpuWriter, Kernel, MessageOutputs,
-    WorkIo,
+    Block, BlockMeta, CpuBufferReader, CpuBufferWriter, DefaultCpuReader, DefaultCpuWriter, Kernel,
+    MessageOutputs, WorkIo,
 };
 pub(crate) use serde_json::{Value, json};
 

@@ -83,9 +83,17 @@ impl Counts for Transmitter {
         vec![
             ("samples", self.sent, None),
             ("saturated", self.overs, Some(super::files::SATURATED)),
-            ("underflows", self.underflows, Some("underflow(s): the radio ran out of samples, so the signal has gaps")),
+            (
+                "underflows",
+                self.underflows,
+                Some("underflow(s): the radio ran out of samples, so the signal has gaps"),
+            ),
             ("timeouts", self.timeouts, None),
-            ("faults", self.faults, Some("other fault(s) were reported by the driver, so the signal may be damaged")),
+            (
+                "faults",
+                self.faults,
+                Some("other fault(s) were reported by the driver, so the signal may be damaged"),
+            ),
         ]
     }
 }
@@ -125,11 +133,18 @@ impl<S> Tuned<S> {
 impl<S: Counts> End for Tuned<S> {
     fn readings(&self) -> Value {
         let mut seen = lock(&self.seen);
-        self.radio.try_lock().iter().for_each(|radio| *seen = radio.readings());
+        self.radio
+            .try_lock()
+            .iter()
+            .for_each(|radio| *seen = radio.readings());
         let (mut readings, mut warnings) = seen.clone();
         for (key, count, warning) in self.stream.counts() {
             readings[key] = json!(count);
-            warnings.extend(warning.filter(|_| count > 0).map(|warning| format!("{count} {warning}")));
+            warnings.extend(
+                warning
+                    .filter(|_| count > 0)
+                    .map(|warning| format!("{count} {warning}")),
+            );
         }
         with_warnings(readings, warnings)
     }

@@ -15,17 +15,30 @@ pub const REDUCER: Kind = Kind {
     summary: "Lowers peaks by any method; it takes the method's keys too",
     params: &[
         Param::new("method", Domain::Method, "how to lower peaks").live(),
-        Param::new("bypass", Domain::Flag, "pass the stream unchanged").default("false").live(),
+        Param::new("bypass", Domain::Flag, "pass the stream unchanged")
+            .default("false")
+            .live(),
     ],
-    ports: &[(Some(Port::Carriers), Some(Port::Carriers)), (Some(Port::Samples), Some(Port::Samples))],
+    ports: &[
+        (Some(Port::Carriers), Some(Port::Carriers)),
+        (Some(Port::Samples), Some(Port::Samples)),
+    ],
     add: |flowgraph, settings, context| {
-        let blind = context.port == Port::Samples && chosen(&settings)?.family() == Family::Waveform;
-        (if blind { super::BlindReducer::add } else { Reducer::add })(flowgraph, settings, context)
+        let blind =
+            context.port == Port::Samples && chosen(&settings)?.family() == Family::Waveform;
+        (if blind {
+            super::BlindReducer::add
+        } else {
+            Reducer::add
+        })(flowgraph, settings, context)
     },
 };
 
 fn prepare(layout: &Layout, method: &Method, port: Port) -> Result<(Settings, Context)> {
-    Ok((REDUCER.settings(&[("method", &method.to_string())], "")?, coded(layout, method, port)?))
+    Ok((
+        REDUCER.settings(&[("method", &method.to_string())], "")?,
+        coded(layout, method, port)?,
+    ))
 }
 
 block! {
@@ -113,7 +126,10 @@ fn tone_method(text: &str) -> Result<Method> {
     if method.family() == Family::Tones {
         Ok(method)
     } else {
-        Err(usage!("{} reserves no tones; use a `Reducer`", method.name()))
+        Err(usage!(
+            "{} reserves no tones; use a `Reducer`",
+            method.name()
+        ))
     }
 }
 
@@ -153,10 +169,18 @@ impl Engine {
 impl Reducing {
     fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
         let (method, port) = (chosen(settings)?, context.port);
-        let layout = context.layout().map_err(|error| error.about(format!("method {}", method.name())))?;
+        let layout = context
+            .layout()
+            .map_err(|error| error.about(format!("method {}", method.name())))?;
         let engine = Engine::plan(&method, &layout, port)?;
-        let (earlier, level) =
-            (context.methods.clone(), Level::new(context.mean_power()?.or((port == Port::Carriers).then_some(1.0))));
+        let (earlier, level) = (
+            context.methods.clone(),
+            Level::new(
+                context
+                    .mean_power()?
+                    .or((port == Port::Carriers).then_some(1.0)),
+            ),
+        );
         context.methods.push(method.clone());
         context.note(method.to_string());
         Ok(Self {
@@ -179,7 +203,10 @@ impl Control for Reducing {
         let method = chosen(settings)?;
         if method.to_string() != self.method.to_string() {
             let engine = Engine::plan(&method, &self.layout, self.port)?;
-            Method::coding_of_chain(&[&self.earlier[..], std::slice::from_ref(&method)].concat(), &self.layout)?;
+            Method::coding_of_chain(
+                &[&self.earlier[..], std::slice::from_ref(&method)].concat(),
+                &self.layout,
+            )?;
             let decodable = match method.family() {
                 Family::Choice => self.coding.decodes(&method.coding(&self.layout)?),
                 family => family != Family::Outward || !self.coding.fold,
@@ -199,20 +226,27 @@ impl Control for Reducing {
         let (idle, threshold) = match &self.engine {
             Engine::Carriers(bank) => (
                 bank.workers().iter().map(|worker| worker.1).sum(),
-                bank.workers().iter().find_map(|worker| worker.0.threshold()),
+                bank.workers()
+                    .iter()
+                    .find_map(|worker| worker.0.threshold()),
             ),
             Engine::Samples(aligned) => (aligned.idle(), aligned.threshold()),
         };
-        let threshold_db =
-            threshold.filter(|_| !self.bypass).map(|ratio| (100.0 * crate::units::db(ratio.into())).round() / 100.0);
+        let threshold_db = threshold
+            .filter(|_| !self.bypass)
+            .map(|ratio| (100.0 * crate::units::db(ratio.into())).round() / 100.0);
         let cause = if self.method.family() == Family::Tones {
             "have no empty carrier"
         } else {
             "do not hold this layout's constellation"
         };
         let warnings = [
-            (idle > self.symbols / 10)
-                .then(|| format!("{idle} of {} symbols {cause}, and were left alone; check the layout", self.symbols)),
+            (idle > self.symbols / 10).then(|| {
+                format!(
+                    "{idle} of {} symbols {cause}, and were left alone; check the layout",
+                    self.symbols
+                )
+            }),
             (self.left_over > 0).then(|| {
                 format!(
                     "the stream ends inside a symbol; its last {} {} pass unchanged",
@@ -237,13 +271,23 @@ impl OneForOne<C32, C32> for Reducing {
             _ if self.bypass || self.method.family() == Family::None => {}
             Engine::Samples(aligned) => aligned.process(out, first, &mut self.level)?,
             Engine::Carriers(bank) => {
-                let (group, mean_power) =
-                    (symbols_per_job(layout.fft), self.level.after(1.0) as f32 * layout.symbol_power());
-                bank.run(out.chunks_mut(layout.fft * group).enumerate(), |(method, idle), (job, symbols)| {
-                    for (symbol, index) in symbols.chunks_exact_mut(layout.fft).zip(first + (job * group) as u64..) {
-                        *idle += u64::from(!layout.is_protected(index) && !method.reduce(symbol, mean_power));
-                    }
-                });
+                let (group, mean_power) = (
+                    symbols_per_job(layout.fft),
+                    self.level.after(1.0) as f32 * layout.symbol_power(),
+                );
+                bank.run(
+                    out.chunks_mut(layout.fft * group).enumerate(),
+                    |(method, idle), (job, symbols)| {
+                        for (symbol, index) in symbols
+                            .chunks_exact_mut(layout.fft)
+                            .zip(first + (job * group) as u64..)
+                        {
+                            *idle += u64::from(
+                                !layout.is_protected(index) && !method.reduce(symbol, mean_power),
+                            );
+                        }
+                    },
+                );
             }
         }
         Ok(())
@@ -252,7 +296,11 @@ impl OneForOne<C32, C32> for Reducing {
 
 impl Stage<C32, C32> for Reducing {
     fn frame(&self) -> usize {
-        if self.port == Port::Carriers { self.layout.fft } else { self.layout.symbol_samples() }
+        if self.port == Port::Carriers {
+            self.layout.fft
+        } else {
+            self.layout.symbol_samples()
+        }
     }
 
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
@@ -264,7 +312,11 @@ impl Stage<C32, C32> for Reducing {
     }
 
     fn finish(&mut self, rest: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        let fade = if self.port == Port::Samples { self.layout.window * self.layout.oversample } else { 0 };
+        let fade = if self.port == Port::Samples {
+            self.layout.window * self.layout.oversample
+        } else {
+            0
+        };
         self.left_over = if rest.len() == fade { 0 } else { rest.len() };
         out.extend_from_slice(rest);
         Ok(())

@@ -6,8 +6,12 @@ use crate::dsp::rrc::{Decimator, Rrc, Upsampler};
 const PARAMS: &[Param] = &[
     Param::new("factor", Domain::Int(1, 256), "the ratio of the rates").default("4"),
     Param::new("roll-off", Domain::Float(0.0, 1.0), "excess bandwidth").default("0.12"),
-    Param::new("span", Domain::Int(2, 512), "filter length at the low rate; unset, 32 or as the roll-off needs")
-        .unit("samples"),
+    Param::new(
+        "span",
+        Domain::Int(2, 512),
+        "filter length at the low rate; unset, 32 or as the roll-off needs",
+    )
+    .unit("samples"),
 ];
 
 pub const UPSAMPLER: Kind = Kind {
@@ -17,21 +21,42 @@ pub const UPSAMPLER: Kind = Kind {
     ports: SAMPLES,
     add: RrcUpsampler::add,
 };
-pub const DECIMATOR: Kind =
-    Kind { name: "rrc-matched", summary: "Undoes rrc", params: PARAMS, ports: SAMPLES, add: RrcDecimator::add };
+pub const DECIMATOR: Kind = Kind {
+    name: "rrc-matched",
+    summary: "Undoes rrc",
+    params: PARAMS,
+    ports: SAMPLES,
+    add: RrcDecimator::add,
+};
 
 /// The filter's shape. Leaves the context at the rate that follows.
 fn shape(settings: &Settings, context: &mut Context, upwards: bool) -> Rrc {
     let mut shape = Rrc::new(settings.int("factor"), settings.float("roll-off"));
     shape.span = settings.maybe_int("span").unwrap_or(shape.span);
-    let ratio = if upwards { shape.factor as f64 } else { 1.0 / shape.factor as f64 };
+    let ratio = if upwards {
+        shape.factor as f64
+    } else {
+        1.0 / shape.factor as f64
+    };
     context.info.rate_hz = context.info.rate_hz.map(|rate| rate * ratio);
-    context.symbol_samples =
-        context.symbol_samples.map(|samples| if upwards { samples * shape.factor } else { samples });
+    context.symbol_samples = context.symbol_samples.map(|samples| {
+        if upwards {
+            samples * shape.factor
+        } else {
+            samples
+        }
+    });
     // Annotations count samples, so they no longer fit.
     context.info.sigmf = None;
     context.crowded &= !upwards || shape.factor == 1;
-    context.record(if upwards { UPSAMPLER.name } else { DECIMATOR.name }, settings);
+    context.record(
+        if upwards {
+            UPSAMPLER.name
+        } else {
+            DECIMATOR.name
+        },
+        settings,
+    );
     shape
 }
 

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 
 use bytemuck::Pod;
 use futuresdr::runtime::Timer;
-use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuBufferWriter, CpuSample, MessageOutputs, Tag, WorkIo};
+use futuresdr::runtime::dev::prelude::{
+    CpuBufferReader, CpuBufferWriter, CpuSample, MessageOutputs, Tag, WorkIo,
+};
 
 use super::kind::{Context, Kind};
 use super::message::to_pmt;
@@ -83,7 +85,12 @@ pub struct Outbox<B> {
 
 impl<B: CpuSample + Pod> Outbox<B> {
     /// Gives whether all has gone. At the `end`, tags with no item of their own go on the last one.
-    pub fn send(&mut self, output: &mut impl CpuBufferWriter<Item = B>, monitor: &Monitor, end: bool) -> bool {
+    pub fn send(
+        &mut self,
+        output: &mut impl CpuBufferWriter<Item = B>,
+        monitor: &Monitor,
+        end: bool,
+    ) -> bool {
         let room = output.slice();
         let count = room.len().min(self.items.len() - self.sent);
         if count > 0 {
@@ -99,14 +106,30 @@ impl<B: CpuSample + Pod> Outbox<B> {
     }
 
     /// Hands on `count` items, at least one, that are already in the output buffer.
-    fn produce(&mut self, output: &mut impl CpuBufferWriter<Item = B>, count: usize, monitor: &Monitor, last: bool) {
+    fn produce(
+        &mut self,
+        output: &mut impl CpuBufferWriter<Item = B>,
+        count: usize,
+        monitor: &Monitor,
+        last: bool,
+    ) {
         let (room, mut tags) = output.slice_with_tags();
         if TypeId::of::<B>() == TypeId::of::<C32>() {
-            monitor.0.tap.offer(self.total, bytemuck::cast_slice(&room[..count]));
+            monitor
+                .0
+                .tap
+                .offer(self.total, bytemuck::cast_slice(&room[..count]));
         }
-        let limit = if last { u64::MAX } else { self.total + count as u64 };
+        let limit = if last {
+            u64::MAX
+        } else {
+            self.total + count as u64
+        };
         while let Some((place, tag)) = self.tags.pop_front_if(|tag| tag.0 < limit) {
-            tags.add_tag((place.saturating_sub(self.total) as usize).min(count - 1), tag);
+            tags.add_tag(
+                (place.saturating_sub(self.total) as usize).min(count - 1),
+                tag,
+            );
         }
         output.produce(count);
         self.total += count as u64;
@@ -135,11 +158,21 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
         context: &Context,
     ) -> Self {
         // An input item may become thousands, so the batch is set by the output that it makes.
-        let growth = (stage.place(1 << 24) - stage.place(0)).div_ceil(1 << 24).max(1) as usize;
+        let growth = (stage.place(1 << 24) - stage.place(0))
+            .div_ceil(1 << 24)
+            .max(1) as usize;
         let batch = (context.buffer_items() / growth).max(stage.frame());
         let stage = Arc::new(Mutex::new(stage));
         let monitor = Monitor::new(kind, type_name, settings, stage.clone(), context);
-        Self { stage, monitor, batch, partial: Vec::new(), consumed: 0, outbox: Outbox::default(), ended: false }
+        Self {
+            stage,
+            monitor,
+            batch,
+            partial: Vec::new(),
+            consumed: 0,
+            outbox: Outbox::default(),
+            ended: false,
+        }
     }
 
     pub async fn work(
@@ -151,7 +184,9 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
     ) -> anyhow::Result<()> {
         let monitor = self.monitor.clone();
         if monitor.guard(|| self.step(input, output, io))? {
-            messages.post("readings", to_pmt(&monitor.readings())).await?;
+            messages
+                .post("readings", to_pmt(&monitor.readings()))
+                .await?;
         }
         Ok(())
     }
@@ -212,10 +247,12 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
             }
             taken
         };
-        let placed = tags
-            .iter()
-            .filter(|tag| tag.index < taken)
-            .map(|tag| (stage.place(self.consumed + tag.index as u64), tag.tag.clone()));
+        let placed = tags.iter().filter(|tag| tag.index < taken).map(|tag| {
+            (
+                stage.place(self.consumed + tag.index as u64),
+                tag.tag.clone(),
+            )
+        });
         self.outbox.tags.extend(placed);
         self.outbox.tags.make_contiguous().sort_by_key(|tag| tag.0);
         if filled > 0 {
@@ -223,7 +260,10 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
         }
         self.consumed += taken as u64;
         input.consume(taken);
-        self.monitor.0.busy_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
+        self.monitor
+            .0
+            .busy_nanos
+            .fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
         io.call_again = true;
         Ok(stage.readings_due())
     }
@@ -252,7 +292,11 @@ mod tests {
 
     #[test]
     fn a_panic_fails_the_run_and_does_not_hang_it() -> anyhow::Result<()> {
-        let (source, block, sink) = (VectorSource::<u8>::new(vec![1]), Panicking::new()?, NullSink::<u8>::new());
+        let (source, block, sink) = (
+            VectorSource::<u8>::new(vec![1]),
+            Panicking::new()?,
+            NullSink::<u8>::new(),
+        );
         let (monitor, mut fg) = (block.monitor(), Flowgraph::new());
         connect!(fg, source > block > sink);
         assert!(crate::blocks::runtime().run(fg).is_err());

@@ -23,7 +23,13 @@ pub struct Tap {
 impl Tap {
     /// Asks for `len` items from item `start` on, or from wherever the stream is if it has passed that.
     pub fn arm(&self, start: u64, len: usize) {
-        *lock(&self.catch) = (Capture { start, items: Vec::with_capacity(len) }, len);
+        *lock(&self.catch) = (
+            Capture {
+                start,
+                items: Vec::with_capacity(len),
+            },
+            len,
+        );
         self.armed.store(true, Relaxed);
     }
 
@@ -39,14 +45,24 @@ impl Tap {
 
     /// Shows the tap the items from number `first` on.
     pub fn offer(&self, first: u64, items: &[C32]) {
-        let Some(mut catch) = self.is_armed().then(|| self.catch.try_lock().ok()).flatten() else { return };
+        let Some(mut catch) = self
+            .is_armed()
+            .then(|| self.catch.try_lock().ok())
+            .flatten()
+        else {
+            return;
+        };
         let (capture, len) = &mut *catch;
         if capture.start + (capture.items.len() as u64) < first {
             capture.start = first;
             capture.items.clear();
         }
-        let unseen = items.iter().skip((capture.start + capture.items.len() as u64 - first) as usize);
-        capture.items.extend(unseen.take(*len - capture.items.len()));
+        let unseen = items
+            .iter()
+            .skip((capture.start + capture.items.len() as u64 - first) as usize);
+        capture
+            .items
+            .extend(unseen.take(*len - capture.items.len()));
         self.armed.store(capture.items.len() < *len, Relaxed);
     }
 }

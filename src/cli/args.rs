@@ -109,7 +109,10 @@ impl LayoutArgs {
             settings.set(key, value)?;
         }
         for (key, value) in given {
-            value.iter().try_for_each(|value| settings.set(key, value)).about(format!("--{key}"))?;
+            value
+                .iter()
+                .try_for_each(|value| settings.set(key, value))
+                .about(format!("--{key}"))?;
         }
         Ok(Some(settings).filter(|settings| settings.given().next().is_some()))
     }
@@ -131,7 +134,12 @@ pub struct Waveform {
     #[arg(long)]
     pub framed: bool,
     /// Mean power before reduction, in dB under full scale
-    #[arg(long, value_name = "B", default_value = "15", allow_negative_numbers = true)]
+    #[arg(
+        long,
+        value_name = "B",
+        default_value = "15",
+        allow_negative_numbers = true
+    )]
     pub backoff_db: f64,
     #[command(flatten)]
     pub layout: LayoutArgs,
@@ -153,12 +161,18 @@ pub struct Report {
 
 impl Report {
     pub fn files(&self) -> Vec<&Path> {
-        self.report.iter().chain(&self.plot).map(PathBuf::as_path).collect()
+        self.report
+            .iter()
+            .chain(&self.plot)
+            .map(PathBuf::as_path)
+            .collect()
     }
 
     /// Refuses, before a long run, a file that could not be written after it.
     pub fn check(&self) -> Result<()> {
-        self.plot.iter().try_for_each(|path| renderer(path).map(drop))?;
+        self.plot
+            .iter()
+            .try_for_each(|path| renderer(path).map(drop))?;
         self.files()
             .into_iter()
             .filter(|path| !path.exists() || path.is_dir())
@@ -167,7 +181,10 @@ impl Report {
 
     /// The files asked for, ready to commit.
     pub fn stage(&self, page: &Page) -> Result<Vec<Output>> {
-        let html = self.report.iter().map(|path| Output::holding(path, page.html()?.as_bytes()));
+        let html = self
+            .report
+            .iter()
+            .map(|path| Output::holding(path, page.html()?.as_bytes()));
         let picture = |path: &PathBuf| match page.charts[..] {
             [] => Err(usage!("--plot: this run measures nothing to plot")),
             _ => Output::holding(path, &renderer(path)?(&page.charts)?),

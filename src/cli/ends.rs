@@ -46,7 +46,12 @@ pub struct Radio {
     #[arg(long, value_name = "HZ", requires = "device")]
     freq: Option<String>,
     /// The overall gain [default: a transmitter's lowest, a receiver's own]
-    #[arg(long, value_name = "DB", requires = "device", allow_negative_numbers = true)]
+    #[arg(
+        long,
+        value_name = "DB",
+        requires = "device",
+        allow_negative_numbers = true
+    )]
     gain: Option<String>,
     /// The antenna
     #[arg(long, value_name = "NAME", requires = "device")]
@@ -78,10 +83,19 @@ impl Stream {
             ("channel", &radio.channel),
         ];
         for (key, value) in given {
-            value.iter().try_for_each(|value| settings.set(key, value)).about(format!("--{key}"))?;
+            value
+                .iter()
+                .try_for_each(|value| settings.set(key, value))
+                .about(format!("--{key}"))?;
         }
-        if let Some((param, _)) = settings.given().find(|given| given.0.key != "rate" && radio.device.is_none()) {
-            return Err(usage!("`{}` is a radio's setting, and needs --device in place of the file", param.key));
+        if let Some((param, _)) = settings
+            .given()
+            .find(|given| given.0.key != "rate" && radio.device.is_none())
+        {
+            return Err(usage!(
+                "`{}` is a radio's setting, and needs --device in place of the file",
+                param.key
+            ));
         }
         Ok(radio.device.is_some().then_some(settings))
     }

@@ -30,33 +30,51 @@ pub struct FitArgs {
 }
 
 fn start_of(path: &Path, format: Option<&str>) -> Result<Vec<C32>> {
-    let (mut reader, mut samples, mut chunk) = (Reader::open(path, format)?, Vec::new(), vec![C32::ZERO]);
+    let (mut reader, mut samples, mut chunk) =
+        (Reader::open(path, format)?, Vec::new(), vec![C32::ZERO]);
     while samples.len() < MOST && !chunk.is_empty() {
         reader.read(&mut chunk)?;
         samples.extend(chunk.iter().take(MOST - samples.len()));
     }
-    reader.warnings.iter().for_each(|warning| tell(&format!("warning: {warning}\n")));
+    reader
+        .warnings
+        .iter()
+        .for_each(|warning| tell(&format!("warning: {warning}\n")));
     Ok(samples)
 }
 
 pub fn fit(args: &FitArgs) -> Result<()> {
     let format = args.format.as_deref();
-    let fits = crate::measure::fit::fit(&start_of(&args.input, format)?, &start_of(&args.output, format)?)?;
+    let fits = crate::measure::fit::fit(
+        &start_of(&args.input, format)?,
+        &start_of(&args.output, format)?,
+    )?;
     if args.json {
         let mut report = json!(fits);
-        (report["amplifier"], report["held_out_nmse_db"]) =
-            (json!(fits.models[0].amplifier), json!(fits.models[0].held_out_nmse_db));
+        (report["amplifier"], report["held_out_nmse_db"]) = (
+            json!(fits.models[0].amplifier),
+            json!(fits.models[0].held_out_nmse_db),
+        );
         return print(&format!("{report:#}\n"));
     }
     let row = |fit: &Fit| {
         std::iter::once(fit.amplifier.clone())
-            .chain([fit.gain_db, fit.fitted_nmse_db, fit.held_out_nmse_db].map(|db| format!("{db:.2} dB")))
+            .chain(
+                [fit.gain_db, fit.fitted_nmse_db, fit.held_out_nmse_db]
+                    .map(|db| format!("{db:.2} dB")),
+            )
             .collect()
     };
-    let head = ["model", "gain", "NMSE, fitted", "NMSE, held out"].map(String::from).into();
+    let head = ["model", "gain", "NMSE, fitted", "NMSE, held out"]
+        .map(String::from)
+        .into();
     print(&format!(
         "{}Fitted to {} samples and tested on the {} after them, at a delay of {:.2} samples. The models have no memory.\nUse the best with: --amplifier {}\n(for `simulate`, give backoff-db in place of saturation-dbfs)\n",
-        table::text(&std::iter::once(head).chain(fits.models.iter().map(row)).collect::<Vec<_>>()),
+        table::text(
+            &std::iter::once(head)
+                .chain(fits.models.iter().map(row))
+                .collect::<Vec<_>>()
+        ),
         fits.fitted_samples,
         fits.held_out_samples,
         fits.delay_samples,

@@ -9,8 +9,15 @@ use crate::settings::Param;
 
 fn keys_text(params: &[Param]) -> String {
     let line = |param: &Param| {
-        let default = param.default.map_or(String::new(), |value| format!("; default {value}"));
-        format!("    {:<16} {} ({}{default})\n", param.key, param.doc, param.range())
+        let default = param
+            .default
+            .map_or(String::new(), |value| format!("; default {value}"));
+        format!(
+            "    {:<16} {} ({}{default})\n",
+            param.key,
+            param.doc,
+            param.range()
+        )
     };
     params.iter().map(line).collect::<String>() + "\n"
 }
@@ -28,7 +35,15 @@ pub fn methods(json: bool) -> String {
     }
     REGISTRY
         .iter()
-        .map(|m| format!("{}: {}. Receiver: {}.\n{}", m.name, m.summary, m.receiver, keys_text(m.params)))
+        .map(|m| {
+            format!(
+                "{}: {}. Receiver: {}.\n{}",
+                m.name,
+                m.summary,
+                m.receiver,
+                keys_text(m.params)
+            )
+        })
         .collect()
 }
 
@@ -36,7 +51,13 @@ pub fn blocks(json: bool) -> String {
     let ports = |ports: &[(Option<Port>, Option<Port>)]| -> Vec<String> {
         ports
             .iter()
-            .map(|(from, to)| format!("{} -> {}", from.map_or("nothing", Port::name), to.map_or("nothing", Port::name)))
+            .map(|(from, to)| {
+                format!(
+                    "{} -> {}",
+                    from.map_or("nothing", Port::name),
+                    to.map_or("nothing", Port::name)
+                )
+            })
             .collect()
     };
     if json {
@@ -47,26 +68,47 @@ pub fn blocks(json: bool) -> String {
     }
     KINDS
         .iter()
-        .map(|k| format!("{}: {} ({}).\n{}", k.name, k.summary, ports(k.ports).join(", or "), keys_text(k.params)))
+        .map(|k| {
+            format!(
+                "{}: {} ({}).\n{}",
+                k.name,
+                k.summary,
+                ports(k.ports).join(", or "),
+                keys_text(k.params)
+            )
+        })
         .collect()
 }
 
 pub fn devices(filter: &str, json: bool) -> crate::Result<String> {
     let found = crate::radio::enumerate(filter)?;
     if json {
-        let devices = found.iter().map(|pairs| pairs.iter().cloned().collect::<Value>());
-        return Ok(format!("{:#}\n", json!({ "devices": devices.collect::<Value>() })));
+        let devices = found
+            .iter()
+            .map(|pairs| pairs.iter().cloned().collect::<Value>());
+        return Ok(format!(
+            "{:#}\n",
+            json!({ "devices": devices.collect::<Value>() })
+        ));
     }
     if found.is_empty() {
-        return Ok("No radio was found. Is it plugged in, and is its SoapySDR module installed?\n".into());
+        return Ok(
+            "No radio was found. Is it plugged in, and is its SoapySDR module installed?\n".into(),
+        );
     }
     let line = |pairs: &Vec<(String, String)>| {
         let keys = pairs
             .iter()
             .filter(|pair| ["driver", "serial"].contains(&pair.0.as_str()))
             .map(|(key, value)| format!("{key}={value}"));
-        let label = pairs.iter().find(|pair| pair.0 == "label").map_or("", |pair| &pair.1);
-        format!("--device \"{}\"  {label}\n", keys.collect::<Vec<_>>().join(","))
+        let label = pairs
+            .iter()
+            .find(|pair| pair.0 == "label")
+            .map_or("", |pair| &pair.1);
+        format!(
+            "--device \"{}\"  {label}\n",
+            keys.collect::<Vec<_>>().join(",")
+        )
     };
     Ok(found.iter().map(line).collect())
 }

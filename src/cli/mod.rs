@@ -21,14 +21,17 @@ use crate::error::{About, Error, Result, failed};
 /// FutureSDR reads `./config.toml` on first use, and panics on one that was meant for another program. So
 /// its first use is made from an empty directory. It would also log to standard output, among the samples.
 fn settle_futuresdr() -> Result<()> {
-    drop(tracing::subscriber::set_global_default(tracing::subscriber::NoSubscriber::default()));
+    drop(tracing::subscriber::set_global_default(
+        tracing::subscriber::NoSubscriber::default(),
+    ));
     let (home, empty) = (std::env::current_dir(), tempfile::tempdir());
     if home.is_ok() {
         std::env::set_current_dir(empty.as_ref().map_or("/".as_ref(), |empty| empty.path()))
             .about("leaving the working directory")?;
     }
     let loaded = caught(|| Ok(futuresdr::runtime::config::config()));
-    home.map_or(Ok(()), std::env::set_current_dir).about("returning to the working directory")?;
+    home.map_or(Ok(()), std::env::set_current_dir)
+        .about("returning to the working directory")?;
     loaded.map(drop).map_err(|_| failed!("FutureSDR refuses its own settings: check futuresdr/config.toml in your configuration directory, and FUTURESDR_* variables"))
 }
 
@@ -70,7 +73,13 @@ fn execute(cli: Cli) -> Result<()> {
 
 /// Runs the command. The status is 0 when done, 1 on failure and 2 for wrong usage.
 pub fn main() -> ExitCode {
-    let Err(error) = caught(|| execute(Cli::parse())) else { return ExitCode::SUCCESS };
+    let Err(error) = caught(|| execute(Cli::parse())) else {
+        return ExitCode::SUCCESS;
+    };
     tell(&format!("error: {error}\n"));
-    ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+    ExitCode::from(if matches!(error, Error::Usage(_)) {
+        2
+    } else {
+        1
+    })
 }

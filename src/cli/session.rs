@@ -32,9 +32,15 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
     {
         return Ok(None);
     }
-    let text = session.amplifier.as_deref().unwrap_or("model=rapp,smoothness=3");
+    let text = session
+        .amplifier
+        .as_deref()
+        .unwrap_or("model=rapp,smoothness=3");
     let settings = Settings::parse(amplifier::PARAMS, text).about("--amplifier")?;
-    let mut methods = graph.nodes.iter().filter_map(|node| method_of(&node.settings).ok()?);
+    let mut methods = graph
+        .nodes
+        .iter()
+        .filter_map(|node| method_of(&node.settings).ok()?);
     let question = Question {
         amplifier: Model::new(&settings, Some(1.0)).about("--amplifier")?,
         aclr_limit_db: session.aclr_limit,
@@ -45,43 +51,66 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
 }
 
 fn conclude(outcome: &Outcome, mut summary: Value, session: &Session) -> Result<()> {
-    let mut warnings: Vec<String> =
-        summary::list(&summary["warnings"]).iter().filter_map(Value::as_str).map(Into::into).collect();
+    let mut warnings: Vec<String> = summary::list(&summary["warnings"])
+        .iter()
+        .filter_map(Value::as_str)
+        .map(Into::into)
+        .collect();
     if let Some((question, amplifier)) = question(session, &outcome.graph)? {
         match verdict::measure(outcome, &question, &amplifier) {
             Some(benefit) => summary["benefit"] = benefit,
-            None if session.amplifier.is_some() => {
-                warnings.push("--amplifier has nothing to judge: it needs a signal before and after reduction".into())
-            }
+            None if session.amplifier.is_some() => warnings.push(
+                "--amplifier has nothing to judge: it needs a signal before and after reduction"
+                    .into(),
+            ),
             None => {}
         }
     }
     warnings.extend(watch::lag(&outcome.graph, &outcome.monitors));
     summary["warnings"] = json!(warnings);
-    let input = outcome.graph.nodes.iter().filter(|node| node.is_source()).find_map(|node| node.path()?.file_name());
+    let input = outcome
+        .graph
+        .nodes
+        .iter()
+        .filter(|node| node.is_source())
+        .find_map(|node| node.path()?.file_name());
     let page = Page {
-        title: format!("Peaks of {}", input.map_or("the stream".into(), |name| name.to_string_lossy())),
+        title: format!(
+            "Peaks of {}",
+            input.map_or("the stream".into(), |name| name.to_string_lossy())
+        ),
         tables: vec![summary::rows(&summary)],
         remarks: summary::remarks(&summary),
         warnings,
-        charts: if session.report.files().is_empty() { Vec::new() } else { charts(outcome) },
+        charts: if session.report.files().is_empty() {
+            Vec::new()
+        } else {
+            charts(outcome)
+        },
     };
     let pictures = session.report.stage(&page)?;
     if summary::is_kept(&summary) {
         outcome.commit()?;
     }
     pictures.into_iter().try_for_each(Output::commit)?;
-    let text = if session.report.json { format!("{summary:#}\n") } else { page.text() };
+    let text = if session.report.json {
+        format!("{summary:#}\n")
+    } else {
+        page.text()
+    };
     let piped = outcome.graph.outputs_to().any(is_pipe);
     if !(session.report.json && piped) {
-        page.warnings.iter().for_each(|warning| tell(&format!("warning: {warning}\n")));
+        page.warnings
+            .iter()
+            .for_each(|warning| tell(&format!("warning: {warning}\n")));
     }
     if piped {
         tell(&text);
     } else {
         print(&text)?;
     }
-    let failure = summary::blocks(&summary, "frame-receiver").find_map(|(_, link)| link["failure"].as_str());
+    let failure =
+        summary::blocks(&summary, "frame-receiver").find_map(|(_, link)| link["failure"].as_str());
     failure.map_or(Ok(()), |failure| Err(failed!("{failure}")))
 }
 
@@ -93,10 +122,16 @@ pub fn run(graph: Graph, session: &Session) -> Result<()> {
 /// As [`run`], with the one meter's readings at the top of the report.
 pub fn measure(graph: Graph, session: &Session) -> Result<()> {
     let outcome = supervise(graph, session)?;
-    let mut summary = outcome.monitor("meter").map_or(json!({}), |meter| meter.readings());
+    let mut summary = outcome
+        .monitor("meter")
+        .map_or(json!({}), |meter| meter.readings());
     if let Some(symbols) = outcome.monitor("symbols") {
         summary["ccdf_per_symbol_alone"] = symbols.readings()["ccdf_per_symbol"].take();
     }
-    summary::collect(&outcome).as_object().into_iter().flatten().for_each(|(key, value)| summary[key] = value.clone());
+    summary::collect(&outcome)
+        .as_object()
+        .into_iter()
+        .flatten()
+        .for_each(|(key, value)| summary[key] = value.clone());
     conclude(&outcome, summary, session)
 }

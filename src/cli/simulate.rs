@@ -35,7 +35,12 @@ pub struct Simulate {
     #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     ebn0: Option<String>,
     /// Count those errors on the framed link, through this channel, such as echoes=3:-8,carrier-offset=0.4,clock-ppm=40
-    #[arg(long, value_name = "KEY=VALUE,...", requires = "ebn0", conflicts_with = "nominal_gain")]
+    #[arg(
+        long,
+        value_name = "KEY=VALUE,...",
+        requires = "ebn0",
+        conflicts_with = "nominal_gain"
+    )]
     channel: Option<String>,
     /// Let the receiver not make up for the amplifier's compression
     #[arg(long, requires = "amplifier")]
@@ -72,19 +77,31 @@ struct Presentation {
 }
 
 fn count(text: &str) -> std::result::Result<u64, &'static str> {
-    let number = text.parse::<f64>().ok().filter(|number| number.fract() == 0.0 && (1.0..=1e12).contains(number));
-    number.map(|number| number as u64).ok_or("it must be a whole number from 1 to 1e12")
+    let number = text
+        .parse::<f64>()
+        .ok()
+        .filter(|number| number.fract() == 0.0 && (1.0..=1e12).contains(number));
+    number
+        .map(|number| number as u64)
+        .ok_or("it must be a whole number from 1 to 1e12")
 }
 
 fn shard(text: &str) -> std::result::Result<(u64, u64), &'static str> {
-    let shard = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+    let shard = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
     shard
         .filter(|&(index, count)| (1..=count).contains(&index) && count <= 1_000_000)
         .ok_or("it must be I/N, with I from 1 to N, and N at most a million")
 }
 
 fn levels(text: &str) -> Option<Vec<f64>> {
-    let number = |word: &str| word.trim().parse::<f64>().ok().filter(|db| db.abs() <= 200.0);
+    let number = |word: &str| {
+        word.trim()
+            .parse::<f64>()
+            .ok()
+            .filter(|db| db.abs() <= 200.0)
+    };
     let levels: Vec<f64> = match text.split(':').map(number).collect::<Vec<_>>()[..] {
         [Some(first), Some(step), Some(last)] if step > 0.0 => (0..=MOST_POINTS)
             .map(|i| ((first + step * i as f64) * 1e6).round() / 1e6)
@@ -98,7 +115,10 @@ fn levels(text: &str) -> Option<Vec<f64>> {
 impl Presentation {
     fn show(&self, results: &Results) -> Result<()> {
         let page = simulation::page(results);
-        self.report.stage(&page)?.into_iter().try_for_each(Output::commit)?;
+        self.report
+            .stage(&page)?
+            .into_iter()
+            .try_for_each(Output::commit)?;
         print(&match (self.report.json, self.csv) {
             (true, _) => format!("{:#}\n", serde_json::json!(results)),
             (_, true) => simulation::csv(results),
@@ -108,17 +128,26 @@ impl Presentation {
 }
 
 pub fn simulate(args: &Simulate) -> Result<()> {
-    let mut methods: Vec<String> = chains::methods(&args.method, "none")?.iter().map(ToString::to_string).collect();
+    let mut methods: Vec<String> = chains::methods(&args.method, "none")?
+        .iter()
+        .map(ToString::to_string)
+        .collect();
     if !methods.iter().any(|method| method == "none") {
         methods.insert(0, "none".into());
     }
     let ebn0 = |text| {
-        levels(text).ok_or_else(|| usage!("--ebn0 takes up to {MOST_POINTS} levels in dB, as 10,12,14 or as 10:2:14"))
+        levels(text).ok_or_else(|| {
+            usage!("--ebn0 takes up to {MOST_POINTS} levels in dB, as 10,12,14 or as 10:2:14")
+        })
     };
     let plan = Plan {
         layout: args
             .layout
-            .settings(Some(if args.channel.is_some() { ("profile", "link64") } else { ("fft", "64") }))?
+            .settings(Some(if args.channel.is_some() {
+                ("profile", "link64")
+            } else {
+                ("fft", "64")
+            }))?
             .map_or(String::new(), |settings| settings.to_string()),
         methods,
         symbols: args.symbols,
@@ -135,27 +164,45 @@ pub fn simulate(args: &Simulate) -> Result<()> {
     let part = plan.run(shard, |symbols| bar.inc(symbols))?;
     drop(bar);
     match args.shard {
-        Some(_) => print(&(serde_json::to_string(&part).map_err(|error| failed!("{error}"))? + "\n")),
-        None => args.presentation.show(&Part::merge(vec![part], args.presentation.probability)?),
+        Some(_) => {
+            print(&(serde_json::to_string(&part).map_err(|error| failed!("{error}"))? + "\n"))
+        }
+        None => args
+            .presentation
+            .show(&Part::merge(vec![part], args.presentation.probability)?),
     }
 }
 
 pub fn merge(args: &Merge) -> Result<()> {
     let report = &args.presentation.report;
-    if let Some(path) =
-        report.files().into_iter().find(|file| args.shards.iter().any(|shard| resolve(shard) == resolve(file)))
-    {
-        return Err(usage!("{}: this output is the same file as an input; choose another name", path.display()));
+    if let Some(path) = report.files().into_iter().find(|file| {
+        args.shards
+            .iter()
+            .any(|shard| resolve(shard) == resolve(file))
+    }) {
+        return Err(usage!(
+            "{}: this output is the same file as an input; choose another name",
+            path.display()
+        ));
     }
     // One file may hold several shards, as when GNU parallel collects what its jobs print.
     let read = |path: &Path| -> Result<Vec<Part>> {
-        let parts =
-            serde_json::Deserializer::from_reader(BufReader::new(open_input(path)?.0.take(LONGEST_SHARD))).into_iter();
+        let parts = serde_json::Deserializer::from_reader(BufReader::new(
+            open_input(path)?.0.take(LONGEST_SHARD),
+        ))
+        .into_iter();
         parts
             .collect::<serde_json::Result<_>>()
             .map_err(|error| failed!("it is not what `simulate --shard` prints: {error}"))
             .about(path.display())
     };
-    let parts = args.shards.iter().map(|path| read(path)).collect::<Result<Vec<_>>>()?;
-    args.presentation.show(&Part::merge(parts.into_iter().flatten().collect(), args.presentation.probability)?)
+    let parts = args
+        .shards
+        .iter()
+        .map(|path| read(path))
+        .collect::<Result<Vec<_>>>()?;
+    args.presentation.show(&Part::merge(
+        parts.into_iter().flatten().collect(),
+        args.presentation.probability,
+    )?)
 }

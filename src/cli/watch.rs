@@ -54,9 +54,15 @@ pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
             || node.kind.name == PACE.name && node.settings.flag("real-time")
     };
     let clock = &monitors[graph.nodes.iter().position(is_clock)?];
-    let (rate, busy) = (clock.0.rate_hz?, |monitor: &Monitor| monitor.0.busy_nanos.load(Relaxed) as f64 / 1e9);
+    let (rate, busy) = (clock.0.rate_hz?, |monitor: &Monitor| {
+        monitor.0.busy_nanos.load(Relaxed) as f64 / 1e9
+    });
     let total: f64 = monitors.iter().map(busy).sum();
-    let (node, slowest) = graph.nodes.iter().zip(monitors).max_by(|a, b| busy(a.1).total_cmp(&busy(b.1)))?;
+    let (node, slowest) = graph
+        .nodes
+        .iter()
+        .zip(monitors)
+        .max_by(|a, b| busy(a.1).total_cmp(&busy(b.1)))?;
     let possible = clock.items() as f64 / total;
     (possible < rate && total > 0.2).then(|| {
         let method = slowest.readings()["method"].as_str().map_or(String::new(), |method| format!(" ({method})"));
@@ -75,9 +81,17 @@ fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer>
     let ui = nodes
         .iter()
         .zip(&running.monitors)
-        .fold(Ui::new(), |ui, (node, monitor)| ui.block(&node.name, monitor.clone()));
-    let ui = edges.iter().fold(ui, |ui, edge| ui.chain([nodes[edge.from].name.as_str(), &nodes[edge.to].name]));
-    let server = session.ui_token.iter().fold(ui, |ui, token| ui.token(token)).serve_on(bound)?;
+        .fold(Ui::new(), |ui, (node, monitor)| {
+            ui.block(&node.name, monitor.clone())
+        });
+    let ui = edges.iter().fold(ui, |ui, edge| {
+        ui.chain([nodes[edge.from].name.as_str(), &nodes[edge.to].name])
+    });
+    let server = session
+        .ui_token
+        .iter()
+        .fold(ui, |ui, token| ui.token(token))
+        .serve_on(bound)?;
     tell(&format!("The web UI is at {}\n", server.url()));
     Ok(server)
 }
@@ -85,22 +99,46 @@ fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer>
 /// With `plots`, the meters keep what they need.
 pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome> {
     let writes_files = graph.outputs_to().any(crate::iq::is_file_name);
-    session.ui_token.iter().try_for_each(|token| crate::web::check_token(token))?;
-    let bound = session.ui.as_deref().map(Bound::new).transpose().about("--ui")?;
+    session
+        .ui_token
+        .iter()
+        .try_for_each(|token| crate::web::check_token(token))?;
+    let bound = session
+        .ui
+        .as_deref()
+        .map(Bound::new)
+        .transpose()
+        .about("--ui")?;
     let running = graph.start(plots, catch_interrupts)?;
-    let server = bound.map(|bound| serve(bound, &running, session)).transpose().inspect_err(|_| running.abort());
+    let server = bound
+        .map(|bound| serve(bound, &running, session))
+        .transpose()
+        .inspect_err(|_| running.abort());
     let radio = running
         .monitors
         .iter()
         .find(|monitor| [RADIO_SINK.name, RADIO_SOURCE.name].contains(&monitor.0.kind.name))
         .cloned();
     if let (Some(radio), false) = (&radio, session.report.json) {
-        tell(&format!("The radio is set to {}.\n", radio_words(&radio.readings())));
+        tell(&format!(
+            "The radio is set to {}.\n",
+            radio_words(&radio.readings())
+        ));
     }
-    let source = running.monitors[running.graph.nodes.iter().position(Node::is_source).unwrap_or(0)].clone();
+    let source = running.monitors[running
+        .graph
+        .nodes
+        .iter()
+        .position(Node::is_source)
+        .unwrap_or(0)]
+    .clone();
     // A file cut short would look complete. But what a radio has heard cannot be had again, so that is kept.
     let drains = !writes_files || source.0.kind.name == RADIO_SOURCE.name;
-    let (started, bar, mut warned) = (Instant::now(), progress_bar(source.0.expected), session.report.json);
+    let (started, bar, mut warned) = (
+        Instant::now(),
+        progress_bar(source.0.expected),
+        session.report.json,
+    );
     let outcome = running.wait(|running: &Running| {
         match INTERRUPTS.load(Relaxed) {
             0 => {}
@@ -114,8 +152,9 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
                 .filter_map(|radio| radio.reading("underflows"))
                 .for_each(|count| bar.set_message(format!("({count} underflows)")));
         }
-        if let Some(lag) =
-            (!warned && started.elapsed() > SETTLED).then(|| lag(&running.graph, &running.monitors)).flatten()
+        if let Some(lag) = (!warned && started.elapsed() > SETTLED)
+            .then(|| lag(&running.graph, &running.monitors))
+            .flatten()
         {
             bar.suspend(|| tell(&format!("warning: {lag}\n")));
             warned = true;
@@ -124,11 +163,20 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
     drop(server?);
     // Ctrl-C is the ordinary end of an endless stream.
     if INTERRUPTS.load(Relaxed) > usize::from(drains && source.0.expected.is_none()) {
-        return Err(failed!("interrupted{}", if writes_files { "; no file was written or changed" } else { "" }));
+        return Err(failed!(
+            "interrupted{}",
+            if writes_files {
+                "; no file was written or changed"
+            } else {
+                ""
+            }
+        ));
     }
     let outcome = outcome?;
     let silent = |monitor: &Monitor| {
-        monitor.0.kind.name == METER.name && monitor.items() > 0 && monitor.reading("papr_db").is_none()
+        monitor.0.kind.name == METER.name
+            && monitor.items() > 0
+            && monitor.reading("papr_db").is_none()
     };
     match outcome.monitors.iter().position(silent) {
         Some(meter) => Err(outcome.blame(meter, failed!("{ONLY_ZEROS}"))),

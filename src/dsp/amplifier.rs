@@ -7,10 +7,20 @@ use crate::settings::{Domain, Param, Settings};
 use crate::units::power;
 
 pub const PARAMS: &[Param] = &[
-    Param::new("model", Domain::Choice(&["rapp", "saleh", "soft-limiter"]), "the amplitude curve")
-        .default("rapp")
-        .live(),
-    Param::new("smoothness", Domain::Float(0.3, 100.0), "Rapp's p; higher is a sharper knee").default("3").live(),
+    Param::new(
+        "model",
+        Domain::Choice(&["rapp", "saleh", "soft-limiter"]),
+        "the amplitude curve",
+    )
+    .default("rapp")
+    .live(),
+    Param::new(
+        "smoothness",
+        Domain::Float(0.3, 100.0),
+        "Rapp's p; higher is a sharper knee",
+    )
+    .default("3")
+    .live(),
     Param::new(
         "saturation-dbfs",
         Domain::Float(-200.0, 200.0),
@@ -18,18 +28,30 @@ pub const PARAMS: &[Param] = &[
     )
     .unit("dBFS")
     .live(),
-    Param::new("backoff-db", Domain::Float(-20.0, 60.0), "saturation above the mean input power").unit("dB").live(),
+    Param::new(
+        "backoff-db",
+        Domain::Float(-20.0, 60.0),
+        "saturation above the mean input power",
+    )
+    .unit("dB")
+    .live(),
     Param::new(
         "mean-dbfs",
         Domain::Float(-200.0, 200.0),
         "the mean input power that backoff-db counts from; unset, that of the stream",
     )
     .unit("dBFS"),
-    Param::new("am-pm-deg", Domain::Float(-90.0, 90.0), "turn of phase for an input at saturation")
-        .unit("degrees")
-        .default("0")
+    Param::new(
+        "am-pm-deg",
+        Domain::Float(-90.0, 90.0),
+        "turn of phase for an input at saturation",
+    )
+    .unit("degrees")
+    .default("0")
+    .live(),
+    Param::new("bypass", Domain::Flag, "pass samples unchanged")
+        .default("false")
         .live(),
-    Param::new("bypass", Domain::Flag, "pass samples unchanged").default("false").live(),
 ];
 
 /// How the output amplitude follows the input amplitude.
@@ -67,9 +89,14 @@ impl Model {
     /// The model that `settings` describe, for a stream of this mean power.
     pub fn new(settings: &Settings, mean_power: Option<f64>) -> Result<Self> {
         let mean_power = settings.maybe_float("mean-dbfs").map(power).or(mean_power);
-        let saturation = match (settings.maybe_float("saturation-dbfs"), settings.maybe_float("backoff-db"), mean_power)
-        {
-            (Some(_), Some(_), _) => return Err(usage!("give `saturation-dbfs` or `backoff-db`, not both")),
+        let saturation = match (
+            settings.maybe_float("saturation-dbfs"),
+            settings.maybe_float("backoff-db"),
+            mean_power,
+        ) {
+            (Some(_), Some(_), _) => {
+                return Err(usage!("give `saturation-dbfs` or `backoff-db`, not both"));
+            }
             (_, Some(_), None) => {
                 return Err(usage!(
                     "`backoff-db` needs the mean input power, which is not known here: give `mean-dbfs` too"
@@ -78,7 +105,10 @@ impl Model {
             (_, Some(backoff_db), Some(mean)) => mean * power(backoff_db),
             (dbfs, None, _) => power(dbfs.unwrap_or(0.0)),
         };
-        let curve = Curve::named(settings.required("model")?, settings.float("smoothness") as f32);
+        let curve = Curve::named(
+            settings.required("model")?,
+            settings.float("smoothness") as f32,
+        );
         Ok(Self {
             curve,
             saturation_power: saturation as f32,
@@ -94,7 +124,9 @@ impl Model {
     pub fn plain(&self, x: C32) -> C32 {
         let u = f64::from(x.norm_sqr()) / f64::from(self.saturation_power);
         let gain = match self.curve {
-            Curve::Rapp(p) if u > 1.0 => (1.0 + u.powf(-f64::from(p))).powf(-0.5 / f64::from(p)) / u.sqrt(),
+            Curve::Rapp(p) if u > 1.0 => {
+                (1.0 + u.powf(-f64::from(p))).powf(-0.5 / f64::from(p)) / u.sqrt()
+            }
             Curve::Rapp(p) => (1.0 + u.powf(p.into())).powf(-0.5 / f64::from(p)),
             Curve::Saleh => 1.0 / (1.0 + u / 4.0),
             Curve::SoftLimiter => 1.0 / u.max(1.0).sqrt(),
@@ -118,7 +150,10 @@ impl Model {
                     _ => (within.log2() * p).exp2(),
                 };
                 let x = power - one.of(0.5);
-                (x * x).polynomial(knee.odd).mul_add(x, (x * x).polynomial(knee.even)) * inverse.sqrt()
+                (x * x)
+                    .polynomial(knee.odd)
+                    .mul_add(x, (x * x).polynomial(knee.even))
+                    * inverse.sqrt()
             }
             Curve::Saleh => one / u.mul_add(one.of(0.25), one),
             Curve::SoftLimiter => one / u.max(one).sqrt(),
@@ -128,10 +163,26 @@ impl Model {
             // The series take half the turn, which is under π/2; squaring doubles it.
             let half = u / (one + u) * self.am_pm_rad;
             let square = half * half;
-            let cos = square.polynomial([-1.0 / 3628800.0, 1.0 / 40320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0]);
-            let sin =
-                square.polynomial([-1.0 / 39916800.0, 1.0 / 362880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0]);
-            let turn = Z { re: cos, im: sin * half };
+            let cos = square.polynomial([
+                -1.0 / 3628800.0,
+                1.0 / 40320.0,
+                -1.0 / 720.0,
+                1.0 / 24.0,
+                -0.5,
+                1.0,
+            ]);
+            let sin = square.polynomial([
+                -1.0 / 39916800.0,
+                1.0 / 362880.0,
+                -1.0 / 5040.0,
+                1.0 / 120.0,
+                -1.0 / 6.0,
+                1.0,
+            ]);
+            let turn = Z {
+                re: cos,
+                im: sin * half,
+            };
             y = y * (turn * turn);
         }
         y.store(samples);
@@ -183,14 +234,26 @@ mod tests {
     fn every_model_matches_its_plain_version_from_silence_to_deep_saturation() {
         let mut input = noise(5, 1003);
         input.extend([0.0, 1e-30, 1e-6, 1e3, 1e12].map(|re| C32::new(re, -re)));
-        for curve in
-            [0.3, 1.0, 2.0, 2.5, 3.0, 100.0].map(Curve::Rapp).into_iter().chain([Curve::Saleh, Curve::SoftLimiter])
+        for curve in [0.3, 1.0, 2.0, 2.5, 3.0, 100.0]
+            .map(Curve::Rapp)
+            .into_iter()
+            .chain([Curve::Saleh, Curve::SoftLimiter])
         {
             for am_pm_rad in [0.0, -0.2, 1.5] {
-                let (model, mut output) = (Model { curve, saturation_power: 2.0, am_pm_rad }, input.clone());
+                let (model, mut output) = (
+                    Model {
+                        curve,
+                        saturation_power: 2.0,
+                        am_pm_rad,
+                    },
+                    input.clone(),
+                );
                 model.apply(&mut output);
                 for (x, y) in input.iter().zip(&output) {
-                    assert!((model.plain(*x) - y).norm() <= 1e-5 * y.norm(), "{model:?} at {x}");
+                    assert!(
+                        (model.plain(*x) - y).norm() <= 1e-5 * y.norm(),
+                        "{model:?} at {x}"
+                    );
                     assert!(y.norm_sqr() <= 2.0001);
                 }
             }
@@ -200,7 +263,12 @@ mod tests {
     #[test]
     fn rapp_at_saturation_compresses_by_the_2p_th_root_of_two() {
         let mut x = [C32::new(0.0, 2.0)];
-        Model { curve: Curve::Rapp(3.0), saturation_power: 4.0, am_pm_rad: 0.0 }.apply(&mut x);
+        Model {
+            curve: Curve::Rapp(3.0),
+            saturation_power: 4.0,
+            am_pm_rad: 0.0,
+        }
+        .apply(&mut x);
         assert!((x[0] - C32::new(0.0, 2.0 / 2f32.powf(1.0 / 6.0))).norm() < 1e-6);
     }
 }

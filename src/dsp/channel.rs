@@ -29,18 +29,36 @@ pub const PARAMS: &[Param] = &[
         Domain::Text,
         "paths besides the direct one, each DELAY:DB or DELAY:DB:DEGREES, with the delay in samples",
     ),
-    Param::new("carrier-offset", Domain::Float(-1e4, 1e4), "the error in frequency")
-        .unit("spacings")
-        .default("0")
-        .live(),
-    Param::new("clock-ppm", Domain::Float(-1e4, 1e4), "how much faster the receiver samples").unit("ppm").default("0"),
-    Param::new("delay", Domain::Float(0.0, 1e6), "the wait before the signal, whole or not")
-        .unit("samples")
-        .default("0"),
-    Param::new("gain-db", Domain::Float(-120.0, 120.0), "the gain, on signal and noise alike")
-        .unit("dB")
-        .default("0")
-        .live(),
+    Param::new(
+        "carrier-offset",
+        Domain::Float(-1e4, 1e4),
+        "the error in frequency",
+    )
+    .unit("spacings")
+    .default("0")
+    .live(),
+    Param::new(
+        "clock-ppm",
+        Domain::Float(-1e4, 1e4),
+        "how much faster the receiver samples",
+    )
+    .unit("ppm")
+    .default("0"),
+    Param::new(
+        "delay",
+        Domain::Float(0.0, 1e6),
+        "the wait before the signal, whole or not",
+    )
+    .unit("samples")
+    .default("0"),
+    Param::new(
+        "gain-db",
+        Domain::Float(-120.0, 120.0),
+        "the gain, on signal and noise alike",
+    )
+    .unit("dB")
+    .default("0")
+    .live(),
     Param::new("seed", Domain::Int(0, u32::MAX as u64), "the noise's seed").default("1"),
 ];
 
@@ -48,13 +66,29 @@ fn echoes(text: &str) -> Result<Vec<(usize, C32)>> {
     let echo = |text: &str| {
         let numbers: Vec<f64> = text
             .split(':')
-            .map(|number| number.trim().parse().ok().filter(|n: &f64| n.abs() <= LONGEST_ECHO as f64))
+            .map(|number| {
+                number
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|n: &f64| n.abs() <= LONGEST_ECHO as f64)
+            })
             .collect::<Option<_>>()?;
-        let (&[delay, db] | &[delay, db, _]) = &numbers[..] else { return None };
-        let gain = C64::from_polar(power(db).sqrt(), numbers.get(2).map_or(0.0, |degrees| degrees.to_radians()));
-        (delay >= 1.0 && delay.fract() == 0.0 && db <= 40.0).then_some((delay as usize, narrow(gain)))
+        let (&[delay, db] | &[delay, db, _]) = &numbers[..] else {
+            return None;
+        };
+        let gain = C64::from_polar(
+            power(db).sqrt(),
+            numbers.get(2).map_or(0.0, |degrees| degrees.to_radians()),
+        );
+        (delay >= 1.0 && delay.fract() == 0.0 && db <= 40.0)
+            .then_some((delay as usize, narrow(gain)))
     };
-    let echoes: Option<Vec<_>> = text.split(',').filter(|text| !text.trim().is_empty()).map(echo).collect();
+    let echoes: Option<Vec<_>> = text
+        .split(',')
+        .filter(|text| !text.trim().is_empty())
+        .map(echo)
+        .collect();
     echoes.filter(|echoes| echoes.len() <= MOST_ECHOES).ok_or_else(|| usage!("`echoes` are up to {MOST_ECHOES} of DELAY:DB[:DEGREES], such as 3:-8,7:-15:90, with whole delays from 1 to {LONGEST_ECHO}"))
 }
 
@@ -83,9 +117,16 @@ pub struct Channel {
 impl Channel {
     /// `spacing` is that of the carriers, in cycles a sample, if there are any.
     pub fn new(settings: &Settings, spacing: Option<f64>, mean_power: Option<f64>) -> Result<Self> {
-        let (echoes, delay, ppm) =
-            (echoes(settings.get("echoes").unwrap_or(""))?, settings.float("delay"), settings.float("clock-ppm"));
-        let phases = if delay.fract() == 0.0 && ppm == 0.0 { 0 } else { PHASES + 1 };
+        let (echoes, delay, ppm) = (
+            echoes(settings.get("echoes").unwrap_or(""))?,
+            settings.float("delay"),
+            settings.float("clock-ppm"),
+        );
+        let phases = if delay.fract() == 0.0 && ppm == 0.0 {
+            0
+        } else {
+            PHASES + 1
+        };
         let mut channel = Self {
             past: vec![C32::ZERO; echoes.iter().map(|echo| echo.0).max().unwrap_or(0)],
             echoes,
@@ -110,16 +151,22 @@ impl Channel {
 
     pub fn tune(&mut self, settings: &Settings, mean_power: Option<f64>) -> Result<()> {
         if settings.float("carrier-offset") != 0.0 && self.spacing == 0.0 {
-            return Err(usage!("`carrier-offset` counts in carrier spacings, so it needs a layout"));
+            return Err(usage!(
+                "`carrier-offset` counts in carrier spacings, so it needs a layout"
+            ));
         }
         let noise = |snr_db| {
-            Ok(mean_power
-                .ok_or_else(|| usage!("`snr-db` needs the mean power, which a pipe or a radio does not tell"))?
-                / power(snr_db))
+            Ok(mean_power.ok_or_else(|| {
+                usage!("`snr-db` needs the mean power, which a pipe or a radio does not tell")
+            })? / power(snr_db))
         };
-        self.noise_power = settings.maybe_float("snr-db").map_or(Result::Ok(0.0), noise)?;
-        (self.turn, self.gain) =
-            (TAU * settings.float("carrier-offset") * self.spacing, power(settings.float("gain-db")).sqrt() as f32);
+        self.noise_power = settings
+            .maybe_float("snr-db")
+            .map_or(Result::Ok(0.0), noise)?;
+        (self.turn, self.gain) = (
+            TAU * settings.float("carrier-offset") * self.spacing,
+            power(settings.float("gain-db")).sqrt() as f32,
+        );
         Ok(())
     }
 
@@ -131,28 +178,40 @@ impl Channel {
     pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
         let longest = self.past.len();
         self.past.extend_from_slice(input);
-        self.echoed.extend(
-            (longest..self.past.len()).map(|n| {
-                self.past[n] + self.echoes.iter().map(|&(delay, gain)| self.past[n - delay] * gain).sum::<C32>()
-            }),
-        );
+        self.echoed.extend((longest..self.past.len()).map(|n| {
+            self.past[n]
+                + self
+                    .echoes
+                    .iter()
+                    .map(|&(delay, gain)| self.past[n - delay] * gain)
+                    .sum::<C32>()
+        }));
         self.past.drain(..input.len());
         let deviation = self.noise_power.sqrt() as f32;
         loop {
             let time = self.made as f64 * self.step - self.delay;
             // The first of the samples that the resampler reads. The buffer starts with two reaches of silence.
             let first = time.floor() as i64 + REACH as i64 + 1 - self.dropped as i64;
-            let signal = match usize::try_from(first).map(|first| self.echoed.get(first..first + 2 * REACH)) {
+            let signal = match usize::try_from(first)
+                .map(|first| self.echoed.get(first..first + 2 * REACH))
+            {
                 Err(_) => C32::ZERO,
                 Ok(Some(near)) => self
                     .taps
                     .get(((time - time.floor()) * PHASES as f64).round() as usize)
                     .map_or(near[REACH - 1], |taps| taps.apply(near)),
                 Ok(None) => {
-                    return self.dropped += self.echoed.drain(..(first as usize).min(self.echoed.len())).len() as u64;
+                    return self.dropped += self
+                        .echoed
+                        .drain(..(first as usize).min(self.echoed.len()))
+                        .len() as u64;
                 }
             };
-            let noise = if deviation > 0.0 { self.random.gaussian() * deviation } else { C32::ZERO };
+            let noise = if deviation > 0.0 {
+                self.random.gaussian() * deviation
+            } else {
+                C32::ZERO
+            };
             out.push((signal * C32::cis(self.phase as f32) + noise) * self.gain);
             (self.made, self.phase) = (self.made + 1, (self.phase + self.turn) % TAU);
         }
@@ -166,8 +225,14 @@ impl Channel {
 
 #[test]
 fn a_tone_comes_out_as_the_settings_say() {
-    let settings = "echoes=3:-6:90,carrier-offset=0.4,clock-ppm=500,delay=100.25,gain-db=20,snr-db=40";
-    let mut channel = Channel::new(&Settings::parse(PARAMS, settings).unwrap(), Some(1.0 / 64.0), Some(1.0)).unwrap();
+    let settings =
+        "echoes=3:-6:90,carrier-offset=0.4,clock-ppm=500,delay=100.25,gain-db=20,snr-db=40";
+    let mut channel = Channel::new(
+        &Settings::parse(PARAMS, settings).unwrap(),
+        Some(1.0 / 64.0),
+        Some(1.0),
+    )
+    .unwrap();
     let (tone, mut out) = (|t: f64| C64::cis(TAU * 0.3 * t), Vec::new());
     (0..20_000)
         .map(|n| narrow(tone(n.into())))
@@ -180,8 +245,11 @@ fn a_tone_comes_out_as_the_settings_say() {
     let error = |n: usize| {
         let t = n as f64 / 1.0005 - 100.25;
         (super::widen(out[n]) / 10.0
-            - (tone(t) + tone(t - 3.0) * C64::new(0.0, 0.501_187)) * C64::cis(TAU * 0.4 * n as f64 / 64.0))
+            - (tone(t) + tone(t - 3.0) * C64::new(0.0, 0.501_187))
+                * C64::cis(TAU * 0.4 * n as f64 / 64.0))
         .norm_sqr()
     };
-    assert!((crate::units::db((200..20_000).map(error).sum::<f64>() / 19_800.0) + 40.0).abs() < 0.15);
+    assert!(
+        (crate::units::db((200..20_000).map(error).sum::<f64>() / 19_800.0) + 40.0).abs() < 0.15
+    );
 }

@@ -78,7 +78,13 @@ pub fn push_bits(mut mask: u64, first: usize, found: &mut Vec<u32>) {
 /// Lists the samples among the first `len` whose power exceeds `level`, and gives the highest power. `row` gives
 /// each sixteen.
 #[inline(always)]
-pub fn scan<S: Simd>(s: S, len: usize, level: f32, found: &mut Vec<u32>, row: impl Fn(usize) -> Z<S>) -> f32 {
+pub fn scan<S: Simd>(
+    s: S,
+    len: usize,
+    level: f32,
+    found: &mut Vec<u32>,
+    row: impl Fn(usize) -> Z<S>,
+) -> f32 {
     found.clear();
     let (level, mut peak, rows) = (V::splat(s, level), V::splat(s, 0.0), len.div_ceil(LANES));
     for first in (0..rows).step_by(4) {
@@ -114,7 +120,9 @@ kernel! {
 /// Packs the samples of `x` at `places` into `out`, with zeros in its spare lanes.
 pub fn gather(x: &[Pair], places: &[u32], out: &mut Vec<Pair>) {
     out.resize(places.len().div_ceil(LANES), Pair::default());
-    out.last_mut().into_iter().for_each(|last| *last = Pair::default());
+    out.last_mut()
+        .into_iter()
+        .for_each(|last| *last = Pair::default());
     for (pair, places) in out.iter_mut().zip(places.chunks(LANES)) {
         for ((re, im), &n) in pair.re.0.iter_mut().zip(&mut pair.im.0).zip(places) {
             C32 { re: *re, im: *im } = at(x, n as usize);
@@ -197,7 +205,11 @@ mod tests {
             let (mut fast, mut plain) = (vec![9], vec![]);
             let highest = above_plain(&samples, 1.5, &mut plain);
             let x = parted(&samples);
-            for found in [above(&x, len, 1.5, &mut fast), peak(&x), peak_power(&samples)] {
+            for found in [
+                above(&x, len, 1.5, &mut fast),
+                peak(&x),
+                peak_power(&samples),
+            ] {
                 assert!((found / highest - 1.0).abs() < 1e-6);
             }
             assert_eq!(fast, plain);
@@ -205,7 +217,11 @@ mod tests {
             clipping_noise(&x, len, 1.2, -2.0, &mut beyond);
             assert_eq!(beyond.len(), len);
             assert!(
-                samples.iter().zip(beyond).all(|(x, y)| (y + x * 2.0 * (1.0 - 1.2 / x.norm()).max(0.0)).norm() < 1e-5)
+                samples.iter().zip(beyond).all(|(x, y)| (y + x
+                    * 2.0
+                    * (1.0 - 1.2 / x.norm()).max(0.0))
+                .norm()
+                    < 1e-5)
             );
             let total: f64 = samples.iter().map(|x| f64::from(x.norm_sqr())).sum();
             assert!((energy(&samples) / total - 1.0).abs() < 1e-6);
@@ -216,7 +232,10 @@ mod tests {
     fn the_slope_is_that_of_the_excess_power() {
         let (x, direction) = (noise(1, 320), noise(2, 320));
         let half_cost = |step: f32| -> f64 {
-            x.iter().zip(&direction).map(|(x, d)| f64::from(((x + d * step).norm() - 1.0).max(0.0)).powi(2) / 2.0).sum()
+            x.iter()
+                .zip(&direction)
+                .map(|(x, d)| f64::from(((x + d * step).norm() - 1.0).max(0.0)).powi(2) / 2.0)
+                .sum()
         };
         let (first, second) = excess_slope(&parted(&x), &parted(&direction), 0.3, 1.0);
         let (low, mid, high) = (half_cost(0.29), half_cost(0.3), half_cost(0.31));

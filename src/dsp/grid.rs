@@ -21,7 +21,11 @@ pub struct Transform {
 impl Transform {
     fn new(len: usize, direction: FftDirection) -> Self {
         let fft = FftPlanner::new().plan_fft(len, direction);
-        let scratch = vec![C32::ZERO; fft.get_inplace_scratch_len().max(fft.get_immutable_scratch_len())];
+        let scratch = vec![
+            C32::ZERO;
+            fft.get_inplace_scratch_len()
+                .max(fft.get_immutable_scratch_len())
+        ];
         Self { fft, scratch }
     }
 
@@ -38,7 +42,8 @@ impl Transform {
     }
 
     pub fn run(&mut self, input: &[C32], output: &mut [C32]) {
-        self.fft.process_immutable_with_scratch(input, output, &mut self.scratch);
+        self.fft
+            .process_immutable_with_scratch(input, output, &mut self.scratch);
     }
 }
 
@@ -110,7 +115,10 @@ impl Grid {
 /// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹.
 pub fn roots(len: usize) -> Vec<C32> {
     let root = |n| (std::f64::consts::TAU * n as f64 / len as f64).sin_cos();
-    (0..len).map(root).map(|(sin, cos)| C32::new(cos as f32, sin as f32)).collect()
+    (0..len)
+        .map(root)
+        .map(|(sin, cos)| C32::new(cos as f32, sin as f32))
+        .collect()
 }
 
 /// The waveforms of single carriers, wᵏⁿ, made sixteen samples at a time from two small tables.
@@ -130,12 +138,17 @@ impl Tones {
             (0..LANES).for_each(|n| put(&mut head, n, roots[k * n % len]));
             (head[0], (k * LANES % len) as u32)
         };
-        Self { heads: (0..count).map(|k| head(k + len - dc)).collect(), roots, dc }
+        Self {
+            heads: (0..count).map(|k| head(k + len - dc)).collect(),
+            roots,
+            dc,
+        }
     }
 
     /// Sample `n` of tone `k`.
     pub fn sample(&self, k: usize, n: usize) -> C32 {
-        self.roots[((k + self.roots.len() - self.dc) as u64 * n as u64 % self.roots.len() as u64) as usize]
+        self.roots[((k + self.roots.len() - self.dc) as u64 * n as u64 % self.roots.len() as u64)
+            as usize]
     }
 
     /// Tone `k` with this complex amplitude.

@@ -22,13 +22,19 @@ pub fn kaiser(position: f64, beta: f64) -> f64 {
 }
 
 pub fn sinc(x: f64) -> f64 {
-    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
+    if x == 0.0 {
+        1.0
+    } else {
+        (PI * x).sin() / (PI * x)
+    }
 }
 
 /// Weights on `2 * reach` samples for the value `fraction` of a sample after the one at `reach - 1`.
 pub fn fractional_taps(reach: usize, fraction: f64, beta: f64) -> Vec<f32> {
     let offsets = (0..2 * reach).map(|n| n as f64 - (reach - 1) as f64 - fraction);
-    offsets.map(|t| (sinc(t) * kaiser(t / reach as f64, beta)) as f32).collect()
+    offsets
+        .map(|t| (sinc(t) * kaiser(t / reach as f64, beta)) as f32)
+        .collect()
 }
 
 /// The value `fraction` after the middle pair's first sample, by the polynomial through all of `samples`.
@@ -36,9 +42,16 @@ pub fn fractional_taps(reach: usize, fraction: f64, beta: f64) -> Vec<f32> {
 pub fn lagrange(samples: &[C32], fraction: f64) -> C32 {
     let t = (samples.len() / 2 - 1) as f64 + fraction;
     let weight = |i: usize| {
-        (0..samples.len()).filter(|&j| j != i).map(|j| (t - j as f64) / (i as f64 - j as f64)).product::<f64>()
+        (0..samples.len())
+            .filter(|&j| j != i)
+            .map(|j| (t - j as f64) / (i as f64 - j as f64))
+            .product::<f64>()
     };
-    samples.iter().enumerate().map(|(i, x)| x * weight(i) as f32).sum()
+    samples
+        .iter()
+        .enumerate()
+        .map(|(i, x)| x * weight(i) as f32)
+        .sum()
 }
 
 /// Finds the values a quarter, a half and three quarters of the way from each sample to the next.
@@ -53,12 +66,19 @@ const BETA: f64 = 5.0;
 
 impl Default for Interpolator {
     fn default() -> Self {
-        let (quarter, half) = (fractional_taps(REACH, 0.25, BETA), fractional_taps(REACH, 0.5, BETA));
+        let (quarter, half) = (
+            fractional_taps(REACH, 0.25, BETA),
+            fractional_taps(REACH, 0.5, BETA),
+        );
         let taps = std::array::from_fn(|n| {
             let (near, far) = (quarter[n], quarter[2 * REACH - 1 - n]);
             [half[n], (near + far) / 2.0, (near - far) / 2.0]
         });
-        Self { taps, re: Vec::new(), im: Vec::new() }
+        Self {
+            taps,
+            re: Vec::new(),
+            im: Vec::new(),
+        }
     }
 }
 
@@ -94,20 +114,35 @@ fn four_phases<S: Simd>(s: S, taps: &[[f32; 3]; REACH], values: &[f32]) -> [Lane
     let values = &values[..LANES + 2 * REACH];
     let [mut half, mut even, mut odd] = [V::splat(s, 0.0); 3];
     // Unrolled, the loop would keep all its taps and loads on the stack.
-    for (n, taps) in taps[..std::hint::black_box(REACH).min(REACH)].iter().enumerate() {
-        let (early, late) = (V::load(s, &values[n + 1..]), V::load(s, &values[2 * REACH - n..]));
+    for (n, taps) in taps[..std::hint::black_box(REACH).min(REACH)]
+        .iter()
+        .enumerate()
+    {
+        let (early, late) = (
+            V::load(s, &values[n + 1..]),
+            V::load(s, &values[2 * REACH - n..]),
+        );
         let sum = early + late;
         half = sum.mul_add(sum.of(taps[0]), half);
         even = sum.mul_add(sum.of(taps[1]), even);
         odd = (early - late).mul_add(sum.of(taps[2]), odd);
     }
-    [V::load(s, &values[REACH..]).lanes, (even + odd).lanes, half.lanes, (even - odd).lanes]
+    [
+        V::load(s, &values[REACH..]).lanes,
+        (even + odd).lanes,
+        half.lanes,
+        (even - odd).lanes,
+    ]
 }
 
 /// The plain version of [`Interpolator::run`], in time order.
 pub fn quarters_plain(window: &[C32]) -> Vec<C32> {
     let phases = [0.0, 0.25, 0.5, 0.75].map(|fraction| fractional_taps(REACH, fraction, BETA));
-    let at = |x: &[C32]| phases.each_ref().map(|taps| taps.iter().zip(x).map(|(tap, x)| x * tap).sum::<C32>());
+    let at = |x: &[C32]| {
+        phases
+            .each_ref()
+            .map(|taps| taps.iter().zip(x).map(|(tap, x)| x * tap).sum::<C32>())
+    };
     window[1..].windows(2 * REACH).flat_map(at).collect()
 }
 
@@ -126,7 +161,10 @@ mod tests {
             for (n, plain) in quarters_plain(&window).iter().enumerate() {
                 let fast = at(&out[n / 64][n % 4..], n / 4 % LANES);
                 assert!((fast - plain).norm() < 1e-5);
-                assert!((fast - tone(REACH as f32 + n as f32 / 4.0)).norm() < 6e-3, "{frequency}");
+                assert!(
+                    (fast - tone(REACH as f32 + n as f32 / 4.0)).norm() < 6e-3,
+                    "{frequency}"
+                );
             }
         }
     }

@@ -33,12 +33,23 @@ impl LaneTransform {
             [2, 1, 3].map(|times| roots[times * (i % quarter) * len / (4 * quarter)])
         };
         let twiddles = (0..rows / 2).map(twiddle).collect();
-        let mut this = Self { heads: planar(len), spokes: planar(LANES * LANES), twiddles, bits: rows.ilog2() };
+        let mut this = Self {
+            heads: planar(len),
+            spokes: planar(LANES * LANES),
+            twiddles,
+            bits: rows.ilog2(),
+        };
         for i in 0..len {
             let tone = this.reversed(i / LANES);
             put(&mut this.heads, i, roots[tone * (i % LANES) % len]);
         }
-        (0..LANES * LANES).for_each(|i| put(&mut this.spokes, i, roots[i / LANES * rows * (i % LANES) % len]));
+        (0..LANES * LANES).for_each(|i| {
+            put(
+                &mut this.spokes,
+                i,
+                roots[i / LANES * rows * (i % LANES) % len],
+            )
+        });
         Some(this)
     }
 
@@ -65,7 +76,9 @@ impl LaneTransform {
         for group in rows.chunks_exact_mut(4 * quarter) {
             let (low, high) = group.split_at_mut(2 * quarter);
             let ((a, b), (c, d)) = (low.split_at_mut(quarter), high.split_at_mut(quarter));
-            for (((a, b), (c, d)), twiddle) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).zip(twiddles) {
+            for (((a, b), (c, d)), twiddle) in
+                a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).zip(twiddles)
+            {
                 for part in parts::<S>() {
                     let [w, mut x, mut y, mut z] = [
                         Narrow::new(s, a, part),
@@ -74,10 +87,18 @@ impl LaneTransform {
                         Narrow::new(s, d, part),
                     ];
                     if quarter > 1 {
-                        (x, y, z) = (x.times(twiddle[0]), y.times(twiddle[1]), z.times(twiddle[2]));
+                        (x, y, z) = (
+                            x.times(twiddle[0]),
+                            y.times(twiddle[1]),
+                            z.times(twiddle[2]),
+                        );
                     }
-                    let ((sum, difference), (outer, inner)) = (w.sum_and_difference(x), y.sum_and_difference(z));
-                    let (even, odd) = (sum.sum_and_difference(outer), difference.plus_and_minus_j(inner));
+                    let ((sum, difference), (outer, inner)) =
+                        (w.sum_and_difference(x), y.sum_and_difference(z));
+                    let (even, odd) = (
+                        sum.sum_and_difference(outer),
+                        difference.plus_and_minus_j(inner),
+                    );
                     even.0.store(a, part);
                     odd.0.store(b, part);
                     even.1.store(c, part);
@@ -99,7 +120,13 @@ impl LaneTransform {
 
     /// Sums `Q` carriers into each of these rows, of which the first is number `first`.
     #[inline(always)]
-    fn fill<S: Simd, const Q: usize>(&self, s: S, carriers: &[C32], first: usize, rows: &mut [Pair]) {
+    fn fill<S: Simd, const Q: usize>(
+        &self,
+        s: S,
+        carriers: &[C32],
+        first: usize,
+        rows: &mut [Pair],
+    ) {
         let (count, spokes) = (self.heads.len(), &self.spokes[..Q]);
         for (i, (row, head)) in rows.iter_mut().zip(&self.heads[first..]).enumerate() {
             let k = self.reversed(first + i);
@@ -114,8 +141,16 @@ impl LaneTransform {
 
     #[inline(always)]
     fn first_halving<S: Simd>(&self, s: S, rows: &mut [Pair]) {
-        for [low, high] in rows.as_chunks_mut().0.iter_mut().filter(|_| self.odd() == 1) {
-            (*low, *high) = ((Z::new(s, low) + Z::new(s, high)).pair(), (Z::new(s, low) - Z::new(s, high)).pair());
+        for [low, high] in rows
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .filter(|_| self.odd() == 1)
+        {
+            (*low, *high) = (
+                (Z::new(s, low) + Z::new(s, high)).pair(),
+                (Z::new(s, low) - Z::new(s, high)).pair(),
+            );
         }
     }
 
@@ -191,7 +226,17 @@ fn dense_waveforms_match_the_ordinary_fft() {
     for (count, oversample) in [(16, 4), (16, 8), (64, 4), (512, 4), (1024, 4), (2048, 8)] {
         let (mut grid, mut fast) = (Grid::new(count, oversample), planar(count * oversample));
         grid.carriers().copy_from_slice(&noise(1, count));
-        dense(&LaneTransform::new(count * oversample).unwrap(), grid.carriers(), &mut fast);
-        assert!(grid.waveform().iter().enumerate().all(|(n, x)| (at(&fast, n) - x).norm() < 2e-4), "{count}");
+        dense(
+            &LaneTransform::new(count * oversample).unwrap(),
+            grid.carriers(),
+            &mut fast,
+        );
+        assert!(
+            grid.waveform()
+                .iter()
+                .enumerate()
+                .all(|(n, x)| (at(&fast, n) - x).norm() < 2e-4),
+            "{count}"
+        );
     }
 }

@@ -59,7 +59,9 @@ pub fn noise(seed: u64, len: usize) -> Vec<C32> {
 /// One period of Gaussian noise of unit power, with this amplitude at each frequency from -0.5 to 0.5.
 pub fn shaped_noise(seed: u64, len: usize, shape: impl Fn(f64) -> f64) -> Vec<C32> {
     let mut bins = noise(seed, len);
-    bins.iter_mut().enumerate().for_each(|(bin, x)| *x *= shape((bin as f64 / len as f64 + 0.5) % 1.0 - 0.5) as f32);
+    bins.iter_mut()
+        .enumerate()
+        .for_each(|(bin, x)| *x *= shape((bin as f64 / len as f64 + 0.5) % 1.0 - 0.5) as f32);
     let scale = super::envelope::energy(&bins).sqrt().recip() as f32;
     super::grid::Transform::inverse(len).in_place(&mut bins);
     bins.iter().map(|x| x * scale).collect()
@@ -67,5 +69,8 @@ pub fn shaped_noise(seed: u64, len: usize, shape: impl Fn(f64) -> f64) -> Vec<C3
 
 #[test]
 fn the_sequence_is_splitmix64() {
-    assert_eq!([hash(0, 0), hash(0, 1)], [0xe220_a839_7b1d_cdaf, 0x6e78_9e6a_a1b9_65f4]);
+    assert_eq!(
+        [hash(0, 0), hash(0, 1)],
+        [0xe220_a839_7b1d_cdaf, 0x6e78_9e6a_a1b9_65f4]
+    );
 }

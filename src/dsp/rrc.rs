@@ -25,7 +25,11 @@ pub struct Rrc {
 impl Rrc {
     /// A filter long enough for its roll-off: 32 input samples from 0.12 up, and at most 512.
     pub fn new(factor: usize, roll_off: f64) -> Self {
-        Self { factor, roll_off, span: 2 * (1.92 / roll_off).round().clamp(16.0, 256.0) as usize }
+        Self {
+            factor,
+            roll_off,
+            span: 2 * (1.92 / roll_off).round().clamp(16.0, 256.0) as usize,
+        }
     }
 
     /// Samples at the high rate from the start of a pulse to its peak.
@@ -47,8 +51,9 @@ impl Rrc {
                     / (PI * t * (1.0 - (4.0 * beta * t).powi(2)))
             }
         };
-        let taps: Vec<f64> =
-            (0..=self.span * self.factor).map(|n| response((n as f64 - middle) / self.factor as f64)).collect();
+        let taps: Vec<f64> = (0..=self.span * self.factor)
+            .map(|n| response((n as f64 - middle) / self.factor as f64))
+            .collect();
         let scale = (self.factor as f64 / taps.iter().map(|tap| tap * tap).sum::<f64>()).sqrt();
         taps.iter().map(|tap| (tap * scale) as f32).collect()
     }
@@ -78,7 +83,11 @@ impl Upsampler {
             }
         };
         Self::with_taps(
-            Rrc { factor, roll_off: 0.0, span: 2 * reach },
+            Rrc {
+                factor,
+                roll_off: 0.0,
+                span: 2 * reach,
+            },
             &(0..=2 * reach * factor).map(tap).collect::<Vec<_>>(),
         )
     }
@@ -87,10 +96,18 @@ impl Upsampler {
         let mut phases = Vec::new();
         for first in (0..shape.factor).step_by(GROUP) {
             for age in (0..=shape.span).rev() {
-                phases.push(std::array::from_fn(|i| taps.get(age * shape.factor + first + i).copied().unwrap_or(0.0)));
+                phases.push(std::array::from_fn(|i| {
+                    taps.get(age * shape.factor + first + i)
+                        .copied()
+                        .unwrap_or(0.0)
+                }));
             }
         }
-        Self { shape, phases, window: vec![C32::ZERO; shape.span] }
+        Self {
+            shape,
+            phases,
+            window: vec![C32::ZERO; shape.span],
+        }
     }
 
     pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
@@ -100,7 +117,13 @@ impl Upsampler {
             self.window.extend_from_slice(input);
             self.window.resize(span + padded, C32::ZERO);
             out.resize(start + padded * factor, C32::ZERO);
-            polyphase(&self.window, &self.phases, span + 1, factor, &mut out[start..]);
+            polyphase(
+                &self.window,
+                &self.phases,
+                span + 1,
+                factor,
+                &mut out[start..],
+            );
             out.truncate(start + input.len() * factor);
             self.window.copy_within(input.len()..input.len() + span, 0);
             self.window.truncate(span);
@@ -147,9 +170,13 @@ pub fn upsample_plain(input: &[C32], taps: &[f32], factor: usize) -> Vec<C32> {
         let newest = n / factor;
         let unseen = (newest + 1).saturating_sub(input.len());
         let past = input[..(newest + 1).min(input.len())].iter().rev();
-        past.zip(taps[n % factor..].iter().step_by(factor).skip(unseen)).map(|(x, tap)| x * tap).sum()
+        past.zip(taps[n % factor..].iter().step_by(factor).skip(unseen))
+            .map(|(x, tap)| x * tap)
+            .sum()
     };
-    (0..input.len() * factor + taps.len() - 1).map(sample).collect()
+    (0..input.len() * factor + taps.len() - 1)
+        .map(sample)
+        .collect()
 }
 
 /// Undoes [`Upsampler`], its delay and tail included.
@@ -161,13 +188,25 @@ pub struct Decimator {
 
 impl Decimator {
     pub fn new(shape: Rrc) -> Self {
-        let taps: Vec<f32> = shape.taps().iter().map(|tap| tap / shape.factor as f32).collect();
-        Self { shape, taps: Taps::new(&taps), window: Vec::new() }
+        let taps: Vec<f32> = shape
+            .taps()
+            .iter()
+            .map(|tap| tap / shape.factor as f32)
+            .collect();
+        Self {
+            shape,
+            taps: Taps::new(&taps),
+            window: Vec::new(),
+        }
     }
 
     pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
         self.window.extend_from_slice(input);
-        let count = self.window.len().saturating_sub(self.shape.span * self.shape.factor).div_ceil(self.shape.factor);
+        let count = self
+            .window
+            .len()
+            .saturating_sub(self.shape.span * self.shape.factor)
+            .div_ceil(self.shape.factor);
         let count = count.min(self.window.len() / self.shape.factor);
         out.extend((0..count).map(|n| self.taps.apply(&self.window[n * self.shape.factor..])));
         self.window.drain(..count * self.shape.factor);
@@ -209,16 +248,28 @@ mod tests {
 
     fn upsample(shape: Rrc, input: &[C32], chunk: usize) -> Vec<C32> {
         let (mut filter, mut out) = (Upsampler::new(shape), Vec::new());
-        input.chunks(chunk).for_each(|chunk| filter.process(chunk, &mut out));
+        input
+            .chunks(chunk)
+            .for_each(|chunk| filter.process(chunk, &mut out));
         filter.flush(&mut out);
         out
     }
 
     #[test]
     fn the_fast_filter_matches_the_plain_one_however_it_is_fed() {
-        for (factor, roll_off) in [(1, 0.5), (2, 1.0), (3, 0.25), (4, 0.12), (7, 0.0), (16, 0.35)] {
+        for (factor, roll_off) in [
+            (1, 0.5),
+            (2, 1.0),
+            (3, 0.25),
+            (4, 0.12),
+            (7, 0.0),
+            (16, 0.35),
+        ] {
             let (shape, input) = (Rrc::new(factor, roll_off), noise(3, 1100));
-            let (fast, plain) = (upsample(shape, &input, 2000), upsample_plain(&input, &shape.taps(), factor));
+            let (fast, plain) = (
+                upsample(shape, &input, 2000),
+                upsample_plain(&input, &shape.taps(), factor),
+            );
             assert_eq!(fast.len(), plain.len());
             assert!(fast.iter().zip(&plain).all(|(a, b)| (a - b).norm() < 1e-5));
             assert_eq!(fast, upsample(shape, &input, 7));
@@ -232,10 +283,14 @@ mod tests {
             let wide = upsample(shape, &input, 999);
             assert!((energy(&wide) / energy(&input) / factor as f64 - 1.0).abs() < 2e-3);
             let (mut matched, mut back) = (Decimator::new(shape), Vec::new());
-            wide.chunks(13).for_each(|chunk| matched.process(chunk, &mut back));
+            wide.chunks(13)
+                .for_each(|chunk| matched.process(chunk, &mut back));
             assert_eq!(back.len(), input.len());
             let error: Vec<C32> = back.iter().zip(&input).map(|(a, b)| a - b).collect();
-            assert!(energy(&error) / energy(&input) < 10f64.powf(-4.5), "{factor} {roll_off}");
+            assert!(
+                energy(&error) / energy(&input) < 10f64.powf(-4.5),
+                "{factor} {roll_off}"
+            );
         }
     }
 
@@ -245,11 +300,13 @@ mod tests {
         assert_eq!(taps.len(), 129);
         for step in 0..100 {
             let frequency = (0.6 + 1.4 * step as f32 / 100.0) / 4.0;
-            let turned = taps
-                .iter()
-                .enumerate()
-                .map(|(n, &tap)| C32::from_polar(tap, std::f32::consts::TAU * frequency * n as f32));
-            assert!(turned.sum::<C32>().norm() / 4.0 < 10f32.powf(-35.0 / 20.0), "{frequency}");
+            let turned = taps.iter().enumerate().map(|(n, &tap)| {
+                C32::from_polar(tap, std::f32::consts::TAU * frequency * n as f32)
+            });
+            assert!(
+                turned.sum::<C32>().norm() / 4.0 < 10f32.powf(-35.0 / 20.0),
+                "{frequency}"
+            );
         }
     }
 }

@@ -61,23 +61,33 @@ impl SparseTones {
 
     /// Sample `n` of the sum of all tones at amplitude one.
     pub fn pulse(&self, n: usize) -> C32 {
-        self.carriers.iter().map(|&k| self.roots[(k as u64 * n as u64 % self.roots.len() as u64) as usize]).sum()
+        self.carriers
+            .iter()
+            .map(|&k| self.roots[(k as u64 * n as u64 % self.roots.len() as u64) as usize])
+            .sum()
     }
 
     /// The unscaled DFT, at the tones, of a waveform that is `values` at `places` and zero elsewhere.
     pub fn analyse(&mut self, places: &[u32], values: &[C32], out: &mut [C32]) {
         // A table row costs about as much as this many samples of a transform.
         let cost = if self.lanes.is_some() { 5 } else { 1 };
-        if !self.table.is_empty() && cost * places.len() * self.carriers.len().div_ceil(LANES) < self.full.len() {
+        if !self.table.is_empty()
+            && cost * places.len() * self.carriers.len().div_ceil(LANES) < self.full.len()
+        {
             return correlate(&self.table, places, values, out);
         }
         if let Some((transform, room)) = &mut self.lanes {
             return lanes::analyse(transform, places, values, room, &self.carriers, out);
         }
         self.full.fill(C32::ZERO);
-        places.iter().zip(values).for_each(|(&n, &value)| self.full[n as usize] = value);
+        places
+            .iter()
+            .zip(values)
+            .for_each(|(&n, &value)| self.full[n as usize] = value);
         self.forward.in_place(&mut self.full);
-        out.iter_mut().zip(&self.carriers).for_each(|(out, &k)| *out = self.full[k]);
+        out.iter_mut()
+            .zip(&self.carriers)
+            .for_each(|(out, &k)| *out = self.full[k]);
     }
 
     /// Whether [`Self::evaluate`] at this many places is much cheaper than the whole waveform.
@@ -88,8 +98,12 @@ impl SparseTones {
     /// [`Self::synthesize`] at some places alone.
     pub fn evaluate(&mut self, values: &[C32], places: &[u32], out: &mut [Pair]) {
         self.conjugates.clear();
-        self.conjugates.resize(values.len().div_ceil(LANES), Pair::default());
-        values.iter().enumerate().for_each(|(i, value)| put(&mut self.conjugates, i, value.conj()));
+        self.conjugates
+            .resize(values.len().div_ceil(LANES), Pair::default());
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(i, value)| put(&mut self.conjugates, i, value.conj()));
         evaluate(&self.table, &self.conjugates, places, &mut self.turned, out);
     }
 
@@ -99,7 +113,10 @@ impl SparseTones {
             return lanes::sparse(transform, &self.carriers, values, out);
         }
         self.full.fill(C32::ZERO);
-        self.carriers.iter().zip(values).for_each(|(&k, &value)| self.full[k] = value);
+        self.carriers
+            .iter()
+            .zip(values)
+            .for_each(|(&k, &value)| self.full[k] = value);
         self.inverse.in_place(&mut self.full);
         split(&self.full, out);
     }
@@ -169,18 +186,32 @@ mod tests {
 
     #[test]
     fn both_directions_match_the_plain_sums() {
-        for (fft, len, count) in
-            [(8, 16, 3), (16, 64, 5), (32, 128, 17), (50, 200, 9), (512, 2048, 25), (2048, 4096, 600), (2048, 8192, 40)]
-        {
+        for (fft, len, count) in [
+            (8, 16, 3),
+            (16, 64, 5),
+            (32, 128, 17),
+            (50, 200, 9),
+            (512, 2048, 25),
+            (2048, 4096, 600),
+            (2048, 8192, 40),
+        ] {
             let mut pool: Vec<usize> = (0..fft).collect();
-            let (carriers, values, roots) = (Random::new(2).choose(&mut pool, count), noise(1, count), roots(len));
+            let (carriers, values, roots) = (
+                Random::new(2).choose(&mut pool, count),
+                noise(1, count),
+                roots(len),
+            );
             let mut tones = SparseTones::new(fft, len);
             tones.choose(carriers);
             let mut waveform = planar(len);
             tones.synthesize(&noise(9, count), &mut waveform);
             tones.synthesize(&values, &mut waveform);
             for n in 0..len {
-                let sum: C32 = carriers.iter().zip(&values).map(|(k, value)| value * roots[k * n % len]).sum();
+                let sum: C32 = carriers
+                    .iter()
+                    .zip(&values)
+                    .map(|(k, value)| value * roots[k * n % len])
+                    .sum();
                 assert!((at(&waveform, n) - sum).norm() < 2e-4, "{len}: sample {n}");
             }
             for step in [len / 7, 3] {
@@ -198,9 +229,15 @@ mod tests {
                 let (samples, mut found) = (noise(3, places.len()), vec![C32::ZERO; count]);
                 tones.analyse(&places, &samples, &mut found);
                 for (k, found) in carriers.iter().zip(found) {
-                    let sum: C32 =
-                        places.iter().zip(&samples).map(|(&n, x)| x * roots[k * n as usize % len].conj()).sum();
-                    assert!((found - sum).norm() < 1e-4 * (places.len() as f32).sqrt(), "{len}: tone {k}");
+                    let sum: C32 = places
+                        .iter()
+                        .zip(&samples)
+                        .map(|(&n, x)| x * roots[k * n as usize % len].conj())
+                        .sum();
+                    assert!(
+                        (found - sum).norm() < 1e-4 * (places.len() as f32).sqrt(),
+                        "{len}: tone {k}"
+                    );
                 }
             }
         }

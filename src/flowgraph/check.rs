@@ -17,19 +17,29 @@ impl Graph {
     pub(super) fn checked_order(&self) -> Result<Vec<usize>> {
         for (i, edge) in self.edges.iter().enumerate() {
             if self.edges[..i].iter().any(|earlier| earlier.to == edge.to) {
-                return Err(edge
-                    .origin
-                    .blame(usage!("`{}` already has an input, and takes only one", self.nodes[edge.to].name)));
+                return Err(edge.origin.blame(usage!(
+                    "`{}` already has an input, and takes only one",
+                    self.nodes[edge.to].name
+                )));
             }
         }
-        let sources = self.nodes.iter().enumerate().filter(|(i, node)| node.is_source() && self.input(*i).is_none());
-        let mut order: Vec<(usize, Option<Port>)> = sources.map(|(i, node)| (i, node.kind.ports[0].1)).collect();
+        let sources = self
+            .nodes
+            .iter()
+            .enumerate()
+            .filter(|(i, node)| node.is_source() && self.input(*i).is_none());
+        let mut order: Vec<(usize, Option<Port>)> =
+            sources.map(|(i, node)| (i, node.kind.ports[0].1)).collect();
         let mut next = 0;
         while let Some(&(from, port)) = order.get(next) {
             for edge in self.outputs(from) {
                 let (from, to) = (&self.nodes[from].name, &self.nodes[edge.to]);
-                let port = port.ok_or_else(|| edge.origin.blame(usage!("`{from}` is a sink, and has no output")))?;
-                let Some(pairing) = to.kind.ports.iter().find(|pairing| pairing.0 == Some(port)) else {
+                let port = port.ok_or_else(|| {
+                    edge.origin
+                        .blame(usage!("`{from}` is a sink, and has no output"))
+                })?;
+                let Some(pairing) = to.kind.ports.iter().find(|pairing| pairing.0 == Some(port))
+                else {
                     let takes = to.kind.ports[0].0.map_or("no input", Port::name);
                     return Err(edge.origin.blame(usage!(
                         "`{from}` gives {}, but `{}` takes {takes}",
@@ -42,7 +52,10 @@ impl Graph {
             next += 1;
         }
         let unreached = |i: &usize| !order.iter().any(|placed| placed.0 == *i);
-        if let Some(i) = (0..self.nodes.len()).filter(unreached).min_by_key(|&i| self.input(i).is_some()) {
+        if let Some(i) = (0..self.nodes.len())
+            .filter(unreached)
+            .min_by_key(|&i| self.input(i).is_some())
+        {
             return Err(self.nodes[i].blame(usage!("no source reaches its input")));
         }
         for (i, node) in self.nodes.iter().enumerate() {
@@ -50,7 +63,9 @@ impl Graph {
                 && ![METER.name, SYMBOL_METER.name].contains(&node.kind.name)
                 && self.outputs(i).next().is_none()
             {
-                return Err(node.blame(usage!("its output goes nowhere; only a sink or a meter may end a branch")));
+                return Err(node.blame(usage!(
+                    "its output goes nowhere; only a sink or a meter may end a branch"
+                )));
             }
         }
         self.check_paths(&[])?;
@@ -63,19 +78,35 @@ impl Graph {
             let ends = self.nodes.iter().filter(move |node| node.writes() == sinks);
             ends.filter_map(|node| node.path())
         };
-        if paths(true).filter(|path| is_pipe(path)).count() > 1 || paths(false).filter(|path| is_pipe(path)).count() > 1
+        if paths(true).filter(|path| is_pipe(path)).count() > 1
+            || paths(false).filter(|path| is_pipe(path)).count() > 1
         {
-            return Err(usage!("only one block can read standard input, and only one can write standard output"));
+            return Err(usage!(
+                "only one block can read standard input, and only one can write standard output"
+            ));
         }
         let files = |path: &Path| -> Vec<PathBuf> {
-            if is_file_name(path) { files_of(path).iter().map(|file| resolve(file)).collect() } else { Vec::new() }
+            if is_file_name(path) {
+                files_of(path).iter().map(|file| resolve(file)).collect()
+            } else {
+                Vec::new()
+            }
         };
-        let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) =
-            (paths(false).chain(self.file.as_deref()).flat_map(files).collect(), Vec::new());
+        let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) = (
+            paths(false)
+                .chain(self.file.as_deref())
+                .flat_map(files)
+                .collect(),
+            Vec::new(),
+        );
         for path in paths(true).chain(extra.iter().copied()) {
             for file in files(path) {
                 if read.contains(&file) || written.contains(&file) {
-                    let other = if read.contains(&file) { "the input" } else { "another output" };
+                    let other = if read.contains(&file) {
+                        "the input"
+                    } else {
+                        "another output"
+                    };
                     return Err(usage!(
                         "{}: this output is the same file as {other}; choose another name",
                         path.display()
@@ -88,22 +119,42 @@ impl Graph {
     }
 
     pub fn resolved_layout(&self) -> Result<Option<Layout>> {
-        let mut methods = self.nodes.iter().filter_map(|node| method_of(&node.settings).ok()?);
-        let Some(mut settings) = self.layout.clone() else { return Ok(None) };
+        let mut methods = self
+            .nodes
+            .iter()
+            .filter_map(|node| method_of(&node.settings).ok()?);
+        let Some(mut settings) = self.layout.clone() else {
+            return Ok(None);
+        };
         if methods.any(|method| method.family() == Family::Tones) {
             set_tones_aside(&mut settings)?;
         }
-        Layout::new(&settings).map(Some).map_err(|error| self.layout_origin.blame(error))
+        Layout::new(&settings)
+            .map(Some)
+            .map_err(|error| self.layout_origin.blame(error))
     }
 
     /// What the methods downstream of `node` need, up to the point where carriers become something else.
-    pub(super) fn coding_after(&self, node: usize, layout: &Layout, chain: &[Method]) -> Result<Coding> {
-        let mut coding = Method::coding_of_chain(chain, layout).map_err(|error| self.nodes[node].blame(error))?;
+    pub(super) fn coding_after(
+        &self,
+        node: usize,
+        layout: &Layout,
+        chain: &[Method],
+    ) -> Result<Coding> {
+        let mut coding = Method::coding_of_chain(chain, layout)
+            .map_err(|error| self.nodes[node].blame(error))?;
         for edge in self.outputs(node) {
             let next = &self.nodes[edge.to];
-            if next.kind.ports.contains(&(Some(Port::Carriers), Some(Port::Carriers))) {
-                let needed =
-                    self.coding_after(edge.to, layout, &[chain, method_of(&next.settings)?.as_slice()].concat())?;
+            if next
+                .kind
+                .ports
+                .contains(&(Some(Port::Carriers), Some(Port::Carriers)))
+            {
+                let needed = self.coding_after(
+                    edge.to,
+                    layout,
+                    &[chain, method_of(&next.settings)?.as_slice()].concat(),
+                )?;
                 if coding == Coding::default() || needed.decodes(&coding) {
                     coding = needed;
                 } else if needed != Coding::default() && !coding.decodes(&needed) {

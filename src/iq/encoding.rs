@@ -25,15 +25,29 @@ pub struct Encoding {
 
 impl Number {
     pub const fn little(self) -> Encoding {
-        Encoding { number: self, big_endian: false }
+        Encoding {
+            number: self,
+            big_endian: false,
+        }
     }
 
     /// From a letter (f, i or u) and a width in bits.
     pub fn find(letter: char, bits: usize) -> Option<Self> {
         use Number::*;
-        let all =
-            [('f', F64), ('f', F32), ('i', I32), ('i', I24), ('i', I16), ('i', I8), ('u', U32), ('u', U16), ('u', U8)];
-        all.into_iter().find(|known| known.0 == letter && known.1.bytes() * 8 == bits).map(|known| known.1)
+        let all = [
+            ('f', F64),
+            ('f', F32),
+            ('i', I32),
+            ('i', I24),
+            ('i', I16),
+            ('i', I8),
+            ('u', U32),
+            ('u', U16),
+            ('u', U8),
+        ];
+        all.into_iter()
+            .find(|known| known.0 == letter && known.1.bytes() * 8 == bits)
+            .map(|known| known.1)
     }
 
     pub fn bytes(self) -> usize {
@@ -63,10 +77,17 @@ impl Encoding {
 
     /// Appends the whole samples in `bytes`.
     pub fn decode(self, bytes: &[u8], out: &mut Vec<C32>) {
-        fn convert<const N: usize>(bytes: &[u8], swap: bool, out: &mut [f32], value: impl Fn([u8; N]) -> f32) {
+        fn convert<const N: usize>(
+            bytes: &[u8],
+            swap: bool,
+            out: &mut [f32],
+            value: impl Fn([u8; N]) -> f32,
+        ) {
             let numbers = out.iter_mut().zip(bytes.as_chunks::<N>().0);
             if swap {
-                numbers.for_each(|(out, bytes)| *out = value(std::array::from_fn(|i| bytes[N - 1 - i])));
+                numbers.for_each(|(out, bytes)| {
+                    *out = value(std::array::from_fn(|i| bytes[N - 1 - i]))
+                });
             } else {
                 numbers.for_each(|(out, bytes)| *out = value(*bytes));
             }
@@ -82,20 +103,37 @@ impl Encoding {
             Number::F64 => convert(bytes, swap, out, |b| f64::from_le_bytes(b) as f32),
             Number::F32 => convert(bytes, swap, out, f32::from_le_bytes),
             Number::I32 => convert(bytes, swap, out, |b| i32::from_le_bytes(b) as f32 / FULL),
-            Number::I24 => convert(bytes, swap, out, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 / FULL),
-            Number::I16 => convert(bytes, swap, out, |b| f32::from(i16::from_le_bytes(b)) / 32768.0),
-            Number::I8 => convert(bytes, swap, out, |b| f32::from(i8::from_le_bytes(b)) / 128.0),
-            Number::U32 => convert(bytes, swap, out, |b| (i32::from_le_bytes(b) ^ i32::MIN) as f32 / FULL),
-            Number::U16 => convert(bytes, swap, out, |b| f32::from(u16::from_le_bytes(b)) / 32768.0 - 1.0),
+            Number::I24 => convert(bytes, swap, out, |[a, b, c]| {
+                i32::from_le_bytes([0, a, b, c]) as f32 / FULL
+            }),
+            Number::I16 => convert(bytes, swap, out, |b| {
+                f32::from(i16::from_le_bytes(b)) / 32768.0
+            }),
+            Number::I8 => convert(bytes, swap, out, |b| {
+                f32::from(i8::from_le_bytes(b)) / 128.0
+            }),
+            Number::U32 => convert(bytes, swap, out, |b| {
+                (i32::from_le_bytes(b) ^ i32::MIN) as f32 / FULL
+            }),
+            Number::U16 => convert(bytes, swap, out, |b| {
+                f32::from(u16::from_le_bytes(b)) / 32768.0 - 1.0
+            }),
             Number::U8 => convert(bytes, swap, out, |[b]| f32::from(b) / 128.0 - 1.0),
         }
     }
 
     /// Appends the samples. Integers saturate.
     pub fn encode(self, samples: &[C32], out: &mut Vec<u8>) {
-        fn convert<const N: usize>(values: &[f32], swap: bool, out: &mut [u8], bytes: impl Fn(f32) -> [u8; N]) {
+        fn convert<const N: usize>(
+            values: &[f32],
+            swap: bool,
+            out: &mut [u8],
+            bytes: impl Fn(f32) -> [u8; N],
+        ) {
             let out = out.as_chunks_mut::<N>().0;
-            out.iter_mut().zip(values).for_each(|(out, &value)| *out = bytes(value));
+            out.iter_mut()
+                .zip(values)
+                .for_each(|(out, &value)| *out = bytes(value));
             if swap {
                 out.iter_mut().for_each(|bytes| bytes.reverse());
             }
@@ -113,12 +151,22 @@ impl Encoding {
             Number::F64 => convert(values, swap, out, |x| f64::from(x).to_le_bytes()),
             Number::F32 => convert(values, swap, out, f32::to_le_bytes),
             Number::I32 => convert(values, swap, out, |x| wide(x).to_le_bytes()),
-            Number::I24 => convert(values, swap, out, |x| [8, 16, 24].map(|shift| (wide(x) >> shift) as u8)),
-            Number::I16 => convert(values, swap, out, |x| (scaled(x, 32768.0) as i16).to_le_bytes()),
-            Number::I8 => convert(values, swap, out, |x| (scaled(x, 128.0) as i8).to_le_bytes()),
+            Number::I24 => convert(values, swap, out, |x| {
+                [8, 16, 24].map(|shift| (wide(x) >> shift) as u8)
+            }),
+            Number::I16 => convert(values, swap, out, |x| {
+                (scaled(x, 32768.0) as i16).to_le_bytes()
+            }),
+            Number::I8 => convert(values, swap, out, |x| {
+                (scaled(x, 128.0) as i8).to_le_bytes()
+            }),
             Number::U32 => convert(values, swap, out, |x| (wide(x) ^ i32::MIN).to_le_bytes()),
-            Number::U16 => convert(values, swap, out, |x| (scaled(x, 32768.0) as i16 ^ i16::MIN).to_le_bytes()),
-            Number::U8 => convert(values, swap, out, |x| (scaled(x, 128.0) as i8 ^ i8::MIN).to_le_bytes()),
+            Number::U16 => convert(values, swap, out, |x| {
+                (scaled(x, 32768.0) as i16 ^ i16::MIN).to_le_bytes()
+            }),
+            Number::U8 => convert(values, swap, out, |x| {
+                (scaled(x, 128.0) as i8 ^ i8::MIN).to_le_bytes()
+            }),
         }
     }
 }
@@ -130,10 +178,12 @@ mod tests {
     #[test]
     fn every_short_integer_survives_reading_and_writing() {
         let bytes: Vec<u8> = (0..=u16::MAX).flat_map(u16::to_le_bytes).collect();
-        for (number, big_endian) in
-            [Number::I16, Number::U16, Number::I8, Number::U8].into_iter().flat_map(|n| [(n, false), (n, true)])
+        for (number, big_endian) in [Number::I16, Number::U16, Number::I8, Number::U8]
+            .into_iter()
+            .flat_map(|n| [(n, false), (n, true)])
         {
-            let (encoding, mut samples, mut back) = (Encoding { number, big_endian }, Vec::new(), Vec::new());
+            let (encoding, mut samples, mut back) =
+                (Encoding { number, big_endian }, Vec::new(), Vec::new());
             encoding.decode(&bytes, &mut samples);
             encoding.encode(&samples, &mut back);
             assert!(back == bytes, "{encoding:?}");
@@ -143,9 +193,11 @@ mod tests {
     #[test]
     fn values_over_full_scale_saturate_and_never_wrap() {
         let samples = [C32::new(1.01, -1.01), C32::new(1.1, -40_000.0)];
-        for (number, high, low) in
-            [(Number::I16, &[0xff, 0x7f][..], &[0, 0x80][..]), (Number::I8, &[127], &[128]), (Number::U8, &[255], &[0])]
-        {
+        for (number, high, low) in [
+            (Number::I16, &[0xff, 0x7f][..], &[0, 0x80][..]),
+            (Number::I8, &[127], &[128]),
+            (Number::U8, &[255], &[0]),
+        ] {
             let mut bytes = Vec::new();
             number.little().encode(&samples, &mut bytes);
             assert_eq!(bytes, [high, low, high, low].concat());

@@ -40,8 +40,18 @@ const WORDS: &[&[u8]] = &[
 ];
 
 fn edits() -> impl Strategy<Value = Vec<(Index, usize, Vec<u8>)>> {
-    let word = prop_oneof![select(WORDS).prop_map(Vec::from), prop::collection::vec(any::<u8>(), 1..5)];
-    prop::collection::vec((any::<Index>(), select(vec![0, 0, 1, 1, 4, 4, 30, 10_000]), word), 1..5)
+    let word = prop_oneof![
+        select(WORDS).prop_map(Vec::from),
+        prop::collection::vec(any::<u8>(), 1..5)
+    ];
+    prop::collection::vec(
+        (
+            any::<Index>(),
+            select(vec![0, 0, 1, 1, 4, 4, 30, 10_000]),
+            word,
+        ),
+        1..5,
+    )
 }
 
 fn mangle(path: &Path, edits: &[(Index, usize, Vec<u8>)]) {
@@ -49,7 +59,9 @@ fn mangle(path: &Path, edits: &[(Index, usize, Vec<u8>)]) {
     for (place, len, word) in edits {
         let start = place.index(bytes.len() + 1);
         // A cut of four stands for writing over, which keeps a header's other fields in place.
-        let end = bytes.len().min(start + if *len == 4 { word.len() } else { *len });
+        let end = bytes
+            .len()
+            .min(start + if *len == 4 { word.len() } else { *len });
         bytes.splice(start..end, word.iter().copied());
     }
     std::fs::write(path, bytes).unwrap();

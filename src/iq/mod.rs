@@ -37,7 +37,11 @@ pub fn is_pipe(path: &std::path::Path) -> bool {
 /// The files that make up the recording at `path`.
 pub fn files_of(path: &std::path::Path) -> Vec<std::path::PathBuf> {
     let paired = Format::stated(path, None) == Ok(Some(Format::Sigmf)) || sigmf::is_stem(path);
-    if paired { sigmf::files(path) } else { vec![path.into()] }
+    if paired {
+        sigmf::files(path)
+    } else {
+        vec![path.into()]
+    }
 }
 
 /// Whether writing to `path` makes a file, and does not feed a pipe or a device.
@@ -47,7 +51,10 @@ pub fn is_file_name(path: &std::path::Path) -> bool {
 
 /// Refuses a NaN or an infinity among samples that are numbered from `first`.
 pub fn check_finite(samples: &[crate::dsp::C32], first: u64) -> crate::error::Result<()> {
-    if bytemuck::cast_slice::<_, f32>(samples).iter().fold(true, |all, x| all & x.is_finite()) {
+    if bytemuck::cast_slice::<_, f32>(samples)
+        .iter()
+        .fold(true, |all, x| all & x.is_finite())
+    {
         return Ok(());
     }
     Err(crate::error::failed!(

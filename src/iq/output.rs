@@ -18,7 +18,9 @@ pub enum Output {
 /// Standard output without its line buffer, which would search every chunk of samples for a newline.
 fn unbuffered_stdout() -> io::Result<Box<dyn Write + Send>> {
     #[cfg(unix)]
-    return Ok(Box::new(File::from(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?)));
+    return Ok(Box::new(File::from(
+        std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?,
+    )));
     #[cfg(not(unix))]
     Ok(Box::new(io::stdout()))
 }
@@ -26,15 +28,25 @@ fn unbuffered_stdout() -> io::Result<Box<dyn Write + Send>> {
 impl Output {
     pub fn create(path: &Path) -> Result<Self> {
         if super::is_pipe(path) {
-            return unbuffered_stdout().map(Self::Direct).about("standard output");
+            return unbuffered_stdout()
+                .map(Self::Direct)
+                .about("standard output");
         }
         let existing = fs::metadata(path).ok();
         match &existing {
             Some(found) if found.is_dir() => {
-                return Err(failed!("{}: this is a directory; give a file name", path.display()));
+                return Err(failed!(
+                    "{}: this is a directory; give a file name",
+                    path.display()
+                ));
             }
             Some(found) if !found.is_file() => {
-                return Ok(Self::Direct(Box::new(File::options().write(true).open(path).about(path.display())?)));
+                return Ok(Self::Direct(Box::new(
+                    File::options()
+                        .write(true)
+                        .open(path)
+                        .about(path.display())?,
+                )));
             }
             _ => {}
         }
@@ -43,12 +55,21 @@ impl Output {
         let mut builder = tempfile::Builder::new();
         builder.prefix(".lowcrest-").suffix(".part");
         #[cfg(unix)]
-        builder.permissions(
-            existing.map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |found| found.permissions()),
-        );
+        builder.permissions(existing.map_or(
+            std::os::unix::fs::PermissionsExt::from_mode(0o666),
+            |found| found.permissions(),
+        ));
         let file = builder.tempfile_in(folder).map_err(|error| {
-            let cause = if folder.exists() { error.kind().to_string() } else { "there is no such folder".into() };
-            failed!("{}: cannot write in {}: {cause}", path.display(), folder.display())
+            let cause = if folder.exists() {
+                error.kind().to_string()
+            } else {
+                "there is no such folder".into()
+            };
+            failed!(
+                "{}: cannot write in {}: {cause}",
+                path.display(),
+                folder.display()
+            )
         })?;
         Ok(Self::Staged(file, path))
     }
@@ -66,7 +87,9 @@ impl Output {
 
     /// Writes over the start of a file. A pipe keeps what it was first sent.
     pub fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let Self::Staged(file, _) = self else { return Ok(()) };
+        let Self::Staged(file, _) = self else {
+            return Ok(());
+        };
         file.rewind()?;
         file.write_all(bytes)?;
         file.seek(SeekFrom::End(0)).map(drop)
@@ -74,9 +97,11 @@ impl Output {
 
     pub fn commit(self) -> Result<()> {
         match self {
-            Self::Staged(file, path) => {
-                file.persist(&path).map(drop).map_err(|error| error.error).about(path.display())
-            }
+            Self::Staged(file, path) => file
+                .persist(&path)
+                .map(drop)
+                .map_err(|error| error.error)
+                .about(path.display()),
             Self::Direct(mut pipe) => pipe.flush().about("output"),
         }
     }
@@ -98,6 +123,18 @@ impl Write for Output {
 /// One spelling for a file that may not exist yet, with links followed.
 pub fn resolve(path: &Path) -> PathBuf {
     let absolute = std::path::absolute(path).unwrap_or(path.into());
-    let by_folder = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
-    absolute.canonicalize().ok().or_else(by_folder).unwrap_or(absolute)
+    let by_folder = || {
+        Some(
+            absolute
+                .parent()?
+                .canonicalize()
+                .ok()?
+                .join(absolute.file_name()?),
+        )
+    };
+    absolute
+        .canonicalize()
+        .ok()
+        .or_else(by_folder)
+        .unwrap_or(absolute)
 }

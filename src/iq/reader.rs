@@ -25,7 +25,10 @@ pub fn open_input(path: &Path) -> Result<(Input, Option<u64>)> {
     let file = File::open(path).about(path.display())?;
     let metadata = file.metadata().about(path.display())?;
     if metadata.is_dir() {
-        return Err(failed!("{}: this is a directory; give a file", path.display()));
+        return Err(failed!(
+            "{}: this is a directory; give a file",
+            path.display()
+        ));
     }
     Ok((Box::new(file), metadata.is_file().then_some(metadata.len())))
 }
@@ -44,7 +47,13 @@ pub struct Packed {
 
 impl Packed {
     pub fn new(input: Input, encoding: Encoding, promised: Option<u64>) -> Self {
-        Self { input, encoding, promised, gaps: VecDeque::new(), chunks_follow: false }
+        Self {
+            input,
+            encoding,
+            promised,
+            gaps: VecDeque::new(),
+            chunks_follow: false,
+        }
     }
 }
 
@@ -66,7 +75,9 @@ pub struct Reader {
 
 /// Reads until `buffer` is full or the input ends.
 pub fn fill(input: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
-    io::copy(&mut input.take(buffer.len() as u64), &mut &mut buffer[..]).map(|count| count as usize).about("reading")
+    io::copy(&mut input.take(buffer.len() as u64), &mut &mut buffer[..])
+        .map(|count| count as usize)
+        .about("reading")
 }
 
 pub fn skip(input: &mut impl Read, bytes: u64) -> Result<bool> {
@@ -75,12 +86,21 @@ pub fn skip(input: &mut impl Read, bytes: u64) -> Result<bool> {
 
 impl Reader {
     pub fn open(path: &Path, format: Option<&str>) -> Result<Self> {
-        let name = if is_pipe(path) { "standard input".into() } else { path.display().to_string() };
-        let stated = Format::stated(path, format)?.or_else(|| sigmf::is_stem(path).then_some(Format::Sigmf));
+        let name = if is_pipe(path) {
+            "standard input".into()
+        } else {
+            path.display().to_string()
+        };
+        let stated =
+            Format::stated(path, format)?.or_else(|| sigmf::is_stem(path).then_some(Format::Sigmf));
         let (mut info, mut warnings) = (Info::default(), Vec::new());
         let format = stated.unwrap_or(Format::CF32);
         let source = if let Format::Sigmf | Format::SigmfArchive = format {
-            Ok(sigmf::open(path, format == Format::SigmfArchive, &mut info)?)
+            Ok(sigmf::open(
+                path,
+                format == Format::SigmfArchive,
+                &mut info,
+            )?)
         } else {
             let (input, length) = open_input(path)?;
             if stated.is_none() && length.is_some() {
@@ -90,7 +110,8 @@ impl Reader {
             }
             match format {
                 Format::Raw(number) => {
-                    info.samples = length.map(|bytes| bytes / number.little().sample_bytes() as u64);
+                    info.samples =
+                        length.map(|bytes| bytes / number.little().sample_bytes() as u64);
                     Ok(Packed::new(input, number.little(), None))
                 }
                 Format::Wav(_) => Ok(wav::open(input, length, &mut info).about(&name)?),
@@ -100,7 +121,10 @@ impl Reader {
         };
         let source = source.map_or_else(Source::Text, |packed| {
             let size = packed.encoding.sample_bytes();
-            info.samples = packed.promised.map(|bytes| bytes / size as u64).or(info.samples);
+            info.samples = packed
+                .promised
+                .map(|bytes| bytes / size as u64)
+                .or(info.samples);
             Source::Packed(packed, vec![0; CHUNK * size], 0)
         });
         Ok(Self {
@@ -127,7 +151,9 @@ impl Reader {
             ));
         }
         let read = match &mut self.source {
-            Source::Packed(packed, buffer, held) => read_packed(packed, buffer, held, self.position, out),
+            Source::Packed(packed, buffer, held) => {
+                read_packed(packed, buffer, held, self.position, out)
+            }
             Source::Text(text) => text.read(CHUNK, out, &mut self.warnings),
         };
         read.and_then(|()| self.check(out)).about(&self.name)?;
@@ -147,11 +173,15 @@ impl Reader {
         }
         // Small integers read as floats are tiny when positive, and huge or NaN when negative.
         let (tiny, huge) = (
-            values.iter().filter(|x| **x != 0.0 && x.abs() < 1e-25).count(),
+            values
+                .iter()
+                .filter(|x| **x != 0.0 && x.abs() < 1e-25)
+                .count(),
             values.iter().filter(|x| !sound(x)).count(),
         );
         let hint = if self.unmarked_floats
-            && (tiny * 10 > values.len() || values.iter().any(|x| x.is_finite() && !sound(x)) && huge > 1)
+            && (tiny * 10 > values.len()
+                || values.iter().any(|x| x.is_finite() && !sound(x)) && huge > 1)
         {
             "; the data looks like integers, so try --format cs16, cs8 or cu8"
         } else {
@@ -165,10 +195,14 @@ impl Reader {
             } else {
                 format!("{:e}, over the limit of {LARGEST:e}", values[at])
             };
-            return Err(failed!("sample {} is {what}{hint}", self.position + at as u64 / 2));
+            return Err(failed!(
+                "sample {} is {what}{hint}",
+                self.position + at as u64 / 2
+            ));
         }
         if !hint.is_empty() {
-            self.warnings.push(format!("{}: many values are almost zero{hint}", self.name));
+            self.warnings
+                .push(format!("{}: many values are almost zero{hint}", self.name));
         }
         Ok(())
     }
@@ -185,8 +219,12 @@ fn read_packed(
     while let Some((_, bytes)) = packed.gaps.pop_front_if(|gap| gap.0 <= position) {
         skip(&mut packed.input, bytes)?;
     }
-    let before_gap = packed.gaps.front().map_or(u64::MAX, |gap| (gap.0 - position).saturating_mul(size as u64));
-    let left = packed.promised.map_or(u64::MAX, |bytes| bytes - position * size as u64);
+    let before_gap = packed.gaps.front().map_or(u64::MAX, |gap| {
+        (gap.0 - position).saturating_mul(size as u64)
+    });
+    let left = packed
+        .promised
+        .map_or(u64::MAX, |bytes| bytes - position * size as u64);
     let room = (buffer.len() as u64).min(before_gap).min(left) as usize;
     // One read is enough if it completes a sample: a live pipe should not wait for a full buffer.
     while *held < size {

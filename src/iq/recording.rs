@@ -26,7 +26,11 @@ pub struct Recording {
 
 impl Recording {
     pub fn new(path: PathBuf, format: Option<&str>) -> Self {
-        Self { path, format: format.map(Into::into), levels: OnceLock::new() }
+        Self {
+            path,
+            format: format.map(Into::into),
+            levels: OnceLock::new(),
+        }
     }
 
     pub fn open(&self) -> Result<Reader> {
@@ -35,7 +39,8 @@ impl Recording {
 
     /// Reads the file through, showing every chunk to `look`.
     pub fn survey(&self, mut look: impl FnMut(&[C32])) -> Result<Levels> {
-        let (mut reader, mut chunk, mut gate, mut peak) = (self.open()?, Vec::new(), Gate::default(), 0f32);
+        let (mut reader, mut chunk, mut gate, mut peak) =
+            (self.open()?, Vec::new(), Gate::default(), 0f32);
         loop {
             reader.read(&mut chunk)?;
             if chunk.is_empty() {
@@ -45,11 +50,19 @@ impl Recording {
             peak = peak.max(peak_power(&chunk));
             look(&chunk);
         }
-        let on = gate.on().ok_or_else(|| failed!("{}: {}", self.path.display(), crate::measure::ONLY_ZEROS))?;
-        Ok(*self.levels.get_or_init(|| Levels { mean_power: on.mean_power, peak_power: peak }))
+        let on = gate
+            .on()
+            .ok_or_else(|| failed!("{}: {}", self.path.display(), crate::measure::ONLY_ZEROS))?;
+        Ok(*self.levels.get_or_init(|| Levels {
+            mean_power: on.mean_power,
+            peak_power: peak,
+        }))
     }
 
     pub fn levels(&self) -> Result<Levels> {
-        self.levels.get().copied().map_or_else(|| self.survey(|_| {}), Ok)
+        self.levels
+            .get()
+            .copied()
+            .map_or_else(|| self.survey(|_| {}), Ok)
     }
 }

@@ -22,20 +22,35 @@ enum Cell {
 
 /// A comma that is still in a field is a decimal comma.
 fn real(text: &str) -> Option<f64> {
-    text.parse().ok().or_else(|| text.replace(',', ".").replace('\u{2212}', "-").replace(['d', 'D'], "e").parse().ok())
+    text.parse().ok().or_else(|| {
+        text.replace(',', ".")
+            .replace('\u{2212}', "-")
+            .replace(['d', 'D'], "e")
+            .parse()
+            .ok()
+    })
 }
 
 fn cell(field: &str) -> Option<Cell> {
     if let Some(value) = real(field) {
         return Some(Cell::Real(value));
     }
-    let packed: String = field.chars().filter(|c| !c.is_whitespace() && !"()*".contains(*c)).collect();
+    let packed: String = field
+        .chars()
+        .filter(|c| !c.is_whitespace() && !"()*".contains(*c))
+        .collect();
     let packed = packed.replace('\u{2212}', "-").replace("+-", "-");
     let body = packed.strip_suffix(['i', 'j', 'I', 'J'])?;
-    let split =
-        body.rmatch_indices(['+', '-']).map(|found| found.0).find(|&at| at > 0 && !body[..at].ends_with(['e', 'E']));
+    let split = body
+        .rmatch_indices(['+', '-'])
+        .map(|found| found.0)
+        .find(|&at| at > 0 && !body[..at].ends_with(['e', 'E']));
     let (re, im) = split.map_or(("0", body), |at| body.split_at(at));
-    let im = if im == "+" || im == "-" { real(&format!("{im}1")) } else { real(im) };
+    let im = if im == "+" || im == "-" {
+        real(&format!("{im}1"))
+    } else {
+        real(im)
+    };
     Some(Cell::Complex(C32::new(real(re)? as f32, im? as f32)))
 }
 
@@ -82,19 +97,29 @@ fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> {
 
 /// The column whose heading is one of `names`, whatever unit follows it.
 fn column(header: &[String], names: &[&str]) -> Option<usize> {
-    let named = |heading: &String| heading.split(|c: char| !c.is_alphanumeric()).any(|word| names.contains(&word));
+    let named = |heading: &String| {
+        heading
+            .split(|c: char| !c.is_alphanumeric())
+            .any(|word| names.contains(&word))
+    };
     header.iter().rposition(named)
 }
 
 fn headings(line: &str) -> Vec<String> {
-    let line =
-        ["in-phase", "in phase", "in_phase"].iter().fold(line.to_lowercase(), |line, name| line.replace(name, "i"));
-    fields(&line, separator(&line)).take(64).map(Into::into).collect()
+    let line = ["in-phase", "in phase", "in_phase"]
+        .iter()
+        .fold(line.to_lowercase(), |line, name| line.replace(name, "i"));
+    fields(&line, separator(&line))
+        .take(64)
+        .map(Into::into)
+        .collect()
 }
 
 fn i_and_q(header: &[String]) -> Option<(usize, usize)> {
-    let columns = column(header, &["i", "re", "real", "inphase"])
-        .zip(column(header, &["q", "im", "imag", "imaginary", "quadrature"]));
+    let columns = column(header, &["i", "re", "real", "inphase"]).zip(column(
+        header,
+        &["q", "im", "imag", "imaginary", "quadrature"],
+    ));
     columns.filter(|(i, q)| i != q)
 }
 
@@ -119,13 +144,16 @@ impl Table {
         let mark = separator(line);
         let cells: Vec<Option<Cell>> = fields(line, mark).take(64).map(cell).collect();
         let mut header = headings(header);
-        let blank_heading = header.len() == cells.len() && header.first().is_some_and(String::is_empty);
+        let blank_heading =
+            header.len() == cells.len() && header.first().is_some_and(String::is_empty);
         if header.len() + 1 == cells.len() {
             header.insert(0, String::new());
         }
         let named = i_and_q(&header);
         if named.is_none() && column(&header, &["phase", "angle", "magnitude", "mag"]).is_some() {
-            return Err(failed!("the columns hold magnitude and phase; save I and Q"));
+            return Err(failed!(
+                "the columns hold magnitude and phase; save I and Q"
+            ));
         }
         // Beside an index, which may have no heading, one real column is no I and Q.
         let counts = |heading: &String| {
@@ -136,7 +164,9 @@ impl Table {
         let (columns, indexed) = match (named, &cells[..]) {
             (Some((i, q)), _) if header.len() == cells.len() => (Columns::Parts(i, q), false),
             (_, [only]) if complex(only) => (Columns::Complex(0), false),
-            (_, [first, second]) if !complex(first) && complex(second) => (Columns::Complex(1), true),
+            (_, [first, second]) if !complex(first) && complex(second) => {
+                (Columns::Complex(1), true)
+            }
             _ if cells.iter().any(complex) => (Columns::Row, false),
             (_, [_]) => (Columns::Complex(0), false),
             (_, [_, _]) if header.len() == 2 && counts(&header[0]) => (Columns::Complex(1), false),
@@ -148,14 +178,24 @@ impl Table {
                 ));
             }
         };
-        Ok(Self { separator: mark, width: cells.len(), columns, index: indexed.then_some(f64::NEG_INFINITY) })
+        Ok(Self {
+            separator: mark,
+            width: cells.len(),
+            columns,
+            index: indexed.then_some(f64::NEG_INFINITY),
+        })
     }
 
     /// Gives whether the row had an imaginary part.
     fn read(&mut self, line: &str, out: &mut Vec<C32>) -> Result<bool> {
         let (mut sample, mut width, mut complex) = (C32::ZERO, 0, false);
         for (at, field) in fields(line, self.separator).enumerate() {
-            let bad = || failed!("`{}` is not a number", field.chars().take(40).collect::<String>().escape_debug());
+            let bad = || {
+                failed!(
+                    "`{}` is not a number",
+                    field.chars().take(40).collect::<String>().escape_debug()
+                )
+            };
             let number = || real(field).ok_or_else(bad);
             let mut either = || match cell(field).ok_or_else(bad)? {
                 Cell::Real(re) => Ok(C32::from(re as f32)),
@@ -165,7 +205,9 @@ impl Table {
                 (Columns::Row, _) => out.push(either()?),
                 (Columns::Complex(column), _) if at == column => sample = either()?,
                 (Columns::Parts(i, _), _) if at == i => sample.re = number()? as f32,
-                (Columns::Parts(_, q), _) if at == q => (sample.im, complex) = (number()? as f32, true),
+                (Columns::Parts(_, q), _) if at == q => {
+                    (sample.im, complex) = (number()? as f32, true)
+                }
                 (_, Some(last)) if at == 0 => {
                     if number()? < *last {
                         return Err(failed!(
@@ -180,7 +222,10 @@ impl Table {
         }
         if !matches!(self.columns, Columns::Row) {
             if width != self.width {
-                return Err(failed!("there are {width} field(s), where the first row has {}", self.width));
+                return Err(failed!(
+                    "there are {width} field(s), where the first row has {}",
+                    self.width
+                ));
             }
             out.push(sample);
         }
@@ -220,9 +265,16 @@ impl TextReader {
         self.number += 1;
         loop {
             let bytes = self.input.fill_buf().about("reading")?;
-            let skipped = usize::from(std::mem::take(&mut self.after_return) && bytes.first() == Some(&b'\n'));
-            let (end, available) =
-                (bytes[skipped..].iter().position(|byte| b"\r\n".contains(byte)).map(|at| at + skipped), bytes.len());
+            let skipped = usize::from(
+                std::mem::take(&mut self.after_return) && bytes.first() == Some(&b'\n'),
+            );
+            let (end, available) = (
+                bytes[skipped..]
+                    .iter()
+                    .position(|byte| b"\r\n".contains(byte))
+                    .map(|at| at + skipped),
+                bytes.len(),
+            );
             if self.line.len() + available > LONGEST {
                 return Err(failed!(
                     "line {} is over the limit of {} MiB; write one sample to a line",
@@ -230,7 +282,8 @@ impl TextReader {
                     LONGEST >> 20
                 ));
             }
-            self.line.extend_from_slice(&bytes[skipped..end.unwrap_or(available)]);
+            self.line
+                .extend_from_slice(&bytes[skipped..end.unwrap_or(available)]);
             self.after_return = end.is_some_and(|end| bytes[end] == b'\r');
             self.input.consume(end.map_or(available, |end| end + 1));
             if end.is_some() || available == 0 {
@@ -242,7 +295,10 @@ impl TextReader {
     fn take_line(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
         let text = String::from_utf8_lossy(&self.line);
         let line = text.trim_end_matches(|c: char| c.is_whitespace() || c == '\x1a');
-        if line.chars().all(|c| c.is_whitespace() || ",;\"|".contains(c)) {
+        if line
+            .chars()
+            .all(|c| c.is_whitespace() || ",;\"|".contains(c))
+        {
             return Ok(());
         }
         let comment = line
@@ -252,17 +308,29 @@ impl TextReader {
         let table = match &mut self.table {
             Some(_) if comment.is_some() => return Ok(()),
             Some(table) => table,
-            None if comment.is_some() || fields(line, separator(line)).next().and_then(cell).is_none() => {
+            None if comment.is_some()
+                || fields(line, separator(line))
+                    .next()
+                    .and_then(cell)
+                    .is_none() =>
+            {
                 self.headers += 1;
                 if self.headers > MOST_HEADERS {
-                    return Err(failed!("there have been no numbers so far; if the file is not text, give --format"));
+                    return Err(failed!(
+                        "there have been no numbers so far; if the file is not text, give --format"
+                    ));
                 }
                 if comment.is_none()
                     && !line.starts_with([',', ';', '\t'])
-                    && fields(line, separator(line)).last().and_then(cell).is_some()
+                    && fields(line, separator(line))
+                        .last()
+                        .and_then(cell)
+                        .is_some()
                 {
-                    warnings
-                        .push(format!("line {} does not start with a number, and is taken for a header", self.number));
+                    warnings.push(format!(
+                        "line {} does not start with a number, and is taken for a header",
+                        self.number
+                    ));
                 }
                 // A row of units may follow the names.
                 let (text, mark) = (comment.unwrap_or(line), separator(&self.header));
@@ -279,9 +347,15 @@ impl TextReader {
     }
 
     /// Appends about `count` samples, or all that are left.
-    pub fn read(&mut self, count: usize, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn read(
+        &mut self,
+        count: usize,
+        out: &mut Vec<C32>,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
         while out.len() < count && self.next_line()? {
-            self.take_line(out, warnings).map_err(|error| error.about(format!("line {}", self.number)))?;
+            self.take_line(out, warnings)
+                .map_err(|error| error.about(format!("line {}", self.number)))?;
         }
         if !out.is_empty() && !self.complex {
             return Err(failed!(
@@ -298,7 +372,11 @@ mod tests {
 
     fn read(bytes: impl Into<Vec<u8>>) -> Result<Vec<C32>> {
         let mut out = Vec::new();
-        TextReader::new(Box::new(std::io::Cursor::new(bytes.into())))?.read(100, &mut out, &mut Vec::new())?;
+        TextReader::new(Box::new(std::io::Cursor::new(bytes.into())))?.read(
+            100,
+            &mut out,
+            &mut Vec::new(),
+        )?;
         Ok(out)
     }
 
@@ -325,8 +403,24 @@ mod tests {
             "0.5,-2,\n-0.001,0.25,\n",
         ] {
             assert_eq!(read(text), expected, "{text}");
-            assert_eq!(read(text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), expected, "{text}");
-            assert_eq!(read(text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>()), expected, "{text}");
+            assert_eq!(
+                read(
+                    text.encode_utf16()
+                        .flat_map(u16::to_le_bytes)
+                        .collect::<Vec<_>>()
+                ),
+                expected,
+                "{text}"
+            );
+            assert_eq!(
+                read(
+                    text.encode_utf16()
+                        .flat_map(u16::to_be_bytes)
+                        .collect::<Vec<_>>()
+                ),
+                expected,
+                "{text}"
+            );
         }
     }
 

@@ -12,22 +12,39 @@ const FLOAT: u64 = 3;
 const EXTENSIBLE: u64 = 0xfffe;
 
 fn little(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
     let (channels, bits) = (little(&body[2..4]), little(&body[14..16]) as usize);
-    let tag = if little(&body[..2]) == EXTENSIBLE { little(&body[24..26]) } else { little(&body[..2]) };
+    let tag = if little(&body[..2]) == EXTENSIBLE {
+        little(&body[24..26])
+    } else {
+        little(&body[..2])
+    };
     if channels != 2 {
-        let real = if channels == 1 { ", so it is real-valued" } else { "" };
-        return Err(failed!("it has {channels} channel(s){real}; IQ data needs two"));
+        let real = if channels == 1 {
+            ", so it is real-valued"
+        } else {
+            ""
+        };
+        return Err(failed!(
+            "it has {channels} channel(s){real}; IQ data needs two"
+        ));
     }
     info.rate_hz = Some(little(&body[4..8]) as f64).filter(|&rate| rate > 0.0);
     let letter = match tag {
         PCM if bits == 8 => 'u',
         PCM => 'i',
         FLOAT => 'f',
-        _ => return Err(failed!("its samples are compressed (format {tag:#x}); save it as PCM or float")),
+        _ => {
+            return Err(failed!(
+                "its samples are compressed (format {tag:#x}); save it as PCM or float"
+            ));
+        }
     };
     let frame = little(&body[12..14]) as usize;
     if frame != 0 && frame != 2 * bits.div_ceil(8) {
@@ -35,7 +52,8 @@ fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
             "its {bits}-bit samples lie in frames of {frame} bytes, so their scale is not known; save it with whole samples"
         ));
     }
-    Number::find(letter, bits.next_multiple_of(8)).ok_or_else(|| failed!("{bits}-bit samples are not supported"))
+    Number::find(letter, bits.next_multiple_of(8))
+        .ok_or_else(|| failed!("{bits}-bit samples are not supported"))
 }
 
 /// `length` is that of the whole file, if it is one.
@@ -45,7 +63,9 @@ pub fn open(mut input: Input, length: Option<u64>, info: &mut Info) -> Result<Pa
         return Err(failed!("it is empty: there are no samples"));
     }
     if !matches!(&start[..4], b"RIFF" | b"RF64" | b"BW64") || &start[8..] != b"WAVE" {
-        return Err(failed!("it is not a WAV file; if it is raw samples, give --format"));
+        return Err(failed!(
+            "it is not a WAV file; if it is raw samples, give --format"
+        ));
     }
     let (mut number, mut long_size, mut offset) = (None, None, 12u64);
     loop {
@@ -56,18 +76,29 @@ pub fn open(mut input: Input, length: Option<u64>, info: &mut Info) -> Result<Pa
         let size = little(&head[4..]);
         offset += 8;
         if &head[..4] == b"data" {
-            let encoding =
-                number.map(Number::little).ok_or_else(|| failed!("its `data` chunk comes before its `fmt` chunk"))?;
+            let encoding = number
+                .map(Number::little)
+                .ok_or_else(|| failed!("its `data` chunk comes before its `fmt` chunk"))?;
             let left = length.map(|length| length.saturating_sub(offset));
             info.samples = left.map(|bytes| bytes / encoding.sample_bytes() as u64);
             // A recorder that was stopped, or wrote to a pipe, leaves a length of nothing or of everything. One
             // that ran past 4 GiB leaves it wrapped around.
-            let promised = if size == u64::from(UNKNOWN) { long_size } else { Some(size) };
-            let wrapped = |bytes: u64| left.is_some_and(|left| left.saturating_sub(bytes) > u64::from(UNKNOWN));
+            let promised = if size == u64::from(UNKNOWN) {
+                long_size
+            } else {
+                Some(size)
+            };
+            let wrapped = |bytes: u64| {
+                left.is_some_and(|left| left.saturating_sub(bytes) > u64::from(UNKNOWN))
+            };
             let streamed = |bytes: u64| length.is_none() && bytes >= 0x7fff_f000;
-            let promised =
-                promised.filter(|&bytes| bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes));
-            return Ok(Packed { chunks_follow: true, ..Packed::new(input, encoding, promised) });
+            let promised = promised.filter(|&bytes| {
+                bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes)
+            });
+            return Ok(Packed {
+                chunks_follow: true,
+                ..Packed::new(input, encoding, promised)
+            });
         }
         let kept = fill(&mut input, &mut body[..size.min(40) as usize])? as u64;
         skip(&mut input, size.next_multiple_of(2) - kept)?;
@@ -90,7 +121,10 @@ pub fn read_on(packed: &mut Packed) -> Result<bool> {
         return Ok(false);
     }
     let rest = std::mem::replace(&mut packed.input, Box::new(std::io::empty()));
-    (packed.input, packed.promised) = (Box::new(std::io::Read::chain(std::io::Cursor::new(head), rest)), None);
+    (packed.input, packed.promised) = (
+        Box::new(std::io::Read::chain(std::io::Cursor::new(head), rest)),
+        None,
+    );
     Ok(true)
 }
 
@@ -100,12 +134,28 @@ pub fn header_rate(rate_hz: Option<f64>) -> Option<u32> {
 
 /// A `JUNK` chunk keeps the room that RF64's `ds64` takes once the file passes 4 GiB.
 pub fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8> {
-    let (rate, frame) = (header_rate(rate_hz).unwrap_or(FALLBACK_RATE), 2 * number.bytes() as u16);
+    let (rate, frame) = (
+        header_rate(rate_hz).unwrap_or(FALLBACK_RATE),
+        2 * number.bytes() as u16,
+    );
     let data = samples.unwrap_or(0) * u64::from(frame);
     let whole = data + 72;
     let long = whole >= u64::from(UNKNOWN);
-    let short = |size: u64| if long || samples.is_none() { UNKNOWN } else { size as u32 }.to_le_bytes();
-    let long_sizes = if long { [whole, data, data / u64::from(frame)] } else { [0; 3] }.map(u64::to_le_bytes).concat();
+    let short = |size: u64| {
+        if long || samples.is_none() {
+            UNKNOWN
+        } else {
+            size as u32
+        }
+        .to_le_bytes()
+    };
+    let long_sizes = if long {
+        [whole, data, data / u64::from(frame)]
+    } else {
+        [0; 3]
+    }
+    .map(u64::to_le_bytes)
+    .concat();
     let tag = if number.is_integer() { PCM } else { FLOAT } as u16;
     let parts: [&[u8]; 17] = [
         if long { b"RF64" } else { b"RIFF" },
@@ -131,8 +181,16 @@ pub fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec
 
 #[test]
 fn a_file_past_4_gib_is_written_as_rf64_and_read_back() {
-    let (bytes, mut info) = (header(Number::F32, Some(2e6), Some(1 << 30)), Info::default());
+    let (bytes, mut info) = (
+        header(Number::F32, Some(2e6), Some(1 << 30)),
+        Info::default(),
+    );
     assert_eq!((&bytes[..4], bytes.len()), (&b"RF64"[..], 80));
-    let packed = open(Box::new(std::io::Cursor::new(bytes)), Some(80 + (8 << 30)), &mut info).unwrap();
+    let packed = open(
+        Box::new(std::io::Cursor::new(bytes)),
+        Some(80 + (8 << 30)),
+        &mut info,
+    )
+    .unwrap();
     assert_eq!((packed.promised, info.rate_hz), (Some(8 << 30), Some(2e6)));
 }

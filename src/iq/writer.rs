@@ -33,7 +33,11 @@ pub struct Writer {
 
 impl Writer {
     pub fn create(path: &Path, format: Format, info: Info) -> Result<Self> {
-        let output = Output::create(&if format == Format::Sigmf { sigmf::pair(path).1 } else { path.into() })?;
+        let output = Output::create(&if format == Format::Sigmf {
+            sigmf::pair(path).1
+        } else {
+            path.into()
+        })?;
         let mut warnings = Vec::new();
         if matches!(format, Format::Wav(_)) && wav::header_rate(info.rate_hz).is_none() {
             warnings.push(format!(
@@ -65,7 +69,9 @@ impl Writer {
             Format::Raw(_) | Format::Sigmf => Vec::new(),
             Format::Wav(number) => wav::header(number, self.info.rate_hz, samples),
             Format::Npy => npy::header(samples.unwrap_or(0)),
-            Format::SigmfArchive => sigmf::archive_header(&self.path, "sigmf-data", samples.unwrap_or(0) * 8)?,
+            Format::SigmfArchive => {
+                sigmf::archive_header(&self.path, "sigmf-data", samples.unwrap_or(0) * 8)?
+            }
             Format::Text => b"I,Q\n".into(),
         })
     }
@@ -77,25 +83,43 @@ impl Writer {
     fn send(&mut self) -> Result<()> {
         let sent = self.output.write_all(&self.bytes);
         self.bytes.clear();
-        sent.about(if super::is_pipe(&self.path) { Path::new("standard output") } else { &self.path }.display())
+        sent.about(
+            if super::is_pipe(&self.path) {
+                Path::new("standard output")
+            } else {
+                &self.path
+            }
+            .display(),
+        )
     }
 
     pub fn write(&mut self, samples: &[C32]) -> Result<()> {
         super::check_finite(samples, self.samples)?;
         match self.format {
-            Format::Raw(number) | Format::Wav(number) => number.little().encode(samples, &mut self.bytes),
-            Format::Text => {
-                samples.iter().try_for_each(|x| writeln!(self.bytes, "{:?},{:?}", x.re, x.im)).about("formatting")?
+            Format::Raw(number) | Format::Wav(number) => {
+                number.little().encode(samples, &mut self.bytes)
             }
+            Format::Text => samples
+                .iter()
+                .try_for_each(|x| writeln!(self.bytes, "{:?},{:?}", x.re, x.im))
+                .about("formatting")?,
             _ => Number::F32.little().encode(samples, &mut self.bytes),
         }
         self.samples += samples.len() as u64;
-        if let (Format::Raw(number) | Format::Wav(number), true) = (self.format, self.format.is_integer()) {
+        if let (Format::Raw(number) | Format::Wav(number), true) =
+            (self.format, self.format.is_integer())
+        {
             self.rounded.clear();
             number.little().decode(&self.bytes, &mut self.rounded);
-            self.rounded.iter_mut().zip(samples).for_each(|(rounded, x)| *rounded -= x);
+            self.rounded
+                .iter_mut()
+                .zip(samples)
+                .for_each(|(rounded, x)| *rounded -= x);
             self.saturated += overs(samples);
-            (self.energy, self.error) = (self.energy + energy(samples), self.error + energy(&self.rounded));
+            (self.energy, self.error) = (
+                self.energy + energy(samples),
+                self.error + energy(&self.rounded),
+            );
         }
         self.send()
     }
@@ -120,14 +144,20 @@ impl Writer {
             ));
         }
         if self.format == Format::SigmfArchive {
-            self.bytes = sigmf::archive_end(&self.path, self.samples * 8, &sigmf::metadata(&self.info))?;
+            self.bytes =
+                sigmf::archive_end(&self.path, self.samples * 8, &sigmf::metadata(&self.info))?;
             self.send()?;
         }
         let header = self.header(Some(self.samples))?;
-        self.output.rewrite_start(&header).about(self.path.display())?;
+        self.output
+            .rewrite_start(&header)
+            .about(self.path.display())?;
         let mut outputs = vec![self.output];
         if self.format == Format::Sigmf {
-            outputs.push(Output::holding(&sigmf::pair(&self.path).0, &sigmf::metadata(&self.info))?);
+            outputs.push(Output::holding(
+                &sigmf::pair(&self.path).0,
+                &sigmf::metadata(&self.info),
+            )?);
         }
         Ok(outputs)
     }

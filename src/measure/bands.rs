@@ -25,17 +25,28 @@ pub fn find(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
     };
     let density: Vec<f64> = (0..BINS).map(smoothed).collect();
     // No bin this weak can count, and most of an oversampled signal's are.
-    let mut order: Vec<usize> = (0..BINS).filter(|&bin| density[bin] > WEAKEST / 4.0 / BINS as f64).collect();
+    let mut order: Vec<usize> = (0..BINS)
+        .filter(|&bin| density[bin] > WEAKEST / 4.0 / BINS as f64)
+        .collect();
     order.sort_by_cached_key(|&bin| std::cmp::Reverse(density[bin].to_bits()));
     let mut rest = 0.5;
-    let median = order.iter().map(|&bin| density[bin]).find(|share| (rest -= share, rest <= 0.0).1).unwrap_or(0.0);
+    let median = order
+        .iter()
+        .map(|&bin| density[bin])
+        .find(|share| (rest -= share, rest <= 0.0).1)
+        .unwrap_or(0.0);
 
     // From the strongest bin down, each hill becomes a band unless it is the skirt of one found before.
     let (mut seen, mut hills) = (vec![false; BINS], Vec::new());
-    for &top in order.iter().take_while(|&&bin| density[bin] > WEAKEST * median) {
+    for &top in order
+        .iter()
+        .take_while(|&&bin| density[bin] > WEAKEST * median)
+    {
         let within = |bin: &usize| !seen[*bin] && density[*bin] > EDGE * density[top].min(median);
-        let (low, high) =
-            (top - (0..top).rev().take_while(within).count(), top + (top..BINS).take_while(within).count());
+        let (low, high) = (
+            top - (0..top).rev().take_while(within).count(),
+            top + (top..BINS).take_while(within).count(),
+        );
         let skirt = low > 0 && seen[low - 1] || seen.get(high) == Some(&true);
         seen[low..high].fill(true);
         hills.extend((!skirt && high > low).then_some((low, high)));
@@ -55,35 +66,57 @@ pub fn find(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
     if hills.is_empty() {
         // Lines, as from a short repeated waveform: take all that they span.
         let occupied = spectrum.occupied();
-        return vec![Band::around(occupied.centre(), occupied.width().max(FEWEST as f64 / BINS as f64))];
+        return vec![Band::around(
+            occupied.centre(),
+            occupied.width().max(FEWEST as f64 / BINS as f64),
+        )];
     }
-    hills.iter().map(|&(low, high)| Band { low: edge(low as f64 + inset), high: edge(high as f64 - inset) }).collect()
+    hills
+        .iter()
+        .map(|&(low, high)| Band {
+            low: edge(low as f64 + inset),
+            high: edge(high as f64 - inset),
+        })
+        .collect()
 }
 
 /// From the lowest of the bands to the highest.
 pub fn span(bands: &[Band]) -> Band {
-    Band { low: bands.first().map_or(-0.5, |band| band.low), high: bands.last().map_or(0.5, |band| band.high) }
+    Band {
+        low: bands.first().map_or(-0.5, |band| band.low),
+        high: bands.last().map_or(0.5, |band| band.high),
+    }
 }
 
 /// The channel for ACLR: `width` if it is given, and else the signal's span with a twentieth to spare on each side.
 pub fn channel(spectrum: &Spectrum, samples: u64, width: Option<f64>) -> Band {
     let span = span(&find(spectrum, samples));
-    width.map_or(Band::around(span.centre(), 1.1 * span.width()), |width| spectrum.band_of_width(width))
+    width.map_or(Band::around(span.centre(), 1.1 * span.width()), |width| {
+        spectrum.band_of_width(width)
+    })
 }
 
 #[test]
 fn carriers_of_unequal_power_are_told_from_their_gaps_and_from_a_noise_floor() {
     let carriers = [(-0.4, -0.3, 1.0), (-0.29, -0.19, 1.0), (0.1, 0.3, 0.2)];
-    let shape =
-        |f: f64| carriers.iter().find(|carrier| (carrier.0..carrier.1).contains(&f)).map_or(0.01, |carrier| carrier.2);
+    let shape = |f: f64| {
+        carriers
+            .iter()
+            .find(|carrier| (carrier.0..carrier.1).contains(&f))
+            .map_or(0.01, |carrier| carrier.2)
+    };
     for len in [1 << 14, 1 << 18] {
-        let found = find(&Spectrum::of(&crate::dsp::random::shaped_noise(2, len, shape), true).unwrap(), len as u64);
+        let found = find(
+            &Spectrum::of(&crate::dsp::random::shaped_noise(2, len, shape), true).unwrap(),
+            len as u64,
+        );
         assert_eq!(found.len(), 3, "{found:?}");
         assert!(
             found
                 .iter()
                 .zip(carriers)
-                .all(|(band, carrier)| (band.low - carrier.0).abs() < 1e-3 && (band.high - carrier.1).abs() < 1e-3),
+                .all(|(band, carrier)| (band.low - carrier.0).abs() < 1e-3
+                    && (band.high - carrier.1).abs() < 1e-3),
             "{found:?}"
         );
     }

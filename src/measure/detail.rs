@@ -43,10 +43,17 @@ impl Detail {
         self.welch.push(samples);
         while self.whole && !samples.is_empty() {
             if self.samples == self.stretch * STRETCHES as u64 {
-                self.envelope = self.envelope.chunks(2).map(|pair| pair[0].max(pair[1])).collect();
+                self.envelope = self
+                    .envelope
+                    .chunks(2)
+                    .map(|pair| pair[0].max(pair[1]))
+                    .collect();
                 self.stretch *= 2;
             }
-            let (part, room) = ((self.stretch - self.samples % self.stretch) as usize, EXCERPT - self.recent.len());
+            let (part, room) = (
+                (self.stretch - self.samples % self.stretch) as usize,
+                EXCERPT - self.recent.len(),
+            );
             let (part, rest) = samples.split_at(samples.len().min(part).min(room));
             let index = (self.samples / self.stretch) as usize;
             self.envelope.resize(index + 1, 0.0);
@@ -63,7 +70,8 @@ impl Detail {
     pub fn finish(&mut self) {
         let energy = energy(&self.recent);
         if energy > 3.0 * self.excerpt_energy {
-            (self.excerpt.0, self.excerpt_energy) = (self.samples - self.recent.len() as u64, energy);
+            (self.excerpt.0, self.excerpt_energy) =
+                (self.samples - self.recent.len() as u64, energy);
             std::mem::swap(&mut self.excerpt.1, &mut self.recent);
         }
         self.recent.clear();

@@ -30,7 +30,10 @@ impl Sums {
 
     pub fn of(reference: &[C32], signal: &[C32]) -> Self {
         let mut sums = Self::default();
-        reference.iter().zip(signal).for_each(|(&reference, &signal)| sums.add(reference, signal));
+        reference
+            .iter()
+            .zip(signal)
+            .for_each(|(&reference, &signal)| sums.add(reference, signal));
         sums
     }
 
@@ -61,7 +64,11 @@ pub struct Delay {
 impl Delay {
     fn new(samples: f64) -> Self {
         let fraction = samples - samples.floor();
-        Self { whole: samples.floor() as i64, fraction, taps: Taps::new(&fractional_taps(REACH, fraction, BETA)) }
+        Self {
+            whole: samples.floor() as i64,
+            fraction,
+            taps: Taps::new(&fractional_taps(REACH, fraction, BETA)),
+        }
     }
 
     /// The signal's value for reference sample `n`, if `signal` reaches that far.
@@ -70,12 +77,21 @@ impl Delay {
         if self.fraction == 0.0 {
             return signal.get(at).copied();
         }
-        signal.get(at.checked_sub(REACH - 1)?..at + REACH + 1).map(|near| self.taps.apply(near))
+        signal
+            .get(at.checked_sub(REACH - 1)?..at + REACH + 1)
+            .map(|near| self.taps.apply(near))
     }
 
     /// The pairs of reference and aligned signal.
-    pub fn pairs<'a>(&'a self, reference: &'a [C32], signal: &'a [C32]) -> impl Iterator<Item = (C32, C32)> + 'a {
-        reference.iter().zip(0..).filter_map(|(&x, n)| Some((x, self.undo(signal, n)?)))
+    pub fn pairs<'a>(
+        &'a self,
+        reference: &'a [C32],
+        signal: &'a [C32],
+    ) -> impl Iterator<Item = (C32, C32)> + 'a {
+        reference
+            .iter()
+            .zip(0..)
+            .filter_map(|(&x, n)| Some((x, self.undo(signal, n)?)))
     }
 
     /// The delay at which the two are most alike, or `None` if they are not alike at any.
@@ -84,19 +100,37 @@ impl Delay {
         let mut forward = Transform::forward(len);
         let [x, mut correlation] = [reference, signal].map(|samples| {
             let scale = energy(samples).sqrt().recip() as f32;
-            let mut padded: Vec<C32> =
-                samples.iter().map(|x| x * scale).chain(std::iter::repeat(C32::ZERO)).take(len).collect();
+            let mut padded: Vec<C32> = samples
+                .iter()
+                .map(|x| x * scale)
+                .chain(std::iter::repeat(C32::ZERO))
+                .take(len)
+                .collect();
             forward.in_place(&mut padded);
             padded
         });
-        correlation.iter_mut().zip(&x).for_each(|(y, x)| *y *= x.conj());
+        correlation
+            .iter_mut()
+            .zip(&x)
+            .for_each(|(y, x)| *y *= x.conj());
         Transform::inverse(len).in_place(&mut correlation);
-        let top = (0..len).max_by(|&a, &b| correlation[a].norm_sqr().total_cmp(&correlation[b].norm_sqr()))?;
-        let whole = if top < signal.len() { top as f64 } else { top as f64 - len as f64 };
+        let top = (0..len).max_by(|&a, &b| {
+            correlation[a]
+                .norm_sqr()
+                .total_cmp(&correlation[b].norm_sqr())
+        })?;
+        let whole = if top < signal.len() {
+            top as f64
+        } else {
+            top as f64 - len as f64
+        };
         let between = |offset: f64| -> f64 {
             let weight = |t: f64| sinc(t) * kaiser(t / (REACH as f64 + 1.0), BETA);
             (0..=2 * REACH)
-                .map(|i| widen(correlation[(top + len + i - REACH) % len]) * weight(i as f64 - REACH as f64 - offset))
+                .map(|i| {
+                    widen(correlation[(top + len + i - REACH) % len])
+                        * weight(i as f64 - REACH as f64 - offset)
+                })
                 .sum::<C64>()
                 .norm()
         };
@@ -110,12 +144,22 @@ impl Delay {
         // Most signals are late by whole samples, and then no filter should stand in the measurement.
         let judged = [whole, whole + offset].map(Self::new).map(|delay| {
             let mut sums = Sums::default();
-            delay.pairs(reference, signal).for_each(|(x, y)| sums.add(x, y));
-            (sums.evm() * if delay.fraction == 0.0 { 1.0 } else { 1.002 }, sums.count as usize, delay)
+            delay
+                .pairs(reference, signal)
+                .for_each(|(x, y)| sums.add(x, y));
+            (
+                sums.evm() * if delay.fraction == 0.0 { 1.0 } else { 1.002 },
+                sums.count as usize,
+                delay,
+            )
         });
         let enough = reference.len().min(signal.len()) / 4;
-        let alike = judged.into_iter().filter(|judged| judged.0 < 2.0 && judged.1 >= enough);
-        alike.min_by(|a, b| a.0.total_cmp(&b.0)).map(|judged| judged.2)
+        let alike = judged
+            .into_iter()
+            .filter(|judged| judged.0 < 2.0 && judged.1 >= enough);
+        alike
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|judged| judged.2)
     }
 }
 
@@ -127,20 +171,35 @@ fn delay_gain_and_a_known_error_are_found() {
         let mut signal = reference.clone();
         Transform::forward(8192).in_place(&mut signal);
         let turn = |bin: usize| {
-            (-std::f64::consts::TAU * delay * ((bin + 4096) % 8192) as f64 / 8192.0 + std::f64::consts::PI * delay)
-                as f32
+            (-std::f64::consts::TAU * delay * ((bin + 4096) % 8192) as f64 / 8192.0
+                + std::f64::consts::PI * delay) as f32
         };
-        signal.iter_mut().enumerate().for_each(|(bin, x)| *x *= C32::from_polar(3.0 / 8192.0, turn(bin) + 1.0));
+        signal
+            .iter_mut()
+            .enumerate()
+            .for_each(|(bin, x)| *x *= C32::from_polar(3.0 / 8192.0, turn(bin) + 1.0));
         Transform::inverse(8192).in_place(&mut signal);
-        signal.iter_mut().zip(noise(2, 8192)).for_each(|(x, noise)| *x += noise * 0.06);
+        signal
+            .iter_mut()
+            .zip(noise(2, 8192))
+            .for_each(|(x, noise)| *x += noise * 0.06);
         let (found, mut sums) = (Delay::find(&reference, &signal).unwrap(), Sums::default());
-        found.pairs(&reference, &signal).for_each(|(x, y)| sums.add(x, y));
-        assert!((found.whole as f64 + found.fraction - delay).abs() < 2e-3, "{delay}");
+        found
+            .pairs(&reference, &signal)
+            .for_each(|(x, y)| sums.add(x, y));
         assert!(
-            (sums.evm() - 0.02).abs() < 1e-3 && (sums.gain() - C64::from_polar(3.0, 1.0)).norm() < 0.01,
+            (found.whole as f64 + found.fraction - delay).abs() < 2e-3,
+            "{delay}"
+        );
+        assert!(
+            (sums.evm() - 0.02).abs() < 1e-3
+                && (sums.gain() - C64::from_polar(3.0, 1.0)).norm() < 0.01,
             "{delay}: {}",
             sums.evm()
         );
     }
-    assert!(Delay::find(&reference, &noise(3, 8192)).is_none() && Delay::find(&reference, &[C32::ZERO; 100]).is_none());
+    assert!(
+        Delay::find(&reference, &noise(3, 8192)).is_none()
+            && Delay::find(&reference, &[C32::ZERO; 100]).is_none()
+    );
 }

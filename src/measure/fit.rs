@@ -37,15 +37,19 @@ fn error(model: Option<Model>, input: &[C32], output: &[C32], gain: Option<C64>)
     model.iter().for_each(|model| model.apply(&mut modelled));
     let sums = Sums::of(&modelled, output);
     let gain = gain.unwrap_or(sums.gain());
-    ((sums.evm_at(gain).powi(2) * gain.norm_sqr() * sums.reference / sums.signal).max(1e-15), gain)
+    (
+        (sums.evm_at(gain).powi(2) * gain.norm_sqr() * sums.reference / sums.signal).max(1e-15),
+        gain,
+    )
 }
 
 /// Hooke and Jeeves's pattern search, from steps of one.
 fn minimise(mut point: [f64; 3], cost: impl Fn([f64; 3]) -> f64) -> [f64; 3] {
     let explore = |start: [f64; 3], step: f64| {
         (0..3).fold((cost(start), start), |best, axis| {
-            let moved =
-                [step, -step].map(|step| std::array::from_fn(|i| best.1[i] + if i == axis { step } else { 0.0 }));
+            let moved = [step, -step].map(|step| {
+                std::array::from_fn(|i| best.1[i] + if i == axis { step } else { 0.0 })
+            });
             moved
                 .into_iter()
                 .map(|point| (cost(point), point))
@@ -69,7 +73,8 @@ fn minimise(mut point: [f64; 3], cost: impl Fn([f64; 3]) -> f64) -> [f64; 3] {
 
 /// Fits each model to the first two thirds of the samples, and tests it on the last third.
 pub fn fit(input: &[C32], output: &[C32]) -> Result<Fits> {
-    let delay = Delay::find(input, output).ok_or_else(|| failed!("the output is not like the input at any delay"))?;
+    let delay = Delay::find(input, output)
+        .ok_or_else(|| failed!("the output is not like the input at any delay"))?;
     let (input, output): (Vec<C32>, Vec<C32>) = delay.pairs(input, output).unzip();
     let split = input.len() * 2 / 3;
     let ((x, x_test), (y, y_test)) = (input.split_at(split), output.split_at(split));
@@ -104,11 +109,19 @@ pub fn fit(input: &[C32], output: &[C32]) -> Result<Fits> {
                 am_pm_rad: degrees.to_radians() as f32,
             }
         };
-        let best = minimise([2.5, 1.0, 0.0], |point| error(Some(model(point)), x, y, None).0);
+        let best = minimise([2.5, 1.0, 0.0], |point| {
+            error(Some(model(point)), x, y, None).0
+        });
         let (saturation_dbfs, smoothness, degrees) = settings(best);
-        let smoothness = if name == "rapp" { format!("smoothness={smoothness:.2},") } else { String::new() };
+        let smoothness = if name == "rapp" {
+            format!("smoothness={smoothness:.2},")
+        } else {
+            String::new()
+        };
         judge(
-            format!("model={name},{smoothness}saturation-dbfs={saturation_dbfs:.2},am-pm-deg={degrees:.2}"),
+            format!(
+                "model={name},{smoothness}saturation-dbfs={saturation_dbfs:.2},am-pm-deg={degrees:.2}"
+            ),
             Some(model(best)),
         )
     };

@@ -35,7 +35,12 @@ pub struct Gate {
 
 impl Default for Gate {
     fn default() -> Self {
-        Self { bins: [Bin::default(); 256], before: None, pending: Vec::new(), powers: Vec::new() }
+        Self {
+            bins: [Bin::default(); 256],
+            before: None,
+            pending: Vec::new(),
+            powers: Vec::new(),
+        }
     }
 }
 
@@ -65,7 +70,8 @@ fn energy(samples: &[C32]) -> f32 {
 #[inline(always)]
 fn count_block(bins: &mut [Bin; 256], block: &[C32], [before, own, after]: [f32; 3]) {
     // Positive floats order as their bits do, which spares the tests for NaN.
-    let floor = f32::from_bits(before.to_bits().max(own.to_bits()).max(after.to_bits())) * EDGE.recip();
+    let floor =
+        f32::from_bits(before.to_bits().max(own.to_bits()).max(after.to_bits())) * EDGE.recip();
     if before >= floor && after >= floor {
         count(bins, own, block.len(), own * block.len() as f32);
     } else {
@@ -82,16 +88,31 @@ fn count_edge(bins: &mut [Bin; 256], mut block: &[C32], before: f32, after: f32,
     }
     if after < floor {
         let quiet;
-        (block, quiet) = block.split_at(block.len() - block.iter().rev().take_while(|x| x.norm_sqr() < floor).count());
+        (block, quiet) = block.split_at(
+            block.len()
+                - block
+                    .iter()
+                    .rev()
+                    .take_while(|x| x.norm_sqr() < floor)
+                    .count(),
+        );
         count(bins, after, quiet.len(), energy(quiet));
     }
-    count(bins, energy(block) / block.len().max(1) as f32, block.len(), energy(block));
+    count(
+        bins,
+        energy(block) / block.len().max(1) as f32,
+        block.len(),
+        energy(block),
+    );
 }
 
 impl Gate {
     pub fn push(&mut self, samples: &[C32]) {
         // Only the blocks at the seam are copied: up to the first that lies wholly in `samples`.
-        let (seam, mut pending) = (2 * BLOCK - self.pending.len() % BLOCK, std::mem::take(&mut self.pending));
+        let (seam, mut pending) = (
+            2 * BLOCK - self.pending.len() % BLOCK,
+            std::mem::take(&mut self.pending),
+        );
         pending.extend_from_slice(&samples[..samples.len().min(seam)]);
         pending.drain(..self.count_blocks(&pending));
         if samples.len() > seam {
@@ -109,7 +130,15 @@ impl Gate {
     fn count_blocks(&mut self, samples: &[C32]) -> usize {
         block_powers(samples, &mut self.powers);
         for (pair, block) in self.powers.windows(2).zip(samples.chunks_exact(BLOCK)) {
-            count_block(&mut self.bins, block, [self.before.replace(pair[0]).unwrap_or(pair[0]), pair[0], pair[1]]);
+            count_block(
+                &mut self.bins,
+                block,
+                [
+                    self.before.replace(pair[0]).unwrap_or(pair[0]),
+                    pair[0],
+                    pair[1],
+                ],
+            );
         }
         self.powers.len().saturating_sub(1) * BLOCK
     }
@@ -120,7 +149,15 @@ impl Gate {
         if !self.pending.is_empty() {
             let last = &self.pending[self.pending.len().saturating_sub(BLOCK / 4)..];
             let own = energy(&self.pending) / self.pending.len() as f32;
-            count_block(&mut bins, &self.pending, [self.before.unwrap_or(own), own, energy(last) / last.len() as f32]);
+            count_block(
+                &mut bins,
+                &self.pending,
+                [
+                    self.before.unwrap_or(own),
+                    own,
+                    energy(last) / last.len() as f32,
+                ],
+            );
         }
         let mut rest = bins.iter().map(|bin| bin.energy).sum::<f64>() / 2.0;
         if rest <= 0.0 {
@@ -135,11 +172,18 @@ impl Gate {
             gate -= 1;
         }
         // The walk may end on the upper slope of the noise, which a steep rise just below gives away.
-        if gate > 0 && gate + 3 <= middle.unwrap_or(0) && bins[gate - 1].samples > 2 * bins[gate].samples {
+        if gate > 0
+            && gate + 3 <= middle.unwrap_or(0)
+            && bins[gate - 1].samples > 2 * bins[gate].samples
+        {
             gate += 1;
         }
-        let (samples, energy) =
-            bins[gate..].iter().fold((0, 0.0), |sum, bin| (sum.0 + bin.samples, sum.1 + bin.energy));
-        Some(On { samples, mean_power: energy / samples as f64 })
+        let (samples, energy) = bins[gate..].iter().fold((0, 0.0), |sum, bin| {
+            (sum.0 + bin.samples, sum.1 + bin.energy)
+        });
+        Some(On {
+            samples,
+            mean_power: energy / samples as f64,
+        })
     }
 }

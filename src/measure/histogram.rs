@@ -14,14 +14,17 @@ pub struct Histogram {
 
 impl Default for Histogram {
     fn default() -> Self {
-        Self { counts: vec![0; BINS].try_into().expect("the length is BINS") }
+        Self {
+            counts: vec![0; BINS].try_into().expect("the length is BINS"),
+        }
     }
 }
 
 impl Extend<(usize, u64)> for Histogram {
     fn extend<I: IntoIterator<Item = (usize, u64)>>(&mut self, bins: I) {
-        bins.into_iter()
-            .for_each(|(bin, count)| self.counts[bin % BINS] = self.counts[bin % BINS].saturating_add(count));
+        bins.into_iter().for_each(|(bin, count)| {
+            self.counts[bin % BINS] = self.counts[bin % BINS].saturating_add(count)
+        });
     }
 }
 
@@ -66,14 +69,19 @@ impl Histogram {
 
     /// Each bin that is not empty, and its count.
     pub fn bins(&self) -> impl DoubleEndedIterator<Item = (usize, u64)> {
-        self.counts.iter().copied().enumerate().filter(|bin| bin.1 > 0)
+        self.counts
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|bin| bin.1 > 0)
     }
 
     /// How many powers exceed this one.
     pub fn count_above(&self, power: f64) -> f64 {
         let own = bin(power as f32).min(BINS - 257);
         let share = (floor(own + 1) - power) / (floor(own + 1) - floor(own));
-        self.counts[own + 1..].iter().sum::<u64>() as f64 + self.counts[own] as f64 * share.clamp(0.0, 1.0)
+        self.counts[own + 1..].iter().sum::<u64>() as f64
+            + self.counts[own] as f64 * share.clamp(0.0, 1.0)
     }
 
     /// The power that `count` of them exceed.

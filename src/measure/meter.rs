@@ -41,7 +41,9 @@ pub struct Ccdf<'a> {
 impl Ccdf<'_> {
     /// The levels at one in 10, 100 and so on, as far as the count supports.
     pub fn points(&self) -> Value {
-        let probabilities = (1..=9).map(|decades| 1.0 / 10f64.powi(decades)).take_while(|p| p * self.count >= FEWEST);
+        let probabilities = (1..=9)
+            .map(|decades| 1.0 / 10f64.powi(decades))
+            .take_while(|p| p * self.count >= FEWEST);
         let point = |probability: f64| {
             let power = self.histogram.exceeded_by(probability * self.count);
             json!({ "probability": probability, "papr_db": db(power / self.mean_power), "peak_dbfs": db(power) })
@@ -53,10 +55,20 @@ impl Ccdf<'_> {
     pub fn curve(&self) -> Vec<(f64, f64)> {
         let top_db = db(self.histogram.exceeded_by(0.0) / self.mean_power);
         let chance = |level_db| {
-            (self.histogram.count_above(self.mean_power * crate::units::power(level_db)).max(1.0) / self.count).min(1.0)
+            (self
+                .histogram
+                .count_above(self.mean_power * crate::units::power(level_db))
+                .max(1.0)
+                / self.count)
+                .min(1.0)
         };
-        let levels = (0..400).map(|step| f64::from(step) / 10.0).take_while(|&level_db| level_db < top_db);
-        levels.chain([top_db]).map(|level_db| (level_db, chance(level_db))).collect()
+        let levels = (0..400)
+            .map(|step| f64::from(step) / 10.0)
+            .take_while(|&level_db| level_db < top_db);
+        levels
+            .chain([top_db])
+            .map(|level_db| (level_db, chance(level_db)))
+            .collect()
     }
 }
 
@@ -143,7 +155,14 @@ impl Meter {
         // Only the frames that begin in earlier samples need a copy.
         window.extend_from_slice(&samples[..samples.len().min(2 * (FRAME + REACH))]);
         for start in (0..done).step_by(FRAME) {
-            self.measure(if start < held { &window[start..] } else { &samples[start - held..] }, usize::MAX);
+            self.measure(
+                if start < held {
+                    &window[start..]
+                } else {
+                    &samples[start - held..]
+                },
+                usize::MAX,
+            );
         }
         window.truncate(held);
         window.drain(..done.min(held));
@@ -156,7 +175,9 @@ impl Meter {
         let mut window = self.window.clone();
         let left = window.len() - REACH;
         window.resize(left.next_multiple_of(FRAME) + 2 * REACH, C32::ZERO);
-        (0..left).step_by(FRAME).for_each(|start| self.measure(&window[start..], left - start));
+        (0..left)
+            .step_by(FRAME)
+            .for_each(|start| self.measure(&window[start..], left - start));
         self.window.truncate(REACH);
     }
 
@@ -167,16 +188,25 @@ impl Meter {
         if self.samples == 0 || left < FRAME + REACH {
             // The long filter would ring where a recording was cut, and show a peak that is not there.
             for n in 0..FRAME {
-                let reach = (self.samples + n as u64 + 1).min(left.saturating_sub(n + 1) as u64) as usize;
+                let reach =
+                    (self.samples + n as u64 + 1).min(left.saturating_sub(n + 1) as u64) as usize;
                 for phase in (1..4).filter(|_| reach < REACH) {
                     let near = &window[REACH + n + 1 - reach..][..2 * reach];
-                    let value = if reach == 0 { window[REACH + n] } else { lagrange(near, phase as f64 / 4.0) };
+                    let value = if reach == 0 {
+                        window[REACH + n]
+                    } else {
+                        lagrange(near, phase as f64 / 4.0)
+                    };
                     put(&mut self.phases[n / LANES][phase..], n % LANES, value);
                 }
             }
         }
-        let (peak, sample_peak) =
-            powers(&self.phases, (self.samples / FRAME as u64 % 4) as usize, &mut self.highest, &mut self.counted);
+        let (peak, sample_peak) = powers(
+            &self.phases,
+            (self.samples / FRAME as u64 % 4) as usize,
+            &mut self.highest,
+            &mut self.counted,
+        );
         (self.peak, self.sample_peak) = (self.peak.max(peak), self.sample_peak.max(sample_peak));
         if sample_peak > 1.0 {
             self.overs += overs(&window[REACH..][..valid]);
@@ -198,7 +228,11 @@ impl Meter {
     }
 
     pub fn per_sample(&self, on: On) -> Ccdf<'_> {
-        Ccdf { histogram: &self.per_sample, count: on.samples as f64, mean_power: on.mean_power }
+        Ccdf {
+            histogram: &self.per_sample,
+            count: on.samples as f64,
+            mean_power: on.mean_power,
+        }
     }
 
     /// Symbols whose peak is 10 dB under the mean are silence.
@@ -211,7 +245,9 @@ impl Meter {
     }
 
     pub fn readings(&self) -> Value {
-        let Some(on) = self.on().filter(|_| self.samples > 0) else { return json!({ "samples": self.samples }) };
+        let Some(on) = self.on().filter(|_| self.samples > 0) else {
+            return json!({ "samples": self.samples });
+        };
         let mut readings = json!({
             "samples": self.samples,
             "mean_dbfs": db(on.mean_power),
@@ -224,7 +260,8 @@ impl Meter {
         });
         if self.symbol_samples.is_some() {
             let ccdf = self.per_symbol(on);
-            (readings["symbols"], readings["ccdf_per_symbol"]) = (json!(ccdf.count as u64), ccdf.points());
+            (readings["symbols"], readings["ccdf_per_symbol"]) =
+                (json!(ccdf.count as u64), ccdf.points());
         }
         readings
     }
@@ -254,16 +291,25 @@ mod tests {
     #[test]
     fn overs_are_counted_as_plain_code_counts_them() {
         let samples = noise(3, 1005);
-        assert_eq!(overs(&samples), samples.iter().filter(|x| x.re.abs() > 1.0 || x.im.abs() > 1.0).count() as u64);
+        assert_eq!(
+            overs(&samples),
+            samples
+                .iter()
+                .filter(|x| x.re.abs() > 1.0 || x.im.abs() > 1.0)
+                .count() as u64
+        );
     }
 
     #[test]
     fn a_peak_between_samples_is_found() {
         for len in [40, 1000, 4099] {
-            let samples: Vec<C32> = (0..len).map(|n| C32::from(if n % 4 < 2 { 1.0 } else { -1.0 })).collect();
+            let samples: Vec<C32> = (0..len)
+                .map(|n| C32::from(if n % 4 < 2 { 1.0 } else { -1.0 }))
+                .collect();
             let readings = read(&samples, None);
             assert!(
-                near(&readings["papr_db"], 3.01, 0.03) && near(&readings["sample_papr_db"], 0.0, 1e-6),
+                near(&readings["papr_db"], 3.01, 0.03)
+                    && near(&readings["sample_papr_db"], 0.0, 1e-6),
                 "{readings}"
             );
         }
@@ -274,7 +320,9 @@ mod tests {
         for len in [1, 2, 3, 33, 256, 270, 600] {
             let readings = read(&vec![C32::new(0.3, 0.4); len], None);
             assert!(
-                near(&readings["papr_db"], 0.0, 0.03) && readings["samples"] == len && readings["duty_cycle"] == 1.0,
+                near(&readings["papr_db"], 0.0, 0.03)
+                    && readings["samples"] == len
+                    && readings["duty_cycle"] == 1.0,
                 "{readings}"
             );
         }
@@ -284,12 +332,19 @@ mod tests {
     fn silence_or_faint_noise_around_a_burst_changes_only_the_duty_cycle() {
         let burst = narrow_noise(2000, 2);
         let alone = read(&burst, None)["papr_db"].as_f64().unwrap();
-        for (amplitude, lead) in [(0.0, 9000), (0.0, 17), (0.001, 9013), (0.03, 9031), (0.1, 9000)] {
+        for (amplitude, lead) in [
+            (0.0, 9000),
+            (0.0, 17),
+            (0.001, 9013),
+            (0.03, 9031),
+            (0.1, 9000),
+        ] {
             let mut samples: Vec<C32> = noise(1, 20_000).iter().map(|x| x * amplitude).collect();
             samples[lead..lead + 2000].copy_from_slice(&burst);
             let readings = read(&samples, None);
             assert!(
-                near(&readings["papr_db"], alone, 0.06) && near(&readings["duty_cycle"], 0.1, 0.002),
+                near(&readings["papr_db"], alone, 0.06)
+                    && near(&readings["duty_cycle"], 0.1, 0.002),
                 "{amplitude}: {readings}"
             );
         }
@@ -299,19 +354,48 @@ mod tests {
     fn gaussian_noise_is_on_throughout_and_follows_its_ccdf() {
         for oversample in [2, 64] {
             let readings = read(&narrow_noise(1 << 20, oversample), None);
-            assert!(near(&readings["duty_cycle"], 1.0, 0.003) && near(&readings["mean_dbfs"], 0.0, 0.1), "{readings}");
-            assert!(near(&readings["ccdf_per_sample"][1]["papr_db"], db(100f64.ln()), 0.15));
+            assert!(
+                near(&readings["duty_cycle"], 1.0, 0.003) && near(&readings["mean_dbfs"], 0.0, 0.1),
+                "{readings}"
+            );
+            assert!(near(
+                &readings["ccdf_per_sample"][1]["papr_db"],
+                db(100f64.ln()),
+                0.15
+            ));
         }
     }
 
     #[test]
     fn symbols_of_different_power_show_in_both_ccdfs() {
         // Slow tones, one symbol in five at four times the power of the rest: the mean is 1.6.
-        let level = |n: usize| if (n / 4000).is_multiple_of(5) { 2.0 } else { 1.0 };
+        let level = |n: usize| {
+            if (n / 4000).is_multiple_of(5) {
+                2.0
+            } else {
+                1.0
+            }
+        };
         let smooth = |n: usize| (n..n + 40).map(level).sum::<f32>() / 40.0;
-        let readings = read(&(0..400_000).map(|n| C32::from(smooth(n))).collect::<Vec<_>>(), Some(4000));
+        let readings = read(
+            &(0..400_000)
+                .map(|n| C32::from(smooth(n)))
+                .collect::<Vec<_>>(),
+            Some(4000),
+        );
         assert_eq!(readings["symbols"], 100);
-        assert!(near(&readings["ccdf_per_symbol"][0]["papr_db"], db(4.0 / 1.6), 0.05), "{readings}");
-        assert!(near(&readings["ccdf_per_sample"][0]["papr_db"], db(4.0 / 1.6), 0.05));
+        assert!(
+            near(
+                &readings["ccdf_per_symbol"][0]["papr_db"],
+                db(4.0 / 1.6),
+                0.05
+            ),
+            "{readings}"
+        );
+        assert!(near(
+            &readings["ccdf_per_sample"][0]["papr_db"],
+            db(4.0 / 1.6),
+            0.05
+        ));
     }
 }

@@ -22,7 +22,10 @@ pub struct Band {
 
 impl Band {
     pub fn around(centre: f64, width: f64) -> Self {
-        Self { low: centre - width / 2.0, high: centre + width / 2.0 }
+        Self {
+            low: centre - width / 2.0,
+            high: centre + width / 2.0,
+        }
     }
 
     pub fn width(self) -> f64 {
@@ -38,7 +41,8 @@ impl Band {
 fn window(len: usize) -> Vec<f32> {
     let value = |n: usize| {
         let angle = std::f64::consts::TAU * (n as f64 + 0.5) / len as f64;
-        0.35875 - 0.48829 * angle.cos() + 0.14128 * (2.0 * angle).cos() - 0.01168 * (3.0 * angle).cos()
+        0.35875 - 0.48829 * angle.cos() + 0.14128 * (2.0 * angle).cos()
+            - 0.01168 * (3.0 * angle).cos()
     };
     (0..len).map(|n| value(n) as f32).collect()
 }
@@ -82,7 +86,9 @@ impl Welch {
                 match self.segments {
                     ..EVERY => self.transform(1.0),
                     // At random, so that no period of the signal can hide from it.
-                    count if hash(0, count).is_multiple_of(self.stride) => self.transform(self.stride as f64),
+                    count if hash(0, count).is_multiple_of(self.stride) => {
+                        self.transform(self.stride as f64)
+                    }
                     _ => self.segments += 1,
                 }
                 self.pending.drain(..BINS / 2);
@@ -114,7 +120,10 @@ impl Welch {
     pub fn spectrum(&self) -> Option<Spectrum> {
         let mut sums = self.sums.clone();
         if self.segments == 0 {
-            let mut short = Self { window: window(self.pending.len()), ..self.clone() };
+            let mut short = Self {
+                window: window(self.pending.len()),
+                ..self.clone()
+            };
             short.transform(1.0);
             sums = short.sums;
         }
@@ -157,25 +166,41 @@ impl Spectrum {
     /// The share of the power in a band.
     pub fn share(&self, band: Band) -> f64 {
         let overlap = |bin: usize| {
-            (band.high.min(edge(bin as f64 + 1.0)) - band.low.max(edge(bin as f64))).max(0.0) * BINS as f64
+            (band.high.min(edge(bin as f64 + 1.0)) - band.low.max(edge(bin as f64))).max(0.0)
+                * BINS as f64
         };
-        self.0.iter().enumerate().map(|(bin, share)| share * overlap(bin)).sum()
+        self.0
+            .iter()
+            .enumerate()
+            .map(|(bin, share)| share * overlap(bin))
+            .sum()
     }
 
     /// The band that leaves half a percent of the power on each side.
     pub fn occupied(&self) -> Band {
         let frequency = |mut share: f64| {
-            let bin = self.0.iter().take_while(|&&here| (share >= here).then(|| share -= here).is_some()).count();
+            let bin = self
+                .0
+                .iter()
+                .take_while(|&&here| (share >= here).then(|| share -= here).is_some())
+                .count();
             edge(bin as f64 + self.0.get(bin).map_or(0.0, |here| share / here))
         };
-        Band { low: frequency(0.005), high: frequency(0.995) }
+        Band {
+            low: frequency(0.005),
+            high: frequency(0.995),
+        }
     }
 
     /// A band of this width: on DC, unless the signal clearly lies elsewhere.
     pub fn band_of_width(&self, width: f64) -> Band {
         let centre = self.occupied().centre();
         Band::around(
-            if centre.abs() > 0.05 * width && self.share(Band::around(0.0, width)) < 0.98 { centre } else { 0.0 },
+            if centre.abs() > 0.05 * width && self.share(Band::around(0.0, width)) < 0.98 {
+                centre
+            } else {
+                0.0
+            },
             width,
         )
     }
@@ -188,14 +213,23 @@ impl Spectrum {
             let shown = (band.high.min(0.5) - band.low.max(-0.5)) / band.width();
             (shown >= 0.05).then(|| (db(self.share(channel) / self.share(band).max(1e-20)), shown))
         };
-        [-1.0, 1.0].into_iter().filter_map(neighbour).min_by(|a, b| a.0.total_cmp(&b.0))
+        [-1.0, 1.0]
+            .into_iter()
+            .filter_map(neighbour)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// Frequency, and density in dB against the mean density in `channel`, at this many points.
     pub fn curve(&self, channel: Band, points: usize) -> Vec<(f64, f64)> {
-        let (step, reference) = (BINS / points, self.share(channel) / channel.width().min(1.0) / points as f64);
+        let (step, reference) = (
+            BINS / points,
+            self.share(channel) / channel.width().min(1.0) / points as f64,
+        );
         let point = |(i, bins): (usize, &[f64])| {
-            (edge((i as f64 + 0.5) * step as f64), db(bins.iter().sum::<f64>() / reference).max(-120.0))
+            (
+                edge((i as f64 + 0.5) * step as f64),
+                db(bins.iter().sum::<f64>() / reference).max(-120.0),
+            )
         };
         self.0.chunks(step).enumerate().map(point).collect()
     }
@@ -212,7 +246,8 @@ fn a_band_of_noise_with_a_weak_neighbour_has_its_width_and_aclr_found() {
             0.0
         }
     };
-    let spectrum = Spectrum::of(&crate::dsp::random::shaped_noise(1, 1 << 18, shape), false).unwrap();
+    let spectrum =
+        Spectrum::of(&crate::dsp::random::shaped_noise(1, 1 << 18, shape), false).unwrap();
     let occupied = spectrum.occupied();
     assert!((occupied.width() - 0.198).abs() < 1e-3 && (occupied.centre() - 0.15).abs() < 1e-3);
     let (aclr_db, shown) = spectrum.aclr_db(spectrum.band_of_width(0.22)).unwrap();
@@ -221,9 +256,14 @@ fn a_band_of_noise_with_a_weak_neighbour_has_its_width_and_aclr_found() {
 
 #[test]
 fn a_stride_keeps_the_balance_between_early_and_late() {
-    let mut welch = Welch { stride: 8, ..Welch::new(false) };
+    let mut welch = Welch {
+        stride: 8,
+        ..Welch::new(false)
+    };
     for (frequency, thousands) in [(0.125, 1024), (-0.25, 3072)] {
-        let tone: Vec<C32> = (0..1024).map(|n| C32::cis(std::f32::consts::TAU * frequency * n as f32)).collect();
+        let tone: Vec<C32> = (0..1024)
+            .map(|n| C32::cis(std::f32::consts::TAU * frequency * n as f32))
+            .collect();
         (0..thousands).for_each(|_| welch.push(&tone));
     }
     assert!((welch.spectrum().unwrap().share(Band::around(0.125, 0.01)) - 0.25).abs() < 0.03);

@@ -14,8 +14,15 @@ pub struct Constellation {
 impl Constellation {
     /// `points` is 2, 4, 16, 64 or 256.
     pub fn new(points: usize) -> Self {
-        let energy = if points == 2 { 1.0 } else { 2.0 * (points as f32 - 1.0) / 3.0 };
-        Self { bits: points.ilog2(), unit: energy.sqrt().recip() }
+        let energy = if points == 2 {
+            1.0
+        } else {
+            2.0 * (points as f32 - 1.0) / 3.0
+        };
+        Self {
+            bits: points.ilog2(),
+            unit: energy.sqrt().recip(),
+        }
     }
 
     pub fn points(&self) -> usize {
@@ -29,7 +36,13 @@ impl Constellation {
 
     pub fn point(&self, word: u8) -> C32 {
         let word = u32::from(word);
-        let sign = |bit: u32| if word >> bit & 1 == 0 { self.unit } else { -self.unit };
+        let sign = |bit: u32| {
+            if word >> bit & 1 == 0 {
+                self.unit
+            } else {
+                -self.unit
+            }
+        };
         if self.bits == 1 {
             return C32::new(sign(0), 0.0);
         }
@@ -38,7 +51,10 @@ impl Constellation {
             let gray = word >> shift & ((1 << width) - 1);
             (2 * (gray ^ gray >> 1 ^ gray >> 2) + 1) as f32
         };
-        C32::new(sign(self.bits - 1) * level(width), sign(self.bits - 2) * level(0))
+        C32::new(
+            sign(self.bits - 1) * level(width),
+            sign(self.bits - 2) * level(0),
+        )
     }
 
     /// The word of the nearest point.
@@ -55,7 +71,10 @@ impl Constellation {
             let level = ((x.abs() * scale - 0.5).max(0.0).min(top) + 8_388_608.0).to_bits() & 0xff;
             level ^ level >> 1
         };
-        (re_sign << (self.bits - 1) | im_sign << (self.bits - 2) | gray(point.re) << width | gray(point.im)) as u8
+        (re_sign << (self.bits - 1)
+            | im_sign << (self.bits - 2)
+            | gray(point.re) << width
+            | gray(point.im)) as u8
     }
 
     /// The distance from an outer point to its alternative.
@@ -70,14 +89,29 @@ impl Constellation {
         let edge = (self.side() - 2) as f32 * self.unit;
         let (outer_re, outer_im) = (point.re.abs() > edge, point.im.abs() > edge);
         let vertical = outer_im & (!outer_re | (point.re * point.im > 0.0));
-        let across = |moves: bool, x: f32| if moves { self.period().copysign(-x) } else { 0.0 };
-        C32::new(across(outer_re & !vertical, point.re), across(vertical, point.im))
+        let across = |moves: bool, x: f32| {
+            if moves {
+                self.period().copysign(-x)
+            } else {
+                0.0
+            }
+        };
+        C32::new(
+            across(outer_re & !vertical, point.re),
+            across(vertical, point.im),
+        )
     }
 
     /// Brings an extended point back, and leaves others alone.
     pub fn fold(&self, point: C32) -> C32 {
         let period = self.period();
-        let fold = |x: f32| if x.abs() > period / 2.0 { x - period.copysign(x) } else { x };
+        let fold = |x: f32| {
+            if x.abs() > period / 2.0 {
+                x - period.copysign(x)
+            } else {
+                x
+            }
+        };
         C32::new(fold(point.re), fold(point.im))
     }
 }
@@ -91,16 +125,23 @@ mod tests {
         for size in [2, 4, 16, 64, 256] {
             let qam = Constellation::new(size);
             let points: Vec<C32> = (0..size).map(|word| qam.point(word as u8)).collect();
-            assert!((points.iter().map(C32::norm_sqr).sum::<f32>() / size as f32 - 1.0).abs() < 1e-5);
+            assert!(
+                (points.iter().map(C32::norm_sqr).sum::<f32>() / size as f32 - 1.0).abs() < 1e-5
+            );
             for (word, &point) in points.iter().enumerate() {
                 assert_eq!(usize::from(qam.word(point)), word);
-                for (other, _) in
-                    points.iter().enumerate().filter(|p| ((p.1 - point).norm() / qam.unit - 2.0).abs() < 0.01)
+                for (other, _) in points
+                    .iter()
+                    .enumerate()
+                    .filter(|p| ((p.1 - point).norm() / qam.unit - 2.0).abs() < 0.01)
                 {
                     assert_eq!((word ^ other).count_ones(), 1);
                 }
                 if size > 2 {
-                    assert_eq!(usize::from(qam.word(qam.fold(point + qam.extension(point)))), word);
+                    assert_eq!(
+                        usize::from(qam.word(qam.fold(point + qam.extension(point)))),
+                        word
+                    );
                 }
             }
         }
@@ -109,8 +150,13 @@ mod tests {
     #[test]
     fn sixteen_qam_extends_as_in_kou() {
         let qam = Constellation::new(16);
-        let moves =
-            [((-3, -3), (-3, 5)), ((1, 3), (1, -5)), ((-3, 1), (5, 1)), ((3, -3), (-5, -3)), ((1, -1), (1, -1))];
+        let moves = [
+            ((-3, -3), (-3, 5)),
+            ((1, 3), (1, -5)),
+            ((-3, 1), (5, 1)),
+            ((3, -3), (-5, -3)),
+            ((1, -1), (1, -1)),
+        ];
         for (from, to) in moves {
             let on_grid = |(re, im): (i8, i8)| C32::new(re.into(), im.into()) * qam.unit;
             assert!((on_grid(from) + qam.extension(on_grid(from)) - on_grid(to)).norm() < 1e-6);

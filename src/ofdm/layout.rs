@@ -10,31 +10,92 @@ use crate::settings::{Domain, Param, Settings};
 pub const MAX_FFT: u64 = 32768;
 
 pub const PARAMS: &[Param] = &[
-    Param::new("profile", Domain::Choice(&["link64", "link1024"]), "a preset for the keys below"),
-    Param::new("fft", Domain::Int(2, MAX_FFT), "carriers in a symbol, used or not"),
-    Param::new("cp", Domain::Int(0, MAX_FFT), "cyclic prefix").unit("samples").default("0"),
-    Param::new("qam", Domain::Choice(&["2", "4", "16", "64", "256"]), "points of the constellation").default("16"),
-    Param::new("carriers", Domain::Text, "the carriers in use: a list, or a count of data carriers around an empty DC"),
-    Param::new("pilots", Domain::Text, "pilot carriers: a list, or a count to spread evenly"),
-    Param::new("reserved", Domain::Text, "reserved tones: a list, a count to choose, or `empty`"),
-    Param::new("window", Domain::Int(0, MAX_FFT), "raised-cosine overlap between symbols").unit("samples").default("0"),
-    Param::new("oversample", Domain::Int(1, 16), "samples for each of the symbol's own").default("1"),
-    Param::new("preamble", Domain::Int(0, 1 << 20), "leading symbols that no method may change")
-        .unit("symbols")
+    Param::new(
+        "profile",
+        Domain::Choice(&["link64", "link1024"]),
+        "a preset for the keys below",
+    ),
+    Param::new(
+        "fft",
+        Domain::Int(2, MAX_FFT),
+        "carriers in a symbol, used or not",
+    ),
+    Param::new("cp", Domain::Int(0, MAX_FFT), "cyclic prefix")
+        .unit("samples")
         .default("0"),
-    Param::new("frame", Domain::Int(1, 1 << 30), "how often the preamble comes again").unit("symbols"),
-    Param::new("framed", Domain::Flag, "the symbols form lowcrest's own frames, which sets `preamble` and `frame`")
-        .default("false"),
+    Param::new(
+        "qam",
+        Domain::Choice(&["2", "4", "16", "64", "256"]),
+        "points of the constellation",
+    )
+    .default("16"),
+    Param::new(
+        "carriers",
+        Domain::Text,
+        "the carriers in use: a list, or a count of data carriers around an empty DC",
+    ),
+    Param::new(
+        "pilots",
+        Domain::Text,
+        "pilot carriers: a list, or a count to spread evenly",
+    ),
+    Param::new(
+        "reserved",
+        Domain::Text,
+        "reserved tones: a list, a count to choose, or `empty`",
+    ),
+    Param::new(
+        "window",
+        Domain::Int(0, MAX_FFT),
+        "raised-cosine overlap between symbols",
+    )
+    .unit("samples")
+    .default("0"),
+    Param::new(
+        "oversample",
+        Domain::Int(1, 16),
+        "samples for each of the symbol's own",
+    )
+    .default("1"),
+    Param::new(
+        "preamble",
+        Domain::Int(0, 1 << 20),
+        "leading symbols that no method may change",
+    )
+    .unit("symbols")
+    .default("0"),
+    Param::new(
+        "frame",
+        Domain::Int(1, 1 << 30),
+        "how often the preamble comes again",
+    )
+    .unit("symbols"),
+    Param::new(
+        "framed",
+        Domain::Flag,
+        "the symbols form lowcrest's own frames, which sets `preamble` and `frame`",
+    )
+    .default("false"),
 ];
 
 /// Name, settings, and the tones set aside when a method needs some.
 const PROFILES: [(&str, &str, &str); 2] = [
-    ("link64", "fft=64,cp=16,window=4,carriers=48,pilots=-21,-7,7,21", "6"),
-    ("link1024", "fft=1024,cp=128,window=16,carriers=800,pilots=32", "40"),
+    (
+        "link64",
+        "fft=64,cp=16,window=4,carriers=48,pilots=-21,-7,7,21",
+        "6",
+    ),
+    (
+        "link1024",
+        "fft=1024,cp=128,window=16,carriers=800,pilots=32",
+        "40",
+    ),
 ];
 
 fn profile(settings: &Settings) -> Option<(&'static str, &'static str, &'static str)> {
-    PROFILES.into_iter().find(|profile| settings.is("profile", profile.0))
+    PROFILES
+        .into_iter()
+        .find(|profile| settings.is("profile", profile.0))
 }
 
 /// For a method that needs reserved tones: a profile sets some aside, unless the settings name their own.
@@ -102,7 +163,10 @@ enum Selection {
 
 impl Selection {
     fn read(settings: &Settings, key: &str, fft: usize) -> Result<Option<Self>> {
-        settings.get(key).map(|text| Self::parse(text, fft).about(format!("`{key}`"))).transpose()
+        settings
+            .get(key)
+            .map(|text| Self::parse(text, fft).about(format!("`{key}`")))
+            .transpose()
     }
 
     fn parse(text: &str, fft: usize) -> Result<Self> {
@@ -116,14 +180,21 @@ impl Selection {
         let low = -(fft as i64 / 2);
         let index = |word: &str| match word.trim().parse::<i64>() {
             Ok(k) if (low..low + fft as i64).contains(&k) => Ok((k - low) as usize),
-            Ok(k) => Err(usage!("carrier {k} is outside {low} to {}", low + fft as i64 - 1)),
-            Err(_) => {
-                Err(usage!("`{}` is not a carrier; give a count, or a list such as -26..-1,7", word.escape_debug()))
-            }
+            Ok(k) => Err(usage!(
+                "carrier {k} is outside {low} to {}",
+                low + fft as i64 - 1
+            )),
+            Err(_) => Err(usage!(
+                "`{}` is not a carrier; give a count, or a list such as -26..-1,7",
+                word.escape_debug()
+            )),
         };
         let mut listed = vec![false; fft];
         for item in text.split(',').filter(|item| !item.trim().is_empty()) {
-            let (first, last) = item.split_once("..").or(item.split_once(':')).unwrap_or((item, item));
+            let (first, last) = item
+                .split_once("..")
+                .or(item.split_once(':'))
+                .unwrap_or((item, item));
             let (first, last) = (index(first)?, index(last)?);
             if first > last {
                 return Err(usage!("the range `{item}` runs backwards"));
@@ -150,11 +221,18 @@ impl Layout {
         if let Some((_, preset, _)) = profile(given) {
             settings = Settings::parse(PARAMS, preset)?;
             if given.is_given("cp") {
-                settings.set("window", &settings.int("window").min(given.int("cp")).to_string())?;
+                settings.set(
+                    "window",
+                    &settings.int("window").min(given.int("cp")).to_string(),
+                )?;
             }
-            given.given().try_for_each(|(param, value)| settings.set(param.key, value))?;
+            given
+                .given()
+                .try_for_each(|(param, value)| settings.set(param.key, value))?;
         }
-        let fft = settings.maybe_int("fft").ok_or_else(|| usage!("the layout needs `fft` or `profile`"))?;
+        let fft = settings
+            .maybe_int("fft")
+            .ok_or_else(|| usage!("the layout needs `fft` or `profile`"))?;
         let mut layout = Self {
             settings: given.clone(),
             fft,
@@ -181,7 +259,10 @@ impl Layout {
         if layout.frame.is_some_and(|frame| frame <= layout.preamble) {
             return Err(usage!("`frame` must be longer than `preamble`"));
         }
-        layout.occupy(Selection::read(&settings, "carriers", fft)?, Selection::read(&settings, "pilots", fft)?)?;
+        layout.occupy(
+            Selection::read(&settings, "carriers", fft)?,
+            Selection::read(&settings, "pilots", fft)?,
+        )?;
         if !layout.reserve_empty {
             layout.reserve(Selection::read(&settings, "reserved", fft)?)?;
         }
@@ -207,11 +288,16 @@ impl Layout {
         let used: Vec<usize> = match carriers {
             Some(Selection::List(list)) => list,
             Some(Selection::Count(count)) if count + pilot_count > self.fft => {
-                return Err(usage!("{count} carriers and {pilot_count} pilots do not fit an `fft` of {}", self.fft));
+                return Err(usage!(
+                    "{count} carriers and {pilot_count} pilots do not fit an `fft` of {}",
+                    self.fft
+                ));
             }
             Some(Selection::Count(count)) if count + pilot_count < self.fft => {
                 let (dc, total) = (self.dc(), count + pilot_count);
-                (dc - total.div_ceil(2)..=dc + total / 2).filter(|&k| k != dc).collect()
+                (dc - total.div_ceil(2)..=dc + total / 2)
+                    .filter(|&k| k != dc)
+                    .collect()
             }
             _ => (0..self.fft).collect(),
         };
@@ -220,7 +306,9 @@ impl Layout {
             Some(Selection::Count(count)) if count >= used.len() => {
                 return Err(usage!("{count} pilots leave no carrier for data"));
             }
-            Some(Selection::Count(count)) => (0..count).map(|i| used[(2 * i + 1) * used.len() / (2 * count)]).collect(),
+            Some(Selection::Count(count)) => (0..count)
+                .map(|i| used[(2 * i + 1) * used.len() / (2 * count)])
+                .collect(),
             Some(Selection::List(list)) => list,
             None => Vec::new(),
         };
@@ -233,7 +321,11 @@ impl Layout {
             None | Some(Selection::Count(0)) => return Ok(()),
             Some(Selection::List(list)) => list,
             Some(Selection::Count(count)) => {
-                let pool: Vec<usize> = self.carriers(Role::Data).into_iter().filter(|&k| k != self.dc()).collect();
+                let pool: Vec<usize> = self
+                    .carriers(Role::Data)
+                    .into_iter()
+                    .filter(|&k| k != self.dc())
+                    .collect();
                 if count > pool.len() {
                     return Err(usage!("{count} reserved tones leave no carrier for data"));
                 }
@@ -242,7 +334,10 @@ impl Layout {
         };
         for k in tones {
             if self.roles[k] == Role::Pilot {
-                return Err(usage!("carrier {} is both a pilot and a reserved tone", self.number(k)));
+                return Err(usage!(
+                    "carrier {} is both a pilot and a reserved tone",
+                    self.number(k)
+                ));
             }
             self.roles[k] = Role::Reserved;
         }
@@ -265,7 +360,9 @@ impl Layout {
 
     /// All but the guards and DC. There is at least one.
     pub(crate) fn used(&self) -> Vec<usize> {
-        (0..self.fft).filter(|&k| self.roles[k] != Role::Unused).collect()
+        (0..self.fft)
+            .filter(|&k| self.roles[k] != Role::Unused)
+            .collect()
     }
 
     pub(crate) fn count(&self, role: Role) -> usize {
@@ -298,17 +395,27 @@ mod tests {
     #[test]
     fn link64_has_the_carriers_of_802_11a() {
         let layout: Layout = "profile=link64".parse().unwrap();
-        let numbers = |role| layout.carriers(role).iter().map(|&k| layout.number(k)).collect::<Vec<_>>();
+        let numbers = |role| {
+            layout
+                .carriers(role)
+                .iter()
+                .map(|&k| layout.number(k))
+                .collect::<Vec<_>>()
+        };
         assert_eq!(numbers(Role::Pilot), [-21, -7, 7, 21]);
-        assert_eq!(numbers(Role::Unused), [-32, -31, -30, -29, -28, -27, 0, 27, 28, 29, 30, 31]);
+        assert_eq!(
+            numbers(Role::Unused),
+            [-32, -31, -30, -29, -28, -27, 0, 27, 28, 29, 30, 31]
+        );
         assert_eq!(layout.count(Role::Data), 48);
     }
 
     #[test]
     fn every_count_of_carriers_fits_odd_and_even_sizes() {
         for (fft, count) in (2..12).flat_map(|fft| (1..=fft).map(move |count| (fft, count))) {
-            let layout: Layout =
-                format!("fft={fft},carriers={count}").parse().unwrap_or_else(|e| panic!("{fft} {count} {e}"));
+            let layout: Layout = format!("fft={fft},carriers={count}")
+                .parse()
+                .unwrap_or_else(|e| panic!("{fft} {count} {e}"));
             assert_eq!(layout.count(Role::Data), count);
         }
     }

@@ -46,11 +46,16 @@ impl SymbolMap {
     pub fn new(layout: &Layout, coding: Coding) -> Self {
         let constellation = layout.constellation;
         let mut points: Vec<C32> = match coding.signs {
-            Signs::FreeCross => {
-                HALF_CROSS.iter().map(|&(re, im)| C32::new(re.into(), im.into()) * constellation.unit).collect()
-            }
-            Signs::Free => (0..constellation.points() / 2).map(|word| constellation.point(word as u8)).collect(),
-            Signs::Data => (0..constellation.points()).map(|word| constellation.point(word as u8)).collect(),
+            Signs::FreeCross => HALF_CROSS
+                .iter()
+                .map(|&(re, im)| C32::new(re.into(), im.into()) * constellation.unit)
+                .collect(),
+            Signs::Free => (0..constellation.points() / 2)
+                .map(|word| constellation.point(word as u8))
+                .collect(),
+            Signs::Data => (0..constellation.points())
+                .map(|word| constellation.point(word as u8))
+                .collect(),
         };
         let bits = points.len().ilog2();
         if coding.signs != Signs::Data {
@@ -58,11 +63,25 @@ impl SymbolMap {
         }
         let mut data = layout.carriers(Role::Data);
         data.truncate(data.len() - coding.dummies);
-        let slots =
-            data.iter().enumerate().map(|(i, &k)| (k, bits - u32::from(i < coding.label_bits as usize))).collect();
-        let pilots =
-            layout.carriers(Role::Pilot).into_iter().zip(0..).map(|(k, i)| (k, sign(hash(PILOT_SEED, i)))).collect();
-        Self { coding, constellation, points, slots, pilots, fft: layout.fft }
+        let slots = data
+            .iter()
+            .enumerate()
+            .map(|(i, &k)| (k, bits - u32::from(i < coding.label_bits as usize)))
+            .collect();
+        let pilots = layout
+            .carriers(Role::Pilot)
+            .into_iter()
+            .zip(0..)
+            .map(|(k, i)| (k, sign(hash(PILOT_SEED, i))))
+            .collect();
+        Self {
+            coding,
+            constellation,
+            points,
+            slots,
+            pilots,
+            fft: layout.fft,
+        }
     }
 
     /// Payload bits in a symbol.
@@ -83,25 +102,42 @@ impl SymbolMap {
         if self.coding.signs != Signs::Data {
             // Free signs start out random, or the unreduced symbol would be one tall pulse.
             let seed = hash(FILL_SEED, index);
-            self.slots.iter().for_each(|&(k, _)| carriers[k] *= sign(hash(seed, k as u64)));
+            self.slots
+                .iter()
+                .for_each(|&(k, _)| carriers[k] *= sign(hash(seed, k as u64)));
         }
-        self.pilots.iter().for_each(|&(k, pilot)| carriers[k] = C32::from(pilot * Self::polarity(index)));
+        self.pilots
+            .iter()
+            .for_each(|&(k, pilot)| carriers[k] = C32::from(pilot * Self::polarity(index)));
     }
 
     fn folded(&self, point: C32) -> C32 {
-        if self.coding.fold { self.constellation.fold(point) } else { point }
+        if self.coding.fold {
+            self.constellation.fold(point)
+        } else {
+            point
+        }
     }
 
     fn nearest_cross(&self, point: C32) -> usize {
         let distance = |word: &usize| (self.points[*word] - point).norm_sqr();
-        (0..self.points.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
+        (0..self.points.len())
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .unwrap_or(0)
     }
 
     /// Reads each data carrier's payload bits.
     pub fn demap(&self, carriers: &[C32], words: &mut [u8]) {
         let label_bits = self.coding.label_bits;
-        let signs = self.slots.iter().take(label_bits as usize).map(|&(k, _)| self.folded(carriers[k]).re < 0.0);
-        let label = signs.enumerate().map(|(bit, negative)| usize::from(negative) << bit).sum();
+        let signs = self
+            .slots
+            .iter()
+            .take(label_bits as usize)
+            .map(|&(k, _)| self.folded(carriers[k]).re < 0.0);
+        let label = signs
+            .enumerate()
+            .map(|(bit, negative)| usize::from(negative) << bit)
+            .sum();
         for (i, (&(k, bits), word)) in self.slots.iter().zip(words).enumerate() {
             let point = self.folded(carriers[k]);
             let found = match self.coding.signs {
@@ -109,8 +145,8 @@ impl SymbolMap {
                 Signs::Free => self.constellation.word(point * point.re.signum()),
                 Signs::FreeCross => self.nearest_cross(point) as u8,
             };
-            *word =
-                (u32::from(found ^ pattern(label, label_bits, i, self.constellation.bits)) & ((1 << bits) - 1)) as u8;
+            *word = (u32::from(found ^ pattern(label, label_bits, i, self.constellation.bits))
+                & ((1 << bits) - 1)) as u8;
         }
     }
 }
@@ -129,14 +165,27 @@ pub struct Mapper {
 
 impl Mapper {
     pub fn new(map: SymbolMap) -> Self {
-        Self { words: vec![0; map.slots.len()], map, filled: 0, held: 0, count: 0, index: 0 }
+        Self {
+            words: vec![0; map.slots.len()],
+            map,
+            filled: 0,
+            held: 0,
+            count: 0,
+            index: 0,
+        }
     }
 
     pub fn process(&mut self, bytes: &[u8], out: &mut Vec<C32>) {
         let mut bytes = bytes.iter();
         loop {
             let (mut held, mut count) = (self.held, self.count);
-            for (i, (word, &(_, bits))) in self.words.iter_mut().zip(&self.map.slots).enumerate().skip(self.filled) {
+            for (i, (word, &(_, bits))) in self
+                .words
+                .iter_mut()
+                .zip(&self.map.slots)
+                .enumerate()
+                .skip(self.filled)
+            {
                 if count < bits {
                     let Some(&byte) = bytes.next() else {
                         (self.held, self.count, self.filled) = (held, count, i);
@@ -184,7 +233,12 @@ pub struct Demapper {
 
 impl Demapper {
     pub fn new(map: SymbolMap) -> Self {
-        Self { words: vec![0; map.slots.len()], map, held: 0, count: 0 }
+        Self {
+            words: vec![0; map.slots.len()],
+            map,
+            held: 0,
+            count: 0,
+        }
     }
 
     pub fn process(&mut self, symbols: &[C32], out: &mut Vec<u8>) {

@@ -34,8 +34,14 @@ impl Modem {
     pub fn modulate(&mut self, carriers: &[C32], body: &mut [C32]) {
         let (negative, positive) = carriers.split_at(carriers.len() / 2);
         let top = self.body() - negative.len();
-        self.padded.iter_mut().zip(positive).for_each(|(bin, x)| *bin = x * self.scale);
-        self.padded[top..].iter_mut().zip(negative).for_each(|(bin, x)| *bin = x * self.scale);
+        self.padded
+            .iter_mut()
+            .zip(positive)
+            .for_each(|(bin, x)| *bin = x * self.scale);
+        self.padded[top..]
+            .iter_mut()
+            .zip(negative)
+            .for_each(|(bin, x)| *bin = x * self.scale);
         self.inverse.run(&self.padded, body);
     }
 
@@ -44,15 +50,27 @@ impl Modem {
         let scale = 1.0 / (self.scale * self.body() as f32);
         let (negative, positive) = carriers.split_at_mut(carriers.len() / 2);
         let top = self.body() - negative.len();
-        positive.iter_mut().zip(&self.spectrum).for_each(|(x, bin)| *x = bin * scale);
-        negative.iter_mut().zip(&self.spectrum[top..]).for_each(|(x, bin)| *x = bin * scale);
+        positive
+            .iter_mut()
+            .zip(&self.spectrum)
+            .for_each(|(x, bin)| *x = bin * scale);
+        negative
+            .iter_mut()
+            .zip(&self.spectrum[top..])
+            .for_each(|(x, bin)| *x = bin * scale);
     }
 }
 
 /// The raised cosine by which a symbol fades in.
 pub fn ramp(layout: &Layout) -> Vec<f32> {
     let len = layout.window * layout.oversample;
-    (0..len).map(|n| (std::f32::consts::FRAC_PI_2 * (n as f32 + 0.5) / len as f32).sin().powi(2)).collect()
+    (0..len)
+        .map(|n| {
+            (std::f32::consts::FRAC_PI_2 * (n as f32 + 0.5) / len as f32)
+                .sin()
+                .powi(2)
+        })
+        .collect()
 }
 
 /// Adds the prefix, and fades each symbol's continuation out over the start of the next.
@@ -104,18 +122,28 @@ mod tests {
     #[test]
     fn symbols_are_the_sum_of_their_carriers_at_any_size() {
         for (fft, oversample) in [(2, 1), (15, 1), (15, 3), (64, 2), (100, 4)] {
-            let layout: Layout = format!("fft={fft},cp=2,oversample={oversample}").parse().unwrap();
+            let layout: Layout = format!("fft={fft},cp=2,oversample={oversample}")
+                .parse()
+                .unwrap();
             let (carriers, mut samples) = (noise(6, fft), Vec::new());
             Modulator::new(&layout).process(&carriers, &mut samples);
             for (n, sample) in samples.iter().enumerate() {
-                let turn = std::f32::consts::TAU * (n as f32 / oversample as f32 - 2.0) / fft as f32;
-                let sum: C32 =
-                    carriers.iter().enumerate().map(|(k, x)| x * C32::cis(turn * layout.number(k) as f32)).sum();
+                let turn =
+                    std::f32::consts::TAU * (n as f32 / oversample as f32 - 2.0) / fft as f32;
+                let sum: C32 = carriers
+                    .iter()
+                    .enumerate()
+                    .map(|(k, x)| x * C32::cis(turn * layout.number(k) as f32))
+                    .sum();
                 assert!((sum / (fft as f32).sqrt() - sample).norm() < 1e-3);
             }
             let mut back = vec![C32::ZERO; fft];
             Modem::new(&layout).demodulate(&samples[2 * oversample..], &mut back);
-            assert!(back.iter().zip(&carriers).all(|(a, b)| (a - b).norm() < 1e-5));
+            assert!(
+                back.iter()
+                    .zip(&carriers)
+                    .all(|(a, b)| (a - b).norm() < 1e-5)
+            );
         }
     }
 }

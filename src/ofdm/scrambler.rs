@@ -46,7 +46,11 @@ impl Scrambler {
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) {
-        let trailer = [&marked(self.length)[..], &self.crc.clone().finalize().to_le_bytes()].concat();
+        let trailer = [
+            &marked(self.length)[..],
+            &self.crc.clone().finalize().to_le_bytes(),
+        ]
+        .concat();
         self.process(&trailer, out);
     }
 }
@@ -75,7 +79,8 @@ impl Descrambler {
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        let is_end = |(at, trailer): &(usize, &[u8])| trailer[..8] == marked(self.released + *at as u64);
+        let is_end =
+            |(at, trailer): &(usize, &[u8])| trailer[..8] == marked(self.released + *at as u64);
         let Some((end, _)) = self.held.windows(TRAILER).enumerate().rfind(is_end) else {
             return Err(failed!(
                 "the end of the payload was not found: the samples are cut short or damaged, or the options differ from the transmitter's"

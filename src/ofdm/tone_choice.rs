@@ -18,14 +18,20 @@ const PULSE: usize = 2;
 fn sidelobe_scorer(fft: usize) -> impl FnMut(&[usize]) -> f64 {
     let len = fft * OVERSAMPLE;
     let transform = FftPlanner::<f64>::new().plan_fft_inverse(len);
-    let weights: Vec<f64> = (0..len / 2).map(|n| sinc(n as f64 / len as f64).powi(2)).collect();
+    let weights: Vec<f64> = (0..len / 2)
+        .map(|n| sinc(n as f64 / len as f64).powi(2))
+        .collect();
     let mut pulse = vec![C64::ZERO; len];
     move |tones| {
         pulse.fill(C64::ZERO);
         tones.iter().for_each(|&k| pulse[k] = C64::ONE);
         transform.process(&mut pulse);
-        let highest =
-            pulse.iter().zip(&weights).skip(PULSE).map(|(g, weight)| g.norm_sqr() * weight).fold(0.0, f64::max);
+        let highest = pulse
+            .iter()
+            .zip(&weights)
+            .skip(PULSE)
+            .map(|(g, weight)| g.norm_sqr() * weight)
+            .fold(0.0, f64::max);
         highest.sqrt() / tones.len() as f64
     }
 }
@@ -47,7 +53,16 @@ pub fn choose(fft: usize, mut pool: Vec<usize>, count: usize) -> Vec<usize> {
 
 #[test]
 fn the_chosen_set_beats_nine_in_ten_random_ones() {
-    let (mut pool, mut random, mut score) = ((0..512).collect::<Vec<_>>(), Random::new(1), sidelobe_scorer(512));
+    let (mut pool, mut random, mut score) = (
+        (0..512).collect::<Vec<_>>(),
+        Random::new(1),
+        sidelobe_scorer(512),
+    );
     let chosen = score(&choose(512, pool.clone(), 25));
-    assert!((0..200).filter(|_| score(random.choose(&mut pool, 25)) < chosen).count() < 20);
+    assert!(
+        (0..200)
+            .filter(|_| score(random.choose(&mut pool, 25)) < chosen)
+            .count()
+            < 20
+    );
 }

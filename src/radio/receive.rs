@@ -33,7 +33,9 @@ impl Receiver {
         samples.resize(self.chunk, C32::ZERO);
         let (mut filled, mut progress) = (0, Instant::now());
         while filled < samples.len() {
-            let read = self.stream.read(&mut samples[filled..], Duration::from_millis(100));
+            let read = self
+                .stream
+                .read(&mut samples[filled..], Duration::from_millis(100));
             self.overflows += u64::from(matches!(read, Ok((_, true))));
             match read.map(|(count, _)| count) {
                 Ok(count @ 1..) => (filled, progress) = (filled + count, Instant::now()),

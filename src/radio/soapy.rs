@@ -112,14 +112,24 @@ api! {
 /// `pointer` is null, or a C string.
 unsafe fn text(pointer: *const c_char) -> String {
     // SAFETY: the caller's promise.
-    if pointer.is_null() { String::new() } else { unsafe { CStr::from_ptr(pointer) }.to_string_lossy().into_owned() }
+    if pointer.is_null() {
+        String::new()
+    } else {
+        unsafe { CStr::from_ptr(pointer) }
+            .to_string_lossy()
+            .into_owned()
+    }
 }
 
 /// # Safety
 /// `pointer` is null, or points to `len` values that outlive the slice.
 unsafe fn items<'a, T>(pointer: *const T, len: usize) -> &'a [T] {
     // SAFETY: the caller's promise.
-    if pointer.is_null() { &[] } else { unsafe { std::slice::from_raw_parts(pointer, len) } }
+    if pointer.is_null() {
+        &[]
+    } else {
+        unsafe { std::slice::from_raw_parts(pointer, len) }
+    }
 }
 
 fn c_string(text: &str) -> Result<CString> {
@@ -130,16 +140,26 @@ fn load() -> Result<Api> {
     let chosen = std::env::var("LOWCREST_SOAPY_LIBRARY").ok();
     let names = chosen.as_deref().map_or(NAMES.into(), |name| vec![name]);
     // SAFETY: loading runs the library's initialisers, which in SoapySDR touch only its own state.
-    let library = names.iter().find_map(|name| unsafe { Library::new(*name) }.ok());
+    let library = names
+        .iter()
+        .find_map(|name| unsafe { Library::new(*name) }.ok());
     let library: &Library =
-        Box::leak(Box::new(library.ok_or_else(|| failed!("SoapySDR was not found ({}): {INSTALL}", names[0]))?));
-    let unusable = |error: libloading::Error| failed!("the SoapySDR library is not usable ({error}): {INSTALL}");
+        Box::leak(Box::new(library.ok_or_else(|| {
+            failed!("SoapySDR was not found ({}): {INSTALL}", names[0])
+        })?));
+    let unusable = |error: libloading::Error| {
+        failed!("the SoapySDR library is not usable ({error}): {INSTALL}")
+    };
     // SAFETY: this function is the same in every ABI, and gives a static string.
     let abi = unsafe {
-        text(library.get::<unsafe extern "C" fn() -> *const c_char>(b"SoapySDR_getABIVersion").map_err(unusable)?())
+        text(library
+            .get::<unsafe extern "C" fn() -> *const c_char>(b"SoapySDR_getABIVersion")
+            .map_err(unusable)?())
     };
     if abi.split('-').next() != Some(ABI) {
-        return Err(failed!("this SoapySDR has ABI {abi}, and {ABI} is needed: {INSTALL}"));
+        return Err(failed!(
+            "this SoapySDR has ABI {abi}, and {ABI} is needed: {INSTALL}"
+        ));
     }
     Api::find(library).map_err(unusable)
 }
@@ -156,12 +176,18 @@ impl Api {
     }
 
     fn check(&self, status: c_int, doing: &str) -> Result<()> {
-        self.outcome(status).map(drop).map_err(|fault| failed!("the radio failed in {doing}: {fault}"))
+        self.outcome(status)
+            .map(drop)
+            .map_err(|fault| failed!("the radio failed in {doing}: {fault}"))
     }
 
     fn outcome(&self, status: c_int) -> std::result::Result<usize, Fault> {
         // The C wrapper turns an exception into a plain status, and leaves its message until the next call.
-        let cause = if status < 0 { self.cause() } else { String::new() };
+        let cause = if status < 0 {
+            self.cause()
+        } else {
+            String::new()
+        };
         Err(match status {
             0.. => return Ok(status as usize),
             _ if !cause.is_empty() => Fault::Other(cause),
@@ -177,7 +203,11 @@ impl Api {
 
 impl std::fmt::Display for Fault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        if let Self::Other(cause) = self { f.write_str(cause) } else { write!(f, "{self:?}") }
+        if let Self::Other(cause) = self {
+            f.write_str(cause)
+        } else {
+            write!(f, "{self:?}")
+        }
     }
 }
 
@@ -234,19 +264,35 @@ impl Device {
                 api.cause()
             ));
         }
-        let device = Self { api, handle, direction: direction as c_int, channel };
+        let device = Self {
+            api,
+            handle,
+            direction: direction as c_int,
+            channel,
+        };
         // SAFETY: the handle is open until `drop`, here and in every method below.
         match unsafe { (api.channels)(handle, device.direction) } {
-            0 => Err(failed!("the device `{arguments}` cannot {}", format!("{direction:?}").to_lowercase())),
-            count if channel >= count => {
-                Err(usage!("there is no channel {channel}: the device has {count}, numbered from 0"))
-            }
+            0 => Err(failed!(
+                "the device `{arguments}` cannot {}",
+                format!("{direction:?}").to_lowercase()
+            )),
+            count if channel >= count => Err(usage!(
+                "there is no channel {channel}: the device has {count}, numbered from 0"
+            )),
             _ => Ok(device),
         }
     }
 
     pub fn ranges(&self, knob: Knob) -> Vec<Range> {
-        let (&Self { api, handle, direction, channel }, mut len) = (self, 0);
+        let (
+            &Self {
+                api,
+                handle,
+                direction,
+                channel,
+            },
+            mut len,
+        ) = (self, 0);
         let list = match knob {
             // SAFETY: an open handle.
             Knob::Gain => return vec![unsafe { (api.gain_range)(handle, direction, channel) }],
@@ -264,7 +310,12 @@ impl Device {
     }
 
     pub fn set(&self, knob: Knob, value: f64) -> Result<()> {
-        let &Self { api, handle, direction, channel } = self;
+        let &Self {
+            api,
+            handle,
+            direction,
+            channel,
+        } = self;
         // SAFETY: an open handle; null stands for no further arguments.
         let status = unsafe {
             match knob {
@@ -303,7 +354,9 @@ impl Device {
         let name = c_string(name)?;
         // SAFETY: an open handle and a C string.
         self.api.check(
-            unsafe { (self.api.set_antenna)(self.handle, self.direction, self.channel, name.as_ptr()) },
+            unsafe {
+                (self.api.set_antenna)(self.handle, self.direction, self.channel, name.as_ptr())
+            },
             "setting the antenna",
         )
     }
@@ -340,12 +393,26 @@ impl Stream {
     pub fn new(device: Arc<Device>) -> Result<Self> {
         // SAFETY: an open handle, a C string, a list of one channel, and null for no arguments.
         let handle = unsafe {
-            (device.api.setup_stream)(device.handle, device.direction, c"CF32".as_ptr(), &device.channel, 1, null())
+            (device.api.setup_stream)(
+                device.handle,
+                device.direction,
+                c"CF32".as_ptr(),
+                &device.channel,
+                1,
+                null(),
+            )
         };
         if handle.is_null() {
-            return Err(failed!("the radio failed in setting up its stream: {}", device.api.cause()));
+            return Err(failed!(
+                "the radio failed in setting up its stream: {}",
+                device.api.cause()
+            ));
         }
-        Ok(Self { device, handle, active: false })
+        Ok(Self {
+            device,
+            handle,
+            active: false,
+        })
     }
 
     /// The samples in one of the driver's packets.
@@ -369,9 +436,17 @@ impl Stream {
     }
 
     /// Gives how many of the samples it took.
-    pub fn write(&mut self, samples: &[C32], end_burst: bool, timeout: Duration) -> std::result::Result<usize, Fault> {
-        let (api, buffer, mut flags) =
-            (self.device.api, samples.as_ptr().cast(), if end_burst { END_BURST } else { 0 });
+    pub fn write(
+        &mut self,
+        samples: &[C32],
+        end_burst: bool,
+        timeout: Duration,
+    ) -> std::result::Result<usize, Fault> {
+        let (api, buffer, mut flags) = (
+            self.device.api,
+            samples.as_ptr().cast(),
+            if end_burst { END_BURST } else { 0 },
+        );
         // SAFETY: open handles, and one buffer of CF32 for the one channel.
         let status = unsafe {
             (api.write)(
@@ -388,8 +463,13 @@ impl Stream {
     }
 
     /// Gives how many of the samples it filled, and whether some were lost after them.
-    pub fn read(&mut self, samples: &mut [C32], timeout: Duration) -> std::result::Result<(usize, bool), Fault> {
-        let (api, buffer, mut flags, mut time) = (self.device.api, samples.as_mut_ptr().cast(), 0, 0);
+    pub fn read(
+        &mut self,
+        samples: &mut [C32],
+        timeout: Duration,
+    ) -> std::result::Result<(usize, bool), Fault> {
+        let (api, buffer, mut flags, mut time) =
+            (self.device.api, samples.as_mut_ptr().cast(), 0, 0);
         // SAFETY: open handles, and one buffer of CF32 for the one channel.
         let status = unsafe {
             (api.read)(
@@ -402,7 +482,8 @@ impl Stream {
                 timeout.as_micros() as c_long,
             )
         };
-        api.outcome(status).map(|count| (count.min(samples.len()), flags & END_ABRUPT != 0))
+        api.outcome(status)
+            .map(|count| (count.min(samples.len()), flags & END_ABRUPT != 0))
     }
 
     /// The next event of a transmitting stream. `Ok(true)` is the end of a burst.

@@ -63,7 +63,11 @@ impl Transmitter {
         }
         let mut saturated = std::mem::take(&mut self.saturated);
         saturated.clear();
-        saturated.extend(samples.iter().map(|x| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE))));
+        saturated.extend(
+            samples
+                .iter()
+                .map(|x| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE))),
+        );
         self.overs += overs(samples);
         self.send(&saturated, false, SILENT)?;
         (self.sent, self.saturated) = (self.sent + samples.len() as u64, saturated);
@@ -118,8 +122,11 @@ impl Transmitter {
         if std::mem::replace(&mut self.ended, true) || !self.stream.is_active() {
             return Ok(());
         }
-        let zeros =
-            self.send(&vec![C32::ZERO; TAIL_PACKETS * self.stream.packet().clamp(256, 1 << 18)], false, patience);
+        let zeros = self.send(
+            &vec![C32::ZERO; TAIL_PACKETS * self.stream.packet().clamp(256, 1 << 18)],
+            false,
+            patience,
+        );
         zeros.and(self.send(&[C32::ZERO], true, patience))?;
         while let Some(left) = (self.drained + HEAD_START).checked_duration_since(Instant::now()) {
             match self.stream.event(left) {

@@ -23,7 +23,10 @@ pub const ENTRY: Entry = Entry {
     receiver: UNCHANGED,
     family: Family::Outward,
     params: &[THRESHOLD, iterations("8"), OVERSAMPLE],
-    coding: |_, _| Coding { outward: true, ..Coding::default() },
+    coding: |_, _| Coding {
+        outward: true,
+        ..Coding::default()
+    },
     plan: |settings, layout| Ok(Box::new(Ace::new(settings, layout))),
 };
 
@@ -74,11 +77,21 @@ impl Ace {
     /// Finds the outer points, at whatever scale the symbol has. False if the carriers are not points of this
     /// constellation, for then no move is known to be safe.
     fn find_outer_points(&mut self, carriers: &[C32]) -> bool {
-        let edge = self.data.iter().map(|&k| carriers[k].re.abs().max(carriers[k].im.abs())).fold(0.0, f32::max);
+        let edge = self
+            .data
+            .iter()
+            .map(|&k| carriers[k].re.abs().max(carriers[k].im.abs()))
+            .fold(0.0, f32::max);
         let qam = self.constellation;
         let scale = qam.unit * (qam.side() - 1) as f32 / edge;
         let inner = (qam.side() as f32 - 1.5) * qam.unit;
-        let sign = |part: f32| if part.abs() > inner { part.signum() } else { 0.0 };
+        let sign = |part: f32| {
+            if part.abs() > inner {
+                part.signum()
+            } else {
+                0.0
+            }
+        };
         self.data.iter().all(|&k| {
             let point = carriers[k] * scale;
             self.outward[k] = C32::new(sign(point.re), sign(point.im));
@@ -96,7 +109,8 @@ impl SymbolMethod for Ace {
         if !self.find_outer_points(carriers) {
             return false;
         }
-        let (level, len, mut lowest) = (self.threshold * mean_power, self.noise.len(), f32::INFINITY);
+        let (level, len, mut lowest) =
+            (self.threshold * mean_power, self.noise.len(), f32::INFINITY);
         self.current.copy_from_slice(carriers);
         self.grid.synthesize(carriers, &mut self.waveform);
         for iteration in 0..=self.iterations {
@@ -110,21 +124,37 @@ impl SymbolMethod for Ace {
             }
             self.noise.fill(C32::ZERO);
             self.over.iter().for_each(|&n| {
-                self.noise[n as usize] = clipped(at(&self.waveform, n as usize), level.sqrt()) / -(len as f32)
+                self.noise[n as usize] =
+                    clipped(at(&self.waveform, n as usize), level.sqrt()) / -(len as f32)
             });
             self.forward.in_place(&mut self.noise);
             let allowed = |part: f32, sign: f32| (part * sign).max(0.0) * sign;
-            for (change, (wish, sign)) in self.change.iter_mut().zip(self.noise.iter().zip(&self.outward)) {
+            for (change, (wish, sign)) in self
+                .change
+                .iter_mut()
+                .zip(self.noise.iter().zip(&self.outward))
+            {
                 *change = C32::new(allowed(wish.re, sign.re), allowed(wish.im, sign.im));
             }
-            self.grid.synthesize(&self.change, &mut self.change_waveform);
+            self.grid
+                .synthesize(&self.change, &mut self.change_waveform);
             gather(&self.waveform, &self.over, &mut self.high);
             let step = self
                 .line_search
-                .step(&self.waveform, &self.change_waveform, len, &self.over, &self.high, level.sqrt())
+                .step(
+                    &self.waveform,
+                    &self.change_waveform,
+                    len,
+                    &self.over,
+                    &self.high,
+                    level.sqrt(),
+                )
                 .max(0.0);
             advance(&mut self.waveform, &self.change_waveform, step);
-            self.current.iter_mut().zip(&self.change).for_each(|(x, change)| *x += change * step);
+            self.current
+                .iter_mut()
+                .zip(&self.change)
+                .for_each(|(x, change)| *x += change * step);
         }
         true
     }
@@ -135,5 +165,12 @@ fn four_db_are_gained_on_256_qpsk_carriers_and_no_point_moves_inwards() {
     let trial = super::trial::Trial::run("fft=256,qam=4", "ace", 20_000);
     assert!(trial.gain_db(1e-3) >= 4.0, "{}", trial.gain_db(1e-3));
     let outwards = |before: f32, after: f32| after * before.signum() >= before.abs();
-    assert!(trial.last.0.iter().zip(&trial.last.1).all(|(a, b)| outwards(a.re, b.re) && outwards(a.im, b.im)));
+    assert!(
+        trial
+            .last
+            .0
+            .iter()
+            .zip(&trial.last.1)
+            .all(|(a, b)| outwards(a.re, b.re) && outwards(a.im, b.im))
+    );
 }

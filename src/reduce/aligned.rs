@@ -25,13 +25,21 @@ pub struct Level {
 
 impl Level {
     pub fn new(known: Option<f64>) -> Self {
-        Self { known: known.is_some(), mean: known.unwrap_or(0.0), count: 0.0 }
+        Self {
+            known: known.is_some(),
+            mean: known.unwrap_or(0.0),
+            count: 0.0,
+        }
     }
 
     pub fn after(&mut self, power: f64) -> f64 {
         if !self.known && power > self.mean / 30.0 {
             // A leap shows that what came before was the quiet before the signal.
-            self.count = if power > 10.0 * self.mean { 1.0 } else { (self.count + 1.0).min(MEMORY) };
+            self.count = if power > 10.0 * self.mean {
+                1.0
+            } else {
+                (self.count + 1.0).min(MEMORY)
+            };
             self.mean += (power - self.mean) / self.count;
         }
         self.mean
@@ -90,7 +98,11 @@ impl Aligned {
                 unrepeated: 0.0,
             })
         })?;
-        let tones = if method.family() == Family::Tones { layout.carriers(Role::Reserved) } else { Vec::new() };
+        let tones = if method.family() == Family::Tones {
+            layout.carriers(Role::Reserved)
+        } else {
+            Vec::new()
+        };
         let ramp = ramp(layout);
         Ok(Self {
             layout: layout.clone(),
@@ -108,35 +120,69 @@ impl Aligned {
     }
 
     pub fn threshold(&self) -> Option<f32> {
-        self.bank.workers().iter().find_map(|worker| worker.method.threshold())
+        self.bank
+            .workers()
+            .iter()
+            .find_map(|worker| worker.method.threshold())
     }
 
     /// Reduces whole symbols in place. The first is number `first` of the stream.
     pub fn process(&mut self, samples: &mut [C32], first: u64, level: &mut Level) -> Result<()> {
-        let Self { layout, tones, ramp, bank, levels, tails } = self;
-        let (len, prefix, tail) = (layout.symbol_samples(), layout.cp * layout.oversample, ramp.len() + 1);
+        let Self {
+            layout,
+            tones,
+            ramp,
+            bank,
+            levels,
+            tails,
+        } = self;
+        let (len, prefix, tail) = (
+            layout.symbol_samples(),
+            layout.cp * layout.oversample,
+            ramp.len() + 1,
+        );
         levels.clear();
         for (symbol, index) in samples.chunks_exact(len).zip(first..) {
-            let mean = level.after(if level.known { 0.0 } else { energy(symbol) / len as f64 });
-            levels.push(if layout.is_protected(index) { 0.0 } else { mean as f32 * layout.symbol_power() });
+            let mean = level.after(if level.known {
+                0.0
+            } else {
+                energy(symbol) / len as f64
+            });
+            levels.push(if layout.is_protected(index) {
+                0.0
+            } else {
+                mean as f32 * layout.symbol_power()
+            });
         }
         tails.truncate(tail);
         tails.resize(tail * (levels.len() + 1), C32::ZERO);
         let group = symbols_per_job(layout.fft);
-        let jobs =
-            samples.chunks_mut(len * group).zip(tails[tail..].chunks_mut(tail * group)).zip(levels.chunks(group));
+        let jobs = samples
+            .chunks_mut(len * group)
+            .zip(tails[tail..].chunks_mut(tail * group))
+            .zip(levels.chunks(group));
         bank.run(jobs, |worker, ((samples, tails), levels)| {
-            for ((symbol, tail), &level) in samples.chunks_exact_mut(len).zip(tails.chunks_exact_mut(tail)).zip(levels)
+            for ((symbol, tail), &level) in samples
+                .chunks_exact_mut(len)
+                .zip(tails.chunks_exact_mut(tail))
+                .zip(levels)
             {
                 if level > 0.0 && worker.find_change(&symbol[prefix..], level, tones) {
                     let (guard, body) = symbol.split_at_mut(prefix);
                     let repeats = guard[ramp.len()..].iter().rev().zip(body.iter().rev());
-                    worker.unrepeated += f64::from(repeats.map(|(copy, x)| (copy - x).norm_sqr()).sum::<f32>());
+                    worker.unrepeated +=
+                        f64::from(repeats.map(|(copy, x)| (copy - x).norm_sqr()).sum::<f32>());
                     worker.prefixes += energy(&guard[ramp.len()..]);
-                    body.iter_mut().zip(&worker.change).for_each(|(x, change)| *x += change);
-                    let copied =
-                        worker.change[body.len() - prefix..].iter().zip(ramp.iter().chain(std::iter::repeat(&1.0)));
-                    guard.iter_mut().zip(copied).for_each(|(x, (change, rise))| *x += change * rise);
+                    body.iter_mut()
+                        .zip(&worker.change)
+                        .for_each(|(x, change)| *x += change);
+                    let copied = worker.change[body.len() - prefix..]
+                        .iter()
+                        .zip(ramp.iter().chain(std::iter::repeat(&1.0)));
+                    guard
+                        .iter_mut()
+                        .zip(copied)
+                        .for_each(|(x, (change, rise))| *x += change * rise);
                     tail.iter_mut()
                         .zip(worker.change.iter().zip(&*ramp))
                         .for_each(|(x, (change, rise))| *x = change * (1.0 - rise));
@@ -144,7 +190,11 @@ impl Aligned {
             }
         });
         for (symbol, tail) in samples.chunks_exact_mut(len).zip(tails.chunks_exact(tail)) {
-            symbol.iter_mut().zip(tail).filter(|pair| *pair.1 != C32::ZERO).for_each(|(x, fade)| *x += fade);
+            symbol
+                .iter_mut()
+                .zip(tail)
+                .filter(|pair| *pair.1 != C32::ZERO)
+                .for_each(|(x, fade)| *x += fade);
         }
         tails.copy_within(tail * levels.len().., 0);
         let total = |part: fn(&Worker) -> f64| bank.workers().iter().map(part).sum::<f64>();
@@ -154,7 +204,8 @@ impl Aligned {
             ));
         }
         if total(|worker| worker.on_tones)
-            > 0.1 * total(|worker| worker.on_all) * tones.len() as f64 / f64::from(layout.symbol_power())
+            > 0.1 * total(|worker| worker.on_all) * tones.len() as f64
+                / f64::from(layout.symbol_power())
         {
             return Err(failed!(
                 "the reserved tones are not empty, and reducing would destroy what they carry: check `fft`, `cp` and `reserved`, and that the first symbol starts at the first sample"
@@ -173,13 +224,19 @@ impl Worker {
             return false;
         }
         self.on_all += total;
-        self.on_tones += tones.iter().map(|&k| f64::from(self.before[k].norm_sqr())).sum::<f64>();
+        self.on_tones += tones
+            .iter()
+            .map(|&k| f64::from(self.before[k].norm_sqr()))
+            .sum::<f64>();
         self.after.copy_from_slice(&self.before);
         self.idle += u64::from(!self.method.reduce(&mut self.after, mean_power));
         if self.after == self.before {
             return false;
         }
-        self.after.iter_mut().zip(&self.before).for_each(|(after, before)| *after -= before);
+        self.after
+            .iter_mut()
+            .zip(&self.before)
+            .for_each(|(after, before)| *after -= before);
         self.modem.modulate(&self.after, &mut self.change);
         true
     }

@@ -48,8 +48,14 @@ pub struct Bank<W> {
 
 impl<W: Send> Bank<W> {
     pub fn new<E>(plan: impl FnMut() -> Result<W, E>) -> Result<Self, E> {
-        let workers = std::iter::repeat_with(plan).take(rayon::current_num_threads()).collect::<Result<_, E>>()?;
-        Ok(Self { workers, saved: 0, alone_until: 0 })
+        let workers = std::iter::repeat_with(plan)
+            .take(rayon::current_num_threads())
+            .collect::<Result<_, E>>()?;
+        Ok(Self {
+            workers,
+            saved: 0,
+            alone_until: 0,
+        })
     }
 
     pub fn workers(&self) -> &[W] {
@@ -57,14 +63,29 @@ impl<W: Send> Bank<W> {
     }
 
     /// Runs `work` on every job. A job's result must not depend on which worker takes it.
-    pub fn run<J: Send>(&mut self, jobs: impl ExactSizeIterator<Item = J> + Send, work: impl Fn(&mut W, J) + Sync) {
-        let (own, others) = self.workers.split_first_mut().expect("a thread pool has a thread");
+    pub fn run<J: Send>(
+        &mut self,
+        jobs: impl ExactSizeIterator<Item = J> + Send,
+        work: impl Fn(&mut W, J) + Sync,
+    ) {
+        let (own, others) = self
+            .workers
+            .split_first_mut()
+            .expect("a thread pool has a thread");
         let (count, started) = (jobs.len(), micros());
-        let helpers = if started < self.alone_until { 0 } else { others.len().min(count.saturating_sub(1)) };
+        let helpers = if started < self.alone_until {
+            0
+        } else {
+            others.len().min(count.saturating_sub(1))
+        };
         let Some(pool) = (helpers > 0).then(|| HELPERS.as_ref()).flatten() else {
             return jobs.for_each(|job| work(own, job));
         };
-        let (jobs, helping, batch) = (Mutex::new(jobs), AtomicUsize::new(helpers), BATCHES.fetch_add(1, Relaxed) + 1);
+        let (jobs, helping, batch) = (
+            Mutex::new(jobs),
+            AtomicUsize::new(helpers),
+            BATCHES.fetch_add(1, Relaxed) + 1,
+        );
         // Gives the time until which to stay awake, and how long the batch would have taken this thread alone.
         let drain = |worker: &mut W| {
             let (began, mut done) = (micros(), 0);
@@ -74,7 +95,10 @@ impl<W: Send> Bank<W> {
             }
             let now = micros();
             let until = now + ((now - started) / 3).min(AWAKE);
-            (AWAKE_UNTIL.fetch_max(until, Relaxed).max(until), ((now - began) * count as u64).checked_div(done))
+            (
+                AWAKE_UNTIL.fetch_max(until, Relaxed).max(until),
+                ((now - began) * count as u64).checked_div(done),
+            )
         };
         let alone = pool.in_place_scope(|scope| {
             for worker in &mut others[..helpers] {
@@ -107,7 +131,9 @@ fn every_job_is_done_once_with_helpers_or_without() {
     for (count, alone_until) in [(0, 0), (1, 0), (1000, 0), (1000, u64::MAX), (2, 0)] {
         let mut done = vec![0; count];
         bank.alone_until = alone_until;
-        bank.run(done.iter_mut(), |jobs, done| (*jobs, *done) = (*jobs + 1, *done + 1));
+        bank.run(done.iter_mut(), |jobs, done| {
+            (*jobs, *done) = (*jobs + 1, *done + 1)
+        });
         assert!(done.iter().all(|&done| done == 1));
     }
     assert_eq!(bank.workers().iter().sum::<usize>(), 2003);

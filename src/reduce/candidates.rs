@@ -16,7 +16,12 @@ use crate::ofdm::{Coding, Layout};
 use crate::settings::{Domain, Param, Settings};
 
 pub const fn candidates(default: &'static str) -> Param {
-    Param::new("candidates", Domain::Int(1, 256), "scramblings of each symbol to choose from").default(default)
+    Param::new(
+        "candidates",
+        Domain::Int(1, 256),
+        "scramblings of each symbol to choose from",
+    )
+    .default(default)
 }
 
 pub const SLM: Entry = Entry {
@@ -36,7 +41,10 @@ pub const SLM: Entry = Entry {
 
 /// The coding of a method that extends points and may have candidates.
 pub fn folded(settings: &Settings, _: &Layout) -> Coding {
-    Coding { fold: true, ..Coding::labelled(settings.int("candidates")) }
+    Coding {
+        fold: true,
+        ..Coding::labelled(settings.int("candidates"))
+    }
 }
 
 /// Makes the candidates. It scrambles whole words: signs alone would leave a strong symbol strong in them all.
@@ -53,7 +61,11 @@ struct Scrambler {
 
 impl Scrambler {
     fn new(settings: &Settings, layout: &Layout) -> Self {
-        let (count, data, qam) = (settings.int("candidates"), layout.carriers(Role::Data), layout.constellation);
+        let (count, data, qam) = (
+            settings.int("candidates"),
+            layout.carriers(Role::Data),
+            layout.constellation,
+        );
         let label_bits = Coding::labelled(count).label_bits;
         let runs = data.chunk_by(|a, b| a + 1 == *b).scan(0, |end, run| {
             *end += run.len();
@@ -137,7 +149,11 @@ pub struct Refined<R> {
 
 impl<R: Refine> Refined<R> {
     pub fn new(search: R, settings: &Settings, layout: &Layout) -> Self {
-        Self { search, scrambler: Scrambler::new(settings, layout), trial: vec![C32::ZERO; layout.fft] }
+        Self {
+            search,
+            scrambler: Scrambler::new(settings, layout),
+            trial: vec![C32::ZERO; layout.fft],
+        }
     }
 }
 

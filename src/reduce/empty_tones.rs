@@ -50,9 +50,13 @@ fn guards_are_not_empty_tones_and_pilots_are_not_data() {
     for len in [32, 45] {
         let (mut carriers, mut empty) = (vec![C32::ZERO; len], Vec::new());
         carriers[3..len - 1].fill(C32::I);
-        (carriers[4], carriers[17], carriers[len - 3], carriers[9]) = (C32::ZERO, 0.01.into(), C32::ZERO, 3.0.into());
+        (carriers[4], carriers[17], carriers[len - 3], carriers[9]) =
+            (C32::ZERO, 0.01.into(), C32::ZERO, 3.0.into());
         let occupied = find(&carriers, &mut empty);
-        assert_eq!((empty, occupied.count), (vec![4, 17, len as u32 - 3], len - 7));
+        assert_eq!(
+            (empty, occupied.count),
+            (vec![4, 17, len as u32 - 3], len - 7)
+        );
         assert!((occupied.data_power - 1.0).abs() < 1e-4);
     }
 }

@@ -43,15 +43,24 @@ impl Method {
 
     pub(crate) fn plan(&self, layout: &Layout) -> Planned {
         self.coding(layout)?;
-        if self.family() == Family::Tones && !layout.reserve_empty && layout.count(Role::Reserved) == 0 {
-            return Err(usage!("{} needs reserved tones: give `reserved` a list, a count or `empty`", self.name()));
+        if self.family() == Family::Tones
+            && !layout.reserve_empty
+            && layout.count(Role::Reserved) == 0
+        {
+            return Err(usage!(
+                "{} needs reserved tones: give `reserved` a list, a count or `empty`",
+                self.name()
+            ));
         }
         (self.entry.plan)(&self.settings, layout).about(self.name())
     }
 
     /// The coding of methods applied one after another, if each leaves the others' work whole.
     pub(crate) fn coding_of_chain(chain: &[Method], layout: &Layout) -> Result<Coding> {
-        let working: Vec<&Method> = chain.iter().filter(|method| method.family() != Family::None).collect();
+        let working: Vec<&Method> = chain
+            .iter()
+            .filter(|method| method.family() != Family::None)
+            .collect();
         for (i, later) in working.iter().enumerate().skip(1) {
             let spoilt = working[..i].iter().find(|earlier| match later.family() {
                 Family::Choice => true,
@@ -81,9 +90,16 @@ impl FromStr for Method {
         let (name, settings) = text.split_once(':').unwrap_or((text, ""));
         let name = name.trim();
         let Some(entry) = REGISTRY.iter().find(|entry| entry.name == name) else {
-            return Err(unknown("method", name, REGISTRY.iter().map(|entry| entry.name)));
+            return Err(unknown(
+                "method",
+                name,
+                REGISTRY.iter().map(|entry| entry.name),
+            ));
         };
-        Ok(Self { entry, settings: Settings::parse(entry.params, settings).about(name)? })
+        Ok(Self {
+            entry,
+            settings: Settings::parse(entry.params, settings).about(name)?,
+        })
     }
 }
 

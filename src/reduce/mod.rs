@@ -94,14 +94,26 @@ fn uncoded(_: &Settings, _: &Layout) -> Coding {
     Coding::default()
 }
 
-const OVERSAMPLE: Param =
-    Param::new("oversample", Domain::Int(1, 16), "samples searched for each of the symbol's own").default("4");
-const THRESHOLD: Param =
-    Param::new("threshold-db", Domain::Float(0.0, 20.0), "the peak to aim for, above the mean power before reduction")
-        .unit("dB");
+const OVERSAMPLE: Param = Param::new(
+    "oversample",
+    Domain::Int(1, 16),
+    "samples searched for each of the symbol's own",
+)
+.default("4");
+const THRESHOLD: Param = Param::new(
+    "threshold-db",
+    Domain::Float(0.0, 20.0),
+    "the peak to aim for, above the mean power before reduction",
+)
+.unit("dB");
 
 const fn iterations(default: &'static str) -> Param {
-    Param::new("iterations", Domain::Int(1, 10_000), "the most passes over a symbol").default(default)
+    Param::new(
+        "iterations",
+        Domain::Int(1, 10_000),
+        "the most passes over a symbol",
+    )
+    .default(default)
 }
 
 const NONE: Entry = Entry {

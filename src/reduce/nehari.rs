@@ -31,7 +31,9 @@ pub const ENTRY: Entry = Entry {
 
 fn coding(settings: &Settings, layout: &Layout) -> Coding {
     Coding {
-        dummies: settings.maybe_int("carriers").unwrap_or((layout.count(Role::Data) / 2).max(1)),
+        dummies: settings
+            .maybe_int("carriers")
+            .unwrap_or((layout.count(Role::Data) / 2).max(1)),
         ..Coding::default()
     }
 }
@@ -57,22 +59,55 @@ impl Nehari {
         let first = layout.used()[0];
         let room = vec![C64::ZERO; dummies[0] - first];
         let series = vec![C64::ZERO; data[data.len() - 1] + 1 - first];
-        Ok(Self { first, dummies, series, basis: room.repeat(STEPS), image: room.clone(), vector: room })
+        Ok(Self {
+            first,
+            dummies,
+            series,
+            basis: room.repeat(STEPS),
+            image: room.clone(),
+            vector: room,
+        })
     }
 
     /// Leaves in `vector` the leading right singular vector of the coefficients' triangular Toeplitz matrix T,
     /// which is their Hankel matrix upside down. Gives the square of its singular value.
     fn leading_singular_vector(&mut self) -> f64 {
-        let Self { series, basis, image, vector, .. } = self;
-        let (len, mut diagonal, mut beside, mut steps) = (vector.len(), [0.0; STEPS], [0.0; STEPS], 0);
+        let Self {
+            series,
+            basis,
+            image,
+            vector,
+            ..
+        } = self;
+        let (len, mut diagonal, mut beside, mut steps) =
+            (vector.len(), [0.0; STEPS], [0.0; STEPS], 0);
         let norm = |v: &[C64]| v.iter().map(C64::norm_sqr).sum::<f64>().sqrt();
-        vector.iter_mut().enumerate().for_each(|(n, v)| *v = C64::cis((n * n) as f64));
+        vector
+            .iter_mut()
+            .enumerate()
+            .for_each(|(n, v)| *v = C64::cis((n * n) as f64));
         while steps < STEPS.min(len) && norm(vector) > 1e-9 {
             beside[steps] = norm(vector);
             let newest = &mut basis[steps * len..][..len];
-            newest.iter_mut().zip(&*vector).for_each(|(q, v)| *q = v / beside[steps]);
-            (0..len).for_each(|i| image[i] = series[..=i].iter().rev().zip(&*newest).map(|(c, q)| c * q).sum());
-            (0..len).for_each(|j| vector[j] = series.iter().zip(&image[j..]).map(|(c, u)| c.conj() * u).sum());
+            newest
+                .iter_mut()
+                .zip(&*vector)
+                .for_each(|(q, v)| *q = v / beside[steps]);
+            (0..len).for_each(|i| {
+                image[i] = series[..=i]
+                    .iter()
+                    .rev()
+                    .zip(&*newest)
+                    .map(|(c, q)| c * q)
+                    .sum()
+            });
+            (0..len).for_each(|j| {
+                vector[j] = series
+                    .iter()
+                    .zip(&image[j..])
+                    .map(|(c, u)| c.conj() * u)
+                    .sum()
+            });
             diagonal[steps] = norm(image).powi(2);
             steps += 1;
             for _ in 0..2 {
@@ -97,14 +132,24 @@ fn leading_eigenpair(diagonal: &[f64], beside: &[f64]) -> (f64, [f64; STEPS]) {
     let factor = |lambda: f64| {
         let mut pivots = [1.0; STEPS];
         for i in 0..diagonal.len() {
-            pivots[i] = lambda - diagonal[i] - if i == 0 { 0.0 } else { beside[i].powi(2) / pivots[i - 1] };
+            pivots[i] = lambda
+                - diagonal[i]
+                - if i == 0 {
+                    0.0
+                } else {
+                    beside[i].powi(2) / pivots[i - 1]
+                };
         }
         pivots
     };
     let (mut low, mut high) = (0.0, diagonal.iter().sum::<f64>() + 1.0);
     for _ in 0..44 {
         let middle = (low + high) / 2.0;
-        *(if factor(middle).iter().all(|&pivot| pivot > 0.0) { &mut high } else { &mut low }) = middle;
+        *(if factor(middle).iter().all(|&pivot| pivot > 0.0) {
+            &mut high
+        } else {
+            &mut low
+        }) = middle;
     }
     // Inverse iteration, so near the eigenvalue that two rounds are enough.
     let (pivots, mut v) = (factor(high), [1.0; STEPS]);
@@ -120,17 +165,26 @@ fn leading_eigenpair(diagonal: &[f64], beside: &[f64]) -> (f64, [f64; STEPS]) {
 impl SymbolMethod for Nehari {
     fn reduce(&mut self, carriers: &mut [C32], _: f32) -> bool {
         let given = self.vector.len();
-        self.series.iter_mut().zip(&carriers[self.first..]).for_each(|(c, &x)| *c = widen(x));
+        self.series
+            .iter_mut()
+            .zip(&carriers[self.first..])
+            .for_each(|(c, &x)| *c = widen(x));
         let least_peak = self.leading_singular_vector();
         // The best function is σ·u(z)/v(z), so its product with v has no terms past the given ones.
         for n in given..self.series.len() {
-            let past: C64 = self.vector[1..].iter().zip(self.series[..n].iter().rev()).map(|(v, c)| v * c).sum();
+            let past: C64 = self.vector[1..]
+                .iter()
+                .zip(self.series[..n].iter().rev())
+                .map(|(v, c)| v * c)
+                .sum();
             self.series[n] = -past / self.vector[0];
         }
         // Its magnitude is σ everywhere, so more power than σ² shows that the recurrence ran away.
         let sound = self.series.iter().map(C64::norm_sqr).sum::<f64>() <= least_peak * 1.001;
         if sound {
-            self.dummies.iter().for_each(|&k| carriers[k] = narrow(self.series[k - self.first]));
+            self.dummies
+                .iter()
+                .for_each(|&k| carriers[k] = narrow(self.series[k - self.first]));
         }
         sound
     }
@@ -141,7 +195,12 @@ fn a_long_continuation_of_one_plus_z_has_the_golden_ratio_for_its_peak() {
     let mut carriers = vec![C32::ZERO; 64];
     carriers[..2].fill(C32::ONE);
     let method: super::Method = "nehari:carriers=62".parse().unwrap();
-    assert!(method.plan(&"fft=64,qam=2".parse().unwrap()).unwrap().reduce(&mut carriers, 2.0));
+    assert!(
+        method
+            .plan(&"fft=64,qam=2".parse().unwrap())
+            .unwrap()
+            .reduce(&mut carriers, 2.0)
+    );
     let peak = crate::dsp::grid::Grid::new(64, 8).peak(&carriers).sqrt();
     assert!((peak - (1.0 + 5f32.sqrt()) / 2.0).abs() < 1e-4, "{peak}");
 }

@@ -26,7 +26,11 @@ pub const ENTRY: Entry = Entry {
         OVERSAMPLE,
     ],
     coding: |settings, _| Coding {
-        signs: if settings.is("points", "32") { Signs::FreeCross } else { Signs::Free },
+        signs: if settings.is("points", "32") {
+            Signs::FreeCross
+        } else {
+            Signs::Free
+        },
         ..Coding::default()
     },
     plan: |settings, layout| Ok(Box::new(SignSelector::new(settings, layout))),
@@ -45,7 +49,13 @@ impl SignSelector {
             data: layout.carriers(Role::Data),
             has_pilots: layout.count(Role::Pilot) > 0,
             // All carriers on one side, as in (1). The parts then follow the envelope closely, which gains 0.9 dB.
-            decider: Decider::new(Estimator::Chernoff, 1.0, layout.fft, settings.int("oversample"), 0),
+            decider: Decider::new(
+                Estimator::Chernoff,
+                1.0,
+                layout.fft,
+                settings.int("oversample"),
+                0,
+            ),
             choices: Vec::with_capacity(layout.fft),
         }
     }
@@ -57,11 +67,15 @@ impl SymbolMethod for SignSelector {
         let strongest = carriers.iter().map(C32::norm_sqr).fold(0.0, f32::max);
         let epsilon = (!self.has_pilots).then_some(self.data.len() as f32 * strongest);
         self.choices.clear();
-        self.choices
-            .extend(self.data.iter().map(|&carrier| Choice { carrier, value: std::mem::take(&mut carriers[carrier]) }));
+        self.choices.extend(self.data.iter().map(|&carrier| Choice {
+            carrier,
+            value: std::mem::take(&mut carriers[carrier]),
+        }));
         self.decider.load(carriers, &self.choices);
         self.decider.decide(C32::ONE, epsilon, &mut self.choices);
-        self.choices.iter().for_each(|choice| carriers[choice.carrier] = choice.value);
+        self.choices
+            .iter()
+            .for_each(|choice| carriers[choice.carrier] = choice.value);
         true
     }
 }

@@ -2,7 +2,10 @@
 
 use std::mem::swap;
 
-use super::{Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, empty_tones, iterations, uncoded};
+use super::{
+    Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, empty_tones,
+    iterations, uncoded,
+};
 use crate::dsp::C32;
 use crate::dsp::envelope::{above, advance, clipping_noise, gather};
 use crate::dsp::grid::Grid;
@@ -19,7 +22,12 @@ pub const fn params(default_iterations: &'static str) -> [Param; 4] {
         Domain::Float(-20.0, 60.0),
         "the most power on a reserved tone, above the mean data carrier",
     );
-    [THRESHOLD, iterations(default_iterations), limit.unit("dB"), OVERSAMPLE]
+    [
+        THRESHOLD,
+        iterations(default_iterations),
+        limit.unit("dB"),
+        OVERSAMPLE,
+    ]
 }
 
 pub const fn entry(
@@ -28,7 +36,15 @@ pub const fn entry(
     params: &'static [Param],
     plan: fn(&Settings, &Layout) -> Planned,
 ) -> Entry {
-    Entry { name, summary, receiver: UNCHANGED, family: Family::Tones, params, coding: uncoded, plan }
+    Entry {
+        name,
+        summary,
+        receiver: UNCHANGED,
+        family: Family::Tones,
+        params,
+        coding: uncoded,
+        plan,
+    }
 }
 
 /// The threshold that suits this share of reserved tones. It passes near Wang's 6.22 dB at 4.9% and 4.96 dB at 20%.
@@ -100,18 +116,31 @@ impl Symbol {
     /// Sets `change` to minus the clipping noise, filtered to the tones: Wang's (9) and step 4.
     pub fn filter_clipping_noise(&mut self, clip: f32) {
         gather(&self.waveform, &self.over, &mut self.high);
-        clipping_noise(&self.high, self.over.len(), clip, -1.0 / self.len as f32, &mut self.noise);
+        clipping_noise(
+            &self.high,
+            self.over.len(),
+            clip,
+            -1.0 / self.len as f32,
+            &mut self.noise,
+        );
         self.focus_over.clear();
-        self.focus_over.extend(self.over.iter().map_while(|&i| self.focus.get(i as usize)));
-        let places = if self.focus.is_empty() { &self.over } else { &self.focus_over };
+        self.focus_over
+            .extend(self.over.iter().map_while(|&i| self.focus.get(i as usize)));
+        let places = if self.focus.is_empty() {
+            &self.over
+        } else {
+            &self.focus_over
+        };
         self.tones.analyse(places, &self.noise, &mut self.change);
     }
 
     pub fn synthesize_change(&mut self) {
         if self.focus.is_empty() {
-            self.tones.synthesize(&self.change, &mut self.change_waveform);
+            self.tones
+                .synthesize(&self.change, &mut self.change_waveform);
         } else {
-            self.tones.evaluate(&self.change, &self.focus, &mut self.change_waveform);
+            self.tones
+                .evaluate(&self.change, &self.focus, &mut self.change_waveform);
         }
     }
 
@@ -165,7 +194,10 @@ impl Symbol {
             self.synthesize_change();
         }
         let step = if within { step } else { 1.0 };
-        self.values.iter_mut().zip(&self.change).for_each(|(value, change)| *value += change * step);
+        self.values
+            .iter_mut()
+            .zip(&self.change)
+            .for_each(|(value, change)| *value += change * step);
         advance(&mut self.waveform, &self.change_waveform, step);
         within
     }
@@ -178,7 +210,11 @@ pub fn clipped(x: C32, clip: f32) -> C32 {
 
 pub fn clamp(x: C32, limit: f32) -> C32 {
     let power = x.norm_sqr();
-    if power > limit * limit { x * (limit / power.sqrt()) } else { x }
+    if power > limit * limit {
+        x * (limit / power.sqrt())
+    } else {
+        x
+    }
 }
 
 /// Runs a [`Search`] on each symbol's reserved tones.
@@ -221,7 +257,12 @@ impl<S: Search + 'static> Reservation<S> {
             high: planar(len),
             focus: Vec::with_capacity(len),
             focus_over: Vec::with_capacity(len),
-            whole: Whole { waveform: planar(len), values: per_tone(), best: per_tone(), ..Whole::default() },
+            whole: Whole {
+                waveform: planar(len),
+                values: per_tone(),
+                best: per_tone(),
+                ..Whole::default()
+            },
         };
         Ok(Box::new(Self {
             search,
@@ -232,7 +273,9 @@ impl<S: Search + 'static> Reservation<S> {
             empty: Vec::with_capacity(layout.fft + 32),
             usable: Vec::with_capacity(layout.fft),
             threshold_db: settings.maybe_float("threshold-db"),
-            tone_limit: settings.maybe_float("tone-limit-db").map_or(f32::INFINITY, |db| power(db) as f32),
+            tone_limit: settings
+                .maybe_float("tone-limit-db")
+                .map_or(f32::INFINITY, |db| power(db) as f32),
             iterations: settings.int("iterations"),
         }))
     }
@@ -242,7 +285,10 @@ impl<S: Search + 'static> Reservation<S> {
         let (occupied, layout) = (empty_tones::find(carriers, &mut self.empty), &self.layout);
         self.usable.clear();
         self.usable.extend(
-            self.empty.iter().map(|&k| k as usize).filter(|&k| k != layout.dc() && layout.roles[k] != Role::Pilot),
+            self.empty
+                .iter()
+                .map(|&k| k as usize)
+                .filter(|&k| k != layout.dc() && layout.roles[k] != Role::Pilot),
         );
         self.symbol.tones.choose(&self.usable);
         self.occupied = occupied.count;
@@ -256,15 +302,22 @@ impl<S: Search + 'static> SymbolMethod for Reservation<S> {
     }
 
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
-        let carrier_power =
-            if self.layout.reserve_empty { self.reserve_empty(carriers) } else { mean_power / self.occupied as f32 };
+        let carrier_power = if self.layout.reserve_empty {
+            self.reserve_empty(carriers)
+        } else {
+            mean_power / self.occupied as f32
+        };
         let symbol = &mut self.symbol;
         let count = symbol.tones.carriers().len();
         if count == 0 {
             return false;
         }
         symbol.share = count as f32 / (count + self.occupied) as f32;
-        symbol.threshold_ratio = power(self.threshold_db.unwrap_or(default_threshold_db(symbol.share))).sqrt() as f32;
+        symbol.threshold_ratio = power(
+            self.threshold_db
+                .unwrap_or(default_threshold_db(symbol.share)),
+        )
+        .sqrt() as f32;
         symbol.threshold = symbol.threshold_ratio * mean_power.sqrt();
         // A hair under the limit, so that rounding on the way to samples does not carry a tone over it.
         symbol.limit = (self.tone_limit * carrier_power).sqrt() * 0.9999;
@@ -275,7 +328,12 @@ impl<S: Search + 'static> SymbolMethod for Reservation<S> {
         }
         self.grid.synthesize(carriers, &mut symbol.waveform);
         self.search.search(symbol, self.iterations);
-        symbol.tones.carriers().iter().zip(&symbol.best).for_each(|(&k, value)| carriers[k] += value);
+        symbol
+            .tones
+            .carriers()
+            .iter()
+            .zip(&symbol.best)
+            .for_each(|(&k, value)| carriers[k] += value);
         true
     }
 }

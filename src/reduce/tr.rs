@@ -9,12 +9,24 @@ use super::line_search::LineSearch;
 use super::tones::{Reservation, Search, Symbol, entry, params};
 use crate::dsp::C32;
 
-pub const ENTRY: Entry =
-    entry("tr", "Tone reservation by conjugate gradients: the one to use", &params("8"), |settings, layout| {
+pub const ENTRY: Entry = entry(
+    "tr",
+    "Tone reservation by conjugate gradients: the one to use",
+    &params("8"),
+    |settings, layout| {
         let room = || Vec::with_capacity(layout.fft);
         let line_search = LineSearch::new(layout.fft * settings.int("oversample"));
-        Reservation::plan(Conjugate { gradient: room(), direction: room(), line_search }, settings, layout)
-    });
+        Reservation::plan(
+            Conjugate {
+                gradient: room(),
+                direction: room(),
+                line_search,
+            },
+            settings,
+            layout,
+        )
+    },
+);
 
 /// Clipping 0.02 dB under the threshold, and stopping as far over it, gets there in a few iterations, and not only in the limit.
 const AIM: f32 = 0.998;
@@ -46,7 +58,11 @@ impl Search for Conjugate {
             if symbol.observe(FOCUS * symbol.threshold) <= expected / AIM {
                 return;
             }
-            let iterations = if round == 0 { iterations } else { iterations.div_ceil(2) };
+            let iterations = if round == 0 {
+                iterations
+            } else {
+                iterations.div_ceil(2)
+            };
             match symbol.in_focus(|symbol| self.descend(symbol, iterations)) {
                 Some(peak) => expected = peak.max(symbol.threshold),
                 None => return self.descend(symbol, iterations),
@@ -78,8 +94,12 @@ impl Conjugate {
             }
             // Polak and Ribière's weight for the last direction.
             let before: f32 = self.gradient.iter().map(C32::norm_sqr).sum();
-            let gained: f32 =
-                symbol.change.iter().zip(&self.gradient).map(|(new, old)| (new * (new - old).conj()).re).sum();
+            let gained: f32 = symbol
+                .change
+                .iter()
+                .zip(&self.gradient)
+                .map(|(new, old)| (new * (new - old).conj()).re)
+                .sum();
             self.gradient.clone_from(&symbol.change);
             if gained > 0.0 && before > 0.0 {
                 symbol
@@ -114,9 +134,16 @@ mod tests {
     fn eight_iterations_match_sixteen_of_adaptive_scaling_and_no_symbol_gets_worse() {
         for (tones, threshold_db) in [(25, 6.22), (102, 4.96)] {
             let layout = format!("fft=512,qam=64,reserved={tones}");
-            let adaptive = Trial::run(&layout, &format!("tr-adaptive:threshold-db={threshold_db},iterations=16"), 5000)
-                .gain_db(1e-2);
-            for method in [format!("tr:threshold-db={threshold_db},iterations=8"), "tr".into()] {
+            let adaptive = Trial::run(
+                &layout,
+                &format!("tr-adaptive:threshold-db={threshold_db},iterations=16"),
+                5000,
+            )
+            .gain_db(1e-2);
+            for method in [
+                format!("tr:threshold-db={threshold_db},iterations=8"),
+                "tr".into(),
+            ] {
                 let trial = Trial::run(&layout, &method, 5000);
                 assert!(
                     trial.gain_db(1e-2) >= adaptive,
@@ -124,7 +151,12 @@ mod tests {
                     trial.gain_db(1e-2)
                 );
                 // The search sees four of the eight points that are measured.
-                assert!(trial.peaks.iter().all(|(before, after)| *after <= before * 1.05));
+                assert!(
+                    trial
+                        .peaks
+                        .iter()
+                        .all(|(before, after)| *after <= before * 1.05)
+                );
             }
         }
     }
@@ -132,22 +164,50 @@ mod tests {
     #[test]
     fn a_search_in_focus_does_as_well_as_adaptive_scaling_on_the_whole_symbol() {
         let run = |name: &str| {
-            Trial::run("fft=4096,qam=64,reserved=40", &format!("{name}:threshold-db=8,tone-limit-db=10"), 600)
+            Trial::run(
+                "fft=4096,qam=64,reserved=40",
+                &format!("{name}:threshold-db=8,tone-limit-db=10"),
+                600,
+            )
         };
         let (focused, adaptive) = (run("tr"), run("tr-adaptive").gain_db(2e-2));
-        assert!(focused.gain_db(2e-2) > adaptive - 0.05, "{} against {adaptive}", focused.gain_db(2e-2));
-        assert!(focused.peaks.iter().all(|(before, after)| *after <= before * 1.05));
+        assert!(
+            focused.gain_db(2e-2) > adaptive - 0.05,
+            "{} against {adaptive}",
+            focused.gain_db(2e-2)
+        );
+        assert!(
+            focused
+                .peaks
+                .iter()
+                .all(|(before, after)| *after <= before * 1.05)
+        );
     }
 
     #[test]
     fn every_method_keeps_the_tone_limit_and_touches_nothing_else() {
         let text = "fft=128,carriers=100,pilots=4,reserved=-40,-14,5,22,31";
         let roles = text.parse::<crate::Layout>().unwrap().roles;
-        for name in ["tr-clip", "tr-constant", "tr-adaptive", "tr-active-set", "tr", "tr-optimal"] {
+        for name in [
+            "tr-clip",
+            "tr-constant",
+            "tr-adaptive",
+            "tr-active-set",
+            "tr",
+            "tr-optimal",
+        ] {
             let trial = Trial::run(text, &format!("{name}:threshold-db=2,tone-limit-db=-3"), 4);
-            for (role, (before, after)) in roles.iter().zip(trial.last.0.iter().zip(&trial.last.1)) {
+            for (role, (before, after)) in roles.iter().zip(trial.last.0.iter().zip(&trial.last.1))
+            {
                 let reserved = *role == crate::ofdm::layout::Role::Reserved;
-                assert!(if reserved { (1e-9..0.5012).contains(&after.norm_sqr()) } else { before == after }, "{name}");
+                assert!(
+                    if reserved {
+                        (1e-9..0.5012).contains(&after.norm_sqr())
+                    } else {
+                        before == after
+                    },
+                    "{name}"
+                );
             }
         }
     }

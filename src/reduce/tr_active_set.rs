@@ -14,8 +14,11 @@ use crate::dsp::simd::{LANES, Pair, V, Z, kernel};
 /// The most faces that may be active. Each iteration solves a system of that size.
 const MOST_ACTIVE: usize = 128;
 
-pub const ENTRY: Entry =
-    entry("tr-active-set", "Tone reservation by Krongold and Jones's active set", &params("9"), |settings, layout| {
+pub const ENTRY: Entry = entry(
+    "tr-active-set",
+    "Tone reservation by Krongold and Jones's active set",
+    &params("9"),
+    |settings, layout| {
         let search = ActiveSet {
             faces: Vec::with_capacity(MOST_ACTIVE),
             factor: vec![[0.0; MOST_ACTIVE]; MOST_ACTIVE],
@@ -23,7 +26,8 @@ pub const ENTRY: Entry =
             pulses: Vec::with_capacity(MOST_ACTIVE),
         };
         Reservation::plan(search, settings, layout)
-    });
+    },
+);
 
 struct ActiveSet {
     /// The outward direction of each active face.
@@ -67,10 +71,19 @@ impl ActiveSet {
         self.faces.push(face);
         self.places.push((place % symbol.len) as u32);
         for j in 0..=row {
-            let pulse = symbol.tones.pulse(place + symbol.len - self.places[j] as usize);
+            let pulse = symbol
+                .tones
+                .pulse(place + symbol.len - self.places[j] as usize);
             let effect = f64::from((face.conj() * self.faces[j] * pulse).re);
-            let rest = effect - (0..j).map(|k| self.factor[row][k] * self.factor[j][k]).sum::<f64>();
-            self.factor[row][j] = if j < row { rest / self.factor[j][j] } else { rest.sqrt() };
+            let rest = effect
+                - (0..j)
+                    .map(|k| self.factor[row][k] * self.factor[j][k])
+                    .sum::<f64>();
+            self.factor[row][j] = if j < row {
+                rest / self.factor[j][j]
+            } else {
+                rest.sqrt()
+            };
         }
         self.factor[row][row] > 1e-2
     }
@@ -79,15 +92,26 @@ impl ActiveSet {
     fn steer(&mut self, symbol: &mut Symbol) {
         let (count, mut weights) = (self.faces.len(), [0.0; MOST_ACTIVE]);
         for i in 0..count {
-            weights[i] = (-1.0 - (0..i).map(|k| self.factor[i][k] * weights[k]).sum::<f64>()) / self.factor[i][i];
+            weights[i] = (-1.0 - (0..i).map(|k| self.factor[i][k] * weights[k]).sum::<f64>())
+                / self.factor[i][i];
         }
         for i in (0..count).rev() {
-            weights[i] =
-                (weights[i] - (i + 1..count).map(|k| self.factor[k][i] * weights[k]).sum::<f64>()) / self.factor[i][i];
+            weights[i] = (weights[i]
+                - (i + 1..count)
+                    .map(|k| self.factor[k][i] * weights[k])
+                    .sum::<f64>())
+                / self.factor[i][i];
         }
         self.pulses.clear();
-        self.pulses.extend(self.faces.iter().zip(weights).map(|(face, weight)| face * weight as f32));
-        symbol.tones.analyse(&self.places, &self.pulses, &mut symbol.change);
+        self.pulses.extend(
+            self.faces
+                .iter()
+                .zip(weights)
+                .map(|(face, weight)| face * weight as f32),
+        );
+        symbol
+            .tones
+            .analyse(&self.places, &self.pulses, &mut symbol.change);
         symbol.synthesize_change();
     }
 }
@@ -101,13 +125,17 @@ impl Search for ActiveSet {
         // The octagon whose corners touch the threshold.
         let floor = symbol.threshold * (FRAC_PI_4 / 2.0).cos();
         for iteration in 0..=iterations.min(MOST_ACTIVE - 1) {
-            let Some((step, place, face)) = next_contact(&symbol.waveform, &symbol.change_waveform, level) else {
+            let Some((step, place, face)) =
+                next_contact(&symbol.waveform, &symbol.change_waveform, level)
+            else {
                 return;
             };
             let step = step.min(level - floor).max(0.0);
             level -= step;
             let within = symbol.advance(step);
-            let done = symbol.observe(f32::INFINITY) <= symbol.threshold || !within || iteration == iterations;
+            let done = symbol.observe(f32::INFINITY) <= symbol.threshold
+                || !within
+                || iteration == iterations;
             if done || !self.activate(symbol, place, face) {
                 return;
             }

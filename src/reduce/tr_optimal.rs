@@ -13,7 +13,13 @@ pub const ENTRY: Entry = entry(
     "tr-optimal",
     "The convex optimum of tone reservation: slow, a yardstick",
     &params("3000"),
-    |settings, layout| Reservation::plan(Admm::new(layout.fft * settings.int("oversample")), settings, layout),
+    |settings, layout| {
+        Reservation::plan(
+            Admm::new(layout.fft * settings.int("oversample")),
+            settings,
+            layout,
+        )
+    },
 );
 
 /// The proven distance from the optimum, as a ratio of amplitudes, at which the search ends.
@@ -36,19 +42,34 @@ impl Admm {
     fn new(len: usize) -> Self {
         let room = || Vec::with_capacity(len);
         let (places, amplitudes) = (Vec::with_capacity(len + 16), Vec::with_capacity(len));
-        Self { places, dual: room(), amplitudes, filtered: room(), earlier: room(), work: planar(len) }
+        Self {
+            places,
+            dual: room(),
+            amplitudes,
+            filtered: room(),
+            earlier: room(),
+            work: planar(len),
+        }
     }
 
     /// Adds the waveform to the dual variable, and keeps the part above the level that leaves `total` there.
     fn update_dual(&mut self, symbol: &mut Symbol, total: f32, mut level: f32) -> f32 {
         self.work.copy_from_slice(&symbol.waveform);
         for (&n, dual) in self.places.iter().zip(&self.dual) {
-            put(&mut self.work, n as usize, at(&symbol.waveform, n as usize) + dual);
+            put(
+                &mut self.work,
+                n as usize,
+                at(&symbol.waveform, n as usize) + dual,
+            );
         }
         for floor in [0.97 * level, 0.8 * level, 0.0] {
             above(&self.work, symbol.len, floor * floor, &mut self.places);
             self.amplitudes.clear();
-            self.amplitudes.extend(self.places.iter().map(|&n| at(&self.work, n as usize).norm_sqr().sqrt()));
+            self.amplitudes.extend(
+                self.places
+                    .iter()
+                    .map(|&n| at(&self.work, n as usize).norm_sqr().sqrt()),
+            );
             level = floor;
             if self.amplitudes.iter().map(|a| a - floor).sum::<f32>() >= total {
                 break;
@@ -56,14 +77,25 @@ impl Admm {
         }
         for _ in 0..8 {
             self.amplitudes.retain(|&a| a > level);
-            level = level.max((self.amplitudes.iter().sum::<f32>() - total) / self.amplitudes.len().max(1) as f32);
+            level = level.max(
+                (self.amplitudes.iter().sum::<f32>() - total) / self.amplitudes.len().max(1) as f32,
+            );
         }
-        self.places.retain(|&n| at(&self.work, n as usize).norm_sqr() > level * level);
+        self.places
+            .retain(|&n| at(&self.work, n as usize).norm_sqr() > level * level);
         self.dual.clear();
-        self.dual.extend(self.places.iter().map(|&n| clipped(at(&self.work, n as usize), level)));
+        self.dual.extend(
+            self.places
+                .iter()
+                .map(|&n| clipped(at(&self.work, n as usize), level)),
+        );
         std::mem::swap(&mut self.filtered, &mut self.earlier);
-        symbol.tones.analyse(&self.places, &self.dual, &mut self.filtered);
-        self.filtered.iter_mut().for_each(|value| *value /= symbol.len as f32);
+        symbol
+            .tones
+            .analyse(&self.places, &self.dual, &mut self.filtered);
+        self.filtered
+            .iter_mut()
+            .for_each(|value| *value /= symbol.len as f32);
         level
     }
 
@@ -71,15 +103,24 @@ impl Admm {
     /// could take from that is either bounded by their limit, or removed by taking them out of y.
     fn lower_bound(&mut self, symbol: &mut Symbol) -> f32 {
         let dual_on = |x: &[Pair]| -> f32 {
-            self.places.iter().zip(&self.dual).map(|(&n, y)| (at(x, n as usize) * y.conj()).re).sum()
+            self.places
+                .iter()
+                .zip(&self.dual)
+                .map(|(&n, y)| (at(x, n as usize) * y.conj()).re)
+                .sum()
         };
         let on_tones = |(y, value): (&C32, &C32)| (value * y.conj()).re + symbol.limit * y.norm();
         let reach: f32 = self.filtered.iter().zip(&symbol.values).map(on_tones).sum();
-        let limited =
-            (dual_on(&symbol.waveform) - symbol.len as f32 * reach) / self.dual.iter().map(|y| y.norm()).sum::<f32>();
-        symbol.tones.synthesize(&self.filtered, &mut symbol.change_waveform);
+        let limited = (dual_on(&symbol.waveform) - symbol.len as f32 * reach)
+            / self.dual.iter().map(|y| y.norm()).sum::<f32>();
+        symbol
+            .tones
+            .synthesize(&self.filtered, &mut symbol.change_waveform);
         self.work.fill(Pair::default());
-        self.places.iter().zip(&self.dual).for_each(|(&n, &y)| put(&mut self.work, n as usize, y));
+        self.places
+            .iter()
+            .zip(&self.dual)
+            .for_each(|(&n, &y)| put(&mut self.work, n as usize, y));
         advance(&mut self.work, &symbol.change_waveform, -1.0);
         let (mut along, mut size) = (0.0, 0.0);
         for n in 0..symbol.len {
@@ -92,7 +133,11 @@ impl Admm {
 
 impl Search for Admm {
     fn search(&mut self, symbol: &mut Symbol, iterations: usize) {
-        let enough = if symbol.threshold_given { symbol.threshold } else { 0.0 };
+        let enough = if symbol.threshold_given {
+            symbol.threshold
+        } else {
+            0.0
+        };
         let mut level = symbol.observe(f32::INFINITY);
         let total = CLIPPED * level * symbol.len as f32 * symbol.share.sqrt();
         self.places.clear();
@@ -134,7 +179,14 @@ mod tests {
         let roots: Vec<C64> = roots(x.len()).into_iter().map(widen).collect();
         let waveform = |c: &[C64]| -> Vec<C64> {
             (0..x.len())
-                .map(|n| widen(x[n]) + tones.iter().zip(c).map(|(k, c)| c * roots[k * n % x.len()]).sum::<C64>())
+                .map(|n| {
+                    widen(x[n])
+                        + tones
+                            .iter()
+                            .zip(c)
+                            .map(|(k, c)| c * roots[k * n % x.len()])
+                            .sum::<C64>()
+                })
                 .collect()
         };
         let (mut c, mut lowest) = (vec![C64::ZERO; tones.len()], f64::INFINITY);
@@ -145,7 +197,10 @@ mod tests {
             let weights: Vec<f64> = y.iter().map(|y| (y.norm() / peak).powf(order)).collect();
             let step = 1.0 / order / tones.len() as f64 / weights.iter().sum::<f64>() * 3.0;
             for (k, c) in tones.iter().zip(&mut c) {
-                *c -= (0..x.len()).map(|n| y[n] * weights[n] * roots[k * n % x.len()].conj()).sum::<C64>() * step;
+                *c -= (0..x.len())
+                    .map(|n| y[n] * weights[n] * roots[k * n % x.len()].conj())
+                    .sum::<C64>()
+                    * step;
                 *c *= (limit / c.norm()).min(1.0);
             }
         }
@@ -156,16 +211,24 @@ mod tests {
     fn an_independent_solver_finds_the_same_peak() {
         let layout: Layout = "fft=32,reserved=-13,-4,3,9,10".parse().unwrap();
         let tones = layout.carriers(Role::Reserved);
-        for (seed, (method, limit)) in [("tr-optimal", f64::INFINITY), ("tr-optimal:tone-limit-db=-6", 0.501_187)]
-            .repeat(3)
-            .into_iter()
-            .enumerate()
+        for (seed, (method, limit)) in [
+            ("tr-optimal", f64::INFINITY),
+            ("tr-optimal:tone-limit-db=-6", 0.501_187),
+        ]
+        .repeat(3)
+        .into_iter()
+        .enumerate()
         {
             let (mut carriers, mut grid) = (noise(seed as u64, 32), Grid::new(32, 4));
             tones.iter().for_each(|&k| carriers[k] = C32::ZERO);
             grid.carriers().copy_from_slice(&carriers);
             let expected = optimum(grid.waveform(), &tones, limit);
-            method.parse::<Method>().unwrap().plan(&layout).unwrap().reduce(&mut carriers, 27.0);
+            method
+                .parse::<Method>()
+                .unwrap()
+                .plan(&layout)
+                .unwrap()
+                .reduce(&mut carriers, 27.0);
             let distance_db = crate::units::db(f64::from(grid.peak(&carriers)) / expected);
             assert!(distance_db.abs() < 0.03, "{method}: {distance_db} dB");
         }

@@ -10,10 +10,12 @@ use crate::dsp::simd::at;
 use crate::theory::mean_scaling_factor;
 use crate::units::db;
 
-pub const CLIP: Entry =
-    entry("tr-clip", "Tone reservation by iterated clipping and filtering", &params("50"), |settings, layout| {
-        Reservation::plan(Scaling::One, settings, layout)
-    });
+pub const CLIP: Entry = entry(
+    "tr-clip",
+    "Tone reservation by iterated clipping and filtering",
+    &params("50"),
+    |settings, layout| Reservation::plan(Scaling::One, settings, layout),
+);
 
 pub const CONSTANT: Entry = entry(
     "tr-constant",
@@ -41,7 +43,10 @@ fn adaptive_factor(symbol: &Symbol) -> f32 {
     let (x, len) = (&symbol.waveform, symbol.len);
     let (mut along, mut energy) = (0.0, 0.0);
     for n in symbol.over.iter().map(|&n| n as usize) {
-        let (before, after) = (if n == 0 { len - 1 } else { n - 1 }, if n + 1 == len { 0 } else { n + 1 });
+        let (before, after) = (
+            if n == 0 { len - 1 } else { n - 1 },
+            if n + 1 == len { 0 } else { n + 1 },
+        );
         let power = at(x, n).norm_sqr();
         if power > at(x, before).norm_sqr() && power >= at(x, after).norm_sqr() {
             let change = at(&symbol.change_waveform, n);
@@ -55,7 +60,11 @@ fn adaptive_factor(symbol: &Symbol) -> f32 {
 impl Search for Scaling {
     fn search(&mut self, symbol: &mut Symbol, iterations: usize) {
         let clip = symbol.threshold;
-        for _ in 0..if *self == Self::Constant { 1 } else { iterations } {
+        for _ in 0..if *self == Self::Constant {
+            1
+        } else {
+            iterations
+        } {
             if symbol.observe(clip) <= clip {
                 return;
             }
@@ -63,10 +72,11 @@ impl Search for Scaling {
             symbol.synthesize_change();
             let factor = match self {
                 Self::One => 1.0,
-                Self::Constant => {
-                    mean_scaling_factor(2.0 * db(symbol.threshold_ratio.into()), symbol.share.into(), iterations as u32)
-                        as f32
-                }
+                Self::Constant => mean_scaling_factor(
+                    2.0 * db(symbol.threshold_ratio.into()),
+                    symbol.share.into(),
+                    iterations as u32,
+                ) as f32,
                 Self::Adaptive => adaptive_factor(symbol),
             };
             symbol.advance(factor);

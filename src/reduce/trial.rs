@@ -14,8 +14,10 @@ use crate::units::db;
 pub fn symbols(layout: &Layout, coding: Coding) -> impl Iterator<Item = Vec<C32>> + use<> {
     let (map, mut random) = (SymbolMap::new(layout, coding), Random::new(7));
     (0..).map(move |index| {
-        let (words, mut carriers): (Vec<u8>, _) =
-            (map.slots.iter().map(|_| random.bits() as u8).collect(), vec![C32::ZERO; map.fft]);
+        let (words, mut carriers): (Vec<u8>, _) = (
+            map.slots.iter().map(|_| random.bits() as u8).collect(),
+            vec![C32::ZERO; map.fft],
+        );
         map.map(&words, index, &mut carriers);
         carriers
     })
@@ -32,14 +34,19 @@ pub struct Trial {
 impl Trial {
     pub fn run(layout: &str, method: &str, count: usize) -> Self {
         let (layout, method): (Layout, Method) = (layout.parse().unwrap(), method.parse().unwrap());
-        let before: Vec<Vec<C32>> = symbols(&layout, method.coding(&layout).unwrap()).take(count).collect();
+        let before: Vec<Vec<C32>> = symbols(&layout, method.coding(&layout).unwrap())
+            .take(count)
+            .collect();
         let mut after = before.clone();
         let plan = || (method.plan(&layout).unwrap(), Grid::new(layout.fft, 8));
-        let peaks = after.par_iter_mut().with_min_len(count / 4).map_init(plan, |(planned, grid), symbol| {
-            let before = grid.peak(symbol);
-            planned.reduce(symbol, layout.symbol_power());
-            (before, grid.peak(symbol))
-        });
+        let peaks = after.par_iter_mut().with_min_len(count / 4).map_init(
+            plan,
+            |(planned, grid), symbol| {
+                let before = grid.peak(symbol);
+                planned.reduce(symbol, layout.symbol_power());
+                (before, grid.peak(symbol))
+            },
+        );
         let peaks = peaks.collect();
         Self {
             peaks,

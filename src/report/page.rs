@@ -19,25 +19,54 @@ pub struct Page {
 }
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 fn wrap(tag: &str, inside: impl IntoIterator<Item = String>) -> String {
-    inside.into_iter().map(|html| format!("<{tag}>{html}</{tag}>")).collect()
+    inside
+        .into_iter()
+        .map(|html| format!("<{tag}>{html}</{tag}>"))
+        .collect()
 }
 
 impl Page {
     /// The tables and remarks.
     pub fn text(&self) -> String {
-        let tables: Vec<String> = self.tables.iter().map(|rows| super::table::text(rows)).collect();
-        tables.join("\n") + &self.remarks.iter().map(|remark| format!("{remark}\n")).collect::<String>()
+        let tables: Vec<String> = self
+            .tables
+            .iter()
+            .map(|rows| super::table::text(rows))
+            .collect();
+        tables.join("\n")
+            + &self
+                .remarks
+                .iter()
+                .map(|remark| format!("{remark}\n"))
+                .collect::<String>()
     }
 
     pub fn html(&self) -> Result<String> {
         let row = |row: &Vec<String>| wrap("td", row.iter().map(|cell| escape(cell)));
-        let tables = wrap("div", self.tables.iter().map(|rows| wrap("table", [wrap("tr", rows.iter().map(row))])));
-        let warnings = self.warnings.iter().map(|warning| format!("<strong>Warning:</strong> {}", escape(warning)));
-        let remarks = wrap("p", self.remarks.iter().map(|remark| escape(remark)).chain(warnings));
+        let tables = wrap(
+            "div",
+            self.tables
+                .iter()
+                .map(|rows| wrap("table", [wrap("tr", rows.iter().map(row))])),
+        );
+        let warnings = self
+            .warnings
+            .iter()
+            .map(|warning| format!("<strong>Warning:</strong> {}", escape(warning)));
+        let remarks = wrap(
+            "p",
+            self.remarks
+                .iter()
+                .map(|remark| escape(remark))
+                .chain(warnings),
+        );
         let charts = self.charts.chunks(1).map(svg).collect::<Result<String>>()?;
         let (title, version) = (escape(&self.title), env!("CARGO_PKG_VERSION"));
         Ok(format!(

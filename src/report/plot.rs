@@ -41,23 +41,49 @@ pub struct Chart {
 
 impl Chart {
     pub fn new(title: &str, x_label: &str, y_label: &str, log_y: bool) -> Self {
-        Self { title: title.into(), x_label: x_label.into(), y_label: y_label.into(), log_y, series: Vec::new() }
+        Self {
+            title: title.into(),
+            x_label: x_label.into(),
+            y_label: y_label.into(),
+            log_y,
+            series: Vec::new(),
+        }
     }
 
-    pub fn line(&mut self, name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> &mut Series {
+    pub fn line(
+        &mut self,
+        name: &str,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> &mut Series {
         let y = |y: f64| if self.log_y { y.log10() } else { y };
         let points = points
             .into_iter()
             .map(|point| (point.0, y(point.1)))
             .filter(|point| point.0.is_finite() && point.1.is_finite())
             .collect();
-        self.series.push_mut(Series { name: name.into(), points, dashed: false })
+        self.series.push_mut(Series {
+            name: name.into(),
+            points,
+            dashed: false,
+        })
     }
 
     fn range(&self, part: fn(&(f64, f64)) -> f64) -> std::ops::Range<f64> {
-        let values = || self.series.iter().flat_map(|series| &series.points).map(part);
-        let (low, high) = (values().reduce(f64::min).unwrap_or(0.0), values().reduce(f64::max).unwrap_or(0.0));
-        if high - low > 1e-12 { low..high } else { low - 1.0..high + 1.0 }
+        let values = || {
+            self.series
+                .iter()
+                .flat_map(|series| &series.points)
+                .map(part)
+        };
+        let (low, high) = (
+            values().reduce(f64::min).unwrap_or(0.0),
+            values().reduce(f64::max).unwrap_or(0.0),
+        );
+        if high - low > 1e-12 {
+            low..high
+        } else {
+            low - 1.0..high + 1.0
+        }
     }
 
     fn draw<B: DrawingBackend>(
@@ -82,9 +108,18 @@ impl Chart {
         let decades = (y.end - y.start) as usize + 1;
         let mut chart = builder.build_cartesian_2d(x, y)?;
         let number = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
-        let decade = |value: &f64| if value.fract() == 0.0 { format!("1e{}", value + 0.0) } else { String::new() };
+        let decade = |value: &f64| {
+            if value.fract() == 0.0 {
+                format!("1e{}", value + 0.0)
+            } else {
+                String::new()
+            }
+        };
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(&self.x_label).y_desc(&self.y_label).label_style((FONT, 16)).axis_desc_style((FONT, 17));
+        mesh.x_desc(&self.x_label)
+            .y_desc(&self.y_label)
+            .label_style((FONT, 16))
+            .axis_desc_style((FONT, 17));
         mesh.max_light_lines(0)
             .bold_line_style(RGBColor(225, 225, 225))
             .x_label_formatter(&number)
@@ -94,18 +129,28 @@ impl Chart {
         }
         mesh.draw()?;
         for (i, series) in self.series.iter().enumerate() {
-            let (style, points) = (COLOURS[i % COLOURS.len()].stroke_width(2), series.points.iter().copied());
+            let (style, points) = (
+                COLOURS[i % COLOURS.len()].stroke_width(2),
+                series.points.iter().copied(),
+            );
             let (x, y) = (76 + (i as i32 % 2) * 400, 10 + (i as i32 / 2) * 20);
             if series.dashed || i >= COLOURS.len() {
                 chart.draw_series(DashedLineSeries::new(points, 6, 5, style))?;
                 [0, 15].into_iter().try_for_each(|start| {
-                    legend.draw(&PathElement::new([(x + start, y), (x + start + 9, y)], style))
+                    legend.draw(&PathElement::new(
+                        [(x + start, y), (x + start + 9, y)],
+                        style,
+                    ))
                 })?;
             } else {
                 chart.draw_series(LineSeries::new(points, style))?;
                 legend.draw(&PathElement::new([(x, y), (x + 24, y)], style))?;
             }
-            legend.draw(&Text::new(series.name.as_str(), (x + 30, y - 7), (FONT, 16)))?;
+            legend.draw(&Text::new(
+                series.name.as_str(),
+                (x + 30, y - 7),
+                (FONT, 16),
+            ))?;
         }
         Ok(())
     }
@@ -114,26 +159,41 @@ impl Chart {
 fn draw_all<B: DrawingBackend>(backend: B, charts: &[Chart]) -> Result<()> {
     static FONT_LOADED: Once = Once::new();
     FONT_LOADED.call_once(|| {
-        drop(plotters::style::register_font(FONT, FontStyle::Normal, epaint_default_fonts::UBUNTU_LIGHT))
+        drop(plotters::style::register_font(
+            FONT,
+            FontStyle::Normal,
+            epaint_default_fonts::UBUNTU_LIGHT,
+        ))
     });
     let root = backend.into_drawing_area();
     let drawn = root.fill(&WHITE).and_then(|()| {
-        root.split_evenly((charts.len(), 1)).iter().zip(charts).try_for_each(|(area, chart)| chart.draw(area))
+        root.split_evenly((charts.len(), 1))
+            .iter()
+            .zip(charts)
+            .try_for_each(|(area, chart)| chart.draw(area))
     });
-    drawn.and_then(|()| root.present()).map_err(|error| failed!("drawing the plot: {error}"))
+    drawn
+        .and_then(|()| root.present())
+        .map_err(|error| failed!("drawing the plot: {error}"))
 }
 
 /// The charts, one under another.
 pub fn svg(charts: &[Chart]) -> Result<String> {
     let mut text = String::new();
-    draw_all(SVGBackend::with_string(&mut text, (SIZE.0, SIZE.1 * charts.len() as u32)), charts)?;
+    draw_all(
+        SVGBackend::with_string(&mut text, (SIZE.0, SIZE.1 * charts.len() as u32)),
+        charts,
+    )?;
     Ok(text)
 }
 
 fn png(charts: &[Chart]) -> Result<Vec<u8>> {
     let (width, height) = (SIZE.0, SIZE.1 * charts.len() as u32);
     let (mut pixels, mut bytes) = (vec![0; (width * height * 3) as usize], Vec::new());
-    draw_all(BitMapBackend::with_buffer(&mut pixels, (width, height)), charts)?;
+    draw_all(
+        BitMapBackend::with_buffer(&mut pixels, (width, height)),
+        charts,
+    )?;
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
     encoder.set_color(png::ColorType::Rgb);
     encoder
@@ -147,9 +207,16 @@ pub type Render = fn(&[Chart]) -> Result<Vec<u8>>;
 
 /// What draws the kind of picture that `path` names.
 pub fn renderer(path: &Path) -> Result<Render> {
-    match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+    match path
+        .extension()
+        .map(|extension| extension.to_string_lossy().to_lowercase())
+        .as_deref()
+    {
         Some("png") => Ok(png),
         Some("svg") => Ok(|charts| svg(charts).map(String::into_bytes)),
-        _ => Err(usage!("{}: a plot's name ends in .png or .svg", path.display())),
+        _ => Err(usage!(
+            "{}: a plot's name ends in .png or .svg",
+            path.display()
+        )),
     }
 }

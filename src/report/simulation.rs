@@ -5,7 +5,14 @@ use super::plot::Chart;
 use crate::simulate::{FEWEST, Results, Row};
 
 fn gains(results: &Results) -> Vec<Vec<String>> {
-    let mut head = vec!["method", "gain dB", "PAPR dB", "added dB", "rate lost", "µs/symbol"];
+    let mut head = vec![
+        "method",
+        "gain dB",
+        "PAPR dB",
+        "added dB",
+        "rate lost",
+        "µs/symbol",
+    ];
     head.extend(
         results
             .amplifier
@@ -31,25 +38,47 @@ fn gains(results: &Results) -> Vec<Vec<String>> {
         );
         cells
     };
-    std::iter::once(head.into_iter().map(Into::into).collect()).chain(results.methods.iter().map(row)).collect()
+    std::iter::once(head.into_iter().map(Into::into).collect())
+        .chain(results.methods.iter().map(row))
+        .collect()
 }
 
 fn bit_errors(results: &Results) -> Option<Vec<Vec<String>>> {
-    let points = &results.methods.first().filter(|row| !row.ber.is_empty())?.ber;
-    let head = std::iter::once("BER at Eb/N0".into()).chain(points.iter().map(|point| format!("{} dB", point.ebn0_db)));
+    let points = &results
+        .methods
+        .first()
+        .filter(|row| !row.ber.is_empty())?
+        .ber;
+    let head = std::iter::once("BER at Eb/N0".into())
+        .chain(points.iter().map(|point| format!("{} dB", point.ebn0_db)));
     let row = |row: &Row| {
-        let rates = row.ber.iter().map(|point| point.ber.map_or("-".into(), |ber| format!("{ber:.1e}")));
+        let rates = row
+            .ber
+            .iter()
+            .map(|point| point.ber.map_or("-".into(), |ber| format!("{ber:.1e}")));
         std::iter::once(row.method.clone()).chain(rates).collect()
     };
-    Some(std::iter::once(head.collect()).chain(results.methods.iter().map(row)).collect())
+    Some(
+        std::iter::once(head.collect())
+            .chain(results.methods.iter().map(row))
+            .collect(),
+    )
 }
 
 pub fn charts(results: &Results) -> Vec<Chart> {
-    let mut ccdf =
-        Chart::new("CCDF per symbol", "Peak over the mean power before reduction (dB)", "Share of symbols above", true);
+    let mut ccdf = Chart::new(
+        "CCDF per symbol",
+        "Peak over the mean power before reduction (dB)",
+        "Share of symbols above",
+        true,
+    );
     let mut ber = Chart::new("Bit error rate", "Eb/N0 (dB)", "BER", true);
-    let mut spectrum =
-        Chart::new("Spectrum after the amplifier", "Frequency (bandwidths from the centre)", "Density (dB)", false);
+    let mut spectrum = Chart::new(
+        "Spectrum after the amplifier",
+        "Frequency (bandwidths from the centre)",
+        "Density (dB)",
+        false,
+    );
     let start = results
         .methods
         .iter()
@@ -57,9 +86,25 @@ pub fn charts(results: &Results) -> Vec<Chart> {
         .map(|point| point.0)
         .fold(f64::MAX, f64::min);
     for row in &results.methods {
-        ccdf.line(&row.method, row.ccdf.iter().copied().filter(|point| point.0 >= start || start == f64::MAX));
-        ber.line(&row.method, row.ber.iter().filter_map(|point| Some((point.ebn0_db, point.ber?))));
-        spectrum.line(&row.method, row.spectrum.iter().map(|point| (point.0, point.1.max(-90.0))));
+        ccdf.line(
+            &row.method,
+            row.ccdf
+                .iter()
+                .copied()
+                .filter(|point| point.0 >= start || start == f64::MAX),
+        );
+        ber.line(
+            &row.method,
+            row.ber
+                .iter()
+                .filter_map(|point| Some((point.ebn0_db, point.ber?))),
+        );
+        spectrum.line(
+            &row.method,
+            row.spectrum
+                .iter()
+                .map(|point| (point.0, point.1.max(-90.0))),
+        );
     }
     [ccdf, ber, spectrum]
         .into_iter()
@@ -68,14 +113,29 @@ pub fn charts(results: &Results) -> Vec<Chart> {
 }
 
 pub fn page(results: &Results) -> Page {
-    let Results { layout, symbols, seed, probability, .. } = results;
+    let Results {
+        layout,
+        symbols,
+        seed,
+        probability,
+        ..
+    } = results;
     let mut remarks = vec![format!(
         "Gain (95% interval) and PAPR are at {probability:e} per symbol, from {symbols} symbols of {layout} with seed {seed}."
     )];
-    if results.methods.iter().flat_map(|row| &row.ber).any(|point| point.ber.is_none()) {
-        remarks.push(format!("A dash stands for fewer than {FEWEST} bit errors, too few to give a rate."));
+    if results
+        .methods
+        .iter()
+        .flat_map(|row| &row.ber)
+        .any(|point| point.ber.is_none())
+    {
+        remarks.push(format!(
+            "A dash stands for fewer than {FEWEST} bit errors, too few to give a rate."
+        ));
     }
-    let tables = std::iter::once(gains(results)).chain(bit_errors(results)).collect();
+    let tables = std::iter::once(gains(results))
+        .chain(bit_errors(results))
+        .collect();
     Page {
         title: format!("Methods compared on {layout}"),
         tables,
@@ -89,10 +149,18 @@ pub fn page(results: &Results) -> Page {
 pub fn csv(results: &Results) -> String {
     let mut text = "method,receiver,symbols,probability,gain_db,gain_low_db,gain_high_db,added_power_db,papr_db,rate_lost_percent,microseconds_per_symbol,output_backoff_db,out_of_band_db,shoulder_db".to_owned();
     text.extend(
-        results.methods.iter().take(1).flat_map(|row| &row.ber).map(|point| format!(",ber_at_{}_db", point.ebn0_db)),
+        results
+            .methods
+            .iter()
+            .take(1)
+            .flat_map(|row| &row.ber)
+            .map(|point| format!(",ber_at_{}_db", point.ebn0_db)),
     );
     for row in &results.methods {
-        text += &format!("\n\"{}\",{},{},{}", row.method, row.receiver, results.symbols, results.probability);
+        text += &format!(
+            "\n\"{}\",{},{},{}",
+            row.method, row.receiver, results.symbols, results.probability
+        );
         let figures = [
             row.gain_db,
             row.gain_low_db,
@@ -102,9 +170,19 @@ pub fn csv(results: &Results) -> String {
             row.rate_lost_percent,
             row.microseconds_per_symbol,
         ];
-        let figures = figures.map(Some).into_iter().chain([row.output_backoff_db, row.out_of_band_db, row.shoulder_db]);
-        text.extend(figures.map(|figure| figure.map_or(",".into(), |figure| format!(",{figure:.4}"))));
-        text.extend(row.ber.iter().map(|point| point.ber.map_or(",".into(), |ber| format!(",{ber:.4e}"))));
+        let figures = figures.map(Some).into_iter().chain([
+            row.output_backoff_db,
+            row.out_of_band_db,
+            row.shoulder_db,
+        ]);
+        text.extend(
+            figures.map(|figure| figure.map_or(",".into(), |figure| format!(",{figure:.4}"))),
+        );
+        text.extend(
+            row.ber
+                .iter()
+                .map(|point| point.ber.map_or(",".into(), |ber| format!(",{ber:.4e}"))),
+        );
     }
     text + "\n"
 }

@@ -10,13 +10,18 @@ use crate::measure::benefit::{Question, judge};
 pub fn measure(outcome: &Outcome, question: &Question, amplifier: &str) -> Option<Value> {
     let excerpt = |name: &str| {
         outcome.monitor(name)?.inspect(|metering: &mut Metering| {
-            Some((metering.detail.as_ref()?.excerpt.clone(), metering.spectrum()?.1))
+            Some((
+                metering.detail.as_ref()?.excerpt.clone(),
+                metering.spectrum()?.1,
+            ))
         })?
     };
     let ((before, channel), (after, _)) = (excerpt("before")?, excerpt("after")?);
     let len = before.1.len().min(after.1.len());
-    let mut benefit =
-        json!(judge(question, &before.1[..len], &after.1[..len], channel).filter(|_| before.0 == after.0)?);
+    let mut benefit = json!(
+        judge(question, &before.1[..len], &after.1[..len], channel)
+            .filter(|_| before.0 == after.0)?
+    );
     benefit["amplifier"] = json!(amplifier);
     Some(benefit)
 }
@@ -42,6 +47,8 @@ pub fn sentence(benefit: &Value) -> Option<String> {
         (Some(_), None) => format!(
             "{limits} this gives no more power than plain back-off: the reduced signal breaks those limits by itself."
         ),
-        (None, _) => format!("{limits} there is no answer: the unreduced signal breaks those limits at any back-off."),
+        (None, _) => format!(
+            "{limits} there is no answer: the unreduced signal breaks those limits at any back-off."
+        ),
     })
 }

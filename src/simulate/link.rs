@@ -27,8 +27,10 @@ pub struct Link {
 
 impl Link {
     pub fn new(plan: &Plan, case: &Case, channel: &str) -> Result<Self> {
-        let (mut settings, channel) =
-            (case.layout.settings.clone(), Settings::parse(PARAMS, channel).about("--channel")?);
+        let (mut settings, channel) = (
+            case.layout.settings.clone(),
+            Settings::parse(PARAMS, channel).about("--channel")?,
+        );
         if channel.is_given("snr-db") || plan.ebn0_db.is_empty() {
             return Err(usage!("with --channel, the noise is set by --ebn0"));
         }
@@ -39,10 +41,19 @@ impl Link {
         }
         settings.set("framed", "true")?;
         let layout = Layout::new(&settings)?;
-        let channel =
-            Channel::new(&channel, Some(1.0 / (layout.fft * layout.oversample) as f64), None).about("--channel")?;
+        let channel = Channel::new(
+            &channel,
+            Some(1.0 / (layout.fft * layout.oversample) as f64),
+            None,
+        )
+        .about("--channel")?;
         let symbols = layout.frame.map_or(1, |frame| frame - layout.preamble) as u64;
-        Ok(Self { sender: Sender::new(&layout, case.method.coding(&layout)?)?, layout, channel, symbols })
+        Ok(Self {
+            sender: Sender::new(&layout, case.method.coding(&layout)?)?,
+            layout,
+            channel,
+            symbols,
+        })
     }
 
     pub fn frame_bits(&self) -> u64 {
@@ -59,7 +70,9 @@ impl Link {
         errors: &mut [u128],
     ) -> Result<()> {
         let (layout, mut random) = (&self.layout, Random::new(hash(plan.seed ^ 1, index)));
-        let payload: Vec<u8> = (0..self.sender.capacity).map(|_| random.bits() as u8).collect();
+        let payload: Vec<u8> = (0..self.sender.capacity)
+            .map(|_| random.bits() as u8)
+            .collect();
         let (mut carriers, mut sent) = (Vec::new(), Vec::new());
         // A fresh sender, so that the frame does not depend on which were sent before it.
         self.sender = Sender::new(layout, self.sender.header.coding)?;
@@ -71,22 +84,32 @@ impl Link {
             .for_each(|symbol| _ = method.reduce(symbol, layout.symbol_power()));
         let mut modulator = Modulator::new(layout);
         modulator.process(&carriers, &mut sent);
-        case.amplifier.iter().for_each(|model| model.apply(&mut sent));
+        case.amplifier
+            .iter()
+            .for_each(|model| model.apply(&mut sent));
         // Eb counts the data symbols without their prefixes, as it does with no channel.
         let data = &sent[layout.preamble * layout.symbol_samples()..];
-        let bit_energy =
-            energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64 / case.map.bits() as f64;
+        let bit_energy = energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64
+            / case.map.bits() as f64;
         modulator.flush(&mut sent);
         for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {
-            let (mut channel, mut heard, mut receiver) =
-                (self.channel.clone(), Vec::<C32>::new(), Receiver::new(layout)?);
+            let (mut channel, mut heard, mut receiver) = (
+                self.channel.clone(),
+                Vec::<C32>::new(),
+                Receiver::new(layout)?,
+            );
             (channel.noise_power, channel.random) = (bit_energy / power(*ebn0_db), random.clone());
             channel.process(&sent, &mut heard);
             channel.flush(&mut heard);
             heard.resize(heard.len() + 2 * layout.symbol_samples(), C32::ZERO);
             let mut wrong = self.frame_bits() / 2;
             receiver.process(&heard, |frame| {
-                wrong = frame.payload.iter().zip(&payload).map(|(a, b)| u64::from((a ^ b).count_ones())).sum();
+                wrong = frame
+                    .payload
+                    .iter()
+                    .zip(&payload)
+                    .map(|(a, b)| u64::from((a ^ b).count_ones()))
+                    .sum();
                 Ok(())
             })?;
             *errors += u128::from(wrong);

@@ -49,12 +49,16 @@ pub struct Part {
 
 impl Plan {
     fn cases(&self) -> Result<Vec<Case>> {
-        self.methods.iter().map(|method| Case::new(self, method)).collect()
+        self.methods
+            .iter()
+            .map(|method| Case::new(self, method))
+            .collect()
     }
 
     /// The probability to quote: the one `asked` for, or else 10⁻³ or as near as the symbols allow.
     pub fn probability(&self, asked: Option<f64>) -> Result<f64> {
-        let supported = |probability: &f64| (probability * self.symbols as f64).round() >= FEWEST as f64;
+        let supported =
+            |probability: &f64| (probability * self.symbols as f64).round() >= FEWEST as f64;
         match asked {
             Some(probability) if !(probability > 0.0 && probability < 1.0) => {
                 Err(usage!("--probability must lie between 0 and 1"))
@@ -76,19 +80,32 @@ impl Plan {
         let mut tallies = Vec::new();
         for case in self.cases()? {
             let mut bank = Bank::new(|| Worker::new(self, &case))?;
-            let chunks = (shard.0 as usize - 1..self.symbols.div_ceil(CHUNK) as usize).step_by(shard.1 as usize);
+            let chunks = (shard.0 as usize - 1..self.symbols.div_ceil(CHUNK) as usize)
+                .step_by(shard.1 as usize);
             bank.run(chunks, |worker, chunk| {
                 let symbols = chunk as u64 * CHUNK..self.symbols.min((chunk as u64 + 1) * CHUNK);
-                worker.failure = worker.failure.take().or_else(|| worker.run(symbols.clone()).err());
+                worker.failure = worker
+                    .failure
+                    .take()
+                    .or_else(|| worker.run(symbols.clone()).err());
                 progress(symbols.end - symbols.start);
             });
             let mut total = Tally::new(&case, self);
-            bank.workers()
-                .iter()
-                .try_for_each(|worker| worker.failure.clone().map_or_else(|| total.add(&worker.tally), Err))?;
+            bank.workers().iter().try_for_each(|worker| {
+                worker
+                    .failure
+                    .clone()
+                    .map_or_else(|| total.add(&worker.tally), Err)
+            })?;
             tallies.push(total);
         }
-        Ok(Part { format: FORMAT, version: env!("CARGO_PKG_VERSION").into(), plan: self.clone(), shard, tallies })
+        Ok(Part {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            plan: self.clone(),
+            shard,
+            tallies,
+        })
     }
 }
 
@@ -96,30 +113,50 @@ impl Part {
     /// The results of a whole run, from each of its shards once.
     pub fn merge(mut parts: Vec<Part>, probability: Option<f64>) -> Result<Results> {
         parts.sort_by_key(|part| part.shard);
-        let Some(first) = parts.first() else { return Err(usage!("there are no shards to merge")) };
+        let Some(first) = parts.first() else {
+            return Err(usage!("there are no shards to merge"));
+        };
         let (plan, count) = (&first.plan, first.shard.1);
-        if parts
-            .iter()
-            .any(|part| (part.format, &part.version, &part.plan, part.shard.1) != (FORMAT, &first.version, plan, count))
-        {
-            return Err(usage!("the shards are not of one run: their options or versions differ"));
+        if parts.iter().any(|part| {
+            (part.format, &part.version, &part.plan, part.shard.1)
+                != (FORMAT, &first.version, plan, count)
+        }) {
+            return Err(usage!(
+                "the shards are not of one run: their options or versions differ"
+            ));
         }
         if let Some(pair) = parts.windows(2).find(|pair| pair[0].shard == pair[1].shard) {
             return Err(usage!("shard {}/{count} is given twice", pair[0].shard.0));
         }
-        if let Some(missing) = (1..=count).find(|&i| parts.get(i as usize - 1).is_none_or(|part| part.shard.0 != i)) {
+        if let Some(missing) = (1..=count).find(|&i| {
+            parts
+                .get(i as usize - 1)
+                .is_none_or(|part| part.shard.0 != i)
+        }) {
             return Err(usage!("shard {missing}/{count} is missing"));
         }
         let probability = plan.probability(probability)?;
         let row = |(i, case): (usize, &Case)| {
             let mut total = Tally::new(case, plan);
-            parts.iter().filter_map(|part| part.tallies.get(i)).try_for_each(|tally| total.add(tally))?;
+            parts
+                .iter()
+                .filter_map(|part| part.tallies.get(i))
+                .try_for_each(|tally| total.add(tally))?;
             if total.symbols != plan.symbols {
-                return Err(usage!("the shards are damaged: they hold {} of {} symbols", total.symbols, plan.symbols));
+                return Err(usage!(
+                    "the shards are damaged: they hold {} of {} symbols",
+                    total.symbols,
+                    plan.symbols
+                ));
             }
             Ok(Row::new(case, plan, &total, probability))
         };
-        let methods = plan.cases()?.iter().enumerate().map(row).collect::<Result<_>>()?;
+        let methods = plan
+            .cases()?
+            .iter()
+            .enumerate()
+            .map(row)
+            .collect::<Result<_>>()?;
         Ok(Results {
             layout: plan.layout.clone(),
             symbols: plan.symbols,

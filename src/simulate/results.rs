@@ -61,15 +61,34 @@ fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
     let start = (spectrum.len() - width) / 2;
     centred.rotate_right((start + spectrum.len() - low) % spectrum.len());
     let mean = |bins: &[f64]| (bins.iter().sum::<f64>() / bins.len() as f64).max(1e-30);
-    let carrier = mean(&case.map.slots.iter().map(|slot| spectrum[slot.0]).collect::<Vec<_>>());
-    let (below, inside, above) = (&centred[..start], &centred[start..start + width], &centred[start + width..]);
+    let carrier = mean(
+        &case
+            .map
+            .slots
+            .iter()
+            .map(|slot| spectrum[slot.0])
+            .collect::<Vec<_>>(),
+    );
+    let (below, inside, above) = (
+        &centred[..start],
+        &centred[start..start + width],
+        &centred[start + width..],
+    );
     let edge = width.div_ceil(50);
     let shoulder = mean(&[&below[start - edge..], &above[..edge]].concat());
     let step = width.div_ceil(64);
     let point = |(i, bins): (usize, &[f64])| {
-        ((((i * step) as f64 + step as f64 / 2.0 - start as f64) / width as f64) - 0.5, db(mean(bins) / carrier))
+        (
+            (((i * step) as f64 + step as f64 / 2.0 - start as f64) / width as f64) - 0.5,
+            db(mean(bins) / carrier),
+        )
     };
-    let curve = centred.chunks(step).enumerate().map(point).filter(|point| point.0.abs() <= 2.0).collect();
+    let curve = centred
+        .chunks(step)
+        .enumerate()
+        .map(point)
+        .filter(|point| point.0.abs() <= 2.0)
+        .collect();
     (
         db((below.iter().chain(above).sum::<f64>() / inside.iter().sum::<f64>()).max(1e-30)),
         db(shoulder / carrier),
@@ -81,16 +100,21 @@ impl Row {
     pub fn new(case: &Case, plan: &Plan, tally: &Tally, probability: f64) -> Self {
         let (count, beyond) = (tally.symbols as f64, probability * tally.symbols as f64);
         let means = tally.power.map(|sum| float(sum) / count);
-        let peaks = tally.peaks.each_ref().map(|peaks| peaks.exceeded_by(beyond));
-        // The count beyond a quantile is binomial. The two quantiles are taken as independent, which errs wide.
-        let spread = 1.96 * (beyond * (1.0 - probability)).sqrt();
-        let margins = tally
+        let peaks = tally
             .peaks
             .each_ref()
-            .map(|peaks| db(peaks.exceeded_by(beyond - spread) / peaks.exceeded_by(beyond + spread)) / 2.0);
+            .map(|peaks| peaks.exceeded_by(beyond));
+        // The count beyond a quantile is binomial. The two quantiles are taken as independent, which errs wide.
+        let spread = 1.96 * (beyond * (1.0 - probability)).sqrt();
+        let margins = tally.peaks.each_ref().map(|peaks| {
+            db(peaks.exceeded_by(beyond - spread) / peaks.exceeded_by(beyond + spread)) / 2.0
+        });
         let exact = case.method.name() == "none";
-        let (gain_db, margin) =
-            if exact { (0.0, 0.0) } else { (db(peaks[0] / peaks[1]), margins[0].hypot(margins[1])) };
+        let (gain_db, margin) = if exact {
+            (0.0, 0.0)
+        } else {
+            (db(peaks[0] / peaks[1]), margins[0].hypot(margins[1]))
+        };
         let spectrum: Vec<f64> = tally.spectrum.iter().map(|&sum| float(sum)).collect();
         let leakage = case.amplifier.map(|_| leakage(case, &spectrum));
         let bits = tally.bits;
@@ -100,7 +124,12 @@ impl Row {
             bits,
             ber: (errors >= FEWEST.into()).then_some(errors as f64 / bits as f64),
         };
-        let mut ccdf = Ccdf { histogram: &tally.peaks[1], count, mean_power: means[0] }.curve();
+        let mut ccdf = Ccdf {
+            histogram: &tally.peaks[1],
+            count,
+            mean_power: means[0],
+        }
+        .curve();
         ccdf.retain(|point| point.1 * count >= FEWEST as f64);
         Self {
             method: case.method.to_string(),
@@ -115,10 +144,15 @@ impl Row {
             microseconds_per_symbol: tally.nanos as f64 / 1e3 / count,
             out_of_band_db: leakage.as_ref().map(|leakage| leakage.0),
             shoulder_db: leakage.as_ref().map(|leakage| leakage.1),
-            output_backoff_db: case
-                .amplifier
-                .map(|model| db(f64::from(model.saturation_power) * count / spectrum.iter().sum::<f64>())),
-            ber: plan.ebn0_db.iter().zip(&tally.bit_errors).map(ber).collect(),
+            output_backoff_db: case.amplifier.map(|model| {
+                db(f64::from(model.saturation_power) * count / spectrum.iter().sum::<f64>())
+            }),
+            ber: plan
+                .ebn0_db
+                .iter()
+                .zip(&tally.bit_errors)
+                .map(ber)
+                .collect(),
             ccdf,
             spectrum: leakage.map_or(Vec::new(), |leakage| leakage.2),
         }

@@ -35,7 +35,11 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(case: &Case, plan: &Plan) -> Self {
-        let bins = if case.amplifier.is_some() { case.layout.fft * super::worker::OVERSAMPLE } else { 0 };
+        let bins = if case.amplifier.is_some() {
+            case.layout.fft * super::worker::OVERSAMPLE
+        } else {
+            0
+        };
         Self {
             symbols: 0,
             nanos: 0,
@@ -48,16 +52,35 @@ impl Tally {
     }
 
     pub fn add(&mut self, other: &Self) -> Result<()> {
-        if (self.bit_errors.len(), self.spectrum.len()) != (other.bit_errors.len(), other.spectrum.len()) {
-            return Err(usage!("a shard is damaged: its sums do not fit its options"));
+        if (self.bit_errors.len(), self.spectrum.len())
+            != (other.bit_errors.len(), other.spectrum.len())
+        {
+            return Err(usage!(
+                "a shard is damaged: its sums do not fit its options"
+            ));
         }
-        (self.symbols, self.nanos) =
-            (self.symbols.saturating_add(other.symbols), self.nanos.saturating_add(other.nanos));
+        (self.symbols, self.nanos) = (
+            self.symbols.saturating_add(other.symbols),
+            self.nanos.saturating_add(other.nanos),
+        );
         self.bits = self.bits.saturating_add(other.bits);
-        self.peaks.iter_mut().zip(&other.peaks).for_each(|(own, other)| own.extend(other.bins()));
-        let own = self.power.iter_mut().chain(&mut self.bit_errors).chain(&mut self.spectrum);
-        own.zip(other.power.iter().chain(&other.bit_errors).chain(&other.spectrum))
-            .for_each(|(own, other)| *own = own.saturating_add(*other));
+        self.peaks
+            .iter_mut()
+            .zip(&other.peaks)
+            .for_each(|(own, other)| own.extend(other.bins()));
+        let own = self
+            .power
+            .iter_mut()
+            .chain(&mut self.bit_errors)
+            .chain(&mut self.spectrum);
+        own.zip(
+            other
+                .power
+                .iter()
+                .chain(&other.bit_errors)
+                .chain(&other.spectrum),
+        )
+        .for_each(|(own, other)| *own = own.saturating_add(*other));
         Ok(())
     }
 }

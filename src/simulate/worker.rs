@@ -41,7 +41,10 @@ pub struct Case {
 
 impl Case {
     pub fn new(plan: &Plan, method: &str) -> Result<Self> {
-        let (method, mut settings) = (method.parse::<Method>()?, Settings::parse(layout::PARAMS, &plan.layout)?);
+        let (method, mut settings) = (
+            method.parse::<Method>()?,
+            Settings::parse(layout::PARAMS, &plan.layout)?,
+        );
         if method.family() == Family::Tones {
             set_tones_aside(&mut settings)?;
         }
@@ -49,12 +52,20 @@ impl Case {
         let coding = method.coding(&layout)?;
         let model = |text: &String| match Settings::parse(amplifier::PARAMS, text)? {
             settings if settings.is_given("backoff-db") => Model::new(&settings, Some(1.0)),
-            _ => Err(usage!("say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`")),
+            _ => Err(usage!(
+                "say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`"
+            )),
         };
         let mut case = Self {
             map: SymbolMap::new(&layout, coding),
-            baseline: (coding.signs == Signs::FreeCross).then(|| SymbolMap::new(&layout, Coding::default())),
-            amplifier: plan.amplifier.as_ref().map(model).transpose().about("--amplifier")?,
+            baseline: (coding.signs == Signs::FreeCross)
+                .then(|| SymbolMap::new(&layout, Coding::default())),
+            amplifier: plan
+                .amplifier
+                .as_ref()
+                .map(model)
+                .transpose()
+                .about("--amplifier")?,
             method,
             layout,
             equalizer: C32::ONE,
@@ -63,13 +74,20 @@ impl Case {
         let mut worker = Worker::new(plan, &case)?;
         let used = case.layout.used();
         if case.layout.reserve_empty
-            && (used[0]..used[used.len() - 1]).all(|k| k == case.layout.dc() || used.binary_search(&k).is_ok())
+            && (used[0]..used[used.len() - 1])
+                .all(|k| k == case.layout.dc() || used.binary_search(&k).is_ok())
         {
-            return Err(usage!("these symbols have no empty carrier to reserve; give --reserved a list or a count"));
+            return Err(usage!(
+                "these symbols have no empty carrier to reserve; give --reserved a list or a count"
+            ));
         }
         if !plan.ebn0_db.is_empty() {
             let (gain, symbol_energy) = worker.calibrate();
-            case.equalizer = if plan.nominal_gain { C32::ONE } else { narrow(gain.inv()) };
+            case.equalizer = if plan.nominal_gain {
+                C32::ONE
+            } else {
+                narrow(gain.inv())
+            };
             case.bit_energy = symbol_energy / case.map.bits() as f64;
         }
         Ok(case)
@@ -77,9 +95,14 @@ impl Case {
 
     /// The share of the data rate that the method takes, reserved tones included if it uses them.
     pub fn rate_lost(&self) -> f64 {
-        let tones = if self.method.family() == Family::Tones { self.layout.count(Role::Reserved) } else { 0 };
+        let tones = if self.method.family() == Family::Tones {
+            self.layout.count(Role::Reserved)
+        } else {
+            0
+        };
         1.0 - self.map.bits() as f64
-            / ((self.layout.count(Role::Data) + tones) * self.layout.constellation.bits as usize) as f64
+            / ((self.layout.count(Role::Data) + tones) * self.layout.constellation.bits as usize)
+                as f64
     }
 }
 
@@ -113,7 +136,11 @@ impl<'a> Worker<'a> {
             carriers: vec![C32::ZERO; CHUNK as usize * fft],
             sent: vec![C32::ZERO; fft * OVERSAMPLE],
             spectrum: vec![0.0; tally.spectrum.len()],
-            link: plan.channel.as_ref().map(|channel| Link::new(plan, case, channel)).transpose()?,
+            link: plan
+                .channel
+                .as_ref()
+                .map(|channel| Link::new(plan, case, channel))
+                .transpose()?,
             tally,
             failure: None,
         })
@@ -121,11 +148,24 @@ impl<'a> Worker<'a> {
 
     /// Draws the symbols, tallies them as they are, and reduces them.
     fn reduce(&mut self, seed: u64, symbols: Range<u64>) {
-        let (Case { map, baseline, layout, .. }, count) = (self.case, (symbols.end - symbols.start) as usize);
+        let (
+            Case {
+                map,
+                baseline,
+                layout,
+                ..
+            },
+            count,
+        ) = (self.case, (symbols.end - symbols.start) as usize);
         let (fft, mean_power) = (layout.fft, layout.symbol_power());
-        for ((index, words), carriers) in symbols.zip(self.words.chunks_mut(fft)).zip(self.carriers.chunks_mut(fft)) {
+        for ((index, words), carriers) in symbols
+            .zip(self.words.chunks_mut(fft))
+            .zip(self.carriers.chunks_mut(fft))
+        {
             let mut random = Random::new(hash(seed, index));
-            words.chunks_mut(8).for_each(|words| words.copy_from_slice(&random.bits().to_le_bytes()[..words.len()]));
+            words.chunks_mut(8).for_each(|words| {
+                words.copy_from_slice(&random.bits().to_le_bytes()[..words.len()])
+            });
             carriers.fill(C32::ZERO);
             baseline.as_ref().unwrap_or(map).map(words, index, carriers);
             self.tally.peaks[0].add(self.grid.peak(carriers) / mean_power);
@@ -135,7 +175,10 @@ impl<'a> Worker<'a> {
             }
         }
         let started = ThreadTime::now();
-        self.carriers.chunks_mut(fft).take(count).for_each(|carriers| _ = self.method.reduce(carriers, mean_power));
+        self.carriers
+            .chunks_mut(fft)
+            .take(count)
+            .for_each(|carriers| _ = self.method.reduce(carriers, mean_power));
         self.tally.nanos += started.elapsed().as_nanos() as u64;
     }
 
@@ -144,11 +187,17 @@ impl<'a> Worker<'a> {
         let (fft, scale) = (self.case.layout.fft, self.case.layout.symbol_power().sqrt());
         let carriers = &self.carriers[i * fft..][..fft];
         if let Some(model) = &self.case.amplifier {
-            self.grid.carriers().iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x / scale);
+            self.grid
+                .carriers()
+                .iter_mut()
+                .zip(carriers)
+                .for_each(|(scaled, x)| *scaled = x / scale);
             let waveform = self.grid.waveform();
             model.apply(waveform);
             self.forward.run(waveform, &mut self.sent);
-            self.sent.iter_mut().for_each(|bin| *bin *= scale / waveform.len() as f32);
+            self.sent
+                .iter_mut()
+                .for_each(|bin| *bin *= scale / waveform.len() as f32);
         } else {
             self.sent[..fft].copy_from_slice(carriers);
         }
@@ -171,7 +220,10 @@ impl<'a> Worker<'a> {
                     .zip(&self.carriers[i * fft..][..fft])
                     .map(|(y, x)| widen(y * x.conj()))
                     .sum::<C64>();
-                (input, output) = (input + energy(&self.carriers[i * fft..][..fft]), output + energy(&self.sent));
+                (input, output) = (
+                    input + energy(&self.carriers[i * fft..][..fft]),
+                    output + energy(&self.sent),
+                );
             }
         }
         (along / input, output / count as f64)
@@ -191,25 +243,44 @@ impl<'a> Worker<'a> {
             let wrong = |((slot, sent), found): ((&(usize, u32), &u8), &u8)| {
                 (u32::from(sent ^ found) & ((1 << slot.1) - 1)).count_ones()
             };
-            *errors +=
-                u128::from(case.map.slots.iter().zip(&self.words[i * fft..]).zip(&found).map(wrong).sum::<u32>());
+            *errors += u128::from(
+                case.map
+                    .slots
+                    .iter()
+                    .zip(&self.words[i * fft..])
+                    .zip(&found)
+                    .map(wrong)
+                    .sum::<u32>(),
+            );
         }
     }
 
     /// Runs one chunk.
     pub fn run(&mut self, symbols: Range<u64>) -> Result<()> {
-        let (fft, mean_power) = (self.case.layout.fft, f64::from(self.case.layout.symbol_power()));
+        let (fft, mean_power) = (
+            self.case.layout.fft,
+            f64::from(self.case.layout.symbol_power()),
+        );
         self.reduce(self.plan.seed, symbols.clone());
         for (i, index) in symbols.enumerate() {
             let peak = self.send(i);
             self.tally.symbols += 1;
             self.tally.peaks[1].add(peak);
             self.tally.power[1] += fixed(energy(&self.carriers[i * fft..][..fft]) / mean_power);
-            self.spectrum.iter_mut().zip(&self.sent).for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
+            self.spectrum
+                .iter_mut()
+                .zip(&self.sent)
+                .for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
             match &mut self.link {
                 // Each frame stands for as many of the run's symbols as it holds.
                 Some(link) if index.is_multiple_of(link.symbols) => {
-                    link.run(self.plan, self.case, &mut *self.method, index, &mut self.tally.bit_errors)?;
+                    link.run(
+                        self.plan,
+                        self.case,
+                        &mut *self.method,
+                        index,
+                        &mut self.tally.bit_errors,
+                    )?;
                     self.tally.bits += link.frame_bits();
                 }
                 None if !self.plan.ebn0_db.is_empty() => {

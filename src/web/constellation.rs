@@ -23,15 +23,21 @@ fn symbols(stream: &Shared, capture: &Capture) -> Option<Vec<C32>> {
     let len = if stream.port == Port::Carriers {
         layout.fft
     } else {
-        stream.symbol_samples.filter(|&len| len == layout.symbol_samples())?
+        stream
+            .symbol_samples
+            .filter(|&len| len == layout.symbol_samples())?
     };
-    let whole =
-        capture.items.get((capture.start.next_multiple_of(len as u64) - capture.start) as usize..)?.chunks_exact(len);
+    let whole = capture
+        .items
+        .get((capture.start.next_multiple_of(len as u64) - capture.start) as usize..)?
+        .chunks_exact(len);
     let first = capture.start.div_ceil(len as u64);
     let mut modem = (stream.port == Port::Samples).then(|| Modem::new(layout));
     let carriers = |(symbol, _): (&[C32], u64)| {
         let mut carriers = symbol[..layout.fft].to_vec();
-        modem.iter_mut().for_each(|modem| modem.demodulate(&symbol[len - modem.body()..], &mut carriers));
+        modem
+            .iter_mut()
+            .for_each(|modem| modem.demodulate(&symbol[len - modem.body()..], &mut carriers));
         carriers
     };
     Some(
@@ -47,27 +53,56 @@ fn symbols(stream: &Shared, capture: &Capture) -> Option<Vec<C32>> {
 /// `unreduced` is the same stretch before reduction, which shows where a layout's `empty` tones are.
 pub fn points(stream: &Shared, capture: &Capture, unreduced: Option<&Capture>) -> Option<Value> {
     let (layout, carriers) = (stream.layout.as_ref()?, symbols(stream, capture)?);
-    let unreduced = unreduced.filter(|_| layout.reserve_empty).and_then(|capture| symbols(stream, capture));
-    let mean = energy(&carriers) as f32 / (carriers.len() / layout.fft) as f32 / layout.symbol_power();
+    let unreduced = unreduced
+        .filter(|_| layout.reserve_empty)
+        .and_then(|capture| symbols(stream, capture));
+    let mean =
+        energy(&carriers) as f32 / (carriers.len() / layout.fft) as f32 / layout.symbol_power();
     // Samples come at any level. Their carriers are shown at the scale that is nearest the constellation's grid.
     let qam = layout.constellation;
     let misfit = |scale: &f32| -> f32 {
-        let data = carriers.iter().zip(layout.roles.iter().cycle()).filter(|point| *point.1 == Role::Data).take(256);
-        data.map(|(x, _)| qam.fold(x * scale)).map(|x| (x - qam.point(qam.word(x))).norm_sqr()).sum()
+        let data = carriers
+            .iter()
+            .zip(layout.roles.iter().cycle())
+            .filter(|point| *point.1 == Role::Data)
+            .take(256);
+        data.map(|(x, _)| qam.fold(x * scale))
+            .map(|x| (x - qam.point(qam.word(x))).norm_sqr())
+            .sum()
     };
     let scales = (0..60).map(|step| (0.88 + 0.005 * step as f32) / mean.sqrt());
-    let scale =
-        if stream.port == Port::Carriers { 1.0 } else { scales.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))? };
-    let was_empty = |i: usize| {
-        unreduced.as_ref().and_then(|before| before.get(i)).is_some_and(|before| before.norm_sqr() < 1e-3 * mean)
+    let scale = if stream.port == Port::Carriers {
+        1.0
+    } else {
+        scales.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))?
     };
-    Some(sorted(layout, stream.folds, carriers.iter().map(|x| x * scale), was_empty))
+    let was_empty = |i: usize| {
+        unreduced
+            .as_ref()
+            .and_then(|before| before.get(i))
+            .is_some_and(|before| before.norm_sqr() < 1e-3 * mean)
+    };
+    Some(sorted(
+        layout,
+        stream.folds,
+        carriers.iter().map(|x| x * scale),
+        was_empty,
+    ))
 }
 
 /// The points of the last frame that a receiver equalized.
 pub fn received(receiver: &Receiver) -> Option<Value> {
-    let carriers = receiver.carriers.iter().copied().take(CARRIERS.max(receiver.layout.fft));
-    Some(sorted(&receiver.layout, receiver.header?.coding.fold, carriers, |_| false))
+    let carriers = receiver
+        .carriers
+        .iter()
+        .copied()
+        .take(CARRIERS.max(receiver.layout.fft));
+    Some(sorted(
+        &receiver.layout,
+        receiver.header?.coding.fold,
+        carriers,
+        |_| false,
+    ))
 }
 
 fn sorted(
@@ -77,8 +112,10 @@ fn sorted(
     was_empty: impl Fn(usize) -> bool,
 ) -> Value {
     let mut kinds: [Vec<[f64; 2]>; 4] = Default::default();
-    for (i, (x, role)) in
-        carriers.zip(layout.roles.iter().cycle()).enumerate().filter(|point| point.1.0.norm_sqr() > 1e-5)
+    for (i, (x, role)) in carriers
+        .zip(layout.roles.iter().cycle())
+        .enumerate()
+        .filter(|point| point.1.0.norm_sqr() > 1e-5)
     {
         let kind = match role {
             _ if was_empty(i) => 3,
@@ -89,7 +126,12 @@ fn sorted(
         };
         kinds[kind].push([short(x.re.into()), short(x.im.into())]);
     }
-    let [data, extended, pilots, reserved] =
-        kinds.map(|points| points.iter().step_by(points.len().div_ceil(SHOWN).max(1)).copied().collect::<Vec<_>>());
+    let [data, extended, pilots, reserved] = kinds.map(|points| {
+        points
+            .iter()
+            .step_by(points.len().div_ceil(SHOWN).max(1))
+            .copied()
+            .collect::<Vec<_>>()
+    });
     json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved })
 }

@@ -22,7 +22,10 @@ pub struct Limited(TcpListener, Arc<Semaphore>);
 impl Limited {
     pub fn new(listener: std::net::TcpListener) -> io::Result<Self> {
         listener.set_nonblocking(true)?;
-        Ok(Self(TcpListener::from_std(listener)?, Arc::new(Semaphore::new(MOST_CONNECTIONS))))
+        Ok(Self(
+            TcpListener::from_std(listener)?,
+            Arc::new(Semaphore::new(MOST_CONNECTIONS)),
+        ))
     }
 }
 
@@ -34,7 +37,14 @@ impl Listener for Limited {
         loop {
             let (stream, peer) = Listener::accept(&mut self.0).await;
             if let Ok(place) = self.1.clone().try_acquire_owned() {
-                return (Connection { stream, deadline: Box::pin(sleep(IDLE)), _place: place }, peer);
+                return (
+                    Connection {
+                        stream,
+                        deadline: Box::pin(sleep(IDLE)),
+                        _place: place,
+                    },
+                    peer,
+                );
             }
         }
     }
@@ -51,9 +61,16 @@ pub struct Connection {
 }
 
 impl Connection {
-    fn unless_late<T>(&mut self, context: &mut Context<'_>, polled: Poll<io::Result<T>>) -> Poll<io::Result<T>> {
+    fn unless_late<T>(
+        &mut self,
+        context: &mut Context<'_>,
+        polled: Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
         if polled.is_pending() {
-            self.deadline.as_mut().poll(context).map(|()| Err(io::ErrorKind::TimedOut.into()))
+            self.deadline
+                .as_mut()
+                .poll(context)
+                .map(|()| Err(io::ErrorKind::TimedOut.into()))
         } else {
             polled
         }
@@ -72,7 +89,11 @@ impl AsyncRead for Connection {
 }
 
 impl AsyncWrite for Connection {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         let polled = Pin::new(&mut self.stream).poll_write(context, bytes);
         if polled.is_ready() {
             self.deadline.as_mut().reset(Instant::now() + IDLE);

@@ -76,10 +76,13 @@ impl Ui {
     }
 
     fn place(&mut self, name: &str) -> usize {
-        self.blocks.iter().position(|block| block.0 == name).unwrap_or_else(|| {
-            self.blocks.push((name.into(), None));
-            self.blocks.len() - 1
-        })
+        self.blocks
+            .iter()
+            .position(|block| block.0 == name)
+            .unwrap_or_else(|| {
+                self.blocks.push((name.into(), None));
+                self.blocks.len() - 1
+            })
     }
 
     /// Names one of our blocks.
@@ -92,7 +95,8 @@ impl Ui {
     /// Says that each of these blocks feeds the next. A name with no monitor is drawn as a plain box.
     pub fn chain<'a>(mut self, names: impl IntoIterator<Item = &'a str>) -> Self {
         let blocks: Vec<usize> = names.into_iter().map(|name| self.place(name)).collect();
-        self.edges.extend(blocks.windows(2).map(|pair| (pair[0], pair[1])));
+        self.edges
+            .extend(blocks.windows(2).map(|pair| (pair[0], pair[1])));
         self
     }
 
@@ -108,7 +112,14 @@ impl Ui {
         self.serve_on(Bound::new(address)?)
     }
 
-    pub(crate) fn serve_on(mut self, Bound { listener, local, host }: Bound) -> Result<UiServer> {
+    pub(crate) fn serve_on(
+        mut self,
+        Bound {
+            listener,
+            local,
+            host,
+        }: Bound,
+    ) -> Result<UiServer> {
         self.token.iter().try_for_each(|token| check_token(token))?;
         if self.token.is_none() && !local.ip().is_loopback() {
             let mut bytes = [0; 16];
@@ -120,20 +131,37 @@ impl Ui {
         } else {
             local
         };
-        let url =
-            format!("http://{shown}/{}", self.token.as_ref().map_or(String::new(), |token| format!("?token={token}")));
-        let guard = guard::Guard { bound: local.ip(), host, token: self.token.clone() };
-        let site = Arc::new(Site { ui: self, changes: AtomicU64::new(0), state: watch::Sender::new("{}".into()) });
+        let url = format!(
+            "http://{shown}/{}",
+            self.token
+                .as_ref()
+                .map_or(String::new(), |token| format!("?token={token}"))
+        );
+        let guard = guard::Guard {
+            bound: local.ip(),
+            host,
+            token: self.token.clone(),
+        };
+        let site = Arc::new(Site {
+            ui: self,
+            changes: AtomicU64::new(0),
+            state: watch::Sender::new("{}".into()),
+        });
         let mut observer = state::Observer::new(site.clone());
         observer.publish(false);
-        let (router, (quit, quitting), (end, ending)) =
-            (routes::router(site, guard), oneshot::channel::<()>(), channel::<()>());
+        let (router, (quit, quitting), (end, ending)) = (
+            routes::router(site, guard),
+            oneshot::channel::<()>(),
+            channel::<()>(),
+        );
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .max_blocking_threads(2)
             .build()
             .about("starting the UI")?;
-        let listener = runtime.block_on(async { listener::Limited::new(listener) }).about("starting the UI")?;
+        let listener = runtime
+            .block_on(async { listener::Limited::new(listener) })
+            .about("starting the UI")?;
         let serving = std::thread::spawn(move || {
             runtime.spawn(axum::serve(listener, router).into_future());
             drop(runtime.block_on(quitting));
@@ -147,13 +175,26 @@ impl Ui {
             }
             drop(quit);
         });
-        Ok(UiServer { url, end: Some(end), threads: vec![observing, serving] })
+        Ok(UiServer {
+            url,
+            end: Some(end),
+            threads: vec![observing, serving],
+        })
     }
 }
 
 pub fn check_token(token: &str) -> Result<()> {
-    let sound = token.len() >= SHORTEST_TOKEN && token.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-    if sound { Ok(()) } else { Err(usage!("the UI's token is at least {SHORTEST_TOKEN} letters, digits, - or _")) }
+    let sound = token.len() >= SHORTEST_TOKEN
+        && token
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    if sound {
+        Ok(())
+    } else {
+        Err(usage!(
+            "the UI's token is at least {SHORTEST_TOKEN} letters, digits, - or _"
+        ))
+    }
 }
 
 /// An address that is ours, so that a run need not start to find that it is taken.
@@ -168,12 +209,21 @@ impl Bound {
     pub fn new(address: &str) -> Result<Self> {
         let (host, port) = address.rsplit_once(':').unwrap_or(("", address));
         let host = if host.is_empty() { "127.0.0.1" } else { host };
-        let found = format!("{host}:{port}").to_socket_addrs().ok().and_then(|mut found| found.next());
-        let wanted = found.ok_or_else(|| usage!("`{address}` is no address for the UI; give a port, or HOST:PORT"))?;
+        let found = format!("{host}:{port}")
+            .to_socket_addrs()
+            .ok()
+            .and_then(|mut found| found.next());
+        let wanted = found.ok_or_else(|| {
+            usage!("`{address}` is no address for the UI; give a port, or HOST:PORT")
+        })?;
         let listener = TcpListener::bind(wanted).map_err(|error| {
             failed!("the UI cannot listen on {wanted} ({error}); choose another port, or 0 for any")
         })?;
-        Ok(Self { local: listener.local_addr().about("starting the UI")?, listener, host: host.to_lowercase() })
+        Ok(Self {
+            local: listener.local_addr().about("starting the UI")?,
+            listener,
+            host: host.to_lowercase(),
+        })
     }
 }
 
@@ -195,6 +245,8 @@ impl UiServer {
 impl Drop for UiServer {
     fn drop(&mut self) {
         self.end = None;
-        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+        self.threads
+            .drain(..)
+            .for_each(|thread| drop(thread.join()));
     }
 }

@@ -20,20 +20,54 @@ const MOST_WATCHERS: usize = 16;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const FILES: [(&str, &str, &str); 8] = [
-    ("/", "text/html; charset=utf-8", include_str!("../../assets/ui/index.html")),
-    ("/assets/style.css", "text/css; charset=utf-8", include_str!("../../assets/ui/style.css")),
-    ("/assets/app.js", SCRIPT, include_str!("../../assets/ui/app.js")),
-    ("/assets/controls.js", SCRIPT, include_str!("../../assets/ui/controls.js")),
-    ("/assets/dom.js", SCRIPT, include_str!("../../assets/ui/dom.js")),
-    ("/assets/graph.js", SCRIPT, include_str!("../../assets/ui/graph.js")),
-    ("/assets/instruments.js", SCRIPT, include_str!("../../assets/ui/instruments.js")),
-    ("/assets/plot.js", SCRIPT, include_str!("../../assets/ui/plot.js")),
+    (
+        "/",
+        "text/html; charset=utf-8",
+        include_str!("../../assets/ui/index.html"),
+    ),
+    (
+        "/assets/style.css",
+        "text/css; charset=utf-8",
+        include_str!("../../assets/ui/style.css"),
+    ),
+    (
+        "/assets/app.js",
+        SCRIPT,
+        include_str!("../../assets/ui/app.js"),
+    ),
+    (
+        "/assets/controls.js",
+        SCRIPT,
+        include_str!("../../assets/ui/controls.js"),
+    ),
+    (
+        "/assets/dom.js",
+        SCRIPT,
+        include_str!("../../assets/ui/dom.js"),
+    ),
+    (
+        "/assets/graph.js",
+        SCRIPT,
+        include_str!("../../assets/ui/graph.js"),
+    ),
+    (
+        "/assets/instruments.js",
+        SCRIPT,
+        include_str!("../../assets/ui/instruments.js"),
+    ),
+    (
+        "/assets/plot.js",
+        SCRIPT,
+        include_str!("../../assets/ui/plot.js"),
+    ),
 ];
 
 pub fn router(site: Arc<Site>, guard: Guard) -> Router {
-    let files = FILES.into_iter().fold(Router::new(), |router, (path, kind, body)| {
-        router.route(path, get(([(header::CONTENT_TYPE, kind)], body)))
-    });
+    let files = FILES
+        .into_iter()
+        .fold(Router::new(), |router, (path, kind, body)| {
+            router.route(path, get(([(header::CONTENT_TYPE, kind)], body)))
+        });
     files
         .route("/api/state", get(state))
         .route("/api/live", get(live))
@@ -41,7 +75,10 @@ pub fn router(site: Arc<Site>, guard: Guard) -> Router {
         .route("/api/flowgraph.toml", get(flowgraph))
         .merge(stock::routes())
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))
-        .layer(middleware::from_fn_with_state(Arc::new(guard), guard::check))
+        .layer(middleware::from_fn_with_state(
+            Arc::new(guard),
+            guard::check,
+        ))
         .with_state(site)
 }
 
@@ -50,18 +87,28 @@ fn refused(status: StatusCode, error: Error) -> Response {
 }
 
 async fn state(State(site): State<Arc<Site>>) -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], site.state.borrow().to_string()).into_response()
+    (
+        [(header::CONTENT_TYPE, "application/json")],
+        site.state.borrow().to_string(),
+    )
+        .into_response()
 }
 
 async fn live(State(site): State<Arc<Site>>, upgrade: WebSocketUpgrade) -> Response {
     if site.state.receiver_count() >= MOST_WATCHERS {
-        return (StatusCode::SERVICE_UNAVAILABLE, "Too many clients are watching.\n").into_response();
+        return (
+            StatusCode::SERVICE_UNAVAILABLE,
+            "Too many clients are watching.\n",
+        )
+            .into_response();
     }
     let mut states = site.state.subscribe();
     states.mark_changed();
     // A slow client skips states, so nothing queues up for it.
-    upgrade.max_message_size(LONGEST_REQUEST).max_frame_size(LONGEST_REQUEST).on_upgrade(
-        |mut socket: WebSocket| async move {
+    upgrade
+        .max_message_size(LONGEST_REQUEST)
+        .max_frame_size(LONGEST_REQUEST)
+        .on_upgrade(|mut socket: WebSocket| async move {
             loop {
                 let open = tokio::select! {
                     Ok(()) = states.changed() => {
@@ -74,8 +121,7 @@ async fn live(State(site): State<Arc<Site>>, upgrade: WebSocketUpgrade) -> Respo
                     return;
                 }
             }
-        },
-    )
+        })
 }
 
 #[derive(Deserialize)]
@@ -86,11 +132,25 @@ struct Change {
 }
 
 async fn set(State(site): State<Arc<Site>>, Json(change): Json<Change>) -> Response {
-    let ours = || site.ui.blocks.iter().filter_map(|block| Some((block.0.as_str(), block.1.as_ref()?)));
-    let Some(monitor) = ours().find(|block| block.0 == change.block).map(|block| block.1.clone()) else {
-        return refused(StatusCode::NOT_FOUND, unknown("block", &change.block, ours().map(|block| block.0)));
+    let ours = || {
+        site.ui
+            .blocks
+            .iter()
+            .filter_map(|block| Some((block.0.as_str(), block.1.as_ref()?)))
     };
-    let value = change.value.as_str().map_or(change.value.to_string(), Into::into);
+    let Some(monitor) = ours()
+        .find(|block| block.0 == change.block)
+        .map(|block| block.1.clone())
+    else {
+        return refused(
+            StatusCode::NOT_FOUND,
+            unknown("block", &change.block, ours().map(|block| block.0)),
+        );
+    };
+    let value = change
+        .value
+        .as_str()
+        .map_or(change.value.to_string(), Into::into);
     match tokio::task::spawn_blocking(move || monitor.set(&change.key, &value)).await {
         Ok(Ok(())) => {
             site.changed();
@@ -104,8 +164,13 @@ async fn set(State(site): State<Arc<Site>>, Json(change): Json<Change>) -> Respo
 async fn flowgraph(State(site): State<Arc<Site>>) -> Response {
     let headers = [
         (header::CONTENT_TYPE, "application/toml"),
-        (header::CONTENT_DISPOSITION, "attachment; filename=\"flowgraph.toml\""),
+        (
+            header::CONTENT_DISPOSITION,
+            "attachment; filename=\"flowgraph.toml\"",
+        ),
     ];
-    save::flowgraph(&site.ui)
-        .map_or_else(|error| refused(StatusCode::CONFLICT, error), |text| (headers, text).into_response())
+    save::flowgraph(&site.ui).map_or_else(
+        |error| refused(StatusCode::CONFLICT, error),
+        |text| (headers, text).into_response(),
+    )
 }

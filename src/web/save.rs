@@ -14,9 +14,9 @@ fn entries(settings: &Settings) -> impl Iterator<Item = (String, Value)> {
         let value = match param.domain {
             Domain::Int(..) | Domain::Float(..) | Domain::Flag => text.parse().ok(),
             // The file may be saved anywhere.
-            Domain::Path if !is_pipe(text.as_ref()) => {
-                std::path::absolute(text).ok().map(|path| path.display().to_string().into())
-            }
+            Domain::Path if !is_pipe(text.as_ref()) => std::path::absolute(text)
+                .ok()
+                .map(|path| path.display().to_string().into()),
             _ => None,
         };
         (param.key.into(), value.unwrap_or(text.into()))
@@ -24,25 +24,38 @@ fn entries(settings: &Settings) -> impl Iterator<Item = (String, Value)> {
 }
 
 pub fn flowgraph(ui: &Ui) -> Result<String> {
-    let connections: Vec<String> =
-        ui.edges.iter().map(|&(from, to)| format!("{} -> {}", ui.blocks[from].0, ui.blocks[to].0)).collect();
+    let connections: Vec<String> = ui
+        .edges
+        .iter()
+        .map(|&(from, to)| format!("{} -> {}", ui.blocks[from].0, ui.blocks[to].0))
+        .collect();
     let (mut file, mut blocks) = (
-        Table::from_iter([("version".into(), FILE_VERSION.into()), ("connections".into(), connections.into())]),
+        Table::from_iter([
+            ("version".into(), FILE_VERSION.into()),
+            ("connections".into(), connections.into()),
+        ]),
         Table::new(),
     );
     for (name, monitor) in &ui.blocks {
         let shared = &monitor
             .as_ref()
-            .ok_or_else(|| failed!("`{name}` is not one of lowcrest's blocks, so no flowgraph file can hold it"))?
+            .ok_or_else(|| {
+                failed!(
+                    "`{name}` is not one of lowcrest's blocks, so no flowgraph file can hold it"
+                )
+            })?
             .0;
         let kind = ("type".into(), shared.kind.name.into());
         blocks.insert(
             name.clone(),
             Table::from_iter(std::iter::once(kind).chain(entries(&lock(&shared.settings)))).into(),
         );
-        file.extend(
-            shared.layout.iter().map(|layout| ("layout".into(), Table::from_iter(entries(&layout.settings)).into())),
-        );
+        file.extend(shared.layout.iter().map(|layout| {
+            (
+                "layout".into(),
+                Table::from_iter(entries(&layout.settings)).into(),
+            )
+        }));
     }
     file.insert("blocks".into(), blocks.into());
     toml::to_string_pretty(&file).map_err(|error| failed!("{error}"))

@@ -52,20 +52,38 @@ impl Scope {
         });
         self.0.truncate(REMEMBERED);
 
-        let loudest = self.0.iter().map(|look| look.on.mean_power).fold(0.0, f64::max);
+        let loudest = self
+            .0
+            .iter()
+            .map(|look| look.on.mean_power)
+            .fold(0.0, f64::max);
         let (mut histogram, mut density, mut count, mut energy, mut peak) =
             (Histogram::default(), vec![0.0; BINS], 0, 0.0, 0f64);
-        for look in self.0.iter().filter(|look| look.on.mean_power > loudest / 30.0) {
+        for look in self
+            .0
+            .iter()
+            .filter(|look| look.on.mean_power > loudest / 30.0)
+        {
             let own = look.on.mean_power * look.on.samples as f64;
             histogram.extend(look.powers.iter().copied());
-            density.iter_mut().zip(&look.spectrum.0).for_each(|(sum, share)| *sum += share * own);
+            density
+                .iter_mut()
+                .zip(&look.spectrum.0)
+                .for_each(|(sum, share)| *sum += share * own);
             (count, energy, peak) = (count + look.on.samples, energy + own, peak.max(look.peak));
         }
-        let (spectrum, mean_power) =
-            (Spectrum(density.iter().map(|sum| sum / energy).collect()), energy / count as f64);
+        let (spectrum, mean_power) = (
+            Spectrum(density.iter().map(|sum| sum / energy).collect()),
+            energy / count as f64,
+        );
         let (channel, ccdf) = (
             bands::channel(&spectrum, count, None),
-            Ccdf { histogram: &histogram, count: count as f64, mean_power }.curve(),
+            Ccdf {
+                histogram: &histogram,
+                count: count as f64,
+                mean_power,
+            }
+            .curve(),
         );
         let envelope = samples
             .chunks(ENVELOPE.1)

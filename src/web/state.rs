@@ -51,16 +51,30 @@ fn is_tapped(monitor: &Monitor) -> bool {
 
 /// The keys that can change, a method's among them, with their values.
 fn controls(settings: &Settings) -> Vec<Value> {
-    let method =
-        method_of(settings).ok().flatten().filter(|_| settings.param("method").is_some_and(|param| param.live));
-    let own = settings.params().iter().filter(|param| param.live).map(|param| (param, settings));
-    let inner = method.iter().flat_map(|method| method.entry.params.iter().map(|param| (param, &method.settings)));
+    let method = method_of(settings)
+        .ok()
+        .flatten()
+        .filter(|_| settings.param("method").is_some_and(|param| param.live));
+    let own = settings
+        .params()
+        .iter()
+        .filter(|param| param.live)
+        .map(|param| (param, settings));
+    let inner = method.iter().flat_map(|method| {
+        method
+            .entry
+            .params
+            .iter()
+            .map(|param| (param, &method.settings))
+    });
     let control = |(param, settings): (&crate::settings::Param, &Settings)| {
         let mut control = param.describe();
         control["value"] = json!(settings.get(param.key));
         if let (true, Some(method)) = (param.key == "method", &method) {
-            (control["value"], control["choices"]) =
-                (json!(method.name()), REGISTRY.iter().map(|entry| entry.name).collect());
+            (control["value"], control["choices"]) = (
+                json!(method.name()),
+                REGISTRY.iter().map(|entry| entry.name).collect(),
+            );
         }
         control
     };
@@ -90,15 +104,28 @@ impl Observer {
             .map(|monitor| (monitor, monitor.items()))
             .collect();
         for &(monitor, items) in &tapped {
-            let near = tapped.iter().filter(|other| other.0.0.port == monitor.0.port && other.1 <= items + IN_FLIGHT);
+            let near = tapped
+                .iter()
+                .filter(|other| other.0.0.port == monitor.0.port && other.1 <= items + IN_FLIGHT);
             let len = monitor
                 .0
                 .layout
                 .as_ref()
                 .map_or(0, |layout| 2 * layout.symbol_samples())
-                .max(if monitor.0.port == Port::Samples { CAPTURE } else { CAPTURE / 8 });
-            let lead = if monitor.0.port == Port::Samples { lead } else { 0 };
-            monitor.0.tap.arm(near.map(|other| other.1).max().unwrap_or(items) + lead, len);
+                .max(if monitor.0.port == Port::Samples {
+                    CAPTURE
+                } else {
+                    CAPTURE / 8
+                });
+            let lead = if monitor.0.port == Port::Samples {
+                lead
+            } else {
+                0
+            };
+            monitor
+                .0
+                .tap
+                .arm(near.map(|other| other.1).max().unwrap_or(items) + lead, len);
         }
         self.armed = Some(Instant::now());
     }
@@ -108,9 +135,13 @@ impl Observer {
         let monitors = || site.ui.blocks.iter().map(|block| block.1.as_ref());
         let changed = std::mem::replace(&mut self.changes, changes) != changes;
         if changed {
-            self.watches.iter_mut().for_each(|watch| watch.scope.clear());
+            self.watches
+                .iter_mut()
+                .for_each(|watch| watch.scope.clear());
         }
-        let Some(armed) = self.armed else { return self.arm(0) };
+        let Some(armed) = self.armed else {
+            return self.arm(0);
+        };
         if !last
             && !changed
             && armed.elapsed() < PATIENCE
@@ -118,16 +149,46 @@ impl Observer {
         {
             return;
         }
-        let captures: Vec<Capture> =
-            monitors().map(|monitor| monitor.map(|monitor| monitor.0.tap.take()).unwrap_or_default()).collect();
-        let before = site.ui.blocks.iter().position(|block| block.0 == "before").map(|index| &captures[index]);
-        for (index, ((monitor, capture), watch)) in monitors().zip(&captures).zip(&mut self.watches).enumerate() {
-            let Some(Monitor(stream)) = monitor.filter(|_| capture.items.len() >= 64) else { continue };
-            let aligned = |other: &&Capture| other.start == capture.start && other.items.len() == capture.items.len();
-            let plots = if stream.port == Port::Samples { watch.scope.look(&capture.items) } else { None };
+        let captures: Vec<Capture> = monitors()
+            .map(|monitor| {
+                monitor
+                    .map(|monitor| monitor.0.tap.take())
+                    .unwrap_or_default()
+            })
+            .collect();
+        let before = site
+            .ui
+            .blocks
+            .iter()
+            .position(|block| block.0 == "before")
+            .map(|index| &captures[index]);
+        for (index, ((monitor, capture), watch)) in
+            monitors().zip(&captures).zip(&mut self.watches).enumerate()
+        {
+            let Some(Monitor(stream)) = monitor.filter(|_| capture.items.len() >= 64) else {
+                continue;
+            };
+            let aligned = |other: &&Capture| {
+                other.start == capture.start && other.items.len() == capture.items.len()
+            };
+            let plots = if stream.port == Port::Samples {
+                watch.scope.look(&capture.items)
+            } else {
+                None
+            };
             watch.view = plots.unwrap_or(json!({}));
-            watch.view["constellation"] = json!(constellation::points(stream, capture, before.filter(aligned)));
-            let input = site.ui.edges.iter().find(|edge| edge.1 == index).map(|edge| &captures[edge.0]).filter(aligned);
+            watch.view["constellation"] = json!(constellation::points(
+                stream,
+                capture,
+                before.filter(aligned)
+            ));
+            let input = site
+                .ui
+                .edges
+                .iter()
+                .find(|edge| edge.1 == index)
+                .map(|edge| &captures[edge.0])
+                .filter(aligned);
             if let (Some(input), "Amplifier" | "BlindReducer") = (input, stream.type_name) {
                 watch.evm = Some(Sums::of(&input.items, &capture.items).evm());
             }
@@ -165,10 +226,14 @@ impl Observer {
         self.count();
         let ui = &self.site.ui;
         let block = |((name, monitor), watch): (&(String, Option<Monitor>), &Watch)| {
-            let Some(monitor) = monitor else { return json!({ "name": name, "controls": [], "readings": {} }) };
-            let received = monitor.inspect(|receiving: &mut Receiving| constellation::received(&receiving.receiver));
+            let Some(monitor) = monitor else {
+                return json!({ "name": name, "controls": [], "readings": {} });
+            };
+            let received = monitor
+                .inspect(|receiving: &mut Receiving| constellation::received(&receiving.receiver));
             // A meter's full readings take long enough to hold the stream up.
-            let overs = monitor.inspect(|metering: &mut Metering| json!({ "overs": metering.meter.overs() }));
+            let overs = monitor
+                .inspect(|metering: &mut Metering| json!({ "overs": metering.meter.overs() }));
             json!({
                 "name": name,
                 "type": monitor.0.kind.name,
@@ -184,7 +249,9 @@ impl Observer {
             })
         };
         let monitors = || ui.blocks.iter().flat_map(|block| &block.1);
-        let error = monitors().find_map(Monitor::error).map(|error| error.to_string());
+        let error = monitors()
+            .find_map(Monitor::error)
+            .map(|error| error.to_string());
         let status = match error {
             Some(_) => "failed",
             None if last || monitors().all(Monitor::is_finished) => "finished",
@@ -192,7 +259,9 @@ impl Observer {
         };
         let blocks: Vec<Value> = ui.blocks.iter().zip(&self.watches).map(block).collect();
         self.site.state.send_replace(
-            json!({ "status": status, "error": error, "blocks": blocks, "edges": ui.edges }).to_string().into(),
+            json!({ "status": status, "error": error, "blocks": blocks, "edges": ui.edges })
+                .to_string()
+                .into(),
         );
         self.site.state.receiver_count() > 0
     }

@@ -7,7 +7,9 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Json, Router};
-use futuresdr::runtime::{BlockDescription, BlockId, FlowgraphDescription, FlowgraphId, Pmt, PortId};
+use futuresdr::runtime::{
+    BlockDescription, BlockId, FlowgraphDescription, FlowgraphId, Pmt, PortId,
+};
 
 use super::{Site, Ui};
 use crate::blocks::message;
@@ -28,14 +30,25 @@ pub fn routes() -> Router<Arc<Site>> {
 fn describe(ui: &Ui, index: usize) -> Option<BlockDescription> {
     let (name, monitor) = ui.blocks.get(index)?;
     let names = |present: bool, names: &[&str]| {
-        if present { names.iter().map(|&name| name.into()).collect() } else { Vec::new() }
+        if present {
+            names.iter().map(|&name| name.into()).collect()
+        } else {
+            Vec::new()
+        }
     };
     let ports = monitor.as_ref().map(|monitor| monitor.0.kind.ports[0]);
-    let input = ports.map_or(ui.edges.iter().any(|edge| edge.1 == index), |ports| ports.0.is_some());
-    let output = ports.map_or(ui.edges.iter().any(|edge| edge.0 == index), |ports| ports.1.is_some());
+    let input = ports.map_or(ui.edges.iter().any(|edge| edge.1 == index), |ports| {
+        ports.0.is_some()
+    });
+    let output = ports.map_or(ui.edges.iter().any(|edge| edge.0 == index), |ports| {
+        ports.1.is_some()
+    });
     Some(BlockDescription {
         id: BlockId(index),
-        type_name: monitor.as_ref().map_or("Block", |monitor| monitor.0.type_name).into(),
+        type_name: monitor
+            .as_ref()
+            .map_or("Block", |monitor| monitor.0.type_name)
+            .into(),
         instance_name: name.clone(),
         stream_inputs: names(input, &["input"]),
         stream_outputs: names(output, &["output"]),
@@ -45,22 +58,37 @@ fn describe(ui: &Ui, index: usize) -> Option<BlockDescription> {
     })
 }
 
-async fn flowgraph(Path(flowgraph): Path<usize>, State(site): State<Arc<Site>>) -> Answer<FlowgraphDescription> {
-    let edge = |&(from, to): &(usize, usize)| (BlockId(from), PortId::new("output"), BlockId(to), PortId::new("input"));
+async fn flowgraph(
+    Path(flowgraph): Path<usize>,
+    State(site): State<Arc<Site>>,
+) -> Answer<FlowgraphDescription> {
+    let edge = |&(from, to): &(usize, usize)| {
+        (
+            BlockId(from),
+            PortId::new("output"),
+            BlockId(to),
+            PortId::new("input"),
+        )
+    };
     let blocks = (0..).map_while(|index| describe(&site.ui, index)).collect();
     let description = FlowgraphDescription {
         blocks,
         stream_edges: site.ui.edges.iter().map(edge).collect(),
         message_edges: Vec::new(),
     };
-    (flowgraph == 0).then_some(Json(description)).ok_or(StatusCode::BAD_REQUEST)
+    (flowgraph == 0)
+        .then_some(Json(description))
+        .ok_or(StatusCode::BAD_REQUEST)
 }
 
 async fn block(
     Path((flowgraph, block)): Path<(usize, usize)>,
     State(site): State<Arc<Site>>,
 ) -> Answer<BlockDescription> {
-    describe(&site.ui, block).filter(|_| flowgraph == 0).map(Json).ok_or(StatusCode::BAD_REQUEST)
+    describe(&site.ui, block)
+        .filter(|_| flowgraph == 0)
+        .map(Json)
+        .ok_or(StatusCode::BAD_REQUEST)
 }
 
 /// A GET calls with `Pmt::Null`, which only asks.
@@ -70,7 +98,13 @@ async fn call(
     Json(pmt): Json<Pmt>,
 ) -> Answer<Pmt> {
     let answer = tokio::task::spawn_blocking(move || {
-        let monitor = site.ui.blocks.get(block).filter(|_| flowgraph == 0)?.1.as_ref()?;
+        let monitor = site
+            .ui
+            .blocks
+            .get(block)
+            .filter(|_| flowgraph == 0)?
+            .1
+            .as_ref()?;
         let answer = match handler.as_str() {
             "set" => message::set(monitor, &pmt),
             "get" => message::get(monitor),
@@ -81,5 +115,10 @@ async fn call(
         }
         Some(answer)
     });
-    answer.await.ok().flatten().map(Json).ok_or(StatusCode::BAD_REQUEST)
+    answer
+        .await
+        .ok()
+        .flatten()
+        .map(Json)
+        .ok_or(StatusCode::BAD_REQUEST)
 }

@@ -27,23 +27,40 @@ struct Probe<T: CpuSample> {
 
 impl<T: CpuSample> Probe<T> {
     fn new(most: usize, marks: &[usize]) -> Self {
-        Self { input: Default::default(), output: Default::default(), most, marks: marks.into(), seen: Arc::default() }
+        Self {
+            input: Default::default(),
+            output: Default::default(),
+            most,
+            marks: marks.into(),
+            seen: Arc::default(),
+        }
     }
 }
 
 impl<T: CpuSample> Kernel for Probe<T> {
-    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> anyhow::Result<()> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> anyhow::Result<()> {
         let finished = self.input.finished();
-        let ((items, tags), (room, mut out_tags)) = (self.input.slice_with_tags(), self.output.slice_with_tags());
-        let (count, mut seen) = (items.len().min(room.len()).min(self.most), self.seen.lock().unwrap());
+        let ((items, tags), (room, mut out_tags)) =
+            (self.input.slice_with_tags(), self.output.slice_with_tags());
+        let (count, mut seen) = (
+            items.len().min(room.len()).min(self.most),
+            self.seen.lock().unwrap(),
+        );
         let start = seen.0.len();
         room[..count].clone_from_slice(&items[..count]);
         seen.0.extend_from_slice(&items[..count]);
-        seen.1.extend(
-            tags.iter()
-                .filter(|tag| tag.index < count)
-                .map(|tag| (start + tag.index, if let Tag::Id(id) = tag.tag { id } else { 0 })),
-        );
+        seen.1
+            .extend(tags.iter().filter(|tag| tag.index < count).map(|tag| {
+                (
+                    start + tag.index,
+                    if let Tag::Id(id) = tag.tag { id } else { 0 },
+                )
+            }));
         self.marks
             .iter()
             .filter(|&mark| (start..start + count).contains(mark))
@@ -54,7 +71,11 @@ impl<T: CpuSample> Kernel for Probe<T> {
             let mut polled = false;
             io.block_on(std::future::poll_fn(move |context| {
                 context.waker().wake_by_ref();
-                if std::mem::replace(&mut polled, true) { std::task::Poll::Ready(()) } else { std::task::Poll::Pending }
+                if std::mem::replace(&mut polled, true) {
+                    std::task::Poll::Ready(())
+                } else {
+                    std::task::Poll::Pending
+                }
             }));
         }
         self.input.consume(count);
@@ -81,7 +102,11 @@ macro_rules! check {
         let whole = through!($block, $input, usize::MAX, &[$from]);
         assert_eq!(whole.1, [($to, $from)], "{}", stringify!($block));
         for most in [1, 61, 1000] {
-            assert!(through!($block, $input, most, &[$from]) == whole, "{} in chunks of {most}", stringify!($block));
+            assert!(
+                through!($block, $input, most, &[$from]) == whole,
+                "{} in chunks of {most}",
+                stringify!($block)
+            );
         }
         whole.0
     }};
@@ -89,7 +114,10 @@ macro_rules! check {
 
 #[test]
 fn chunking_changes_no_bit_and_tags_follow_their_items() -> anyhow::Result<()> {
-    let (layout, method): (Layout, Method) = ("fft=64,cp=16,window=4,reserved=4".parse()?, "derandomize".parse()?);
+    let (layout, method): (Layout, Method) = (
+        "fft=64,cp=16,window=4,reserved=4".parse()?,
+        "derandomize".parse()?,
+    );
     let payload = Dice(1).bytes(3000);
     let scrambled = check!(Scrambler::new(), payload, 100 => 100);
     let carriers = check!(Mapper::new(&layout, &method), scrambled, 100 => 3 * 64);
@@ -119,15 +147,24 @@ fn chunking_changes_no_bit_and_tags_follow_their_items() -> anyhow::Result<()> {
 #[test]
 fn symbols_of_32k_pass_whole_between_small_buffers_and_beside_a_tap() -> anyhow::Result<()> {
     let layout: Layout = "fft=32768,cp=1024,reserved=-9000,77,4321".parse()?;
-    let (source, sink) = (VectorSource::<C32>::new(Dice(2).noise(3 * 32768)), VectorSink::<C32>::new(0));
+    let (source, sink) = (
+        VectorSource::<C32>::new(Dice(2).noise(3 * 32768)),
+        VectorSink::<C32>::new(0),
+    );
     let (tap, tapped) = (PaprMeter::new("")?, NullSink::<C32>::new());
-    let (reducer, modulator, tap_monitor) =
-        (ToneReserver::new(&layout, "tr")?, Modulator::new(&layout)?, tap.monitor());
+    let (reducer, modulator, tap_monitor) = (
+        ToneReserver::new(&layout, "tr")?,
+        Modulator::new(&layout)?,
+        tap.monitor(),
+    );
     let (first, unused) = (Probe::<C32>::new(usize::MAX, &[]), NullSink::<C32>::new());
     let mut fg = Flowgraph::new();
     connect!(fg, source > first > unused; source > reducer > modulator > sink; modulator > tap > tapped);
     let fg = runtime().run(fg)?;
-    assert_eq!((sink.get(&fg)?.items().len(), tap_monitor.items()), (3 * 33792, 3 * 33792));
+    assert_eq!(
+        (sink.get(&fg)?.items().len(), tap_monitor.items()),
+        (3 * 33792, 3 * 33792)
+    );
     Ok(())
 }
 
@@ -152,7 +189,11 @@ fn the_last_symbol_is_never_dropped_on_the_default_scheduler() -> anyhow::Result
 #[test]
 fn messages_change_settings_and_a_bad_one_ends_nothing() -> anyhow::Result<()> {
     let (layout, method): (Layout, Method) = ("fft=64".parse()?, "extend".parse()?);
-    let (source, scrambler, mapper) = (NullSource::<u8>::new(), Scrambler::new()?, Mapper::new(&layout, &method)?);
+    let (source, scrambler, mapper) = (
+        NullSource::<u8>::new(),
+        Scrambler::new()?,
+        Mapper::new(&layout, &method)?,
+    );
     let (reducer, modulator, meter, sink) = (
         Reducer::new(&layout, &method)?,
         Modulator::new(&layout)?,
@@ -160,22 +201,45 @@ fn messages_change_settings_and_a_bad_one_ends_nothing() -> anyhow::Result<()> {
         NullSink::<C32>::new(),
     );
     let (sender, readings) = mpsc::channel(1 << 20);
-    let (pipe, monitor, mut fg) = (MessagePipe::new(sender), reducer.monitor(), Flowgraph::new());
+    let (pipe, monitor, mut fg) = (
+        MessagePipe::new(sender),
+        reducer.monitor(),
+        Flowgraph::new(),
+    );
     connect!(fg, source > scrambler > mapper > reducer > modulator > meter > sink; meter.readings | pipe);
     let rt = runtime();
     let running = rt.start(fg)?;
     let set = |message: Pmt| block_on(running.call(reducer, "set", message)).unwrap();
-    for bad in ["effort=worst", "nothing=1", "method=signs", "method=ace", "candidates=2", "=", "oversample=0"] {
+    for bad in [
+        "effort=worst",
+        "nothing=1",
+        "method=signs",
+        "method=ace",
+        "candidates=2",
+        "=",
+        "oversample=0",
+    ] {
         assert_eq!(set(Pmt::String(bad.into())), Pmt::InvalidValue, "{bad}");
     }
     assert_eq!(set(Pmt::Blob(vec![1])), Pmt::InvalidValue);
-    assert_eq!(set(Pmt::String("method=derandomize:rotations=1,flips=0".into())), Pmt::Ok);
-    assert_eq!(set(Pmt::MapStrPmt([("flips".into(), Pmt::U32(1))].into())), Pmt::Ok);
-    let Some(Pmt::MapStrPmt(reading)) = block_on(readings.recv()) else { panic!("no reading") };
+    assert_eq!(
+        set(Pmt::String("method=derandomize:rotations=1,flips=0".into())),
+        Pmt::Ok
+    );
+    assert_eq!(
+        set(Pmt::MapStrPmt([("flips".into(), Pmt::U32(1))].into())),
+        Pmt::Ok
+    );
+    let Some(Pmt::MapStrPmt(reading)) = block_on(readings.recv()) else {
+        panic!("no reading")
+    };
     assert!(matches!(reading["papr_db"], Pmt::F64(papr) if (4.0..9.0).contains(&papr)));
     block_on(running.stop_and_wait())?;
     // FutureSDR's own `call` would hang from here on.
-    assert_eq!(monitor.readings()["method"], "derandomize:rotations=1,flips=1");
+    assert_eq!(
+        monitor.readings()["method"],
+        "derandomize:rotations=1,flips=1"
+    );
     assert!(monitor.is_finished() && monitor.set("flips", "2").is_err());
     Ok(())
 }
@@ -195,13 +259,26 @@ fn stopping_a_source_drains_the_graph_and_a_failure_keeps_its_cause() -> anyhow:
     eventually(|| monitor.items() > 5000);
     monitor.stop();
     running.wait()?;
-    assert_eq!(scratch.samples("out.cf32").len() as u64, (monitor.items() + 32) * 4);
+    assert_eq!(
+        scratch.samples("out.cf32").len() as u64,
+        (monitor.items() + 32) * 4
+    );
 
-    let (source, fft) = (VectorSource::<C32>::new(vec![C32::new(f32::NAN, 0.0); 6400]), Fft::new(64));
+    let (source, fft) = (
+        VectorSource::<C32>::new(vec![C32::new(f32::NAN, 0.0); 6400]),
+        Fft::new(64),
+    );
     let sink = IqSink::new(scratch.path("nan.cf32"), "")?;
     let (monitor, mut fg) = (sink.monitor(), Flowgraph::new());
     connect!(fg, source > fft > sink);
-    assert!(rt.run(fg).is_err() && monitor.error().unwrap().to_string().contains("sample 0 is NaN"));
+    assert!(
+        rt.run(fg).is_err()
+            && monitor
+                .error()
+                .unwrap()
+                .to_string()
+                .contains("sample 0 is NaN")
+    );
     assert_eq!(scratch.files(), ["in.cf32", "out.cf32"]);
     Ok(())
 }
@@ -214,11 +291,17 @@ fn the_runtime_has_no_control_port() {
 
 #[test]
 fn a_mocker_can_drive_a_block() -> anyhow::Result<()> {
-    let mut amplifier = Amplifier::<mocker::Reader<C32>, mocker::Writer<C32>>::with_buffers("model=soft-limiter")?;
-    amplifier.input().set(vec![C32::new(0.5, 0.0), C32::new(0.0, -4.0)]);
+    let mut amplifier =
+        Amplifier::<mocker::Reader<C32>, mocker::Writer<C32>>::with_buffers("model=soft-limiter")?;
+    amplifier
+        .input()
+        .set(vec![C32::new(0.5, 0.0), C32::new(0.0, -4.0)]);
     amplifier.output().reserve(2);
     let mut mocker = Mocker::new(amplifier);
     mocker.run();
-    assert_eq!(mocker.output().get().0, [C32::new(0.5, 0.0), C32::new(0.0, -1.0)]);
+    assert_eq!(
+        mocker.output().get().0,
+        [C32::new(0.5, 0.0), C32::new(0.0, -1.0)]
+    );
     Ok(())
 }

@@ -22,10 +22,18 @@ fn the_ready_flowgraphs_lower_the_peak_and_return_the_file() {
     std::fs::create_dir(scratch.path("graphs")).unwrap();
     scratch.copy_in("LICENSE", "LICENSE");
     for name in ["five-blocks", "five-blocks-receiver", "compare-methods"] {
-        scratch.copy_in(format!("flowgraphs/{name}.toml"), &format!("graphs/{name}.toml"));
+        scratch.copy_in(
+            format!("flowgraphs/{name}.toml"),
+            &format!("graphs/{name}.toml"),
+        );
     }
     assert!(number(&scratch.json("run graphs/five-blocks.toml")["peak_gain_db"]) > 3.5);
-    assert!(scratch.ok("run graphs/five-blocks-receiver.toml").as_bytes() == scratch.read("LICENSE"));
+    assert!(
+        scratch
+            .ok("run graphs/five-blocks-receiver.toml")
+            .as_bytes()
+            == scratch.read("LICENSE")
+    );
     let report = scratch.json("run graphs/compare-methods.toml");
     let papr = |name: &str| number(&report["blocks"][name]["papr_db"]);
     assert!(papr("extend") < papr("tr") && papr("tr") < papr("unreduced") - 2.0);
@@ -50,24 +58,64 @@ fn a_mistake_is_named_with_its_line_before_anything_is_written() {
     let scratch = Scratch::new();
     scratch.write_samples("in.cf32", &Dice(1).noise(100));
     for (from, to, hint) in [
-        ("type = 'meter'", "type = 'meter'\nsymbl = 3", "line 10: unknown key `symbl`; did you mean `symbol`?"),
-        ("type = 'meter'", "type = 'metre'", "line 9: unknown block type `metre`; did you mean `meter`?"),
-        ("type = 'meter'", "type = 'rrc'\nfactor = 0", "line 10: `factor` must be a whole number from 1"),
-        ("type = 'meter'", "type = 'mapper'", "line 3: `in` gives samples, but `meter` takes bytes"),
+        (
+            "type = 'meter'",
+            "type = 'meter'\nsymbl = 3",
+            "line 10: unknown key `symbl`; did you mean `symbol`?",
+        ),
+        (
+            "type = 'meter'",
+            "type = 'metre'",
+            "line 9: unknown block type `metre`; did you mean `meter`?",
+        ),
+        (
+            "type = 'meter'",
+            "type = 'rrc'\nfactor = 0",
+            "line 10: `factor` must be a whole number from 1",
+        ),
+        (
+            "type = 'meter'",
+            "type = 'mapper'",
+            "line 3: `in` gives samples, but `meter` takes bytes",
+        ),
         (
             "type = 'meter'",
             "type = 'reduce'\nmethod = 'tr'\nthreshold = 3",
             "line 11: unknown key `threshold`; did you mean `threshold-db`?",
         ),
-        ("type = 'meter'", "type = 'reduce'\nmethod = 'tr'", "line 8: block `meter`: method tr: a layout is needed"),
+        (
+            "type = 'meter'",
+            "type = 'reduce'\nmethod = 'tr'",
+            "line 8: block `meter`: method tr: a layout is needed",
+        ),
         ("-> out'", "-> outt'", "line 3: unknown block `outt`"),
-        ("-> out'", "-> out', 'in -> out'", "line 3: `out` already has an input"),
+        (
+            "-> out'",
+            "-> out', 'in -> out'",
+            "line 3: `out` already has an input",
+        ),
         ("-> out'", "-> out -> in'", "no source reaches"),
-        ("meter -> out", "meter", "line 10: block `out`: no source reaches"),
-        ("in -> meter -> out", "in -> out -> meter", "line 3: `out` is a sink"),
-        ("version = 1", "version = 2", "line 1: this release reads `version` 1"),
+        (
+            "meter -> out",
+            "meter",
+            "line 10: block `out`: no source reaches",
+        ),
+        (
+            "in -> meter -> out",
+            "in -> out -> meter",
+            "line 3: `out` is a sink",
+        ),
+        (
+            "version = 1",
+            "version = 2",
+            "line 1: this release reads `version` 1",
+        ),
         ("version = 1", "", "`version` is missing"),
-        ("connections", "conections", "line 2: unknown key `conections`"),
+        (
+            "connections",
+            "conections",
+            "line 2: unknown key `conections`",
+        ),
         ("'out.cf32'", "'./in.cf32'", "the same file as the input"),
         ("'out.cf32'", "'out.cf32", "line 12"),
     ] {
@@ -75,7 +123,11 @@ fn a_mistake_is_named_with_its_line_before_anything_is_written() {
         scratch.refused("run graph.toml", 2, hint);
     }
     scratch.write("graph.toml", SMALL);
-    scratch.refused("run graph.toml --set metr.symbol=3", 2, "did you mean `meter`?");
+    scratch.refused(
+        "run graph.toml --set metr.symbol=3",
+        2,
+        "did you mean `meter`?",
+    );
     assert_eq!(scratch.files(), ["graph.toml", "in.cf32"]);
 }
 
@@ -84,9 +136,15 @@ fn files_as_windows_saves_them_are_read() {
     let scratch = Scratch::new();
     scratch.write_samples("in.cf32", &Dice(1).noise(100));
     let text = format!("\u{feff}{}", SMALL.replace('\n', "\r\n"));
-    for bytes in [text.encode_utf16().flat_map(u16::to_le_bytes).collect(), text.into_bytes()] {
+    for bytes in [
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.into_bytes(),
+    ] {
         scratch.write("graph.toml", bytes);
-        assert_eq!(scratch.json("run graph.toml")["blocks"]["meter"]["samples"], 100);
+        assert_eq!(
+            scratch.json("run graph.toml")["blocks"]["meter"]["samples"],
+            100
+        );
     }
 }
 
@@ -95,7 +153,14 @@ fn a_failure_in_one_branch_leaves_no_file_from_another() {
     let scratch = Scratch::new();
     scratch.write_samples("in.cf32", &Dice(1).noise(100));
     let branch = "[blocks.symbols]\ntype = 'demodulator'\n[blocks.peaks]\ntype = 'symbol-meter'\n[layout]\nfft = 64\n";
-    scratch.write("graph.toml", SMALL.replace("out',", "out', 'in -> symbols -> peaks'") + branch);
-    scratch.refused("run graph.toml", 1, "block `symbols`: the stream ends inside a symbol");
+    scratch.write(
+        "graph.toml",
+        SMALL.replace("out',", "out', 'in -> symbols -> peaks'") + branch,
+    );
+    scratch.refused(
+        "run graph.toml",
+        1,
+        "block `symbols`: the stream ends inside a symbol",
+    );
     assert_eq!(scratch.files(), ["graph.toml", "in.cf32"]);
 }

@@ -18,11 +18,17 @@ fn python(scratch: &Scratch, variable: &str, default: &str, arguments: &str) -> 
 }
 
 fn gnu_radio(scratch: &Scratch, arguments: &str) -> String {
-    python(scratch, "LOWCREST_GNURADIO_PYTHON", "/usr/bin/python3", arguments)
+    python(
+        scratch,
+        "LOWCREST_GNURADIO_PYTHON",
+        "/usr/bin/python3",
+        arguments,
+    )
 }
 
 fn recording(scratch: &Scratch, name: &str) -> String {
-    let folder = std::env::var("LOWCREST_RECORDINGS").expect("LOWCREST_RECORDINGS names the folder of recordings");
+    let folder = std::env::var("LOWCREST_RECORDINGS")
+        .expect("LOWCREST_RECORDINGS names the folder of recordings");
     let file = name.rsplit('/').next().unwrap();
     scratch.copy_in(format!("{folder}/{name}"), file);
     file.into()
@@ -39,8 +45,10 @@ fn dvb_t2_peaks_are_2_db_under_gnu_radios_and_only_reserved_tones_change() {
         peaks.sort_by(|a, b| b.total_cmp(a));
         db(peaks[peaks.len() / 100])
     };
-    let (before, peer) =
-        (fft(&scratch.samples("in.cf32"), 8192, false), one_in_a_hundred(&scratch.samples("peer.cf32")));
+    let (before, peer) = (
+        fft(&scratch.samples("in.cf32"), 8192, false),
+        one_in_a_hundred(&scratch.samples("peer.cf32")),
+    );
     for method in ["tr-adaptive:iterations=16,", "tr:"] {
         scratch.ok(&format!("reduce in.cf32 -o out.cf32 --fft 8192 --cp 0 --reserved empty --method {method}threshold-db=8.3,tone-limit-db=10"));
         let output = scratch.samples("out.cf32");
@@ -57,10 +65,15 @@ fn dvb_t2_peaks_are_2_db_under_gnu_radios_and_only_reserved_tones_change() {
 fn silence_between_wifi_bursts_does_not_count() {
     let scratch = Scratch::new();
     let file = recording(&scratch, "wifi-bursts/bpsk-3-4-30db.cf32");
-    let (readings, samples) = (scratch.json(&format!("measure {file}")), scratch.samples(&file));
+    let (readings, samples) = (
+        scratch.json(&format!("measure {file}")),
+        scratch.samples(&file),
+    );
     // These are the samples of the one burst. Over the whole file the ratio is 26 dB.
     let expected = db(true_peak(&samples) / power(&samples[29_997..31_037]));
-    assert!((number(&readings["papr_db"]) - expected).abs() < 0.05 && (8.9..10.0).contains(&expected));
+    assert!(
+        (number(&readings["papr_db"]) - expected).abs() < 0.05 && (8.9..10.0).contains(&expected)
+    );
 }
 
 #[test]
@@ -82,14 +95,22 @@ fn every_recording_is_reduced_and_measured_with_no_options() {
             "{name}: {report}"
         );
         assert!(
-            (0.5..5.0).contains(&number(&measured["evm_percent"])) && measured["delay_samples"] == 0.0,
+            (0.5..5.0).contains(&number(&measured["evm_percent"]))
+                && measured["delay_samples"] == 0.0,
             "{name}: {measured}"
         );
     }
     let fit = scratch.json("fit test_input.csv test_output.csv");
     assert!(number(&fit["held_out_nmse_db"]) < number(&fit["models"][3]["held_out_nmse_db"]) - 1.0);
     recording(&scratch, "sigmf/sigmf_logo.sigmf-data");
-    scratch.refused(&format!("measure {}", recording(&scratch, "sigmf/sigmf_logo.sigmf-meta")), 1, "real-valued");
+    scratch.refused(
+        &format!(
+            "measure {}",
+            recording(&scratch, "sigmf/sigmf_logo.sigmf-meta")
+        ),
+        1,
+        "real-valued",
+    );
 }
 
 #[test]
@@ -99,13 +120,26 @@ fn python_reads_what_we_write_and_we_read_what_it_writes() {
     scratch.write_samples("in.cf32", &band_noise(5000, 0.5));
     let expected = number(&scratch.json("measure in.cf32")["papr_db"]);
     for file in python(&scratch, "LOWCREST_PYTHON", "python3", "formats.py write").lines() {
-        assert!((number(&scratch.json(&format!("measure {file}"))["papr_db"]) - expected).abs() < 1e-3, "{file}");
+        assert!(
+            (number(&scratch.json(&format!("measure {file}"))["papr_db"]) - expected).abs() < 1e-3,
+            "{file}"
+        );
     }
-    for output in ["out.cf32", "out.sigmf-meta", "packed.sigmf", "out.npy", "out.wav", "out.csv"] {
+    for output in [
+        "out.cf32",
+        "out.sigmf-meta",
+        "packed.sigmf",
+        "out.npy",
+        "out.wav",
+        "out.csv",
+    ] {
         scratch.ok(&format!("reduce in.sigmf-meta -o {output}"));
     }
     scratch.ok("reduce in.cf32 -o bare.sigmf-data");
-    assert_eq!(python(&scratch, "LOWCREST_PYTHON", "python3", "formats.py check").trim(), "7 files agree");
+    assert_eq!(
+        python(&scratch, "LOWCREST_PYTHON", "python3", "formats.py check").trim(),
+        "7 files agree"
+    );
 }
 
 #[test]
@@ -121,15 +155,33 @@ fn gnu_radios_dvb_t_receiver_recovers_its_stream_after_a_pipe_through_reduce() {
     let pipe = format!(
         "set -o pipefail; {peer} send sent.ts | \"$LOWCREST\" reduce - -o - --papr 8 --json 2>report.json | {peer} receive back.ts"
     );
-    succeeded(scratch.program("bash").args(["-c", &pipe]).output().unwrap(), &pipe);
+    succeeded(
+        scratch
+            .program("bash")
+            .args(["-c", &pipe])
+            .output()
+            .unwrap(),
+        &pipe,
+    );
     let report: serde_json::Value = serde_json::from_slice(&scratch.read("report.json")).unwrap();
     assert!(
-        (number(&report["after"]["papr_db"]) - 8.0).abs() < 0.3 && number(&report["before"]["papr_db"]) > 11.0,
+        (number(&report["after"]["papr_db"]) - 8.0).abs() < 0.3
+            && number(&report["before"]["papr_db"]) > 11.0,
         "{report}"
     );
     // The receiver loses some packets while it finds the signal, and keeps some in its buffers at the end.
     let back = scratch.read("back.ts");
     let back: Vec<&[u8]> = back.chunks_exact(188).skip(16).collect();
-    let first = stream.chunks(188).position(|packet| packet == back[0]).unwrap();
-    assert!(back.len() > 6000 && stream.chunks(188).skip(first).take(back.len()).eq(back.iter().copied()));
+    let first = stream
+        .chunks(188)
+        .position(|packet| packet == back[0])
+        .unwrap();
+    assert!(
+        back.len() > 6000
+            && stream
+                .chunks(188)
+                .skip(first)
+                .take(back.len())
+                .eq(back.iter().copied())
+    );
 }

@@ -14,15 +14,27 @@ pub fn with_radio() -> Scratch {
     let folder = FOLDER.get_or_init(|| {
         let folder = format!("{}/loopback", env!("CARGO_TARGET_TMPDIR"));
         std::fs::create_dir_all(&folder).unwrap();
-        let (source, module) = (format!("{ROOT}/tests/radio/loopback.cpp"), format!("{folder}/libloopback.so"));
+        let (source, module) = (
+            format!("{ROOT}/tests/radio/loopback.cpp"),
+            format!("{folder}/libloopback.so"),
+        );
         let flags = "-std=c++17 -O2 -shared -fPIC -Wall -Wextra -Werror -lSoapySDR -o".split(' ');
         succeeded(
-            scratch.program("c++").arg(source).args(flags).arg(module).output().unwrap(),
+            scratch
+                .program("c++")
+                .arg(source)
+                .args(flags)
+                .arg(module)
+                .output()
+                .unwrap(),
             "building the loopback module",
         );
         folder
     });
-    scratch.env.extend([("SOAPY_SDR_PLUGIN_PATH", folder.clone()), ("SOAPY_SDR_ROOT", folder.clone())]);
+    scratch.env.extend([
+        ("SOAPY_SDR_PLUGIN_PATH", folder.clone()),
+        ("SOAPY_SDR_ROOT", folder.clone()),
+    ]);
     scratch.write("payload", Dice(1).bytes(100_000));
     scratch
 }
@@ -31,7 +43,10 @@ pub fn with_radio() -> Scratch {
 #[track_caller]
 fn aired(scratch: &Scratch) -> Vec<C32> {
     let log = String::from_utf8(scratch.read("air.cf32.log")).unwrap();
-    assert!(log.ends_with("\nend-burst\ndeactivate\n") && log.lines().count() == 3, "{log}");
+    assert!(
+        log.ends_with("\nend-burst\ndeactivate\n") && log.lines().count() == 3,
+        "{log}"
+    );
     let samples = scratch.samples("air.cf32");
     assert!(samples.ends_with(&[C32::ZERO; 1000]));
     without_last_zeros(samples)
@@ -45,12 +60,18 @@ fn without_last_zeros(mut samples: Vec<C32>) -> Vec<C32> {
 #[test]
 fn a_missing_library_or_a_vague_request_is_explained() {
     let mut scratch = Scratch::new();
-    scratch.env.push(("LOWCREST_SOAPY_LIBRARY", "./missing.so".into()));
+    scratch
+        .env
+        .push(("LOWCREST_SOAPY_LIBRARY", "./missing.so".into()));
     scratch.write("payload", "x");
     scratch.refused("devices", 1, "apt install");
     scratch.refused(&format!("tx payload {RADIO}"), 1, "apt install");
     scratch.refused("tx payload --device driver=loopback --rate 1M", 2, "--freq");
-    scratch.refused("tx payload --device serial=1 --freq 1G --rate 1M", 2, "must name its driver");
+    scratch.refused(
+        "tx payload --device serial=1 --freq 1G --rate 1M",
+        2,
+        "must name its driver",
+    );
     scratch.refused("tx payload --device driver=loopback --freq 1G", 2, "--rate");
     scratch.refused("tx payload", 2, "--output");
 }
@@ -60,10 +81,22 @@ fn a_missing_library_or_a_vague_request_is_explained() {
 fn the_air_holds_the_files_samples_bit_for_bit_under_every_fault() {
     let scratch = with_radio();
     scratch.ok("tx payload -o file.cf32 --method extend");
-    for fault in ["none", "half", "timeout", "underflow", "status", "corrupt", "deep"] {
-        let radio = &scratch.json(&format!("tx payload --method extend {RADIO},fault={fault}"))["blocks"]["sink"];
+    for fault in [
+        "none",
+        "half",
+        "timeout",
+        "underflow",
+        "status",
+        "corrupt",
+        "deep",
+    ] {
+        let radio = &scratch.json(&format!("tx payload --method extend {RADIO},fault={fault}"))["blocks"]
+            ["sink"];
         assert!(aired(&scratch) == scratch.samples("file.cf32"), "{fault}");
-        assert_eq!((radio["timeouts"] != 0, radio["faults"] != 0), (fault == "timeout", fault == "corrupt"));
+        assert_eq!(
+            (radio["timeouts"] != 0, radio["faults"] != 0),
+            (fault == "timeout", fault == "corrupt")
+        );
         assert!(radio["underflows"] != 0 || !["underflow", "status"].contains(&fault));
     }
 }
@@ -73,15 +106,29 @@ fn the_air_holds_the_files_samples_bit_for_bit_under_every_fault() {
 fn every_ending_leaves_the_air_clean() {
     let (scratch, mut samples) = (with_radio(), band_noise(300_000, 0.5));
     scratch.write_samples("short.cf32", &[C32::new(1.01, -1.1), C32::new(0.5, 0.25)]);
-    assert_eq!(scratch.json(&format!("reduce short.cf32 --papr 30 {RADIO}"))["blocks"]["sink"]["saturated"], 1);
-    assert_eq!(aired(&scratch), [C32::new(32767.0 / 32768.0, -1.0), C32::new(0.5, 0.25)]);
+    assert_eq!(
+        scratch.json(&format!("reduce short.cf32 --papr 30 {RADIO}"))["blocks"]["sink"]["saturated"],
+        1
+    );
+    assert_eq!(
+        aired(&scratch),
+        [C32::new(32767.0 / 32768.0, -1.0), C32::new(0.5, 0.25)]
+    );
 
     scratch.ok(&format!("tx payload --repeat --duration 0.1 {RADIO}"));
     assert_eq!(aired(&scratch).len(), 200_000);
 
     std::fs::remove_file(scratch.path("air.cf32")).unwrap();
-    let child = scratch.command(&format!("tx payload --repeat {RADIO}")).spawn().unwrap();
-    eventually(|| scratch.path("air.cf32").metadata().is_ok_and(|air| air.len() > 0));
+    let child = scratch
+        .command(&format!("tx payload --repeat {RADIO}"))
+        .spawn()
+        .unwrap();
+    eventually(|| {
+        scratch
+            .path("air.cf32")
+            .metadata()
+            .is_ok_and(|air| air.len() > 0)
+    });
     succeeded(interrupt(child), "Ctrl-C");
     assert!(!aired(&scratch).is_empty());
 
@@ -103,8 +150,16 @@ fn every_ending_leaves_the_air_clean() {
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn a_device_that_goes_away_is_an_error() {
     let scratch = with_radio();
-    for (fault, hint) in [("unplug", "STREAM_ERROR"), ("throw", "the cable is out"), ("stall", "no sample for 3 s")] {
-        scratch.refused(&format!("tx payload --repeat {RADIO},fault={fault}"), 1, hint);
+    for (fault, hint) in [
+        ("unplug", "STREAM_ERROR"),
+        ("throw", "the cable is out"),
+        ("stall", "no sample for 3 s"),
+    ] {
+        scratch.refused(
+            &format!("tx payload --repeat {RADIO},fault={fault}"),
+            1,
+            hint,
+        );
         scratch.refused(&format!("measure {RADIO}x,fault={fault}"), 1, hint);
     }
 }
@@ -112,7 +167,10 @@ fn a_device_that_goes_away_is_an_error() {
 #[test]
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn settings_are_checked_against_the_device_and_its_choices_reported() {
-    let (scratch, tx) = (with_radio(), "tx payload --device driver=loopback,air=air.cf32");
+    let (scratch, tx) = (
+        with_radio(),
+        "tx payload --device driver=loopback,air=air.cf32",
+    );
     assert!(scratch.ok("devices").contains("driver=loopback"));
     for (options, hint) in [
         ("--freq 7G --rate 2M", "1 MHz to 6 GHz"),
@@ -124,19 +182,31 @@ fn settings_are_checked_against_the_device_and_its_choices_reported() {
     ] {
         scratch.refused(&format!("{tx} {options}"), 2, hint);
     }
-    scratch.refused("tx payload --device driver=absent --freq 1G --rate 2M", 1, "could not be opened");
+    scratch.refused(
+        "tx payload --device driver=absent --freq 1G --rate 2M",
+        1,
+        "could not be opened",
+    );
     let listed = "tx payload --device driver=loopback,fault=listed --freq 1G --rate";
     scratch.ok(&format!("{listed} 2.5M"));
     scratch.refused(&format!("{listed} 4M"), 2, "1 MS/s to 3 MS/s");
     assert_eq!(scratch.files(), ["payload"]);
-    let report = scratch.json(&format!("{tx} --freq 1G --rate 8000400 --antenna B --bandwidth 5M --channel 1"));
+    let report = scratch.json(&format!(
+        "{tx} --freq 1G --rate 8000400 --antenna B --bandwidth 5M --channel 1"
+    ));
     let radio = &report["blocks"]["sink"];
     assert!(
-        radio["rate_hz"] == 8e6 && radio["gain_db"] == -10.0 && radio["antenna"] == "B" && radio["bandwidth_hz"] == 5e6,
+        radio["rate_hz"] == 8e6
+            && radio["gain_db"] == -10.0
+            && radio["antenna"] == "B"
+            && radio["bandwidth_hz"] == 5e6,
         "{radio}"
     );
     assert!(
-        report["warnings"][0].as_str().unwrap().contains("chose 8 MS/s")
+        report["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("chose 8 MS/s")
             && scratch.read("air.cf32.log").starts_with(b"activate 1")
     );
 }
@@ -144,10 +214,13 @@ fn settings_are_checked_against_the_device_and_its_choices_reported() {
 #[test]
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn a_method_that_cannot_keep_up_is_named() {
-    let report =
-        with_radio().json("tx payload --method derandomize:flips=2 --freq 1G --rate 100M --device driver=loopback");
+    let report = with_radio().json(
+        "tx payload --method derandomize:flips=2 --freq 1G --rate 100M --device driver=loopback",
+    );
     assert!(
-        report["warnings"].to_string().contains("cannot keep up with 100 MS/s")
+        report["warnings"]
+            .to_string()
+            .contains("cannot keep up with 100 MS/s")
             && report["warnings"].to_string().contains("derandomize")
     );
 }
@@ -158,7 +231,9 @@ fn a_flowgraph_transmits_and_measure_listens() {
     let scratch = with_radio();
     scratch.copy_in("flowgraphs/five-blocks.toml", "graph.toml");
     scratch.ok("run graph.toml --set source.path=graph.toml");
-    let sent = scratch.json(&format!("run graph.toml --set source.path=graph.toml {RADIO}"));
+    let sent = scratch.json(&format!(
+        "run graph.toml --set source.path=graph.toml {RADIO}"
+    ));
     assert!(aired(&scratch) == without_last_zeros(scratch.samples("five-blocks.cf32")));
     let heard = scratch.json(&format!("measure --duration 0.1 {RADIO},fault=underflow"));
     assert!(
@@ -167,7 +242,8 @@ fn a_flowgraph_transmits_and_measure_listens() {
     );
     assert!(heard["warnings"].to_string().contains("overflow"));
     assert!(
-        scratch.json(&format!("measure --duration 0.1 {RADIO},fault=abrupt"))["blocks"]["source"]["overflows"] != 0
+        scratch.json(&format!("measure --duration 0.1 {RADIO},fault=abrupt"))["blocks"]["source"]["overflows"]
+            != 0
     );
 }
 
@@ -175,8 +251,18 @@ fn a_flowgraph_transmits_and_measure_listens() {
 #[ignore = "needs SoapySDR and a C++ compiler"]
 fn the_stream_goes_on_while_the_radio_is_slow_to_retune() {
     let scratch = with_radio();
-    let server = Server::start(&mut scratch.command(&format!("tx payload --repeat {RADIO},fault=slow-tune --ui 0")));
-    eventually(|| scratch.path("air.cf32").metadata().is_ok_and(|air| air.len() > 0));
-    assert_eq!(server.set("sink", "freq", "434M".into()), (200, "{}".into()));
+    let server = Server::start(&mut scratch.command(&format!(
+        "tx payload --repeat {RADIO},fault=slow-tune --ui 0"
+    )));
+    eventually(|| {
+        scratch
+            .path("air.cf32")
+            .metadata()
+            .is_ok_and(|air| air.len() > 0)
+    });
+    assert_eq!(
+        server.set("sink", "freq", "434M".into()),
+        (200, "{}".into())
+    );
     eventually(|| server.block("sink")["readings"]["frequency_hz"] == 434e6);
 }

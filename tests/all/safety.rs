@@ -14,7 +14,10 @@ fn unusable_input_is_named_with_its_cause_and_an_earlier_output_survives() {
     scratch.write("cut.cf32", &bytemuck::cast_slice(&samples)[..803]);
     scratch.write(
         "integers.cf32",
-        samples.iter().flat_map(|x| ((x.re * 3000.0) as i16).to_le_bytes()).collect::<Vec<u8>>(),
+        samples
+            .iter()
+            .flat_map(|x| ((x.re * 3000.0) as i16).to_le_bytes())
+            .collect::<Vec<u8>>(),
     );
     samples[40_000].im = f32::INFINITY;
     scratch.write_samples("infinite.cf32", &samples);
@@ -31,14 +34,25 @@ fn unusable_input_is_named_with_its_cause_and_an_earlier_output_survives() {
         ("nan", "sample 7 is NaN"),
     ] {
         scratch.refused(&format!("measure {name}.cf32"), 1, hint);
-        scratch.refused(&format!("reduce {name}.cf32 -o out.cf32 --fft 64 --method ace"), 1, hint);
+        scratch.refused(
+            &format!("reduce {name}.cf32 -o out.cf32 --fft 64 --method ace"),
+            1,
+            hint,
+        );
         scratch.refused(&format!("reduce {name}.cf32 -o out.cf32"), 1, hint);
     }
-    scratch.refused("tx empty.cf32 -o out.cf32 --repeat --duration 1 --rate 1M", 1, "nothing to repeat");
+    scratch.refused(
+        "tx empty.cf32 -o out.cf32 --repeat --duration 1 --rate 1M",
+        1,
+        "nothing to repeat",
+    );
     scratch.refused("tx cut.cf32 -o out.cf32 --repeat", 2, "--duration");
     scratch.refused("tx cut.cf32 -o ./cut.cf32", 2, "the same file as the input");
     scratch.refused("tx cut.cf32 -o nowhere/out.cf32", 1, "cannot write in");
-    assert_eq!((scratch.files(), scratch.read("out.cf32")), (files, b"earlier".into()));
+    assert_eq!(
+        (scratch.files(), scratch.read("out.cf32")),
+        (files, b"earlier".into())
+    );
 }
 
 #[cfg(target_os = "linux")]
@@ -48,14 +62,24 @@ fn devices_take_output_and_a_full_disk_is_an_error() {
     scratch.write("payload", [1; 50_000]);
     scratch.write("out.cf32", "earlier");
     scratch.ok("tx payload -o /dev/null");
-    scratch.refused("tx payload -o /dev/stdout --out-format npy", 2, "cannot go to a pipe");
+    scratch.refused(
+        "tx payload -o /dev/stdout --out-format npy",
+        2,
+        "cannot go to a pipe",
+    );
     scratch.refused("tx payload -o /dev/full", 1, "No space left");
     let limited = scratch
         .program("sh")
-        .args(["-c", "trap '' XFSZ; ulimit -f 1200; exec \"$LOWCREST\" tx payload -o out.cf32 --rrc 4"])
+        .args([
+            "-c",
+            "trap '' XFSZ; ulimit -f 1200; exec \"$LOWCREST\" tx payload -o out.cf32 --rrc 4",
+        ])
         .output();
     failed(limited.unwrap(), 1, "out.cf32: File too large");
-    assert_eq!((scratch.files().len(), scratch.read("out.cf32")), (2, b"earlier".into()));
+    assert_eq!(
+        (scratch.files().len(), scratch.read("out.cf32")),
+        (2, b"earlier".into())
+    );
 }
 
 #[cfg(unix)]
@@ -63,17 +87,27 @@ fn devices_take_output_and_a_full_disk_is_an_error() {
 fn ctrl_c_keeps_an_earlier_output_even_while_the_input_stalls() {
     let scratch = Scratch::new();
     scratch.write("out.cf32", "earlier");
-    let mut child = scratch.command("tx - -o out.cf32").stdin(Stdio::piped()).spawn().unwrap();
+    let mut child = scratch
+        .command("tx - -o out.cf32")
+        .stdin(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut input = child.stdin.take().unwrap();
     input.write_all(&[0; 300_000]).unwrap();
     failed(interrupt(child), 1, "interrupted");
-    assert_eq!((scratch.files().len(), scratch.read("out.cf32")), (1, b"earlier".into()));
+    assert_eq!(
+        (scratch.files().len(), scratch.read("out.cf32")),
+        (1, b"earlier".into())
+    );
 }
 
 #[cfg(unix)]
 #[test]
 fn a_transmission_that_was_broken_off_does_not_pass_for_a_whole_one() {
-    for (options, hint) in [("--framed", "to the end"), ("", "end of the payload was not found")] {
+    for (options, hint) in [
+        ("--framed", "to the end"),
+        ("", "end of the payload was not found"),
+    ] {
         let scratch = Scratch::new();
         let mut sender = scratch.command(&format!("tx - -o - {options}"));
         let file = std::fs::File::create(scratch.path("air.cf32")).unwrap();
@@ -93,7 +127,12 @@ fn a_duration_is_exact_and_a_closed_pipe_ends_an_endless_run() {
     scratch.ok("tx payload -o out.cf32 --repeat --rate 2M --duration 0.05");
     assert_eq!(scratch.samples("out.cf32").len(), 100_000);
     let mut child = scratch.command("tx payload -o - --repeat").spawn().unwrap();
-    child.stdout.take().unwrap().read_exact(&mut [0; 1000]).unwrap();
+    child
+        .stdout
+        .take()
+        .unwrap()
+        .read_exact(&mut [0; 1000])
+        .unwrap();
     failed(child.wait_with_output().unwrap(), 1, "standard output");
 }
 

@@ -17,7 +17,10 @@ pub struct Scratch {
 
 impl Scratch {
     pub fn new() -> Self {
-        Self { dir: tempfile::tempdir().unwrap(), env: Vec::new() }
+        Self {
+            dir: tempfile::tempdir().unwrap(),
+            env: Vec::new(),
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -41,7 +44,10 @@ impl Scratch {
     }
 
     pub fn samples(&self, name: &str) -> Vec<C32> {
-        self.read(name).chunks_exact(8).map(bytemuck::pod_read_unaligned).collect()
+        self.read(name)
+            .chunks_exact(8)
+            .map(bytemuck::pod_read_unaligned)
+            .collect()
     }
 
     pub fn files(&self) -> Vec<String> {
@@ -58,8 +64,14 @@ impl Scratch {
 
     pub fn program(&self, program: &str) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(self.dir.path()).envs(self.env.clone()).env("LOWCREST", env!("CARGO_BIN_EXE_lowcrest"));
-        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .current_dir(self.dir.path())
+            .envs(self.env.clone())
+            .env("LOWCREST", env!("CARGO_BIN_EXE_lowcrest"));
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -86,8 +98,15 @@ impl Scratch {
             .stdin(std::fs::File::open(self.path(input)).unwrap())
             .output()
             .unwrap();
-        assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
-        (output.stdout, serde_json::from_slice(&output.stderr).unwrap())
+        assert!(
+            output.status.success(),
+            "{arguments}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        (
+            output.stdout,
+            serde_json::from_slice(&output.stderr).unwrap(),
+        )
     }
 
     /// Runs it, and expects this exit status and an error that holds `hint`.
@@ -100,7 +119,11 @@ impl Scratch {
 #[track_caller]
 pub fn succeeded(output: Output, what: &str) -> String {
     let printed = String::from_utf8_lossy(&output.stdout).into_owned();
-    assert!(output.status.success(), "{what}: {printed}{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{what}: {printed}{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     printed
 }
 
@@ -119,19 +142,30 @@ pub fn failed(output: Output, status: i32, hint: &str) {
 pub fn eventually(mut happened: impl FnMut() -> bool) {
     let started = Instant::now();
     while !happened() {
-        assert!(started.elapsed() < Duration::from_secs(60), "it did not happen");
+        assert!(
+            started.elapsed() < Duration::from_secs(60),
+            "it did not happen"
+        );
         std::thread::sleep(Duration::from_millis(10));
     }
 }
 
 pub fn interrupt(child: Child) -> Output {
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
     child.wait_with_output().unwrap()
 }
 
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+    value
+        .as_f64()
+        .unwrap_or_else(|| panic!("{value} is not a number"))
 }
 
 /// A xorshift generator.
@@ -153,7 +187,12 @@ impl Dice {
     pub fn noise(&mut self, len: usize) -> Vec<C32> {
         let mut uniform = || (self.roll() as f64 + 0.5) / (1u64 << 53) as f64;
         (0..len)
-            .map(|_| C32::from_polar((-uniform().ln()).sqrt() as f32, (std::f64::consts::TAU * uniform()) as f32))
+            .map(|_| {
+                C32::from_polar(
+                    (-uniform().ln()).sqrt() as f32,
+                    (std::f64::consts::TAU * uniform()) as f32,
+                )
+            })
             .collect()
     }
 }
@@ -162,7 +201,12 @@ impl Dice {
 pub fn fft(values: &[C32], len: usize, inverse: bool) -> Vec<C32> {
     let mut values: Vec<C32> = values.iter().map(|x| x / (len as f32).sqrt()).collect();
     let mut planner = FftPlanner::new();
-    if inverse { planner.plan_fft_inverse(len) } else { planner.plan_fft_forward(len) }.process(&mut values);
+    if inverse {
+        planner.plan_fft_inverse(len)
+    } else {
+        planner.plan_fft_forward(len)
+    }
+    .process(&mut values);
     values
 }
 
@@ -172,7 +216,11 @@ pub fn band_noise(len: usize, share: f64) -> Vec<C32> {
     let edge = (share * len as f64 / 2.0) as usize;
     bins[edge..len - edge].fill(C32::ZERO);
     let fade = |n: usize| (n.min(len - 1 - n) as f32 / 100.0).min(1.0) * 0.1 / share.sqrt() as f32;
-    fft(&bins, len, true).iter().enumerate().map(|(n, x)| x * fade(n)).collect()
+    fft(&bins, len, true)
+        .iter()
+        .enumerate()
+        .map(|(n, x)| x * fade(n))
+        .collect()
 }
 
 pub fn power(samples: &[C32]) -> f64 {
@@ -186,6 +234,14 @@ pub fn db(ratio: f64) -> f64 {
 /// The peak power of one period of a signal, from eight points a sample.
 pub fn true_peak(period: &[C32]) -> f64 {
     let mut spectrum = fft(period, period.len(), false);
-    spectrum.splice(period.len() / 2..period.len() / 2, vec![C32::ZERO; 7 * period.len()]);
-    8.0 * f64::from(fft(&spectrum, spectrum.len(), true).iter().map(C32::norm_sqr).fold(0.0, f32::max))
+    spectrum.splice(
+        period.len() / 2..period.len() / 2,
+        vec![C32::ZERO; 7 * period.len()],
+    );
+    8.0 * f64::from(
+        fft(&spectrum, spectrum.len(), true)
+            .iter()
+            .map(C32::norm_sqr)
+            .fold(0.0, f32::max),
+    )
 }

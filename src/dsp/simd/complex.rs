@@ -16,17 +16,26 @@ pub struct Z<S> {
 impl<S: Simd> Z<S> {
     #[inline(always)]
     pub fn new(s: S, pair: &Pair) -> Self {
-        Self { re: V::new(s, pair.re), im: V::new(s, pair.im) }
+        Self {
+            re: V::new(s, pair.re),
+            im: V::new(s, pair.im),
+        }
     }
 
     #[inline(always)]
     pub fn splat(s: S, value: C32) -> Self {
-        Self { re: V::splat(s, value.re), im: V::splat(s, value.im) }
+        Self {
+            re: V::splat(s, value.re),
+            im: V::splat(s, value.im),
+        }
     }
 
     #[inline(always)]
     pub fn pair(self) -> Pair {
-        Pair { re: self.re.lanes, im: self.im.lanes }
+        Pair {
+            re: self.re.lanes,
+            im: self.im.lanes,
+        }
     }
 
     /// Sixteen interleaved samples.
@@ -73,12 +82,18 @@ impl<S: Simd> Z<S> {
     /// `self * b + c` for a real `b`.
     #[inline(always)]
     pub fn scale_add(self, b: V<S>, c: Self) -> Self {
-        Self { re: self.re.mul_add(b, c.re), im: self.im.mul_add(b, c.im) }
+        Self {
+            re: self.re.mul_add(b, c.re),
+            im: self.im.mul_add(b, c.im),
+        }
     }
 
     #[inline(always)]
     pub fn scale(self, b: V<S>) -> Self {
-        Self { re: self.re * b, im: self.im * b }
+        Self {
+            re: self.re * b,
+            im: self.im * b,
+        }
     }
 
     #[inline(always)]
@@ -91,7 +106,10 @@ impl<S: Simd> Mul for Z<S> {
     type Output = Self;
     #[inline(always)]
     fn mul(self, b: Self) -> Self {
-        Self { re: self.im.neg_mul_add(b.im, self.re * b.re), im: self.im.mul_add(b.re, self.re * b.im) }
+        Self {
+            re: self.im.neg_mul_add(b.im, self.re * b.re),
+            im: self.im.mul_add(b.re, self.re * b.im),
+        }
     }
 }
 
@@ -99,7 +117,10 @@ impl<S: Simd> Add for Z<S> {
     type Output = Self;
     #[inline(always)]
     fn add(self, b: Self) -> Self {
-        Self { re: self.re + b.re, im: self.im + b.im }
+        Self {
+            re: self.re + b.re,
+            im: self.im + b.im,
+        }
     }
 }
 
@@ -107,7 +128,10 @@ impl<S: Simd> Sub for Z<S> {
     type Output = Self;
     #[inline(always)]
     fn sub(self, b: Self) -> Self {
-        Self { re: self.re - b.re, im: self.im - b.im }
+        Self {
+            re: self.re - b.re,
+            im: self.im - b.im,
+        }
     }
 }
 
@@ -128,24 +152,39 @@ pub struct Narrow<S: Simd> {
 impl<S: Simd> Narrow<S> {
     #[inline(always)]
     pub fn new(s: S, pair: &Pair, part: usize) -> Self {
-        Self { s, re: cast_slice(&pair.re.0)[part], im: cast_slice(&pair.im.0)[part] }
+        Self {
+            s,
+            re: cast_slice(&pair.re.0)[part],
+            im: cast_slice(&pair.im.0)[part],
+        }
     }
 
     #[inline(always)]
     pub fn splat(s: S, value: C32) -> Self {
-        Self { s, re: s.splat_f32s(value.re), im: s.splat_f32s(value.im) }
+        Self {
+            s,
+            re: s.splat_f32s(value.re),
+            im: s.splat_f32s(value.im),
+        }
     }
 
     #[inline(always)]
     pub fn store(self, pair: &mut Pair, part: usize) {
-        (cast_slice_mut(&mut pair.re.0)[part], cast_slice_mut(&mut pair.im.0)[part]) = (self.re, self.im);
+        (
+            cast_slice_mut(&mut pair.re.0)[part],
+            cast_slice_mut(&mut pair.im.0)[part],
+        ) = (self.re, self.im);
     }
 
     #[inline(always)]
     pub fn product(self, b: Self) -> Self {
         let s = self.s;
         let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_f32s(self.re, b.re));
-        Self { s, re, im: s.mul_add_e_f32s(self.im, b.re, s.mul_f32s(self.re, b.im)) }
+        Self {
+            s,
+            re,
+            im: s.mul_add_e_f32s(self.im, b.re, s.mul_f32s(self.re, b.im)),
+        }
     }
 
     #[inline(always)]
@@ -158,22 +197,47 @@ impl<S: Simd> Narrow<S> {
     pub fn mul_add(self, b: Self, c: Self) -> Self {
         let s = self.s;
         let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_add_e_f32s(self.re, b.re, c.re));
-        Self { s, re, im: s.mul_add_e_f32s(self.im, b.re, s.mul_add_e_f32s(self.re, b.im, c.im)) }
+        Self {
+            s,
+            re,
+            im: s.mul_add_e_f32s(self.im, b.re, s.mul_add_e_f32s(self.re, b.im, c.im)),
+        }
     }
 
     #[inline(always)]
     pub fn sum_and_difference(self, b: Self) -> (Self, Self) {
         let s = self.s;
         (
-            Self { s, re: s.add_f32s(self.re, b.re), im: s.add_f32s(self.im, b.im) },
-            Self { s, re: s.sub_f32s(self.re, b.re), im: s.sub_f32s(self.im, b.im) },
+            Self {
+                s,
+                re: s.add_f32s(self.re, b.re),
+                im: s.add_f32s(self.im, b.im),
+            },
+            Self {
+                s,
+                re: s.sub_f32s(self.re, b.re),
+                im: s.sub_f32s(self.im, b.im),
+            },
         )
     }
 
     /// `self + j * b` and `self - j * b`.
     #[inline(always)]
     pub fn plus_and_minus_j(self, b: Self) -> (Self, Self) {
-        let (sum, difference) = self.sum_and_difference(Self { re: b.im, im: b.re, ..b });
-        (Self { re: difference.re, ..sum }, Self { re: sum.re, ..difference })
+        let (sum, difference) = self.sum_and_difference(Self {
+            re: b.im,
+            im: b.re,
+            ..b
+        });
+        (
+            Self {
+                re: difference.re,
+                ..sum
+            },
+            Self {
+                re: sum.re,
+                ..difference
+            },
+        )
     }
 }

@@ -48,7 +48,10 @@ impl<S: Simd> V<S> {
     /// The first sixteen values of `from`.
     #[inline(always)]
     pub fn load(s: S, from: &[f32]) -> Self {
-        Self { s, lanes: bytemuck::pod_read_unaligned(cast_slice(&from[..LANES])) }
+        Self {
+            s,
+            lanes: bytemuck::pod_read_unaligned(cast_slice(&from[..LANES])),
+        }
     }
 
     #[inline(always)]
@@ -97,7 +100,8 @@ impl<S: Simd> V<S> {
         if let Some(bits) = super::x86::above::<S>(self.lanes, level.lanes) {
             return bits;
         }
-        let (a, b): (&[S::f32s], &[S::f32s]) = (cast_slice(&self.lanes.0), cast_slice(&level.lanes.0));
+        let (a, b): (&[S::f32s], &[S::f32s]) =
+            (cast_slice(&self.lanes.0), cast_slice(&level.lanes.0));
         let mut bits = 0;
         for i in 0..LANES / S::F32_LANES {
             let mask = self.s.greater_than_f32s(a[i], b[i]);
@@ -160,7 +164,16 @@ impl<S: Simd> V<S> {
         let rounded = x + self.of(ROUND);
         let rest = (x - (rounded - self.of(ROUND))) * LN_2;
         let whole = across!(s, u32s, |a = rounded| s.wrapping_dyn_shl_u32s(a, s.splat_u32s(23)));
-        whole * rest.polynomial([1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0])
+        whole
+            * rest.polynomial([
+                1.0 / 720.0,
+                1.0 / 120.0,
+                1.0 / 24.0,
+                1.0 / 6.0,
+                0.5,
+                1.0,
+                1.0,
+            ])
     }
 
     /// The logarithm to base 2 of a positive value. Zero gives -127.
@@ -171,13 +184,17 @@ impl<S: Simd> V<S> {
         let (s, low) = (self.s, FRAC_1_SQRT_2.to_bits());
         // Split into a whole exponent and a mantissa from 1/√2 to √2, where the series of artanh is short.
         let moved = across!(s, u32s, |a = self| s.add_u32s(a, s.splat_u32s(1f32.to_bits() - low)));
-        let mantissa =
-            across!(s, u32s, |a = moved| s.add_u32s(s.and_u32s(a, s.splat_u32s(0x7f_ffff)), s.splat_u32s(low)));
+        let mantissa = across!(s, u32s, |a = moved| s.add_u32s(s.and_u32s(a, s.splat_u32s(0x7f_ffff)), s.splat_u32s(low)));
         let exponent = across!(s, u32s, |a = moved| {
             s.or_u32s(s.wrapping_dyn_shr_u32s(a, s.splat_u32s(23)), s.splat_u32s(TWO_TO_23.to_bits()))
         });
         let t = (mantissa - self.of(1.0)) / (mantissa + self.of(1.0));
-        let series = (t * t).polynomial([2.0 * LOG2_E / 7.0, 2.0 * LOG2_E / 5.0, 2.0 * LOG2_E / 3.0, 2.0 * LOG2_E]);
+        let series = (t * t).polynomial([
+            2.0 * LOG2_E / 7.0,
+            2.0 * LOG2_E / 5.0,
+            2.0 * LOG2_E / 3.0,
+            2.0 * LOG2_E,
+        ]);
         t.mul_add(series, exponent - self.of(TWO_TO_23 + 127.0))
     }
 }
@@ -221,7 +238,9 @@ mod tests {
     #[test]
     fn vector_functions_match_the_standard_library() {
         for round in 0..200 {
-            let x = Lanes(std::array::from_fn(|lane| 1e-4 * 1.004f32.powi((lane * 200 + round) as i32)));
+            let x = Lanes(std::array::from_fn(|lane| {
+                1e-4 * 1.004f32.powi((lane * 200 + round) as i32)
+            }));
             let (exp, log, above) = functions(&x);
             for (lane, x) in x.0.iter().enumerate() {
                 assert!((exp.0[lane] / x.exp2() - 1.0).abs() < 5e-7, "exp2({x})");

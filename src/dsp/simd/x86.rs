@@ -27,7 +27,12 @@ pub fn split<S: Simd>(from: &[C32; LANES]) -> Option<Pair> {
         let even: [u32; LANES] = [0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30];
         let odd: [u32; LANES] = [1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31];
         // SAFETY: `arch` hands out a sixteen-lane token only where the processor has AVX-512.
-        Some(cast(unsafe { [_mm512_permutex2var_ps(a, cast(even), b), _mm512_permutex2var_ps(a, cast(odd), b)] }))
+        Some(cast(unsafe {
+            [
+                _mm512_permutex2var_ps(a, cast(even), b),
+                _mm512_permutex2var_ps(a, cast(odd), b),
+            ]
+        }))
     } else if S::F32_LANES == 8 && !S::IS_SCALAR {
         let [a, b, c, d]: [__m256; 4] = cast(*from);
         // SAFETY: `arch` hands out an eight-lane token only where the processor has AVX2.

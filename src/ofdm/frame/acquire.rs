@@ -73,11 +73,25 @@ impl Acquirer {
     }
 
     /// The carriers of the window at `start`, with the offset taken out as from `origin`.
-    pub fn demodulate(&mut self, samples: &[C32], start: usize, origin: usize, offset: f64, carriers: &mut [C32]) {
-        let steps: [C32; LANES] = std::array::from_fn(|n| C32::cis((-TAU * offset * n as f64) as f32));
-        let (mut turn, stride) =
-            (C64::cis(-TAU * offset * (start - origin) as f64), C64::cis(-TAU * offset * LANES as f64));
-        for (out, samples) in self.turned.chunks_mut(LANES).zip(samples[start..].chunks(LANES)) {
+    pub fn demodulate(
+        &mut self,
+        samples: &[C32],
+        start: usize,
+        origin: usize,
+        offset: f64,
+        carriers: &mut [C32],
+    ) {
+        let steps: [C32; LANES] =
+            std::array::from_fn(|n| C32::cis((-TAU * offset * n as f64) as f32));
+        let (mut turn, stride) = (
+            C64::cis(-TAU * offset * (start - origin) as f64),
+            C64::cis(-TAU * offset * LANES as f64),
+        );
+        for (out, samples) in self
+            .turned
+            .chunks_mut(LANES)
+            .zip(samples[start..].chunks(LANES))
+        {
             out.iter_mut()
                 .zip(samples.iter().zip(&steps))
                 .for_each(|(out, (x, step))| *out = x * (step * narrow(turn)));
@@ -97,15 +111,27 @@ impl Acquirer {
     fn sound(&mut self, samples: &[C32], start: usize, offset: f64) -> [Vec<C32>; 2] {
         [1, 2].map(|i| {
             let mut carriers = vec![C32::ZERO; self.fft];
-            self.demodulate(samples, start + i * self.symbol, start, offset, &mut carriers);
+            self.demodulate(
+                samples,
+                start + i * self.symbol,
+                start,
+                offset,
+                &mut carriers,
+            );
             carriers
         })
     }
 
     /// The two chirps' channels, if the carriers are `shift` too high.
-    fn channels<'a>(&'a self, heard: &'a [Vec<C32>; 2], shift: i32) -> impl Iterator<Item = (usize, [C32; 2])> + 'a {
+    fn channels<'a>(
+        &'a self,
+        heard: &'a [Vec<C32>; 2],
+        shift: i32,
+    ) -> impl Iterator<Item = (usize, [C32; 2])> + 'a {
         let at = move |k: usize| (k as i32 + shift).rem_euclid(self.fft as i32) as usize;
-        self.used.iter().map(move |&k| (k, [0, 1].map(|i| heard[i][at(k)] / self.training[i + 1][k])))
+        self.used
+            .iter()
+            .map(move |&k| (k, [0, 1].map(|i| heard[i][at(k)] / self.training[i + 1][k])))
     }
 
     /// How alike those two channels are, and the turn from one to the other.
@@ -120,38 +146,66 @@ impl Acquirer {
 
     /// The share of a window that a path spoils if it comes this many samples after one that fits exactly.
     fn spoilt(&self, delay: i64) -> f32 {
-        let over = if delay < 0 { -delay } else { delay - (self.prefix - self.ramp.len()) as i64 }.max(0) as usize;
-        self.ramp.iter().take(over).map(|rise| rise * rise).sum::<f32>() + over.saturating_sub(self.ramp.len()) as f32
+        let over = if delay < 0 {
+            -delay
+        } else {
+            delay - (self.prefix - self.ramp.len()) as i64
+        }
+        .max(0) as usize;
+        self.ramp
+            .iter()
+            .take(over)
+            .map(|rise| rise * rise)
+            .sum::<f32>()
+            + over.saturating_sub(self.ramp.len()) as f32
     }
 
     /// How far to move the window so that the echoes spoil least of it, and lie in the middle of the prefix.
     fn best_move(&mut self, heard: &[Vec<C32>; 2]) -> i64 {
-        let (len, low, span) =
-            (self.modem.body() as i64, self.used[0], self.used[self.used.len() - 1] + 2 - self.used[0]);
+        let (len, low, span) = (
+            self.modem.body() as i64,
+            self.used[0],
+            self.used[self.used.len() - 1] + 2 - self.used[0],
+        );
         let mut response = vec![C32::ZERO; len as usize];
         let turn = narrow(C64::cis(-self.agreement(heard, 0).arg()));
         for (k, [first, second]) in self.channels(heard, 0) {
-            response[k] = (first + second * turn) * (std::f32::consts::PI * (k + 1 - low) as f32 / span as f32).sin();
+            response[k] = (first + second * turn)
+                * (std::f32::consts::PI * (k + 1 - low) as f32 / span as f32).sin();
         }
         self.inverse.in_place(&mut response);
-        let (top, strongest) =
-            response.iter().map(C32::norm_sqr).enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, 0.0));
-        let (top, reach) = ((top as i64 + len / 2) % len - len / 2, (self.prefix as i64).min(len / 2));
+        let (top, strongest) = response
+            .iter()
+            .map(C32::norm_sqr)
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .unwrap_or((0, 0.0));
+        let (top, reach) = (
+            (top as i64 + len / 2) % len - len / 2,
+            (self.prefix as i64).min(len / 2),
+        );
         let power = |delay: i64| response[delay.rem_euclid(len) as usize].norm_sqr() / strongest;
-        let is_path = |delay: &i64| power(*delay) > 0.005 && power(*delay) >= power(delay - 1).max(power(delay + 1));
-        let paths: Vec<(i64, f32)> =
-            (top - reach..=top + reach).filter(is_path).map(|delay| (delay, power(delay))).collect();
+        let is_path = |delay: &i64| {
+            power(*delay) > 0.005 && power(*delay) >= power(delay - 1).max(power(delay + 1))
+        };
+        let paths: Vec<(i64, f32)> = (top - reach..=top + reach)
+            .filter(is_path)
+            .map(|delay| (delay, power(delay)))
+            .collect();
         let middle = (self.prefix - self.ramp.len()) as i64 / 2;
         let cost = |by: &i64| {
             paths
                 .iter()
                 .map(|&(delay, power)| {
                     power
-                        * (self.spoilt(delay - by) + 1e-3 * ((delay - by - middle) as f32 / self.prefix as f32).powi(2))
+                        * (self.spoilt(delay - by)
+                            + 1e-3 * ((delay - by - middle) as f32 / self.prefix as f32).powi(2))
                 })
                 .sum::<f32>()
         };
-        (top - self.prefix as i64..=top).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
+        (top - self.prefix as i64..=top)
+            .min_by(|a, b| cost(a).total_cmp(&cost(b)))
+            .unwrap_or(0)
     }
 
     /// Tries for a frame that starts near `start`. `samples` go two symbols back from there, and six on.
@@ -166,9 +220,15 @@ impl Acquirer {
             .max_by(|a, b| a.1.norm().total_cmp(&b.1.norm()))?;
         let mut offset = halves.arg() / TAU / (body / 2) as f64;
         let heard = self.sound(samples, start, offset);
-        let shifts = (-SHIFTS..=SHIFTS).step_by(2).map(|shift| (shift, self.agreement(&heard, shift).norm()));
-        offset +=
-            f64::from(shifts.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|best| best.1 > 0.8 * ALIKE)?.0) / body as f64;
+        let shifts = (-SHIFTS..=SHIFTS)
+            .step_by(2)
+            .map(|shift| (shift, self.agreement(&heard, shift).norm()));
+        offset += f64::from(
+            shifts
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+                .filter(|best| best.1 > 0.8 * ALIKE)?
+                .0,
+        ) / body as f64;
         let heard = self.sound(samples, start, offset);
         let start = start.checked_add_signed(self.best_move(&heard) as isize)?;
         let heard = self.sound(samples, start, offset);

@@ -27,12 +27,17 @@ pub struct Assembler {
 
 impl Assembler {
     fn lose(&mut self, frames: u64, bytes: u64, out: &mut Vec<u8>) -> Result<()> {
-        let (start, end, full) = (self.next.1, self.next.1 + bytes, self.missing.len() == MOST_RANGES);
+        let (start, end, full) = (
+            self.next.1,
+            self.next.1 + bytes,
+            self.missing.len() == MOST_RANGES,
+        );
         match self.missing.last_mut() {
             Some(last) if last.1 == start || full => last.1 = end,
             _ => self.missing.push((start, end)),
         }
-        (self.lost, self.next, self.after_hole) = (self.lost + frames, (self.next.0 + frames, end), true);
+        (self.lost, self.next, self.after_hole) =
+            (self.lost + frames, (self.next.0 + frames, end), true);
         if self.partial && bytes > LONGEST_HOLE {
             return Err(failed!(
                 "bytes {start} to {} are missing, which is over the {} MiB that can be filled with zeros",
@@ -47,7 +52,9 @@ impl Assembler {
     pub fn take(&mut self, frame: Frame, out: &mut Vec<u8>) -> Result<()> {
         // Sequence numbers wrap, so one in the half behind is an old one.
         let Some(skipped) =
-            u64::try_from(frame.header.sequence.wrapping_sub(self.next.0 as u32) as i32).ok().filter(|_| !self.ended)
+            u64::try_from(frame.header.sequence.wrapping_sub(self.next.0 as u32) as i32)
+                .ok()
+                .filter(|_| !self.ended)
         else {
             self.strays += 1;
             return Ok(());
@@ -56,16 +63,25 @@ impl Assembler {
             self.lose(skipped, skipped * frame.capacity as u64, out)?;
         }
         self.ended = frame.header.last;
-        let Some(running) = frame.running else { return self.lose(1, frame.payload.len() as u64, out) };
-        let mut expected = crc32fast::Hasher::new_with_initial(std::mem::replace(&mut self.running, running));
+        let Some(running) = frame.running else {
+            return self.lose(1, frame.payload.len() as u64, out);
+        };
+        let mut expected =
+            crc32fast::Hasher::new_with_initial(std::mem::replace(&mut self.running, running));
         expected.update(frame.payload);
         if !std::mem::take(&mut self.after_hole) && expected.finalize() != running {
-            return Err(failed!("frame {} is of another transmission than those before it", frame.header.sequence));
+            return Err(failed!(
+                "frame {} is of another transmission than those before it",
+                frame.header.sequence
+            ));
         }
         if self.lost == 0 || self.partial {
             out.extend_from_slice(frame.payload);
         }
-        (self.good, self.next) = (self.good + 1, (self.next.0 + 1, self.next.1 + frame.payload.len() as u64));
+        (self.good, self.next) = (
+            self.good + 1,
+            (self.next.0 + 1, self.next.1 + frame.payload.len() as u64),
+        );
         Ok(())
     }
 
@@ -76,9 +92,15 @@ impl Assembler {
 
     /// The first byte of each hole and the one after it. The end of the payload may be unknown.
     pub fn missing(&self, over: bool) -> Vec<(u64, Option<u64>)> {
-        let mut missing: Vec<_> = self.missing.iter().map(|&(start, end)| (start, Some(end))).collect();
+        let mut missing: Vec<_> = self
+            .missing
+            .iter()
+            .map(|&(start, end)| (start, Some(end)))
+            .collect();
         if over && !self.ended {
-            let start = missing.pop_if(|last| last.1 == Some(self.next.1)).map_or(self.next.1, |last| last.0);
+            let start = missing
+                .pop_if(|last| last.1 == Some(self.next.1))
+                .map_or(self.next.1, |last| last.0);
             missing.push((start, None));
         }
         missing
@@ -87,7 +109,10 @@ impl Assembler {
     /// What is wrong with the payload at the end of the stream, if anything.
     pub fn failure(&self) -> Option<String> {
         if self.next.0 == 0 {
-            return Some("no frame was found; check the layout options, --rrc, the rate and the frequency".into());
+            return Some(
+                "no frame was found; check the layout options, --rrc, the rate and the frequency"
+                    .into(),
+            );
         }
         let range = |&(start, end): &(u64, Option<u64>)| match end {
             Some(end) if end > start => format!("{start} to {}", end - 1),
@@ -95,7 +120,12 @@ impl Assembler {
         };
         let ranges: Vec<String> = self.missing(true).iter().map(range).collect();
         let at_least = if self.ended { "" } else { "at least " };
-        (!ranges.is_empty())
-            .then(|| format!("{at_least}{} frame(s) were lost; missing bytes: {}", self.lost(true), ranges.join(", ")))
+        (!ranges.is_empty()).then(|| {
+            format!(
+                "{at_least}{} frame(s) were lost; missing bytes: {}",
+                self.lost(true),
+                ranges.join(", ")
+            )
+        })
     }
 }

@@ -32,12 +32,21 @@ pub struct Header {
 
 impl Header {
     fn pack(&self) -> [u8; BYTES] {
-        let Coding { fold, outward, label_bits, signs, dummies } = self.coding;
+        let Coding {
+            fold,
+            outward,
+            label_bits,
+            signs,
+            dummies,
+        } = self.coding;
         let mut bytes = [0; BYTES];
         bytes[0] = self.version << 4 | self.bits as u8;
-        bytes[1] = u8::from(self.last) << 7 | u8::from(fold) << 6 | (signs as u8) << 4 | label_bits as u8;
-        bytes[2..4]
-            .copy_from_slice(&(u16::from(self.tones) << 15 | u16::from(outward) << 14 | dummies as u16).to_le_bytes());
+        bytes[1] =
+            u8::from(self.last) << 7 | u8::from(fold) << 6 | (signs as u8) << 4 | label_bits as u8;
+        bytes[2..4].copy_from_slice(
+            &(u16::from(self.tones) << 15 | u16::from(outward) << 14 | dummies as u16)
+                .to_le_bytes(),
+        );
         bytes[4..8].copy_from_slice(&self.sequence.to_le_bytes());
         bytes[8..11].copy_from_slice(&self.length.to_le_bytes()[..3]);
         let crc = crc32fast::hash(&bytes[..11]);
@@ -47,9 +56,13 @@ impl Header {
 
     fn unpack(bytes: [u8; BYTES]) -> Option<Self> {
         let number = |range: std::ops::Range<usize>| {
-            bytes[range].iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte))
+            bytes[range]
+                .iter()
+                .rev()
+                .fold(0, |value, &byte| value << 8 | u32::from(byte))
         };
-        let signs = [Signs::Data, Signs::Free, Signs::FreeCross, Signs::FreeCross][usize::from(bytes[1] >> 4 & 3)];
+        let signs = [Signs::Data, Signs::Free, Signs::FreeCross, Signs::FreeCross]
+            [usize::from(bytes[1] >> 4 & 3)];
         let coding = Coding {
             fold: bytes[1] & 0x40 != 0,
             outward: bytes[3] & 0x40 != 0,
@@ -83,7 +96,11 @@ pub struct HeaderCode {
 impl HeaderCode {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            carrying: layout.used().into_iter().filter(|&k| layout.roles[k] != Role::Pilot).collect(),
+            carrying: layout
+                .used()
+                .into_iter()
+                .filter(|&k| layout.roles[k] != Role::Pilot)
+                .collect(),
             pilots: SymbolMap::new(layout, Coding::default()).pilots,
             symbols: layout.preamble - TRAINING,
             fft: layout.fft,
@@ -108,13 +125,17 @@ impl HeaderCode {
                 .iter()
                 .zip((2 * symbol * self.carrying.len()..).step_by(2))
                 .for_each(|(&k, slot)| carriers[k] = C32::new(part(slot), part(slot + 1)));
-            self.pilots.iter().for_each(|&(k, pilot)| carriers[k] = pilot.into());
+            self.pilots
+                .iter()
+                .for_each(|&(k, pilot)| carriers[k] = pilot.into());
             for _ in 0..CLIPPING_PASSES {
                 self.grid.carriers().copy_from_slice(carriers);
                 let (noise, level) = (self.grid.waveform(), 0.8 * CEILING * self.mean_power);
                 // Filtering keeps about half of each clipping pulse, so twice as much is taken.
                 let scale = 2.0 / noise.len() as f32;
-                noise.iter_mut().for_each(|x| *x *= scale * (1.0 - (level / x.norm_sqr()).sqrt()).max(0.0));
+                noise
+                    .iter_mut()
+                    .for_each(|x| *x *= scale * (1.0 - (level / x.norm_sqr()).sqrt()).max(0.0));
                 self.forward.in_place(noise);
                 self.carrying.iter().for_each(|&k| carriers[k] -= noise[k]);
             }
@@ -125,12 +146,18 @@ impl HeaderCode {
     /// Reads symbols whose carriers have been multiplied by the conjugate of the channel.
     pub fn read(&self, symbols: &[C32]) -> Option<Header> {
         let mut votes = [0.0; BITS];
-        let parts = symbols
-            .chunks(self.fft)
-            .flat_map(|carriers| self.carrying.iter().flat_map(|&k| [carriers[k].re, carriers[k].im]));
-        parts.enumerate().for_each(|(slot, part)| votes[slot % BITS] += part * sign(hash(SEED, slot as u64)));
+        let parts = symbols.chunks(self.fft).flat_map(|carriers| {
+            self.carrying
+                .iter()
+                .flat_map(|&k| [carriers[k].re, carriers[k].im])
+        });
+        parts
+            .enumerate()
+            .for_each(|(slot, part)| votes[slot % BITS] += part * sign(hash(SEED, slot as u64)));
         Header::unpack(std::array::from_fn(|byte| {
-            votes[8 * byte..][..8].iter().fold(0, |bits, &vote| bits << 1 | u8::from(vote < 0.0))
+            votes[8 * byte..][..8]
+                .iter()
+                .fold(0, |bits, &vote| bits << 1 | u8::from(vote < 0.0))
         }))
     }
 }

@@ -30,13 +30,24 @@ const CEILING: f32 = 2.512;
 
 /// Symbols before the data, and the most data symbols.
 pub fn shape(layout: &Layout) -> Result<(usize, usize)> {
-    let (carrying, pilots) = (layout.count(Role::Data) + layout.count(Role::Reserved), layout.count(Role::Pilot));
-    if layout.fft < 32 || layout.fft % 2 == 1 || carrying < 16 || pilots < 2 || layout.cp < layout.window + 4 {
+    let (carrying, pilots) = (
+        layout.count(Role::Data) + layout.count(Role::Reserved),
+        layout.count(Role::Pilot),
+    );
+    if layout.fft < 32
+        || layout.fft % 2 == 1
+        || carrying < 16
+        || pilots < 2
+        || layout.cp < layout.window + 4
+    {
         return Err(usage!(
             "frames need an even `fft` of 32 or more, 16 data carriers, 2 pilots, and a `cp` 4 longer than the window; the profiles have all that"
         ));
     }
-    Ok((TRAINING + HEADER_BITS.div_ceil(2 * carrying), (49_152 / layout.fft).clamp(4, 128)))
+    Ok((
+        TRAINING + HEADER_BITS.div_ceil(2 * carrying),
+        (49_152 / layout.fft).clamp(4, 128),
+    ))
 }
 
 /// Payload bytes in every frame but the last.
@@ -48,7 +59,9 @@ fn capacity(layout: &Layout, map: &SymbolMap) -> usize {
 /// The CRC of a frame's payload, which ties it to its place and to the running CRC.
 fn frame_crc(sequence: u32, payload: &[u8], running: u32) -> u32 {
     let mut crc = crc32fast::Hasher::new();
-    [&sequence.to_le_bytes()[..], payload, &running.to_le_bytes()].iter().for_each(|part| crc.update(part));
+    [&sequence.to_le_bytes()[..], payload, &running.to_le_bytes()]
+        .iter()
+        .for_each(|part| crc.update(part));
     crc.finalize()
 }
 

@@ -77,12 +77,19 @@ impl Receiver {
             / (self.layout.fft + self.layout.cp) as f64
     }
 
-    pub fn process(&mut self, samples: &[C32], mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
+    pub fn process(
+        &mut self,
+        samples: &[C32],
+        mut deliver: impl FnMut(Frame) -> Result<()>,
+    ) -> Result<()> {
         self.samples.extend_from_slice(samples);
         let (symbol, preamble) = (self.layout.symbol_samples(), self.layout.preamble);
         loop {
             match self.found.take() {
-                Some(found) if found.lock.start + (preamble + found.symbols) * symbol <= self.samples.len() => {
+                Some(found)
+                    if found.lock.start + (preamble + found.symbols) * symbol
+                        <= self.samples.len() =>
+                {
                     deliver(self.decode(found))?
                 }
                 None if self.cursor + (preamble + 4) * symbol <= self.samples.len() => {
@@ -97,22 +104,30 @@ impl Receiver {
                 found => break self.found = found,
             }
         }
-        let spent = self
-            .cursor
-            .saturating_sub(2 * symbol)
-            .min(self.found.as_ref().map_or(usize::MAX, |found| found.lock.start));
+        let spent = self.cursor.saturating_sub(2 * symbol).min(
+            self.found
+                .as_ref()
+                .map_or(usize::MAX, |found| found.lock.start),
+        );
         self.samples.drain(..spent);
         self.cursor -= spent;
-        self.found.iter_mut().for_each(|found| found.lock.start -= spent);
+        self.found
+            .iter_mut()
+            .for_each(|found| found.lock.start -= spent);
         Ok(())
     }
 
     /// Adds the silence that lets a frame at the very end be read. One that still waits for samples has lost some,
     /// and a later one may lie inside it.
     pub fn finish(&mut self, mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
-        self.process(&vec![C32::ZERO; 5 * self.layout.symbol_samples()], &mut deliver)?;
+        self.process(
+            &vec![C32::ZERO; 5 * self.layout.symbol_samples()],
+            &mut deliver,
+        )?;
         while let Some(found) = self.found.take() {
-            self.cursor = self.cursor.max(found.lock.start + self.layout.preamble * self.layout.symbol_samples());
+            self.cursor = self
+                .cursor
+                .max(found.lock.start + self.layout.preamble * self.layout.symbol_samples());
             self.process(&[], &mut deliver)?;
         }
         Ok(())
@@ -134,14 +149,28 @@ impl Receiver {
     fn read_header(&mut self, lock: Lock) -> Result<Option<Found>> {
         let (mut symbols, mut phase) = (Vec::new(), 0.0);
         self.demodulate(&lock, TRAINING..self.layout.preamble, &mut symbols);
-        let scale = crate::dsp::envelope::energy(&lock.channel.gains).sqrt().recip() as f32;
+        let scale = crate::dsp::envelope::energy(&lock.channel.gains)
+            .sqrt()
+            .recip() as f32;
         for carriers in symbols.chunks_mut(self.layout.fft) {
-            carriers.iter_mut().zip(&lock.channel.gains).for_each(|(x, h)| *x = *x * scale * (h * scale).conj());
-            let pilots: C64 = self.code.pilots.iter().map(|&(k, pilot)| widen(carriers[k] * pilot)).sum();
+            carriers
+                .iter_mut()
+                .zip(&lock.channel.gains)
+                .for_each(|(x, h)| *x = *x * scale * (h * scale).conj());
+            let pilots: C64 = self
+                .code
+                .pilots
+                .iter()
+                .map(|&(k, pilot)| widen(carriers[k] * pilot))
+                .sum();
             phase += 0.5 * (pilots * C64::cis(-phase)).arg();
-            carriers.iter_mut().for_each(|x| *x *= C32::cis(-phase as f32));
+            carriers
+                .iter_mut()
+                .for_each(|x| *x *= C32::cis(-phase as f32));
         }
-        let Some(header) = self.code.read(&symbols) else { return Ok(None) };
+        let Some(header) = self.code.read(&symbols) else {
+            return Ok(None);
+        };
         if header.version != VERSION {
             return Err(failed!(
                 "its frames are of format version {}, and this release reads {VERSION}; a later lowcrest is needed",
@@ -152,30 +181,63 @@ impl Receiver {
         layout.constellation = Constellation::new(1 << header.bits.clamp(1, 8));
         let map = ([1, 2, 4, 6, 8].contains(&header.bits) && header.coding.check(&layout).is_ok())
             .then(|| SymbolMap::new(&layout, header.coding));
-        let fits = |capacity: usize| header.length == capacity || header.last && header.length < capacity;
+        let fits =
+            |capacity: usize| header.length == capacity || header.last && header.length < capacity;
         let Some(map) = map.filter(|map| fits(capacity(&layout, map))) else {
-            return Err(failed!("its frames do not fit this layout; give the transmitter's layout options"));
+            return Err(failed!(
+                "its frames do not fit this layout; give the transmitter's layout options"
+            ));
         };
         (self.layout, self.header) = (layout, Some(header));
-        Ok(Some(Found { lock, header, phase, symbols: (8 * (header.length + TRAILER)).div_ceil(map.bits()) }))
+        Ok(Some(Found {
+            lock,
+            header,
+            phase,
+            symbols: (8 * (header.length + TRAILER)).div_ceil(map.bits()),
+        }))
     }
 
-    fn decode(&mut self, Found { lock, header, phase, symbols }: Found) -> Frame<'_> {
+    fn decode(
+        &mut self,
+        Found {
+            lock,
+            header,
+            phase,
+            symbols,
+        }: Found,
+    ) -> Frame<'_> {
         let (preamble, mut carriers) = (self.layout.preamble, std::mem::take(&mut self.carriers));
         self.demodulate(&lock, preamble..preamble + symbols, &mut carriers);
         let mut demapper = Demapper::new(SymbolMap::new(&self.layout, header.coding));
-        equalize(&self.layout, header.coding, &demapper.map, &lock.channel, phase, &mut carriers, &mut self.quality);
+        equalize(
+            &self.layout,
+            header.coding,
+            &demapper.map,
+            &lock.channel,
+            phase,
+            &mut carriers,
+            &mut self.quality,
+        );
         self.bytes.clear();
         demapper.process(&carriers, &mut self.bytes);
         whiten(&mut self.bytes, header.sequence);
-        (self.carriers, self.carrier_offset) =
-            (carriers, lock.offset * (self.layout.fft * self.layout.oversample) as f64);
+        (self.carriers, self.carrier_offset) = (
+            carriers,
+            lock.offset * (self.layout.fft * self.layout.oversample) as f64,
+        );
         let (payload, trailer) = self.bytes.split_at(header.length);
-        let [running, own] = [0, 4].map(|at| u32::from_le_bytes([0, 1, 2, 3].map(|i| trailer[at + i])));
+        let [running, own] =
+            [0, 4].map(|at| u32::from_le_bytes([0, 1, 2, 3].map(|i| trailer[at + i])));
         let running = (own == frame_crc(header.sequence, payload, running)).then_some(running);
         // Samples may have gone missing from a damaged frame, and then the next one starts early.
-        self.cursor =
-            lock.start + (preamble + if running.is_some() { symbols - 1 } else { 0 }) * self.layout.symbol_samples();
-        Frame { header, capacity: capacity(&self.layout, &demapper.map), payload, running }
+        self.cursor = lock.start
+            + (preamble + if running.is_some() { symbols - 1 } else { 0 })
+                * self.layout.symbol_samples();
+        Frame {
+            header,
+            capacity: capacity(&self.layout, &demapper.map),
+            payload,
+            running,
+        }
     }
 }

@@ -26,13 +26,23 @@ impl Sender {
         let map = SymbolMap::new(layout, coding);
         let capacity = capacity(layout, &map);
         if !layout.framed || capacity == 0 {
-            return Err(usage!("frames need a layout with `framed` true, and room in it for a payload"));
+            return Err(usage!(
+                "frames need a layout with `framed` true, and room in it for a payload"
+            ));
         }
         let (bits, tones) = (layout.constellation.bits, layout.count(Role::Reserved) > 0);
         Ok(Self {
             capacity,
             carriers: layout.frame.unwrap_or(0) * layout.fft,
-            header: Header { version: VERSION, bits, coding, tones, last: false, sequence: 0, length: 0 },
+            header: Header {
+                version: VERSION,
+                bits,
+                coding,
+                tones,
+                last: false,
+                sequence: 0,
+                length: 0,
+            },
             training: training::sent(layout).concat(),
             code: HeaderCode::new(layout),
             mapper: Mapper::new(map),
@@ -60,8 +70,12 @@ impl Sender {
         self.code.write(&self.header, out);
         self.running.update(&self.pending);
         let running = self.running.clone().finalize();
-        let trailer = [running, frame_crc(self.header.sequence, &self.pending, running)];
-        self.pending.extend(trailer.iter().flat_map(|crc| crc.to_le_bytes()));
+        let trailer = [
+            running,
+            frame_crc(self.header.sequence, &self.pending, running),
+        ];
+        self.pending
+            .extend(trailer.iter().flat_map(|crc| crc.to_le_bytes()));
         whiten(&mut self.pending, self.header.sequence);
         self.mapper.index = 0;
         self.mapper.process(&self.pending, out);

@@ -31,6 +31,8 @@ pub fn cap(carriers: &mut [C32], grid: &mut Grid, mean_power: f32) {
 /// The symbols as they are sent.
 pub fn sent(layout: &Layout) -> [Vec<C32>; TRAINING] {
     let (mut grid, mut symbols) = (Grid::new(layout.fft, 8), symbols(layout));
-    symbols.iter_mut().for_each(|symbol| cap(symbol, &mut grid, layout.symbol_power()));
+    symbols
+        .iter_mut()
+        .for_each(|symbol| cap(symbol, &mut grid, layout.symbol_power()));
     symbols
 }

@@ -43,14 +43,23 @@ kernel! {
 
 /// The highest amplitude within half a step of point `n`, by a parabola through it and its neighbours.
 fn summit(points: &[C32], n: usize) -> f32 {
-    let [before, own, after] = [points[n - 1].norm_sqr(), points[n].norm_sqr(), points[n + 1].norm_sqr()];
+    let [before, own, after] = [
+        points[n - 1].norm_sqr(),
+        points[n].norm_sqr(),
+        points[n + 1].norm_sqr(),
+    ];
     let (slope, bend) = ((after - before).abs() / 2.0, 2.0 * own - before - after);
-    let offset = if bend > 2.0 * slope { slope / bend } else { 0.5 };
+    let offset = if bend > 2.0 * slope {
+        slope / bend
+    } else {
+        0.5
+    };
     (own + offset * (slope - bend * offset / 2.0)).sqrt()
 }
 
 fn is_top(points: &[C32], n: usize) -> bool {
-    points[n].norm_sqr() > points[n - 1].norm_sqr() && points[n].norm_sqr() >= points[n + 1].norm_sqr()
+    points[n].norm_sqr() > points[n - 1].norm_sqr()
+        && points[n].norm_sqr() >= points[n + 1].norm_sqr()
 }
 
 impl Limiter {
@@ -80,13 +89,26 @@ impl Limiter {
         if factor == 1 {
             return self.solve(samples, zone, ceiling);
         }
-        let (touched, mut points) = (zone.start - reach..zone.end + reach, std::mem::take(&mut self.oversampled));
+        let (touched, mut points) = (
+            zone.start - reach..zone.end + reach,
+            std::mem::take(&mut self.oversampled),
+        );
         points.clear();
-        self.upsampler.process(&samples[touched.start - REACH..touched.end + REACH], &mut points);
+        self.upsampler.process(
+            &samples[touched.start - REACH..touched.end + REACH],
+            &mut points,
+        );
         let settled = &mut points[2 * REACH * factor..];
-        self.solve(settled, reach * factor..(reach + zone.len()) * factor, ceiling);
+        self.solve(
+            settled,
+            reach * factor..(reach + zone.len()) * factor,
+            ceiling,
+        );
         if !self.pulses.is_empty() {
-            samples[touched].iter_mut().zip(settled.iter().step_by(factor)).for_each(|(x, &point)| *x = point);
+            samples[touched]
+                .iter_mut()
+                .zip(settled.iter().step_by(factor))
+                .for_each(|(x, &point)| *x = point);
         }
         self.oversampled = points;
     }
@@ -94,10 +116,17 @@ impl Limiter {
     fn solve(&mut self, points: &mut [C32], zone: Range<usize>, ceiling: f32) {
         self.pulses.clear();
         for _ in 0..self.iterations {
-            scan(points, zone.clone(), ceiling * ceiling * SUSPECT, &mut self.found);
+            scan(
+                points,
+                zone.clone(),
+                ceiling * ceiling * SUSPECT,
+                &mut self.found,
+            );
             let moved = match self.algorithm {
                 Algorithm::PeakCancel => self.cancel(points, ceiling),
-                Algorithm::ClipFilter { adaptive } => self.clip_and_filter(points, ceiling, adaptive),
+                Algorithm::ClipFilter { adaptive } => {
+                    self.clip_and_filter(points, ceiling, adaptive)
+                }
             };
             if !moved {
                 break;
@@ -107,10 +136,15 @@ impl Limiter {
 
     /// Gives whether any peak was over the ceiling.
     fn cancel(&mut self, points: &mut [C32], ceiling: f32) -> bool {
-        self.found.retain(|&n| is_top(points, n as usize) && summit(points, n as usize) > ceiling * (1.0 + TOLERANCE));
+        self.found.retain(|&n| {
+            is_top(points, n as usize) && summit(points, n as usize) > ceiling * (1.0 + TOLERANCE)
+        });
         let known = self.pulses.len();
         for n in self.found.iter().map(|&n| n as usize) {
-            if self.pulses[..known].binary_search_by_key(&n, |pulse| pulse.0).is_err() {
+            if self.pulses[..known]
+                .binary_search_by_key(&n, |pulse| pulse.0)
+                .is_err()
+            {
                 self.pulses.push((n, C32::ZERO));
             }
         }
@@ -119,10 +153,15 @@ impl Limiter {
             return false;
         }
         for (n, weight) in &mut self.pulses {
-            let (alone, bump) = (points[*n] + *weight, summit(points, *n) - points[*n].norm_sqr().sqrt());
-            let needed = alone * (1.0 - (ceiling - bump).max(0.0) / alone.norm_sqr().sqrt()).max(0.0);
+            let (alone, bump) = (
+                points[*n] + *weight,
+                summit(points, *n) - points[*n].norm_sqr().sqrt(),
+            );
+            let needed =
+                alone * (1.0 - (ceiling - bump).max(0.0) / alone.norm_sqr().sqrt()).max(0.0);
             if (needed - *weight).norm_sqr() > (ceiling * TOLERANCE / 2.0).powi(2) {
-                self.pulse.subtract(points, *n, needed - std::mem::replace(weight, needed));
+                self.pulse
+                    .subtract(points, *n, needed - std::mem::replace(weight, needed));
             }
         }
         true
@@ -135,26 +174,47 @@ impl Limiter {
         let caution = if start == 0 { 0.7 } else { 1.0 };
         for run in self.found.chunk_by(|a, b| a + 1 == *b) {
             let places = || run.iter().map(|&n| n as usize);
-            let top = places().max_by(|&a, &b| points[a].norm_sqr().total_cmp(&points[b].norm_sqr())).unwrap_or(0);
+            let top = places()
+                .max_by(|&a, &b| points[a].norm_sqr().total_cmp(&points[b].norm_sqr()))
+                .unwrap_or(0);
             let (peak, height) = (summit(points, top), points[top].norm_sqr().sqrt());
             if peak <= ceiling * (1.0 + TOLERANCE) {
                 continue;
             }
             moved = true;
-            let (first, level) = (self.pulses.len(), if adaptive { ceiling * height / peak } else { ceiling });
-            let noise = places()
-                .map(|n| (n, points[n] * (1.0 - level / points[n].norm_sqr().sqrt()).max(0.0) * self.pulse.height));
-            self.pulses.extend(noise.filter(|noise| noise.1 != C32::ZERO));
+            let (first, level) = (
+                self.pulses.len(),
+                if adaptive {
+                    ceiling * height / peak
+                } else {
+                    ceiling
+                },
+            );
+            let noise = places().map(|n| {
+                (
+                    n,
+                    points[n]
+                        * (1.0 - level / points[n].norm_sqr().sqrt()).max(0.0)
+                        * self.pulse.height,
+                )
+            });
+            self.pulses
+                .extend(noise.filter(|noise| noise.1 != C32::ZERO));
             if adaptive {
                 let filtered: C32 = self.pulses[first..]
                     .iter()
                     .map(|&(n, noise)| noise * self.pulse.at(top as isize - n as isize))
                     .sum();
                 let scale = caution * (height - level) / filtered.norm();
-                self.pulses[first..].iter().for_each(|&(n, noise)| self.pulse.subtract(points, n, noise * scale));
+                self.pulses[first..]
+                    .iter()
+                    .for_each(|&(n, noise)| self.pulse.subtract(points, n, noise * scale));
             }
         }
-        self.pulses[start..].iter().filter(|_| !adaptive).for_each(|&(n, noise)| self.pulse.subtract(points, n, noise));
+        self.pulses[start..]
+            .iter()
+            .filter(|_| !adaptive)
+            .for_each(|&(n, noise)| self.pulse.subtract(points, n, noise));
         self.pulses.truncate(1);
         moved
     }

@@ -16,9 +16,19 @@ use super::{Entry, Family, Method, uncoded};
 use crate::error::Result;
 use crate::settings::{Domain, Param, Settings};
 
-const PAPR: Param = Param::new("papr-db", Domain::Float(2.0, 30.0), "the true PAPR to reach").unit("dB").default("7");
-const MAX_EVM: Param =
-    Param::new("max-evm", Domain::Float(0.01, 100.0), "the most EVM; it wins over papr-db").unit("%");
+const PAPR: Param = Param::new(
+    "papr-db",
+    Domain::Float(2.0, 30.0),
+    "the true PAPR to reach",
+)
+.unit("dB")
+.default("7");
+const MAX_EVM: Param = Param::new(
+    "max-evm",
+    Domain::Float(0.01, 100.0),
+    "the most EVM; it wins over papr-db",
+)
+.unit("%");
 pub const BANDWIDTH: Param = Param::new(
     "bandwidth",
     Domain::Float(0.004, 1e12),
@@ -26,8 +36,12 @@ pub const BANDWIDTH: Param = Param::new(
 )
 .unit("Hz");
 /// Noise takes a few. The 30 dB impulse with which GNU Radio's DVB-T transmitter starts takes hundreds.
-const PASSES: Param =
-    Param::new("iterations", Domain::Int(1, 10_000), "the most passes over a stretch of samples").default("500");
+const PASSES: Param = Param::new(
+    "iterations",
+    Domain::Int(1, 10_000),
+    "the most passes over a stretch of samples",
+)
+.default("500");
 const RECEIVER: &str = "unchanged; sees some EVM";
 
 pub const PEAK_CANCEL: Entry = Entry {
@@ -93,13 +107,16 @@ pub fn bandwidth(settings: &Settings, rate_hz: Option<f64>) -> Result<Option<f64
 
 impl Aim {
     fn new(settings: &Settings, rate_hz: Option<f64>) -> Result<Self> {
-        let clipping =
-            settings.param("scaling").map(|_| Algorithm::ClipFilter { adaptive: settings.is("scaling", "adaptive") });
+        let clipping = settings.param("scaling").map(|_| Algorithm::ClipFilter {
+            adaptive: settings.is("scaling", "adaptive"),
+        });
         Ok(Self {
             algorithm: clipping.unwrap_or(Algorithm::PeakCancel),
             iterations: settings.int("iterations"),
             papr_db: settings.float("papr-db"),
-            max_evm: settings.maybe_float("max-evm").map(|percent| percent / 100.0),
+            max_evm: settings
+                .maybe_float("max-evm")
+                .map(|percent| percent / 100.0),
             bandwidth: bandwidth(settings, rate_hz)?,
         })
     }

@@ -24,12 +24,16 @@ struct Periodic {
 
 pub fn plan(aim: Aim, layout: &Layout) -> Planned {
     if aim.max_evm.is_some() || aim.bandwidth.is_some() {
-        return Err(usage!("`max-evm` and `bandwidth` work on a stream of samples, not on single symbols"));
+        return Err(usage!(
+            "`max-evm` and `bandwidth` work on a stream of samples, not on single symbols"
+        ));
     }
     let used = layout.used();
     let len = layout.fft * OVERSAMPLE;
-    let band =
-        Band { low: (used[0] as f64 - 0.5) / len as f64, high: (used[used.len() - 1] as f64 + 0.5) / len as f64 };
+    let band = Band {
+        low: (used[0] as f64 - 0.5) / len as f64,
+        high: (used[used.len() - 1] as f64 + 0.5) / len as f64,
+    };
     let limiter = Limiter::new(&aim, &[band]);
     let repeated = vec![C32::ZERO; len + 2 * (3 * limiter.reach() + REACH)];
     Ok(Box::new(Periodic {
@@ -45,12 +49,22 @@ pub fn plan(aim: Aim, layout: &Layout) -> Planned {
 impl SymbolMethod for Periodic {
     fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
         let (len, edge) = (self.grid.samples(), self.limiter.reach() + REACH);
-        let (lead, zone) = ((self.repeated.len() - len) / 2, edge..self.repeated.len() - edge);
+        let (lead, zone) = (
+            (self.repeated.len() - len) / 2,
+            edge..self.repeated.len() - edge,
+        );
         self.grid.carriers().copy_from_slice(carriers);
         let period = self.grid.waveform();
-        self.repeated.iter_mut().zip(period.iter().cycle().skip(len - lead % len)).for_each(|(x, &value)| *x = value);
-        self.limiter.limit(&mut self.repeated, zone, (self.ceiling * mean_power).sqrt());
-        period.iter_mut().zip(&self.repeated[lead..]).for_each(|(x, limited)| *x = (limited - *x) / len as f32);
+        self.repeated
+            .iter_mut()
+            .zip(period.iter().cycle().skip(len - lead % len))
+            .for_each(|(x, &value)| *x = value);
+        self.limiter
+            .limit(&mut self.repeated, zone, (self.ceiling * mean_power).sqrt());
+        period
+            .iter_mut()
+            .zip(&self.repeated[lead..])
+            .for_each(|(x, limited)| *x = (limited - *x) / len as f32);
         self.forward.in_place(period);
         self.used.iter().for_each(|&k| carriers[k] += period[k]);
         true

@@ -33,20 +33,37 @@ impl Pulse {
     pub fn new(bands: &[Band]) -> Self {
         let factor = ((span(bands).width() / 0.27).ceil() as usize).next_power_of_two();
         let mean_width = bands.iter().map(|band| band.width()).sum::<f64>() / bands.len() as f64;
-        let reach = ((PERIODS / mean_width) as usize).min(LONGEST).next_multiple_of(4);
-        let passed = |band: &Band| (band.width() - TRANSITION / reach as f64).max(band.width() / 4.0);
+        let reach = ((PERIODS / mean_width) as usize)
+            .min(LONGEST)
+            .next_multiple_of(4);
+        let passed =
+            |band: &Band| (band.width() - TRANSITION / reach as f64).max(band.width() / 4.0);
         let total: f64 = bands.iter().map(passed).sum();
         let value = |n: usize| {
             let t = n as f64 / factor as f64 - reach as f64;
             let sum: C64 = bands
                 .iter()
-                .map(|band| C64::from_polar(passed(band) * sinc(passed(band) * t), TAU * band.centre() * t))
+                .map(|band| {
+                    C64::from_polar(
+                        passed(band) * sinc(passed(band) * t),
+                        TAU * band.centre() * t,
+                    )
+                })
                 .sum();
-            if n == 0 { C32::ZERO } else { narrow(sum * kaiser(t / reach as f64, BETA) / total) }
+            if n == 0 {
+                C32::ZERO
+            } else {
+                narrow(sum * kaiser(t / reach as f64, BETA) / total)
+            }
         };
         let shape: Vec<C32> = (0..2 * reach * factor).map(value).collect();
         let turned = shape.iter().map(|x| x * C32::I).collect();
-        Self { factor, reach, height: (total / factor as f64) as f32, shape: [shape, turned] }
+        Self {
+            factor,
+            reach,
+            height: (total / factor as f64) as f32,
+            shape: [shape, turned],
+        }
     }
 
     /// The pulse's value this many points after its centre.
@@ -60,7 +77,11 @@ impl Pulse {
 
     /// Subtracts `weight` times the pulse, centred on point `n`.
     pub fn subtract(&self, points: &mut [C32], n: usize, weight: C32) {
-        subtract(&self.shape, &mut points[n - self.reach * self.factor..], weight);
+        subtract(
+            &self.shape,
+            &mut points[n - self.reach * self.factor..],
+            weight,
+        );
     }
 }
 
@@ -77,13 +98,23 @@ kernel! {
 #[test]
 fn the_fast_subtraction_is_the_plain_one() {
     let (pulse, before) = (
-        Pulse::new(&[Band { low: -0.3, high: 0.0 }, Band { low: 0.1, high: 0.4 }]),
+        Pulse::new(&[
+            Band {
+                low: -0.3,
+                high: 0.0,
+            },
+            Band {
+                low: 0.1,
+                high: 0.4,
+            },
+        ]),
         crate::dsp::random::noise(1, 1000),
     );
     let (mut after, weight) = (before.clone(), C32::new(0.3, -2.0));
     pulse.subtract(&mut after, 501, weight);
     assert!(
-        (0..1000).all(|n| (before[n] - weight * pulse.at(n as isize - 501) - after[n]).norm() < 1e-6)
+        (0..1000)
+            .all(|n| (before[n] - weight * pulse.at(n as isize - 501) - after[n]).norm() < 1e-6)
             && pulse.at(0) == C32::ONE
     );
 }

@@ -118,7 +118,9 @@ impl Blind {
             self.limited = false;
             if let Some(level) = level {
                 self.begin();
-                self.working.iter_mut().for_each(|working| working.level = level);
+                self.working
+                    .iter_mut()
+                    .for_each(|working| working.level = level);
             }
         }
     }
@@ -143,7 +145,11 @@ impl Blind {
     pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
         let mut input = input;
         while !input.is_empty() {
-            let wanted = if self.working.is_some() { LATENCY } else { MARGIN + PREVIEW };
+            let wanted = if self.working.is_some() {
+                LATENCY
+            } else {
+                MARGIN + PREVIEW
+            };
             let (part, rest) = input.split_at(input.len().min(wanted - self.original.len()));
             append(&mut self.original, part);
             append(&mut self.changed, part);
@@ -165,8 +171,16 @@ impl Blind {
     fn advance(&mut self, mut end: Option<usize>, out: &mut Vec<C32>) -> usize {
         loop {
             let held = end.unwrap_or(self.original.len());
-            let wanted = if self.working.is_some() { LATENCY } else { MARGIN + PREVIEW };
-            if if end.is_some() { held <= MARGIN } else { held < wanted } {
+            let wanted = if self.working.is_some() {
+                LATENCY
+            } else {
+                MARGIN + PREVIEW
+            };
+            if if end.is_some() {
+                held <= MARGIN
+            } else {
+                held < wanted
+            } {
                 return held;
             }
             let block = MARGIN..held.min(MARGIN + BLOCK);
@@ -179,10 +193,15 @@ impl Blind {
             if let (Some(working), false) = (&mut self.working, self.bypass) {
                 // A debt is paid off at once, and a surplus spent slowly.
                 let trim_db = working.debt * if working.debt > 0.0 { 2.0 } else { 0.15 };
-                let ceiling_db = (working.ceilings.for_evm_db + trim_db).max(working.ceilings.for_papr_db);
+                let ceiling_db =
+                    (working.ceilings.for_evm_db + trim_db).max(working.ceilings.for_papr_db);
                 self.limited |= ceiling_db > working.ceilings.for_papr_db;
                 let zone = block.start - working.limiter.reach()..block.end;
-                working.limiter.limit(&mut self.changed, zone, (working.level.0 * power(ceiling_db)).sqrt() as f32);
+                working.limiter.limit(
+                    &mut self.changed,
+                    zone,
+                    (working.level.0 * power(ceiling_db)).sqrt() as f32,
+                );
             }
             self.emit(block.len(), out);
             end = end.map(|end| end - block.len());
@@ -204,7 +223,9 @@ impl Blind {
 
     /// Follows the level and the spectrum through a block. False if it is a new signal.
     fn track(&mut self, block: std::ops::Range<usize>) -> bool {
-        let (Some(working), samples) = (&mut self.working, &self.original[block]) else { return false };
+        let (Some(working), samples) = (&mut self.working, &self.original[block]) else {
+            return false;
+        };
         let (slow, fast, weight) = &mut working.level;
         let on = level_of(samples).unwrap_or_default();
         if on.mean_power < *slow / (3.0 * LEAP) {
@@ -215,7 +236,9 @@ impl Blind {
             return true;
         }
         let count = on.samples as f64;
-        if on.mean_power > LEAP * *slow || on.mean_power > 2.0 * *slow && count * working.bands[0].width() > 100.0 {
+        if on.mean_power > LEAP * *slow
+            || on.mean_power > 2.0 * *slow && count * working.bands[0].width() > 100.0
+        {
             return false;
         }
         (*weight, working.quiet_blocks) = ((*weight + count).min(SLOW), 0);
@@ -233,9 +256,11 @@ impl Blind {
                 let bands = self.survey.bands(&self.aim);
                 self.survey.welch.fade();
                 let near = |(new, old): (&Band, &Band)| {
-                    (new.low - old.low).abs().max((new.high - old.high).abs()) < 0.01 * old.width() + 5e-4
+                    (new.low - old.low).abs().max((new.high - old.high).abs())
+                        < 0.01 * old.width() + 5e-4
                 };
-                if bands.len() != working.bands.len() || !bands.iter().zip(&working.bands).all(near) {
+                if bands.len() != working.bands.len() || !bands.iter().zip(&working.bands).all(near)
+                {
                     (working.limiter, working.bands) = (Limiter::new(&self.aim, &bands), bands);
                 }
             }
@@ -248,26 +273,49 @@ impl Blind {
         let skipped = self.lead.min(count);
         self.lead -= skipped;
         // Pulses must not spill into silence. Every run of zeros this long covers a multiple of its length.
-        for seed in (0..count + SILENCE).step_by(SILENCE).filter(|&n| self.original[n] == C32::ZERO) {
+        for seed in (0..count + SILENCE)
+            .step_by(SILENCE)
+            .filter(|&n| self.original[n] == C32::ZERO)
+        {
             let zero = |x: &&C32| **x == C32::ZERO;
-            let start = seed - self.original[..seed].iter().rev().take(SILENCE).take_while(zero).count();
-            let run = start..seed + self.original[seed..].iter().take(SILENCE).take_while(zero).count();
+            let start = seed
+                - self.original[..seed]
+                    .iter()
+                    .rev()
+                    .take(SILENCE)
+                    .take_while(zero)
+                    .count();
+            let run = start
+                ..seed
+                    + self.original[seed..]
+                        .iter()
+                        .take(SILENCE)
+                        .take_while(zero)
+                        .count();
             if run.len() >= SILENCE {
                 self.changed[run.clone()].copy_from_slice(&self.original[run]);
             }
         }
-        let (original, changed) = (&self.original[skipped..count], &self.changed[skipped..count]);
+        let (original, changed) = (
+            &self.original[skipped..count],
+            &self.changed[skipped..count],
+        );
         let ((error, along), reference) = (error_sums(original, changed), energy(original));
         let (error, along) = (f64::from(error), f64::from(along));
         self.sums.reference += reference;
         self.sums.signal += reference + 2.0 * along + error;
         self.sums.cross += reference + along;
-        if let (Some(working), Some(most)) =
-            (self.working.as_mut().filter(|working| !working.ceilings.exact), self.aim.max_evm)
-        {
+        if let (Some(working), Some(most)) = (
+            self.working
+                .as_mut()
+                .filter(|working| !working.ceilings.exact),
+            self.aim.max_evm,
+        ) {
             let allowed = (0.98 * most).powi(2);
-            let overspent = error - along * along / reference.max(1e-30) - allowed * (reference + 2.0 * along);
-            working.debt = (working.debt + overspent / (allowed * working.level.0 * PREVIEW as f64)).max(-8.0);
+            let overspent =
+                error - along * along / reference.max(1e-30) - allowed * (reference + 2.0 * along);
+            working.debt =
+                (working.debt + overspent / (allowed * working.level.0 * PREVIEW as f64)).max(-8.0);
         }
         append(out, if error == 0.0 { original } else { changed });
         self.original.drain(..count);

@@ -56,11 +56,15 @@ impl Survey {
         self.welch.push(samples);
         while !samples.is_empty() {
             if self.samples == self.stride * (PIECES * PIECE) as u64 {
-                (1..PIECES / 2).for_each(|i| self.excerpt.copy_within(2 * i * PIECE..(2 * i + 1) * PIECE, i * PIECE));
+                (1..PIECES / 2).for_each(|i| {
+                    self.excerpt
+                        .copy_within(2 * i * PIECE..(2 * i + 1) * PIECE, i * PIECE)
+                });
                 self.excerpt.truncate(PIECES / 2 * PIECE);
                 self.stride *= 2;
             }
-            let (part, rest) = samples.split_at(samples.len().min(PIECE - self.samples as usize % PIECE));
+            let (part, rest) =
+                samples.split_at(samples.len().min(PIECE - self.samples as usize % PIECE));
             if (self.samples / PIECE as u64).is_multiple_of(self.stride) {
                 self.excerpt.extend_from_slice(part);
             }
@@ -82,17 +86,33 @@ impl Survey {
 
     /// Reduces the excerpt. Gives its change of mean power in dB, and its EVM.
     fn try_out(&self, limiter: &mut Limiter, mean_power: f64, ceiling_db: f64) -> (f64, f64) {
-        let mut reduced = [&[C32::ZERO; MARGIN], &self.excerpt[..], &[C32::ZERO; MARGIN]].concat();
+        let mut reduced = [
+            &[C32::ZERO; MARGIN],
+            &self.excerpt[..],
+            &[C32::ZERO; MARGIN],
+        ]
+        .concat();
         for start in (MARGIN..MARGIN + self.excerpt.len()).step_by(BLOCK) {
             let zone = start - limiter.reach()..(start + BLOCK).min(MARGIN + self.excerpt.len());
-            limiter.limit(&mut reduced, zone, (mean_power * power(ceiling_db)).sqrt() as f32);
+            limiter.limit(
+                &mut reduced,
+                zone,
+                (mean_power * power(ceiling_db)).sqrt() as f32,
+            );
         }
         let sums = Sums::of(&self.excerpt, &reduced[MARGIN..]);
-        if sums.reference > 0.0 { (db(sums.signal / sums.reference), sums.evm()) } else { (0.0, 0.0) }
+        if sums.reference > 0.0 {
+            (db(sums.signal / sums.reference), sums.evm())
+        } else {
+            (0.0, 0.0)
+        }
     }
 
     pub fn ceilings(&self, aim: &Aim, limiter: &mut Limiter) -> Ceilings {
-        let (mean_power, exact) = (self.on().map_or(1.0, |on| on.mean_power), self.complete && self.stride == 1);
+        let (mean_power, exact) = (
+            self.on().map_or(1.0, |on| on.mean_power),
+            self.complete && self.stride == 1,
+        );
         // Lowering peaks lowers the mean too, so the ceiling must go under the target by as much.
         let (mut for_papr_db, mut evm) = (aim.papr_db, 0.0);
         for _ in 0..6 {
@@ -103,13 +123,25 @@ impl Survey {
             }
         }
         let (mut low, mut high) = (for_papr_db, for_papr_db);
-        if let Some(most) = aim.max_evm.map(|most| most * if exact { 0.995 } else { 0.96 }).filter(|&most| evm > most) {
+        if let Some(most) = aim
+            .max_evm
+            .map(|most| most * if exact { 0.995 } else { 0.96 })
+            .filter(|&most| evm > most)
+        {
             high = 40.0;
             while high - low > 0.01 {
                 let middle = (low + 2.0).min((low + high) / 2.0);
-                *(if self.try_out(limiter, mean_power, middle).1 > most { &mut low } else { &mut high }) = middle;
+                *(if self.try_out(limiter, mean_power, middle).1 > most {
+                    &mut low
+                } else {
+                    &mut high
+                }) = middle;
             }
         }
-        Ceilings { for_papr_db, for_evm_db: high, exact }
+        Ceilings {
+            for_papr_db,
+            for_evm_db: high,
+            exact,
+        }
     }
 }

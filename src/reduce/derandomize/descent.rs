@@ -43,7 +43,10 @@ fn summit<S: Simd>(s: S, x: &[Pair]) -> (usize, f32) {
         let power = Z::new(s, pair).power();
         if power.above(power.of(best.1)) != 0 {
             let top = power.largest();
-            best = (i * LANES + (!power.of(top).above(power)).trailing_zeros() as usize % LANES, top);
+            best = (
+                i * LANES + (!power.of(top).above(power)).trailing_zeros() as usize % LANES,
+                top,
+            );
         }
     }
     best

@@ -21,12 +21,20 @@ pub enum Estimator {
 impl Estimator {
     /// γ by (29) or (17b), for `samples` complex samples.
     fn gamma(self, epsilon: f32, samples: usize) -> f32 {
-        let factor = if self == Self::Polynomial { 0.565 * 3.538f32.sqrt() } else { 2f32.sqrt() };
+        let factor = if self == Self::Polynomial {
+            0.565 * 3.538f32.sqrt()
+        } else {
+            2f32.sqrt()
+        };
         factor * ((4.0 * samples as f32).ln() / epsilon).sqrt()
     }
 
     fn plain(self, x: f64) -> f64 {
-        if self == Self::Polynomial { 1.0 + f64::from(K1) * x.powi(2) + f64::from(K2) * x.powi(4) } else { x.cosh() }
+        if self == Self::Polynomial {
+            1.0 + f64::from(K1) * x.powi(2) + f64::from(K2) * x.powi(4)
+        } else {
+            x.cosh()
+        }
     }
 }
 
@@ -54,7 +62,13 @@ pub struct Decider {
 
 impl Decider {
     /// Real and imaginary parts are judged with carrier number `dc` at zero frequency.
-    pub fn new(estimator: Estimator, gamma_scale: f32, fft: usize, oversample: usize, dc: usize) -> Self {
+    pub fn new(
+        estimator: Estimator,
+        gamma_scale: f32,
+        fft: usize,
+        oversample: usize,
+        dc: usize,
+    ) -> Self {
         let room = planar(fft * oversample);
         Self {
             estimator,
@@ -72,11 +86,17 @@ impl Decider {
     pub fn load(&mut self, fixed: &[C32], choices: &[Choice]) {
         self.grid.synthesize(fixed, &mut self.fixed);
         self.grid.carriers().fill(C32::ZERO);
-        choices.iter().for_each(|choice| self.grid.carriers()[choice.carrier] = choice.value * choice.value);
+        choices
+            .iter()
+            .for_each(|choice| self.grid.carriers()[choice.carrier] = choice.value * choice.value);
         // A tone's square turns twice as fast, so it is every second sample of that tone.
         let slow = self.grid.waveform();
         for n in 0..self.squares.len() * 16 {
-            let twice = if 2 * n < slow.len() { 2 * n } else { (2 * n - slow.len()) % slow.len() };
+            let twice = if 2 * n < slow.len() {
+                2 * n
+            } else {
+                (2 * n - slow.len()) % slow.len()
+            };
             crate::dsp::simd::put(&mut self.squares, n, slow[twice]);
         }
         centre(self);
@@ -115,11 +135,20 @@ fn bound<S: Simd, const CHERNOFF: bool>(x: V<S>) -> V<S> {
 #[inline(always)]
 fn weigh<S: Simd, const CHERNOFF: bool>(a: V<S>, d: V<S>, weight: V<S>, sum: &mut V<S>) -> V<S> {
     let (weight, difference) = if CHERNOFF {
-        let (exp_a, exp_d) = ((a * std::f32::consts::LOG2_E).exp2(), (d * std::f32::consts::LOG2_E).exp2());
+        let (exp_a, exp_d) = (
+            (a * std::f32::consts::LOG2_E).exp2(),
+            (d * std::f32::consts::LOG2_E).exp2(),
+        );
         let inverse_d = a.of(1.0) / exp_d;
-        (weight * 2.0 / (exp_d + inverse_d), (exp_a - a.of(1.0) / exp_a) * (exp_d - inverse_d))
+        (
+            weight * 2.0 / (exp_d + inverse_d),
+            (exp_a - a.of(1.0) / exp_a) * (exp_d - inverse_d),
+        )
     } else {
-        (weight / bound::<S, false>(d), a * d * a.mul_add(a, d * d).polynomial([2.0 * K2, K1]))
+        (
+            weight / bound::<S, false>(d),
+            a * d * a.mul_add(a, d * d).polynomial([2.0 * K2, K1]),
+        )
     };
     *sum = weight.mul_add(difference, *sum);
     weight
@@ -127,14 +156,29 @@ fn weigh<S: Simd, const CHERNOFF: bool>(a: V<S>, d: V<S>, weight: V<S>, sum: &mu
 
 /// Works on the waveform scaled and turned by `gain`.
 #[inline(always)]
-fn decide_all<S: Simd, const CHERNOFF: bool>(s: S, decider: &mut Decider, gain: C32, choices: &mut [Choice]) {
-    let Decider { tones, weights, waveform, fixed, .. } = decider;
+fn decide_all<S: Simd, const CHERNOFF: bool>(
+    s: S,
+    decider: &mut Decider,
+    gain: C32,
+    choices: &mut [Choice],
+) {
+    let Decider {
+        tones,
+        weights,
+        waveform,
+        fixed,
+        ..
+    } = decider;
     weights.fill(Z::splat(s, C32::new(1.0, 1.0)).pair());
     for choice in choices.iter() {
         let mut tone = tones.tone(s, choice.carrier, choice.value * gain);
         for weight in weights.iter_mut() {
             let (d, w) = (tone.step(), Z::new(s, weight));
-            *weight = Z { re: w.re * bound::<S, CHERNOFF>(d.re), im: w.im * bound::<S, CHERNOFF>(d.im) }.pair();
+            *weight = Z {
+                re: w.re * bound::<S, CHERNOFF>(d.re),
+                im: w.im * bound::<S, CHERNOFF>(d.im),
+            }
+            .pair();
         }
     }
     for (x, c) in waveform.iter_mut().zip(fixed) {
@@ -152,7 +196,9 @@ fn decide_all<S: Simd, const CHERNOFF: bool>(s: S, decider: &mut Decider, gain: 
         if (re_sum + im_sum).sum() > 0.0 {
             choice.value = -choice.value;
         }
-        tones.tone(s, choice.carrier, choice.value * gain).add_to(waveform);
+        tones
+            .tone(s, choice.carrier, choice.value * gain)
+            .add_to(waveform);
     }
     for x in waveform {
         *x = (Z::new(s, x) * Z::splat(s, gain.inv())).pair();
@@ -189,23 +235,40 @@ pub fn decide_plain(
     let parts = |x: C32| [f64::from(x.re), f64::from(x.im)];
     let mut sums: Vec<f64> = fixed.iter().flat_map(|&c| parts(c)).collect();
     let row = |choice: &Choice| {
-        (0..fixed.len()).flat_map(|n| parts(choice.value * tones.sample(choice.carrier, n))).collect()
+        (0..fixed.len())
+            .flat_map(|n| parts(choice.value * tones.sample(choice.carrier, n)))
+            .collect()
     };
     let d: Vec<Vec<f64>> = choices.iter().map(row).collect();
-    let epsilon =
-        (0..sums.len()).map(|n| sums[n].powi(2) + d.iter().map(|d| d[n].powi(2)).sum::<f64>()).fold(0.0, f64::max);
+    let epsilon = (0..sums.len())
+        .map(|n| sums[n].powi(2) + d.iter().map(|d| d[n].powi(2)).sum::<f64>())
+        .fold(0.0, f64::max);
     let gamma = f64::from(estimator.gamma(epsilon as f32, fixed.len()));
     let g = |x: f64| estimator.plain(gamma * f64::from(gamma_scale) * x);
-    let mut weights: Vec<f64> = (0..sums.len()).map(|n| d.iter().map(|d| g(d[n])).product()).collect();
+    let mut weights: Vec<f64> = (0..sums.len())
+        .map(|n| d.iter().map(|d| g(d[n])).product())
+        .collect();
     for (choice, d) in choices.iter_mut().zip(&d) {
-        weights.iter_mut().zip(d).for_each(|(weight, &d)| *weight /= g(d));
-        let difference: f64 =
-            sums.iter().zip(d).zip(&weights).map(|((a, d), weight)| weight * (g(a + d) - g(a - d))).sum();
+        weights
+            .iter_mut()
+            .zip(d)
+            .for_each(|(weight, &d)| *weight /= g(d));
+        let difference: f64 = sums
+            .iter()
+            .zip(d)
+            .zip(&weights)
+            .map(|((a, d), weight)| weight * (g(a + d) - g(a - d)))
+            .sum();
         let sign = if difference > 0.0 { -1.0 } else { 1.0 };
         choice.value *= sign as f32;
         sums.iter_mut().zip(d).for_each(|(a, d)| *a += sign * d);
     }
-    gamma * epsilon / if estimator == Estimator::Polynomial { 0.565 } else { 1.0 }
+    gamma * epsilon
+        / if estimator == Estimator::Polynomial {
+            0.565
+        } else {
+            1.0
+        }
 }
 
 #[cfg(test)]
@@ -216,15 +279,25 @@ mod tests {
 
     /// Decides with both versions. Gives whether they agree, and the highest part over λ*.
     fn decide_both(estimator: Estimator, fixed: &[C32], values: &[C32]) -> (bool, f64) {
-        let mut fast: Vec<Choice> =
-            values.iter().enumerate().map(|(carrier, &value)| Choice { carrier, value }).collect();
-        let (mut plain, mut decider) = (fast.clone(), Decider::new(estimator, 1.0, fixed.len(), 4, 5));
+        let mut fast: Vec<Choice> = values
+            .iter()
+            .enumerate()
+            .map(|(carrier, &value)| Choice { carrier, value })
+            .collect();
+        let (mut plain, mut decider) = (
+            fast.clone(),
+            Decider::new(estimator, 1.0, fixed.len(), 4, 5),
+        );
         decider.load(fixed, &fast);
         decider.decide(C32::ONE, None, &mut fast);
-        let c: Vec<C32> = (0..4 * fixed.len()).map(|n| at(&decider.fixed, n)).collect();
+        let c: Vec<C32> = (0..4 * fixed.len())
+            .map(|n| at(&decider.fixed, n))
+            .collect();
         let lambda = decide_plain(estimator, 1.0, &c, &decider.tones, &mut plain);
-        let highest =
-            (0..c.len()).map(|n| at(&decider.waveform, n)).map(|x| x.re.abs().max(x.im.abs())).fold(0.0, f32::max);
+        let highest = (0..c.len())
+            .map(|n| at(&decider.waveform, n))
+            .map(|x| x.re.abs().max(x.im.abs()))
+            .fold(0.0, f32::max);
         (fast == plain, f64::from(highest) / lambda)
     }
 
@@ -232,7 +305,8 @@ mod tests {
     fn the_fast_decisions_are_the_papers_and_keep_its_bound() {
         for estimator in [Estimator::Polynomial, Estimator::Chernoff] {
             for seed in 0..20 {
-                let (agree, height) = decide_both(estimator, &noise(seed, 32), &noise(100 + seed, 24));
+                let (agree, height) =
+                    decide_both(estimator, &noise(seed, 32), &noise(100 + seed, 24));
                 assert!(agree && height < 1.0, "{estimator:?} {seed} {height}");
             }
             // Undecided, these carriers would all add up.
@@ -246,12 +320,19 @@ mod tests {
         let xs = || (1..=600).map(|i| f64::from(i) / 100.0);
         let feasible = (80_000..100_000).filter_map(|i| {
             let k1 = f64::from(i) / 1e5;
-            let k2 = xs().map(|x| (x.cosh() - 1.0 - k1 * x * x) / x.powi(4)).fold(0.0, f64::max);
-            let gap = xs().map(|x| 1.0 + k1 * x * x + k2 * x.powi(4) - x.cosh()).fold(0.0, f64::max);
+            let k2 = xs()
+                .map(|x| (x.cosh() - 1.0 - k1 * x * x) / x.powi(4))
+                .fold(0.0, f64::max);
+            let gap = xs()
+                .map(|x| 1.0 + k1 * x * x + k2 * x.powi(4) - x.cosh())
+                .fold(0.0, f64::max);
             (0.88 * k1 / 3.0 - k2 - 0.88 * 0.88 / 6.0 >= 0.0).then_some((gap, k1, k2))
         });
         let (_, k1, k2) = feasible.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
-        assert!((k1 - f64::from(K1)).abs() < 2e-5 && (k2 - f64::from(K2)).abs() < 1e-5, "{k1} {k2}");
+        assert!(
+            (k1 - f64::from(K1)).abs() < 2e-5 && (k2 - f64::from(K2)).abs() < 1e-5,
+            "{k1} {k2}"
+        );
         assert!(xs().all(|x| Estimator::Polynomial.plain(x) >= x.cosh()));
     }
 }

@@ -24,10 +24,24 @@ pub const ENTRY: Entry = Entry {
     receiver: "folds extended points",
     family: Family::Choice,
     params: &[
-        Param::new("estimator", Domain::Choice(&["polynomial", "chernoff"]), "the bound on the chance of a high peak")
-            .default("polynomial"),
-        Param::new("rotations", Domain::Int(1, 64), "angles from which to search").default("4"),
-        Param::new("flips", Domain::Int(0, 2), "choices that one step of descent may change").default("1"),
+        Param::new(
+            "estimator",
+            Domain::Choice(&["polynomial", "chernoff"]),
+            "the bound on the chance of a high peak",
+        )
+        .default("polynomial"),
+        Param::new(
+            "rotations",
+            Domain::Int(1, 64),
+            "angles from which to search",
+        )
+        .default("4"),
+        Param::new(
+            "flips",
+            Domain::Int(0, 2),
+            "choices that one step of descent may change",
+        )
+        .default("1"),
         candidates("1"),
         Param::new(
             "gamma-scale",
@@ -37,7 +51,13 @@ pub const ENTRY: Entry = Entry {
         OVERSAMPLE,
     ],
     coding: folded,
-    plan: |settings, layout| Ok(Box::new(Refined::new(Derandomizer::new(settings, layout), settings, layout))),
+    plan: |settings, layout| {
+        Ok(Box::new(Refined::new(
+            Derandomizer::new(settings, layout),
+            settings,
+            layout,
+        )))
+    },
 };
 
 struct Derandomizer {
@@ -66,7 +86,13 @@ impl Derandomizer {
             rotations: settings.int("rotations"),
             flips: settings.int("flips"),
             // Centred on DC. With all carriers on one side, rotations would hardly change the decisions.
-            decider: Decider::new(estimator, scale, layout.fft, settings.int("oversample"), layout.dc()),
+            decider: Decider::new(
+                estimator,
+                scale,
+                layout.fft,
+                settings.int("oversample"),
+                layout.dc(),
+            ),
             choices: Vec::with_capacity(layout.fft),
             best: Vec::with_capacity(layout.fft),
             at_peak: Vec::with_capacity(layout.fft),
@@ -82,7 +108,10 @@ impl Refine for Derandomizer {
             let half = self.constellation.extension(carriers[k]) / 2.0;
             if half != C32::ZERO {
                 carriers[k] += half;
-                self.choices.push(Choice { carrier: k, value: -half });
+                self.choices.push(Choice {
+                    carrier: k,
+                    value: -half,
+                });
             }
         }
         self.decider.load(carriers, &self.choices);
@@ -90,18 +119,29 @@ impl Refine for Derandomizer {
         for rotation in 0..self.rotations {
             // A quarter turn only swaps real and imaginary parts, so the angles share a quarter, not a half.
             let angle = std::f32::consts::FRAC_PI_2 * rotation as f32 / self.rotations as f32;
-            self.decider.decide(C32::cis(angle), None, &mut self.choices);
-            let Decider { waveform, tones, .. } = &mut self.decider;
+            self.decider
+                .decide(C32::cis(angle), None, &mut self.choices);
+            let Decider {
+                waveform, tones, ..
+            } = &mut self.decider;
             let reached = match self.flips {
                 0 => peak(waveform),
-                flips => descent::descend(waveform, tones, &mut self.choices, flips == 2, &mut self.at_peak),
+                flips => descent::descend(
+                    waveform,
+                    tones,
+                    &mut self.choices,
+                    flips == 2,
+                    &mut self.at_peak,
+                ),
             };
             if rotation == 0 || reached < lowest {
                 lowest = reached;
                 self.best.clone_from(&self.choices);
             }
         }
-        self.best.iter().for_each(|choice| carriers[choice.carrier] += choice.value);
+        self.best
+            .iter()
+            .for_each(|choice| carriers[choice.carrier] += choice.value);
         lowest
     }
 }
@@ -113,17 +153,29 @@ mod tests {
     #[test]
     fn four_rotations_and_single_flips_gain_4_2_db_for_under_0_7_db() {
         let trial = Trial::run("fft=64", "derandomize:rotations=4,flips=1", 60_000);
-        assert!(trial.gain_db(1e-3) >= 4.2 && trial.added_db <= 0.7, "{} {}", trial.gain_db(1e-3), trial.added_db);
+        assert!(
+            trial.gain_db(1e-3) >= 4.2 && trial.added_db <= 0.7,
+            "{} {}",
+            trial.gain_db(1e-3),
+            trial.added_db
+        );
     }
 
     #[test]
     fn double_flips_go_lower_than_single_ones_with_either_estimator() {
         for estimator in ["polynomial", "chernoff"] {
             let gains = [0, 1, 2].map(|flips| {
-                Trial::run("fft=64", &format!("derandomize:estimator={estimator},rotations=1,flips={flips}"), 2000)
-                    .gain_db(1e-2)
+                Trial::run(
+                    "fft=64",
+                    &format!("derandomize:estimator={estimator},rotations=1,flips={flips}"),
+                    2000,
+                )
+                .gain_db(1e-2)
             });
-            assert!(gains[0] > 0.8 && gains[1] > gains[0] + 1.0 && gains[2] > gains[1] + 0.2, "{gains:?}");
+            assert!(
+                gains[0] > 0.8 && gains[1] > gains[0] + 1.0 && gains[2] > gains[1] + 0.2,
+                "{gains:?}"
+            );
         }
     }
 }

@@ -23,7 +23,12 @@ pub const ENTRY: Entry = Entry {
     receiver: "folds extended points",
     family: Family::Choice,
     params: &[
-        Param::new("effort", Domain::Choice(&["fast", "best"]), "how long to search").default("fast"),
+        Param::new(
+            "effort",
+            Domain::Choice(&["fast", "best"]),
+            "how long to search",
+        )
+        .default("fast"),
         candidates("1"),
         THRESHOLD,
         OVERSAMPLE,
@@ -37,14 +42,26 @@ pub const ENTRY: Entry = Entry {
 
 fn effort(settings: &Settings, layout: &Layout) -> Effort {
     let data = layout.count(Role::Data);
-    let (octaves, extra_bits) = ((data as f64 / 64.0).log2().max(0.0), layout.constellation.bits.saturating_sub(4));
+    let (octaves, extra_bits) = (
+        (data as f64 / 64.0).log2().max(0.0),
+        layout.constellation.bits.saturating_sub(4),
+    );
     // About the peak that the search reaches in all but one symbol in a thousand. Aiming lower only takes longer.
     let fast_db = 6.15 + 0.2 * octaves + 0.3 * f64::from(extra_bits) / (1.0 + octaves / 2.0)
         - 0.25 * settings.float("candidates").log2();
-    let (aim_db, steps, shortlist, hot, steep) =
-        if settings.is("effort", "best") { (fast_db - 0.75, 128, 4, 0.5, false) } else { (fast_db, 32, 3, 0.65, true) };
+    let (aim_db, steps, shortlist, hot, steep) = if settings.is("effort", "best") {
+        (fast_db - 0.75, 128, 4, 0.5, false)
+    } else {
+        (fast_db, 32, 3, 0.65, true)
+    };
     let threshold = power(settings.maybe_float("threshold-db").unwrap_or(aim_db)) as f32;
-    Effort { threshold, steps: steps * (data / 256).max(1), shortlist, hot, steep }
+    Effort {
+        threshold,
+        steps: steps * (data / 256).max(1),
+        shortlist,
+        hot,
+        steep,
+    }
 }
 
 #[cfg(test)]
@@ -56,8 +73,11 @@ mod tests {
 
     #[test]
     fn each_effort_reaches_its_gain_for_under_0_8_db() {
-        for (method, target) in [("extend", 4.2), ("extend:effort=best", 4.8), ("extend:effort=best,candidates=4", 5.2)]
-        {
+        for (method, target) in [
+            ("extend", 4.2),
+            ("extend:effort=best", 4.8),
+            ("extend:effort=best,candidates=4", 5.2),
+        ] {
             let trial = Trial::run("fft=64", method, 40_000);
             assert!(
                 trial.gain_db(1e-3) >= target && trial.added_db < 0.8,
@@ -70,9 +90,12 @@ mod tests {
 
     #[test]
     fn it_stays_useful_on_many_carriers_and_dense_constellations() {
-        for (layout, target) in
-            [("fft=1024", 3.5), ("fft=1024,qam=256", 3.0), ("fft=64,qam=64", 2.7), ("fft=4000,qam=4", 3.5)]
-        {
+        for (layout, target) in [
+            ("fft=1024", 3.5),
+            ("fft=1024,qam=256", 3.0),
+            ("fft=64,qam=64", 2.7),
+            ("fft=4000,qam=4", 3.5),
+        ] {
             let trial = Trial::run(layout, "extend", 500);
             assert!(
                 trial.gain_db(1e-2) >= target && trial.added_db < 0.8,
@@ -86,7 +109,11 @@ mod tests {
     #[test]
     fn the_best_effort_comes_near_exhaustive_search() {
         let layout = "fft=12".parse().unwrap();
-        let mut method = "extend:effort=best,threshold-db=0".parse::<Method>().unwrap().plan(&layout).unwrap();
+        let mut method = "extend:effort=best,threshold-db=0"
+            .parse::<Method>()
+            .unwrap()
+            .plan(&layout)
+            .unwrap();
         let (mut grid, mut total_db) = (Grid::new(12, 4), 0.0);
         for mut symbol in symbols(&layout, Default::default()).take(100) {
             let extended = |set: usize| -> Vec<_> {
@@ -96,12 +123,18 @@ mod tests {
                     .map(|(k, &x)| x + layout.constellation.extension(x) * (set >> k & 1) as f32)
                     .collect()
             };
-            let optimum = (0..1 << 12).map(|set| grid.peak(&extended(set))).fold(f32::MAX, f32::min);
+            let optimum = (0..1 << 12)
+                .map(|set| grid.peak(&extended(set)))
+                .fold(f32::MAX, f32::min);
             method.reduce(&mut symbol, 12.0);
             let distance_db = db((grid.peak(&symbol) / optimum).into());
             assert!(distance_db > -1e-4);
             total_db += distance_db;
         }
-        assert!(total_db / 100.0 < 0.05, "{} dB above the optimum on average", total_db / 100.0);
+        assert!(
+            total_db / 100.0 < 0.05,
+            "{} dB above the optimum on average",
+            total_db / 100.0
+        );
     }
 }

@@ -45,7 +45,11 @@ impl Ranking {
                     // |x + δ·wᵏⁿ| = |δ + x·w⁻ᵏⁿ|, and conjugating both changes nothing.
                     let mut turned = across.tone(s, n as usize, at(x, n as usize).conj());
                     for (score, delta) in scores.iter_mut().zip(moves) {
-                        *score = cost::<S, STEEP>(turned.onto(Z::new(s, delta)).power(), V::new(s, *score)).lanes;
+                        *score = cost::<S, STEEP>(
+                            turned.onto(Z::new(s, delta)).power(),
+                            V::new(s, *score),
+                        )
+                        .lanes;
                     }
                 }
             }
@@ -53,7 +57,8 @@ impl Ranking {
                 gradient.fill(C32::ZERO);
                 for &n in hot {
                     let sample = at(x, n as usize);
-                    gradient[n as usize] = sample * sample.norm_sqr().powi(if STEEP { 7 } else { 3 });
+                    gradient[n as usize] =
+                        sample * sample.norm_sqr().powi(if STEEP { 7 } else { 3 });
                 }
                 forward.in_place(gradient);
                 for (k, slope) in gradient.iter().enumerate().take(scores.len() * LANES) {

@@ -54,9 +54,15 @@ pub struct Extender {
 
 impl Extender {
     pub fn new(layout: &Layout, oversample: usize, effort: Effort) -> Self {
-        let (len, per_carrier) = (layout.fft * oversample, vec![Lanes::default(); layout.fft.div_ceil(LANES)]);
+        let (len, per_carrier) = (
+            layout.fft * oversample,
+            vec![Lanes::default(); layout.fft.div_ceil(LANES)],
+        );
         let mut is_data = per_carrier.clone();
-        layout.carriers(Role::Data).into_iter().for_each(|k| is_data[k / LANES].0[k % LANES] = 1.0);
+        layout
+            .carriers(Role::Data)
+            .into_iter()
+            .for_each(|k| is_data[k / LANES].0[k % LANES] = 1.0);
         Self {
             path: Vec::with_capacity(effort.steps),
             effort,
@@ -81,11 +87,19 @@ impl Extender {
         let qam = self.constellation;
         let (zero, one) = (V::splat(s, 0.0), V::splat(s, 1.0));
         let edge = one.of((qam.side() - 2) as f32 * qam.unit);
-        for ((pair, barred), is_data) in self.moves.iter_mut().zip(&mut self.barred).zip(&self.is_data) {
+        for ((pair, barred), is_data) in self
+            .moves
+            .iter_mut()
+            .zip(&mut self.barred)
+            .zip(&self.is_data)
+        {
             let (point, is_data) = (Z::new(s, pair), V::new(s, *is_data));
             let re = point.re.if_above(edge, is_data) - (zero - point.re).if_above(edge, is_data);
             let im = point.im.if_above(edge, is_data) - (zero - point.im).if_above(edge, is_data);
-            let (re, im) = (re - (re * im).if_above(zero, re), im - zero.if_above(re * im, im));
+            let (re, im) = (
+                re - (re * im).if_above(zero, re),
+                im - zero.if_above(re * im, im),
+            );
             let moved = Z { re: zero - re, im };
             *pair = moved.scale(one.of(qam.period() * scale)).pair();
             *barred = one.if_above(moved.power(), one.of(BARRED)).lanes;
@@ -115,7 +129,8 @@ impl Extender {
         }
         let least = least.of(-(least * -1.0).largest());
         for (i, scores) in self.scores.iter_mut().enumerate() {
-            let found = !V::new(s, *scores).above(least) & least.of(BARRED).above(V::new(s, *scores));
+            let found =
+                !V::new(s, *scores).above(least) & least.of(BARRED).above(V::new(s, *scores));
             if found != 0 {
                 scores.0[found.trailing_zeros() as usize] = BARRED;
                 return Some(i * LANES + found.trailing_zeros() as usize);
@@ -140,7 +155,9 @@ impl Extender {
         let delta = at(&self.moves, k);
         put(&mut self.moves, k, -delta);
         self.path.push(k);
-        self.tones.tone(s, k, delta.conj()).add_to(&mut self.waveform)
+        self.tones
+            .tone(s, k, delta.conj())
+            .add_to(&mut self.waveform)
     }
 }
 
@@ -152,10 +169,16 @@ fn walk<S: Simd, const STEEP: bool>(s: S, this: &mut Extender, mut peak: f32) ->
         this.find_hot(s, peak);
         this.scores.copy_from_slice(&this.barred);
         // A rest of fixed length lets the search go round in a circle.
-        for &k in this.path.iter().rev().take(1 + hash(0, step as u64) as usize % LONGEST_REST) {
+        for &k in this
+            .path
+            .iter()
+            .rev()
+            .take(1 + hash(0, step as u64) as usize % LONGEST_REST)
+        {
             cast_slice_mut::<Lanes, f32>(&mut this.scores)[k] = BARRED;
         }
-        this.ranking.score::<S, STEEP>(s, &this.waveform, &this.hot, &this.moves, &mut this.scores);
+        this.ranking
+            .score::<S, STEEP>(s, &this.waveform, &this.hot, &this.moves, &mut this.scores);
         let mut choice = (f32::INFINITY, None);
         for _ in 0..this.effort.shortlist {
             let Some(k) = this.take_best(s) else { break };
@@ -196,7 +219,11 @@ impl Refine for Extender {
         let (peak, steps) = search(self, carriers, threshold.sqrt().recip());
         for &k in &self.path[..steps] {
             let home = self.constellation.fold(carriers[k]);
-            carriers[k] = if home == carriers[k] { home + self.constellation.extension(home) } else { home };
+            carriers[k] = if home == carriers[k] {
+                home + self.constellation.extension(home)
+            } else {
+                home
+            };
         }
         peak * threshold
     }
