@@ -5,38 +5,42 @@
 //! `lowcrest` command is built from the same blocks. Use `futuresdr = "=0.0.40"`, the last release that builds
 //! on stable Rust.
 
+#[cfg(feature = "cli")]
 pub mod blocks;
+#[cfg(feature = "cli")]
 mod cli;
-#[doc(hidden)]
 mod dsp;
 mod error;
+#[cfg(feature = "cli")]
 mod flowgraph;
+#[cfg(feature = "cli")]
 mod iq;
-#[doc(hidden)]
 mod measure;
-#[doc(hidden)]
 mod ofdm;
+#[cfg(feature = "cli")]
 mod radio;
-#[doc(hidden)]
 mod reduce;
-#[doc(hidden)]
+#[cfg(feature = "cli")]
 mod report;
 mod settings;
-#[doc(hidden)]
 mod simulate;
+#[cfg(feature = "cli")]
 mod text;
 pub mod theory;
 mod units;
+#[cfg(feature = "cli")]
 mod web;
 
 pub use error::{Error, Result};
 pub use ofdm::Layout;
 pub use reduce::Method;
+#[cfg(feature = "cli")]
 pub use web::{Ui, UiServer};
 
 /// For this package's own command and benchmarks. It is no part of the API, and changes without notice.
 #[doc(hidden)]
 pub mod internal {
+    #[cfg(feature = "cli")]
     pub use crate::cli::main;
     pub use crate::dsp::*;
     pub use crate::measure::meter::Meter;
@@ -46,6 +50,7 @@ pub mod internal {
     pub use crate::reduce::SymbolMethod;
     pub use crate::reduce::blind;
     pub use crate::reduce::derandomize::estimator;
+    #[cfg(feature = "cli")]
     pub use crate::report::{plot, simulation};
     pub use crate::simulate::{Part, Plan, Results, Row};
 
