@@ -42,7 +42,7 @@ impl<S: Simd> Z<S> {
     #[inline(always)]
     pub fn load(s: S, from: &[C32; LANES]) -> Self {
         #[cfg(target_arch = "x86_64")]
-        if let Some(pair) = super::x86::split::<S>(from) {
+        if let Some(pair) = super::x86::deinterleave(s, from) {
             return Self::new(s, &pair);
         }
         let mut pair = Pair::default();

@@ -97,7 +97,7 @@ impl<S: Simd> V<S> {
     #[inline(always)]
     pub fn above(self, level: Self) -> u32 {
         #[cfg(target_arch = "x86_64")]
-        if let Some(bits) = super::x86::above::<S>(self.lanes, level.lanes) {
+        if let Some(bits) = super::x86::above(self.s, self.lanes, level.lanes) {
             return bits;
         }
         let (a, b): (&[S::f32s], &[S::f32s]) =
