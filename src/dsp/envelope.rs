@@ -19,9 +19,9 @@ kernel! {
     /// The summed power of `samples`.
     pub fn energy[s](samples: &'a [C32]) -> f64 {
         let mut total = 0.0;
-        // Single precision holds a short sum only.
-        for stretch in samples.chunks(1024) {
-            let (whole, rest) = bytemuck::cast_slice::<C32, f32>(stretch).as_chunks::<LANES>();
+        // A long sum would lose accuracy in single precision.
+        for block in samples.chunks(1024) {
+            let (whole, rest) = bytemuck::cast_slice::<C32, f32>(block).as_chunks::<LANES>();
             let mut sum = V::splat(s, 0.0);
             for chunk in whole {
                 let x = V::load(s, chunk);
@@ -34,7 +34,7 @@ kernel! {
 }
 
 kernel! {
-    /// Parts one period of a signal into `out`. Spare lanes at the end go on into the next period.
+    /// Deinterleaves I and Q of one period of a signal. If `out` is longer, the signal repeats.
     pub fn split[s](samples: &'a [C32], out: &'a mut [Pair]) {
         let (whole, _) = samples.as_chunks::<LANES>();
         for (pair, chunk) in out.iter_mut().zip(whole) {
@@ -57,26 +57,27 @@ kernel! {
     }
 }
 
-/// Appends the places of the set bits of `mask`, counted from `first`. It writes eight at a time and takes back the
-/// spare ones, because a branch on each bit would be mispredicted.
+/// Appends `first + i` for each set bit `i` of `mask`. It writes eight indices at a time and then
+/// removes the extra ones, because a branch on each bit would be mispredicted.
 #[inline(always)]
 pub fn push_bits(mut mask: u64, first: usize, found: &mut Vec<u32>) {
     let end = found.len() + mask.count_ones() as usize;
     loop {
-        let mut places = [0; 8];
-        for place in &mut places {
-            *place = first as u32 + mask.trailing_zeros();
+        let mut indices = [0; 8];
+        for index in &mut indices {
+            *index = first as u32 + mask.trailing_zeros();
             mask &= mask.wrapping_sub(1);
         }
-        found.extend_from_slice(&places);
+        found.extend_from_slice(&indices);
         if mask == 0 {
-            return found.truncate(end);
+            found.truncate(end);
+            return;
         }
     }
 }
 
-/// Lists the samples among the first `len` whose power exceeds `level`, and gives the highest power. `row` gives
-/// each sixteen.
+/// Lists in `found` the indices of the samples whose power exceeds `level`, among the first `len`.
+/// Returns the highest power. `row(i)` supplies samples 16i to 16i + 15.
 #[inline(always)]
 pub fn scan<S: Simd>(
     s: S,
@@ -86,7 +87,10 @@ pub fn scan<S: Simd>(
     row: impl Fn(usize) -> Z<S>,
 ) -> f32 {
     found.clear();
-    let (level, mut peak, rows) = (V::splat(s, level), V::splat(s, 0.0), len.div_ceil(LANES));
+    let level = V::splat(s, level);
+    let mut peak = V::splat(s, 0.0);
+    let rows = len.div_ceil(LANES);
+    // Four rows fill one 64-bit mask.
     for first in (0..rows).step_by(4) {
         let mut mask = 0;
         for i in 0..(rows - first).min(4) {
@@ -98,6 +102,7 @@ pub fn scan<S: Simd>(
             push_bits(mask, first * LANES, found);
         }
     }
+    // The last row may have lanes beyond `len`.
     while found.pop_if(|n| *n as usize >= len).is_some() {}
     peak.largest()
 }
@@ -111,33 +116,53 @@ kernel! {
 
 kernel! {
     /// [`scan`] of `x + step * direction`.
-    pub fn above_after[s](x: &'a [Pair], direction: &'a [Pair], step: f32, len: usize, level: f32, found: &'a mut Vec<u32>) {
+    pub fn above_after[s](
+        x: &'a [Pair],
+        direction: &'a [Pair],
+        step: f32,
+        len: usize,
+        level: f32,
+        found: &'a mut Vec<u32>,
+    ) {
         let step = V::splat(s, step);
-        scan(s, len, level, found, #[inline(always)] |i| Z::new(s, &direction[i]).scale_add(step, Z::new(s, &x[i])));
+        scan(s, len, level, found, #[inline(always)] |i| {
+            Z::new(s, &direction[i]).scale_add(step, Z::new(s, &x[i]))
+        });
     }
 }
 
-/// Packs the samples of `x` at `places` into `out`, with zeros in its spare lanes.
-pub fn gather(x: &[Pair], places: &[u32], out: &mut Vec<Pair>) {
-    out.resize(places.len().div_ceil(LANES), Pair::default());
-    out.last_mut()
-        .into_iter()
-        .for_each(|last| *last = Pair::default());
-    for (pair, places) in out.iter_mut().zip(places.chunks(LANES)) {
-        for ((re, im), &n) in pair.re.0.iter_mut().zip(&mut pair.im.0).zip(places) {
-            C32 { re: *re, im: *im } = at(x, n as usize);
+/// Packs the samples of `x` at `indices` into `out`, with zeros in its unused lanes.
+pub fn gather(x: &[Pair], indices: &[u32], out: &mut Vec<Pair>) {
+    out.resize(indices.len().div_ceil(LANES), Pair::default());
+    if let Some(last) = out.last_mut() {
+        *last = Pair::default();
+    }
+    for (pair, indices) in out.iter_mut().zip(indices.chunks(LANES)) {
+        for ((re, im), &n) in pair.re.0.iter_mut().zip(&mut pair.im.0).zip(indices) {
+            let sample = at(x, n as usize);
+            *re = sample.re;
+            *im = sample.im;
         }
     }
 }
 
 kernel! {
-    /// Lists `scale` times the part beyond the amplitude `clip` of the first `count` samples of `x`.
-    pub fn clipping_noise[s](x: &'a [Pair], count: usize, clip: f32, scale: f32, out: &'a mut Vec<C32>) {
-        let (clip, scale) = (V::splat(s, clip), V::splat(s, scale));
+    /// What clipping to the amplitude `clip` would remove from each of the first `count` samples
+    /// of `x`, times `scale`.
+    pub fn clipping_noise[s](
+        x: &'a [Pair],
+        count: usize,
+        clip: f32,
+        scale: f32,
+        out: &'a mut Vec<C32>,
+    ) {
+        let clip = V::splat(s, clip);
+        let scale = V::splat(s, scale);
         out.resize(x.len() * LANES, C32::ZERO);
         for (x, out) in x.iter().zip(out.as_chunks_mut().0) {
             let x = Z::new(s, x);
-            x.scale(scale - scale * clip / x.power().max(clip * clip).sqrt()).store(out);
+            let amplitude = x.power().max(clip * clip).sqrt();
+            x.scale(scale - scale * clip / amplitude).store(out);
         }
         out.truncate(count);
     }
@@ -167,79 +192,37 @@ kernel! {
 }
 
 kernel! {
-    /// Half the first and second derivatives by `step` of Σ(|x + step·direction| - amplitude)₊².
-    pub fn excess_slope[s](x: &'a [Pair], direction: &'a [Pair], step: f32, amplitude: f32) -> (f32, f32) {
-        let (step, amplitude, one) = (V::splat(s, step), V::splat(s, amplitude), V::splat(s, 1.0));
-        let level = amplitude * amplitude;
-        let (mut first, mut second) = (one.of(0.0), one.of(0.0));
+    /// Half the first and second derivatives of Σ max(|x + step·direction| - clip, 0)² with
+    /// respect to `step`.
+    pub fn excess_slope[s](
+        x: &'a [Pair],
+        direction: &'a [Pair],
+        step: f32,
+        clip: f32,
+    ) -> (f32, f32) {
+        let step = V::splat(s, step);
+        let clip = V::splat(s, clip);
+        let clip_power = clip * clip;
+        let one = V::splat(s, 1.0);
+        let mut first = V::splat(s, 0.0);
+        let mut second = V::splat(s, 0.0);
         for (x, direction) in x.iter().zip(direction) {
             let direction = Z::new(s, direction);
             let y = direction.scale_add(step, Z::new(s, x));
             let power = y.power();
-            let inverse = one / power.max(level).sqrt();
-            let (radial, kept) = (y.dot(direction), amplitude * inverse);
-            let outward = radial * inverse;
-            first = first + power.if_above(level, (one - kept) * radial);
-            second = second + power.if_above(level, (one - kept).mul_add(direction.power(), kept * outward * outward));
+            let inverse_amplitude = one / power.max(clip_power).sqrt();
+            let dot = y.dot(direction);
+            // The fraction of `y` that clipping keeps, and the derivative of |y|.
+            let kept = clip * inverse_amplitude;
+            let radial = dot * inverse_amplitude;
+            let slope = (one - kept) * dot;
+            let curvature = (one - kept).mul_add(direction.power(), kept * radial * radial);
+            first = first + power.if_above(clip_power, slope);
+            second = second + power.if_above(clip_power, curvature);
         }
         (first.sum(), second.sum())
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dsp::random::noise;
-    use crate::dsp::simd::planar;
-
-    fn parted(samples: &[C32]) -> Vec<Pair> {
-        let mut x = planar(samples.len());
-        split(samples, &mut x);
-        x
-    }
-
-    #[test]
-    fn kernels_match_plain_code_at_awkward_lengths() {
-        for len in [1, 15, 16, 17, 200, 1031] {
-            let samples = noise(len as u64, len);
-            let (mut fast, mut plain) = (vec![9], vec![]);
-            let highest = above_plain(&samples, 1.5, &mut plain);
-            let x = parted(&samples);
-            for found in [
-                above(&x, len, 1.5, &mut fast),
-                peak(&x),
-                peak_power(&samples),
-            ] {
-                assert!((found / highest - 1.0).abs() < 1e-6);
-            }
-            assert_eq!(fast, plain);
-            let mut beyond = Vec::new();
-            clipping_noise(&x, len, 1.2, -2.0, &mut beyond);
-            assert_eq!(beyond.len(), len);
-            assert!(
-                samples.iter().zip(beyond).all(|(x, y)| (y + x
-                    * 2.0
-                    * (1.0 - 1.2 / x.norm()).max(0.0))
-                .norm()
-                    < 1e-5)
-            );
-            let total: f64 = samples.iter().map(|x| f64::from(x.norm_sqr())).sum();
-            assert!((energy(&samples) / total - 1.0).abs() < 1e-6);
-        }
-    }
-
-    #[test]
-    fn the_slope_is_that_of_the_excess_power() {
-        let (x, direction) = (noise(1, 320), noise(2, 320));
-        let half_cost = |step: f32| -> f64 {
-            x.iter()
-                .zip(&direction)
-                .map(|(x, d)| f64::from(((x + d * step).norm() - 1.0).max(0.0)).powi(2) / 2.0)
-                .sum()
-        };
-        let (first, second) = excess_slope(&parted(&x), &parted(&direction), 0.3, 1.0);
-        let (low, mid, high) = (half_cost(0.29), half_cost(0.3), half_cost(0.31));
-        assert!((f64::from(first) / ((high - low) / 0.02) - 1.0).abs() < 1e-2);
-        assert!((f64::from(second) / ((high - 2.0 * mid + low) / 1e-4) - 1.0).abs() < 3e-2);
-    }
-}
+mod tests;

@@ -1,7 +1,8 @@
 //! The oversampled waveform of one OFDM symbol.
 //!
-//! Carrier `k` goes into bin `k`, which moves the whole signal in frequency and leaves its envelope as it
-//! is. Transforms are unscaled: the mean power of the waveform is the summed power of the carriers.
+//! Carrier `k` goes into bin `k`, which moves the whole signal in frequency and leaves its envelope
+//! as it is. Transforms are unscaled: the mean power of the waveform is the summed power of the
+//! carriers.
 
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use super::lanes::{self, LaneTransform};
 use super::simd::{LANES, Pair, Simd, Z, planar, put};
 use super::{C32, envelope};
 
-/// An unscaled FFT with its scratch.
+/// An unscaled FFT with its scratch buffer.
 #[derive(Clone)]
 pub struct Transform {
     fft: Arc<dyn Fft<f32>>,
@@ -21,11 +22,10 @@ pub struct Transform {
 impl Transform {
     fn new(len: usize, direction: FftDirection) -> Self {
         let fft = FftPlanner::new().plan_fft(len, direction);
-        let scratch = vec![
-            C32::ZERO;
-            fft.get_inplace_scratch_len()
-                .max(fft.get_immutable_scratch_len())
-        ];
+        let scratch_len = fft
+            .get_inplace_scratch_len()
+            .max(fft.get_immutable_scratch_len());
+        let scratch = vec![C32::ZERO; scratch_len];
         Self { fft, scratch }
     }
 
@@ -54,7 +54,7 @@ pub struct Grid {
     carriers: usize,
     padded: Vec<C32>,
     time: Vec<C32>,
-    /// The faster way where the sizes allow it, and room for its result.
+    /// A faster transform, if the sizes allow it, and a buffer for its result.
     lanes: Option<(LaneTransform, Vec<Pair>)>,
 }
 
@@ -62,7 +62,7 @@ impl Grid {
     pub fn new(carriers: usize, oversample: usize) -> Self {
         let len = carriers * oversample;
         let lanes = LaneTransform::new(len)
-            .filter(|lanes| len >= 1024 && lanes.suits(carriers))
+            .filter(|lanes| len >= 1024 && lanes.supports_dense(carriers))
             .map(|lanes| (lanes, planar(len)));
         Self {
             inverse: Transform::inverse(len),
@@ -83,14 +83,17 @@ impl Grid {
         &mut self.padded[..self.carriers]
     }
 
+    /// The waveform of [`Self::carriers`].
     pub fn waveform(&mut self) -> &mut [C32] {
         self.inverse.run(&self.padded, &mut self.time);
         &mut self.time
     }
 
+    /// Writes the waveform of `carriers` in planar form.
     pub fn synthesize(&mut self, carriers: &[C32], out: &mut [Pair]) {
         if let Some((transform, _)) = &self.lanes {
-            return lanes::dense(transform, carriers, out);
+            lanes::dense(transform, carriers, out);
+            return;
         }
         self.carriers().copy_from_slice(carriers);
         envelope::split(self.waveform(), out);
@@ -104,15 +107,15 @@ impl Grid {
 
     /// [`Self::peak`] of [`Self::carriers`].
     pub fn loaded_peak(&mut self) -> f32 {
-        if let Some((transform, room)) = &mut self.lanes {
-            lanes::dense(transform, &self.padded[..self.carriers], room);
-            return envelope::peak(room);
+        if let Some((transform, scratch)) = &mut self.lanes {
+            lanes::dense(transform, &self.padded[..self.carriers], scratch);
+            return envelope::peak(scratch);
         }
         envelope::peak_power(self.waveform())
     }
 }
 
-/// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹.
+/// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹, where w = exp(2πj/len).
 pub fn roots(len: usize) -> Vec<C32> {
     let root = |n| (std::f64::consts::TAU * n as f64 / len as f64).sin_cos();
     (0..len)
@@ -124,22 +127,25 @@ pub fn roots(len: usize) -> Vec<C32> {
 /// The waveforms of single carriers, wᵏⁿ, made sixteen samples at a time from two small tables.
 pub struct Tones {
     roots: Vec<C32>,
-    /// The first sixteen samples of each tone, and the turn from there to the next sixteen.
-    heads: Vec<(Pair, u32)>,
+    /// For each tone: its first sixteen samples, and its phase step over sixteen samples as an
+    /// index into `roots`.
+    starts: Vec<(Pair, u32)>,
     dc: usize,
 }
 
 impl Tones {
-    /// Tones 0 to `count - 1` on a grid of `len` samples. Number `dc` does not turn.
+    /// Tones 0 to `count - 1` on a grid of `len` samples. Tone number `dc` is at zero frequency.
     pub fn new(count: usize, len: usize, dc: usize) -> Self {
         let roots = roots(len);
-        let head = |k| {
-            let mut head = planar(LANES);
-            (0..LANES).for_each(|n| put(&mut head, n, roots[k * n % len]));
-            (head[0], (k * LANES % len) as u32)
+        let start = |k| {
+            let mut first_samples = [Pair::default()];
+            for n in 0..LANES {
+                put(&mut first_samples, n, roots[k * n % len]);
+            }
+            (first_samples[0], (k * LANES % len) as u32)
         };
         Self {
-            heads: (0..count).map(|k| head(k + len - dc)).collect(),
+            starts: (0..count).map(|k| start(k + len - dc)).collect(),
             roots,
             dc,
         }
@@ -147,60 +153,63 @@ impl Tones {
 
     /// Sample `n` of tone `k`.
     pub fn sample(&self, k: usize, n: usize) -> C32 {
-        self.roots[((k + self.roots.len() - self.dc) as u64 * n as u64 % self.roots.len() as u64)
-            as usize]
+        let len = self.roots.len();
+        let phase = (k + len - self.dc) as u64 * n as u64 % len as u64;
+        self.roots[phase as usize]
     }
 
     /// Tone `k` with this complex amplitude.
     #[inline(always)]
     pub fn tone<S: Simd>(&self, s: S, k: usize, amplitude: C32) -> Tone<'_, S> {
-        let (head, stride) = &self.heads[k];
+        let (first_samples, phase_step) = &self.starts[k];
         Tone {
             s,
-            head: Z::new(s, head) * Z::splat(s, amplitude),
+            first_samples: Z::new(s, first_samples) * Z::splat(s, amplitude),
             roots: &self.roots,
-            stride: *stride as usize,
+            phase_step: *phase_step as usize,
             phase: 0,
         }
     }
 }
 
-/// One tone, read from its start.
+/// An oscillator that produces one tone, sixteen samples at a time, from sample zero.
 pub struct Tone<'a, S> {
     s: S,
-    head: Z<S>,
+    first_samples: Z<S>,
     roots: &'a [C32],
-    stride: usize,
+    phase_step: usize,
     phase: usize,
 }
 
 impl<S: Simd> Tone<'_, S> {
+    /// The factor from the first sixteen samples to the next sixteen. It advances the phase.
     #[inline(always)]
-    fn turn(&mut self) -> Z<S> {
-        let turn = Z::splat(self.s, self.roots[self.phase]);
-        let next = self.phase + self.stride;
+    fn next_rotation(&mut self) -> Z<S> {
+        let rotation = Z::splat(self.s, self.roots[self.phase]);
+        let next = self.phase + self.phase_step;
+        // `next % len`, without a division or a branch.
         self.phase = next.min(next.wrapping_sub(self.roots.len()));
-        turn
+        rotation
     }
 
     /// The next sixteen samples.
     #[inline(always)]
-    pub fn step(&mut self) -> Z<S> {
-        self.head * self.turn()
+    pub fn next_samples(&mut self) -> Z<S> {
+        self.first_samples * self.next_rotation()
     }
 
     /// `x` plus the next sixteen samples.
     #[inline(always)]
-    pub fn onto(&mut self, x: Z<S>) -> Z<S> {
-        self.head.mul_add(self.turn(), x)
+    pub fn add_next_to(&mut self, x: Z<S>) -> Z<S> {
+        self.first_samples.mul_add(self.next_rotation(), x)
     }
 
-    /// Adds the tone to all of `x`, and gives the new highest power.
+    /// Adds the tone to all of `x`, and returns the new highest power.
     #[inline(always)]
     pub fn add_to(mut self, x: &mut [Pair]) -> f32 {
-        let mut peak = self.head.re.of(0.0);
+        let mut peak = self.first_samples.re.of(0.0);
         for pair in x {
-            let sum = self.onto(Z::new(self.s, pair));
+            let sum = self.add_next_to(Z::new(self.s, pair));
             peak = peak.max(sum.power());
             *pair = sum.pair();
         }

@@ -5,22 +5,23 @@ use std::f64::consts::PI;
 use super::C32;
 use super::simd::{LANES, Lanes, Pair, Simd, V, Z, kernel};
 
-/// Samples that the interpolator reads on each side. It is within 0.05 dB for signals that fill up to 90%
-/// of their rate.
+/// Samples that the interpolator reads on each side. It is within 0.05 dB for signals that fill up
+/// to 90% of their rate.
 pub const REACH: usize = 16;
 
 /// The Kaiser window at `position`, from -1 to 1.
 pub fn kaiser(position: f64, beta: f64) -> f64 {
-    let bessel = |x: f64| {
+    let bessel_i0 = |x: f64| {
         let terms = (1..40).scan(1.0, |term, k| {
             *term *= (x / 2.0 / f64::from(k)).powi(2);
             Some(*term)
         });
         1.0 + terms.sum::<f64>()
     };
-    bessel(beta * (1.0 - position * position).max(0.0).sqrt()) / bessel(beta)
+    bessel_i0(beta * (1.0 - position * position).max(0.0).sqrt()) / bessel_i0(beta)
 }
 
+/// sin(πx)/(πx).
 pub fn sinc(x: f64) -> f64 {
     if x == 0.0 {
         1.0
@@ -29,7 +30,8 @@ pub fn sinc(x: f64) -> f64 {
     }
 }
 
-/// Weights on `2 * reach` samples for the value `fraction` of a sample after the one at `reach - 1`.
+/// A fractional-delay filter: a Kaiser-windowed sinc of `2 * reach` taps. It interpolates at the
+/// position `reach - 1 + fraction`.
 pub fn fractional_taps(reach: usize, fraction: f64, beta: f64) -> Vec<f32> {
     let offsets = (0..2 * reach).map(|n| n as f64 - (reach - 1) as f64 - fraction);
     offsets
@@ -37,8 +39,8 @@ pub fn fractional_taps(reach: usize, fraction: f64, beta: f64) -> Vec<f32> {
         .collect()
 }
 
-/// The value `fraction` after the middle pair's first sample, by the polynomial through all of `samples`.
-/// Its gain never exceeds one, which suits the ends of a recording, where few samples are to be had.
+/// Lagrange interpolation through all of `samples`, at the position `len / 2 - 1 + fraction`. Its
+/// gain never exceeds one, which suits the ends of a recording, where few samples are available.
 pub fn lagrange(samples: &[C32], fraction: f64) -> C32 {
     let t = (samples.len() / 2 - 1) as f64 + fraction;
     let weight = |i: usize| {
@@ -54,25 +56,41 @@ pub fn lagrange(samples: &[C32], fraction: f64) -> C32 {
         .sum()
 }
 
+/// The taps for two samples that lie symmetrically about the interpolated interval.
+///
+/// The filter for 1/2 is symmetric, and the filter for 3/4 is the mirror image of that for 1/4. So
+/// three multiplications serve all three filters.
+#[derive(Clone, Copy)]
+struct FoldedTaps {
+    half: f32,
+    /// The symmetric part of the filter for 1/4.
+    quarter_even: f32,
+    /// Its antisymmetric part.
+    quarter_odd: f32,
+}
+
 /// Finds the values a quarter, a half and three quarters of the way from each sample to the next.
 pub struct Interpolator {
-    /// Mirrored taps share their multiplications: the half's, and the even and odd parts of the quarter's.
-    taps: [[f32; 3]; REACH],
+    taps: [FoldedTaps; REACH],
+    /// The deinterleaved input.
     re: Vec<f32>,
     im: Vec<f32>,
 }
 
-const BETA: f64 = 5.0;
+const KAISER_BETA: f64 = 5.0;
 
 impl Default for Interpolator {
     fn default() -> Self {
-        let (quarter, half) = (
-            fractional_taps(REACH, 0.25, BETA),
-            fractional_taps(REACH, 0.5, BETA),
-        );
+        let quarter = fractional_taps(REACH, 0.25, KAISER_BETA);
+        let half = fractional_taps(REACH, 0.5, KAISER_BETA);
         let taps = std::array::from_fn(|n| {
-            let (near, far) = (quarter[n], quarter[2 * REACH - 1 - n]);
-            [half[n], (near + far) / 2.0, (near - far) / 2.0]
+            let early = quarter[n];
+            let late = quarter[2 * REACH - 1 - n];
+            FoldedTaps {
+                half: half[n],
+                quarter_even: (early + late) / 2.0,
+                quarter_odd: (early - late) / 2.0,
+            }
         });
         Self {
             taps,
@@ -83,7 +101,8 @@ impl Default for Interpolator {
 }
 
 impl Interpolator {
-    /// Fills `out` with four phases of each sixteen samples. `window` has [`REACH`] samples more at each end.
+    /// Interpolates by four. `out[i][p]` holds the values `p` quarters of a sample after samples
+    /// 16i to 16i + 15. `window` has [`REACH`] extra samples at each end.
     pub fn run(&mut self, window: &[C32], out: &mut [[Pair; 4]]) {
         let len = out.len() * LANES + 2 * REACH;
         self.re.resize(len, 0.0);
@@ -100,32 +119,33 @@ kernel! {
             x.im.store(&mut filter.im[i * LANES..]);
         }
         for (i, out) in out.iter_mut().enumerate() {
-            // One part after the other, or AVX2 would run out of registers.
+            // I and Q are filtered separately, or AVX2 would run out of registers.
             let re = four_phases(s, &filter.taps, &filter.re[i * LANES..]);
-            (out[0].re, out[1].re, out[2].re, out[3].re) = re.into();
+            for (out, re) in out.iter_mut().zip(&re) {
+                out.re = *re;
+            }
             let im = four_phases(s, &filter.taps, &filter.im[i * LANES..]);
-            (out[0].im, out[1].im, out[2].im, out[3].im) = im.into();
+            for (out, im) in out.iter_mut().zip(&im) {
+                out.im = *im;
+            }
         }
     }
 }
 
+/// The values 0, 1/4, 1/2 and 3/4 of a sample after each of the sixteen from `values[REACH]`.
 #[inline(always)]
-fn four_phases<S: Simd>(s: S, taps: &[[f32; 3]; REACH], values: &[f32]) -> [Lanes; 4] {
+fn four_phases<S: Simd>(s: S, taps: &[FoldedTaps; REACH], values: &[f32]) -> [Lanes; 4] {
     let values = &values[..LANES + 2 * REACH];
     let [mut half, mut even, mut odd] = [V::splat(s, 0.0); 3];
-    // Unrolled, the loop would keep all its taps and loads on the stack.
-    for (n, taps) in taps[..std::hint::black_box(REACH).min(REACH)]
-        .iter()
-        .enumerate()
-    {
-        let (early, late) = (
-            V::load(s, &values[n + 1..]),
-            V::load(s, &values[2 * REACH - n..]),
-        );
+    // `black_box` prevents unrolling, which would keep all taps and loads on the stack.
+    let tap_count = std::hint::black_box(REACH).min(REACH);
+    for (n, taps) in taps[..tap_count].iter().enumerate() {
+        let early = V::load(s, &values[n + 1..]);
+        let late = V::load(s, &values[2 * REACH - n..]);
         let sum = early + late;
-        half = sum.mul_add(sum.of(taps[0]), half);
-        even = sum.mul_add(sum.of(taps[1]), even);
-        odd = (early - late).mul_add(sum.of(taps[2]), odd);
+        half = sum.mul_add(sum.of(taps.half), half);
+        even = sum.mul_add(sum.of(taps.quarter_even), even);
+        odd = (early - late).mul_add(sum.of(taps.quarter_odd), odd);
     }
     [
         V::load(s, &values[REACH..]).lanes,
@@ -137,7 +157,8 @@ fn four_phases<S: Simd>(s: S, taps: &[[f32; 3]; REACH], values: &[f32]) -> [Lane
 
 /// The plain version of [`Interpolator::run`], in time order.
 pub fn quarters_plain(window: &[C32]) -> Vec<C32> {
-    let phases = [0.0, 0.25, 0.5, 0.75].map(|fraction| fractional_taps(REACH, fraction, BETA));
+    let phases =
+        [0.0, 0.25, 0.5, 0.75].map(|fraction| fractional_taps(REACH, fraction, KAISER_BETA));
     let at = |x: &[C32]| {
         phases
             .each_ref()
@@ -150,6 +171,20 @@ pub fn quarters_plain(window: &[C32]) -> Vec<C32> {
 mod tests {
     use super::*;
     use crate::dsp::simd::at;
+
+    #[test]
+    fn noise_is_interpolated_as_by_the_plain_filters() {
+        let mut interpolator = Interpolator::default();
+        for vectors in [7, 1, 2] {
+            let window = crate::dsp::random::noise(1, vectors * LANES + 2 * REACH);
+            let mut out = vec![[Pair::default(); 4]; vectors];
+            interpolator.run(&window, &mut out);
+            let fast: Vec<C32> = (0..4 * LANES * vectors)
+                .map(|n| at(&out[n / 64][n % 4..], n / 4 % LANES))
+                .collect();
+            crate::dsp::simd::testing::assert_close(&fast, &quarters_plain(&window), 1e-5);
+        }
+    }
 
     #[test]
     fn a_tone_anywhere_in_90_percent_of_the_band_is_followed_between_samples() {

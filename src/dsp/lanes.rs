@@ -1,242 +1,263 @@
 //! An inverse FFT for waveforms that are oversampled or have few tones.
 //!
-//! Sample 16a + l of tone k is wᵏˡ·w¹⁶ᵏᵃ. So each tone's first sixteen samples, its head, go into a bin of an FFT a
-//! sixteenth as long. That runs in all lanes at once, needs no shuffles, and ends in time order.
+//! The waveform is stored as *rows* of sixteen samples, so sample 16a + l is lane l of row a. With
+//! w = exp(2πj/len), that sample of tone k is wᵏˡ·w¹⁶ᵏᵃ (the Cooley-Tukey decomposition).
+//!
+//! - The first factor, the *lane twiddle*, is the same in every row.
+//! - The second is the same in every lane. It is a tone of an FFT over the rows, in which tones k
+//!   and k + `rows` alias to the same bin.
+//!
+//! So each tone adds its amplitude times its lane twiddle to one bin. A radix-4 decimation-in-time
+//! FFT over the rows then runs in all lanes at once, needs no shuffles, and ends in time order.
 
 use super::C32;
 use super::grid::roots;
-use super::simd::{LANES, Narrow, Pair, Simd, Z, kernel, parts, planar, put};
+use super::simd::{ComplexRegister, LANES, Pair, Simd, Z, kernel, planar, put, registers};
 
-/// Rows that stay in the first-level cache through their early passes.
-const CACHED: usize = 128;
+/// The early passes work on blocks of this many rows, which fit in the first-level cache.
+const BLOCK_ROWS: usize = 128;
 
+/// The tables for a transform of one length.
 #[derive(Clone)]
 pub struct LaneTransform {
-    /// The heads of the first tones, one for each row, in the rows' bit-reversed order.
-    heads: Vec<Pair>,
-    /// What turns a head into that of the tone so many times the number of rows higher.
-    spokes: Vec<Pair>,
-    /// The three twiddles of butterfly j in the pass that joins transforms of q rows, at q + j.
-    twiddles: Vec<[C32; 3]>,
-    bits: u32,
+    /// The lane twiddles of tones 0 to `rows - 1`, in bit-reversed order.
+    lane_twiddles: Vec<Pair>,
+    /// Entry q, times the lane twiddle of tone k, is the lane twiddle of its alias k + q·`rows`.
+    alias_twiddles: Vec<Pair>,
+    /// Entry q + j has the three twiddles of butterfly j in the pass that joins FFTs of q rows.
+    pass_twiddles: Vec<[C32; 3]>,
+    log2_rows: u32,
 }
 
 impl LaneTransform {
-    /// `None` unless `len` is a power of two, from 64 up.
+    /// `None` unless `len` is a power of two, and at least 64.
     pub fn new(len: usize) -> Option<Self> {
         if !len.is_power_of_two() || len < 4 * LANES {
             return None;
         }
-        let (roots, rows) = (roots(len), len / LANES);
-        let twiddle = |i: usize| {
+        let roots = roots(len);
+        let rows = len / LANES;
+        let butterfly_twiddles = |i: usize| {
             let quarter = 1 << i.max(1).ilog2();
-            [2, 1, 3].map(|times| roots[times * (i % quarter) * len / (4 * quarter)])
+            // In bit-reversed order, the second and third inputs of a butterfly are swapped.
+            [2, 1, 3].map(|power| roots[power * (i % quarter) * len / (4 * quarter)])
         };
-        let twiddles = (0..rows / 2).map(twiddle).collect();
-        let mut this = Self {
-            heads: planar(len),
-            spokes: planar(LANES * LANES),
-            twiddles,
-            bits: rows.ilog2(),
+        let mut plan = Self {
+            lane_twiddles: planar(len),
+            alias_twiddles: planar(LANES * LANES),
+            pass_twiddles: (0..rows / 2).map(butterfly_twiddles).collect(),
+            log2_rows: rows.ilog2(),
         };
         for i in 0..len {
-            let tone = this.reversed(i / LANES);
-            put(&mut this.heads, i, roots[tone * (i % LANES) % len]);
+            let tone = plan.bit_reversed(i / LANES);
+            put(&mut plan.lane_twiddles, i, roots[tone * (i % LANES) % len]);
         }
-        (0..LANES * LANES).for_each(|i| {
-            put(
-                &mut this.spokes,
-                i,
-                roots[i / LANES * rows * (i % LANES) % len],
-            )
-        });
-        Some(this)
+        for i in 0..LANES * LANES {
+            let tone = i / LANES * rows;
+            put(&mut plan.alias_twiddles, i, roots[tone * (i % LANES) % len]);
+        }
+        Some(plan)
+    }
+
+    /// Whether [`dense`] accepts this many carriers: an eighth or a quarter of the length.
+    pub fn supports_dense(&self, carriers: usize) -> bool {
+        [2, 4].contains(&(carriers / self.rows())) && carriers.is_power_of_two()
     }
 
     #[inline(always)]
-    fn reversed(&self, row: usize) -> usize {
-        ((row as u32).reverse_bits() >> (u32::BITS - self.bits)) as usize
+    fn rows(&self) -> usize {
+        self.lane_twiddles.len()
+    }
+
+    /// The low `log2_rows` bits of `index`, reversed.
+    #[inline(always)]
+    fn bit_reversed(&self, index: usize) -> usize {
+        ((index as u32).reverse_bits() >> (u32::BITS - self.log2_rows)) as usize
+    }
+
+    /// The first sixteen samples of tone `k`.
+    #[inline(always)]
+    fn lane_twiddle<S: Simd>(&self, s: S, k: usize) -> Z<S> {
+        let lowest_alias = Z::new(s, &self.lane_twiddles[self.bit_reversed(k)]);
+        lowest_alias * Z::new(s, &self.alias_twiddles[k >> self.log2_rows])
+    }
+
+    /// If the number of rows is not a power of four, one radix-2 pass comes before the radix-4
+    /// passes. It is done while the rows are filled, where it is cheap.
+    #[inline(always)]
+    fn has_radix2_pass(&self) -> bool {
+        self.log2_rows % 2 == 1
+    }
+
+    /// The length of the FFTs that the first radix-4 pass joins.
+    #[inline(always)]
+    fn first_quarter(&self) -> usize {
+        1 << usize::from(self.has_radix2_pass())
     }
 
     #[inline(always)]
-    fn head<S: Simd>(&self, s: S, k: usize) -> Z<S> {
-        Z::new(s, &self.heads[self.reversed(k)]) * Z::new(s, &self.spokes[k >> self.bits])
+    fn radix2_pass_if_needed<S: Simd>(&self, s: S, rows: &mut [Pair]) {
+        if !self.has_radix2_pass() {
+            return;
+        }
+        for [low, high] in rows.as_chunks_mut().0 {
+            let a = Z::new(s, low);
+            let b = Z::new(s, high);
+            *low = (a + b).pair();
+            *high = (a - b).pair();
+        }
     }
 
-    /// With an odd number of halvings, the first is done as rows are filled, where it is cheap.
+    /// Joins FFTs of `quarter` rows, four at a time.
     #[inline(always)]
-    fn odd(&self) -> usize {
-        self.bits as usize % 2
-    }
-
-    /// Joins transforms of `quarter` rows, four at a time.
-    #[inline(always)]
-    fn pass<S: Simd>(&self, s: S, rows: &mut [Pair], quarter: usize) {
-        let twiddles = &self.twiddles[quarter..2 * quarter];
+    fn radix4_pass<S: Simd>(&self, s: S, rows: &mut [Pair], quarter: usize) {
+        let twiddles = &self.pass_twiddles[quarter..2 * quarter];
         for group in rows.chunks_exact_mut(4 * quarter) {
             let (low, high) = group.split_at_mut(2 * quarter);
-            let ((a, b), (c, d)) = (low.split_at_mut(quarter), high.split_at_mut(quarter));
-            for (((a, b), (c, d)), twiddle) in
-                a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).zip(twiddles)
-            {
-                for part in parts::<S>() {
-                    let [w, mut x, mut y, mut z] = [
-                        Narrow::new(s, a, part),
-                        Narrow::new(s, b, part),
-                        Narrow::new(s, c, part),
-                        Narrow::new(s, d, part),
-                    ];
+            let (a, b) = low.split_at_mut(quarter);
+            let (c, d) = high.split_at_mut(quarter);
+            let butterflies = a.iter_mut().zip(b).zip(c.iter_mut().zip(d));
+            for (((a, b), (c, d)), twiddle) in butterflies.zip(twiddles) {
+                for register in registers::<S>() {
+                    let in_a = ComplexRegister::new(s, a, register);
+                    let mut in_b = ComplexRegister::new(s, b, register);
+                    let mut in_c = ComplexRegister::new(s, c, register);
+                    let mut in_d = ComplexRegister::new(s, d, register);
+                    // With a quarter of one row, all twiddles are one.
                     if quarter > 1 {
-                        (x, y, z) = (
-                            x.times(twiddle[0]),
-                            y.times(twiddle[1]),
-                            z.times(twiddle[2]),
-                        );
+                        in_b = in_b.times(twiddle[0]);
+                        in_c = in_c.times(twiddle[1]);
+                        in_d = in_d.times(twiddle[2]);
                     }
-                    let ((sum, difference), (outer, inner)) =
-                        (w.sum_and_difference(x), y.sum_and_difference(z));
-                    let (even, odd) = (
-                        sum.sum_and_difference(outer),
-                        difference.plus_and_minus_j(inner),
-                    );
-                    even.0.store(a, part);
-                    odd.0.store(b, part);
-                    even.1.store(c, part);
-                    odd.1.store(d, part);
+                    let (a_plus_b, a_minus_b) = in_a.sum_and_difference(in_b);
+                    let (c_plus_d, c_minus_d) = in_c.sum_and_difference(in_d);
+                    let (out_a, out_c) = a_plus_b.sum_and_difference(c_plus_d);
+                    let (out_b, out_d) = a_minus_b.plus_and_minus_j(c_minus_d);
+                    out_a.store(a, register);
+                    out_b.store(b, register);
+                    out_c.store(c, register);
+                    out_d.store(d, register);
                 }
             }
         }
     }
 
-    /// Runs the passes that fit in `rows`, from transforms of `quarter` rows. Gives the length reached.
+    /// Runs all passes that fit in `rows`, starting from FFTs of `quarter` rows. Returns the length
+    /// of the FFTs that result.
     #[inline(always)]
-    fn passes<S: Simd>(&self, s: S, rows: &mut [Pair], mut quarter: usize) -> usize {
+    fn radix4_passes<S: Simd>(&self, s: S, rows: &mut [Pair], mut quarter: usize) -> usize {
         while 4 * quarter <= rows.len() {
-            self.pass(s, rows, quarter);
+            self.radix4_pass(s, rows, quarter);
             quarter *= 4;
         }
         quarter
     }
 
-    /// Sums `Q` carriers into each of these rows, of which the first is number `first`.
+    /// Prepares a block for the radix-4 passes. Each of its rows gets the sum of the `ALIASES`
+    /// carriers that share its bin.
     #[inline(always)]
-    fn fill<S: Simd, const Q: usize>(
+    fn fill_block<S: Simd, const ALIASES: usize>(
         &self,
         s: S,
         carriers: &[C32],
-        first: usize,
-        rows: &mut [Pair],
+        first_row: usize,
+        block: &mut [Pair],
     ) {
-        let (count, spokes) = (self.heads.len(), &self.spokes[..Q]);
-        for (i, (row, head)) in rows.iter_mut().zip(&self.heads[first..]).enumerate() {
-            let k = self.reversed(first + i);
+        let rows = self.rows();
+        let alias_twiddles = &self.alias_twiddles[..ALIASES];
+        let lane_twiddles = &self.lane_twiddles[first_row..];
+        for (i, (row, lane_twiddle)) in block.iter_mut().zip(lane_twiddles).enumerate() {
+            let k = self.bit_reversed(first_row + i);
             let mut sum = Z::splat(s, carriers[k]);
-            for (q, spoke) in spokes.iter().enumerate().skip(1) {
-                sum = Z::new(s, spoke).mul_add(Z::splat(s, carriers[k + q * count]), sum);
+            for (q, alias_twiddle) in alias_twiddles.iter().enumerate().skip(1) {
+                sum = Z::new(s, alias_twiddle).mul_add(Z::splat(s, carriers[k + q * rows]), sum);
             }
-            *row = (sum * Z::new(s, head)).pair();
+            *row = (sum * Z::new(s, lane_twiddle)).pair();
         }
-        self.first_halving(s, rows);
-    }
-
-    #[inline(always)]
-    fn first_halving<S: Simd>(&self, s: S, rows: &mut [Pair]) {
-        for [low, high] in rows
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .filter(|_| self.odd() == 1)
-        {
-            (*low, *high) = (
-                (Z::new(s, low) + Z::new(s, high)).pair(),
-                (Z::new(s, low) - Z::new(s, high)).pair(),
-            );
-        }
-    }
-
-    /// Whether [`dense`] takes this many carriers.
-    pub fn suits(&self, carriers: usize) -> bool {
-        [2, 4].contains(&(carriers / self.heads.len())) && carriers.is_power_of_two()
+        self.radix2_pass_if_needed(s, block);
     }
 }
 
 kernel! {
     /// The waveform of the lowest quarter or eighth of the tones, at these amplitudes.
-    pub fn dense[s](this: &'a LaneTransform, carriers: &'a [C32], out: &'a mut [Pair]) {
-        let mut reached = 0;
-        for (i, rows) in out.chunks_mut(CACHED).enumerate() {
-            if carriers.len() == 2 * this.heads.len() {
-                this.fill::<S, 2>(s, carriers, i * CACHED, rows);
+    pub fn dense[s](plan: &'a LaneTransform, carriers: &'a [C32], out: &'a mut [Pair]) {
+        let mut fft_rows = 0;
+        for (i, block) in out.chunks_mut(BLOCK_ROWS).enumerate() {
+            if carriers.len() == 2 * plan.rows() {
+                plan.fill_block::<S, 2>(s, carriers, i * BLOCK_ROWS, block);
             } else {
-                this.fill::<S, 4>(s, carriers, i * CACHED, rows);
+                plan.fill_block::<S, 4>(s, carriers, i * BLOCK_ROWS, block);
             }
-            reached = this.passes(s, rows, 1 << this.odd());
+            fft_rows = plan.radix4_passes(s, block, plan.first_quarter());
         }
-        this.passes(s, out, reached);
+        plan.radix4_passes(s, out, fft_rows);
     }
 }
 
 kernel! {
-    fn all_passes[s](this: &'a LaneTransform, rows: &'a mut [Pair]) {
-        let mut reached = 0;
-        for rows in rows.chunks_mut(CACHED) {
-            reached = this.passes(s, rows, 1 << this.odd());
+    /// Finishes the FFT of rows that are in bit-reversed order and have had any radix-2 pass.
+    fn finish_fft[s](plan: &'a LaneTransform, rows: &'a mut [Pair]) {
+        let mut fft_rows = 0;
+        for block in rows.chunks_mut(BLOCK_ROWS) {
+            fft_rows = plan.radix4_passes(s, block, plan.first_quarter());
         }
-        this.passes(s, rows, reached);
+        plan.radix4_passes(s, rows, fft_rows);
     }
 }
 
 kernel! {
     /// The waveform of some `tones` at these amplitudes.
-    pub fn sparse[s](this: &'a LaneTransform, tones: &'a [usize], values: &'a [C32], out: &'a mut [Pair]) {
+    pub fn sparse[s](
+        plan: &'a LaneTransform,
+        tones: &'a [usize],
+        amplitudes: &'a [C32],
+        out: &'a mut [Pair],
+    ) {
         out.fill(Pair::default());
-        for (&k, &value) in tones.iter().zip(values) {
-            let (row, head) = (this.reversed(k), this.head(s, k) * Z::splat(s, value));
-            if this.odd() == 1 {
-                out[row ^ 1] = (Z::new(s, &out[row ^ 1]) + head).pair();
+        for (&k, &amplitude) in tones.iter().zip(amplitudes) {
+            let row = plan.bit_reversed(k);
+            let term = plan.lane_twiddle(s, k) * Z::splat(s, amplitude);
+            // The radix-2 pass, for this one input: it goes to both rows of its butterfly, and
+            // an odd row's input is subtracted from that row.
+            if plan.has_radix2_pass() {
+                out[row ^ 1] = (Z::new(s, &out[row ^ 1]) + term).pair();
             }
-            let own = Z::new(s, &out[row]);
-            out[row] = if row & this.odd() == 1 { own - head } else { own + head }.pair();
+            let subtract = plan.has_radix2_pass() & (row % 2 == 1);
+            let old = Z::new(s, &out[row]);
+            let new = if subtract { old - term } else { old + term };
+            out[row] = new.pair();
         }
-        all_passes(this, out);
+        finish_fft(plan, out);
     }
 }
 
 kernel! {
-    /// The unscaled DFT, at some `tones`, of a waveform that is `values` at `places` and zero elsewhere. It is
-    /// the conjugate of the inverse transform of their conjugates.
-    pub fn analyse[s](this: &'a LaneTransform, places: &'a [u32], values: &'a [C32], rows: &'a mut [Pair], tones: &'a [usize], out: &'a mut [C32]) {
+    /// The unscaled DFT, at some `tones`, of a waveform that is `values` at `indices` and zero
+    /// elsewhere. It is computed as the conjugate of the inverse DFT of the conjugates, with the
+    /// lane twiddles applied last. `rows` is scratch space for the whole waveform.
+    pub fn analyse[s](
+        plan: &'a LaneTransform,
+        indices: &'a [u32],
+        values: &'a [C32],
+        rows: &'a mut [Pair],
+        tones: &'a [usize],
+        out: &'a mut [C32],
+    ) {
         rows.fill(Pair::default());
-        for (&n, value) in places.iter().zip(values) {
-            let (row, lane) = (this.reversed(n as usize / LANES), n as usize % LANES);
+        for (&n, value) in indices.iter().zip(values) {
+            let row = plan.bit_reversed(n as usize / LANES);
+            let lane = n as usize % LANES;
             rows[row].re.0[lane] += value.re;
             rows[row].im.0[lane] -= value.im;
         }
-        this.first_halving(s, rows);
-        all_passes(this, rows);
+        plan.radix2_pass_if_needed(s, rows);
+        finish_fft(plan, rows);
         for (&k, out) in tones.iter().zip(out) {
-            *out = (this.head(s, k) * Z::new(s, &rows[k & (rows.len() - 1)])).sum().conj();
+            let bin = Z::new(s, &rows[k & (rows.len() - 1)]);
+            *out = (plan.lane_twiddle(s, k) * bin).sum().conj();
         }
     }
 }
 
-#[test]
-fn dense_waveforms_match_the_ordinary_fft() {
-    use super::{grid::Grid, random::noise, simd::at};
-    for (count, oversample) in [(16, 4), (16, 8), (64, 4), (512, 4), (1024, 4), (2048, 8)] {
-        let (mut grid, mut fast) = (Grid::new(count, oversample), planar(count * oversample));
-        grid.carriers().copy_from_slice(&noise(1, count));
-        dense(
-            &LaneTransform::new(count * oversample).unwrap(),
-            grid.carriers(),
-            &mut fast,
-        );
-        assert!(
-            grid.waveform()
-                .iter()
-                .enumerate()
-                .all(|(n, x)| (at(&fast, n) - x).norm() < 2e-4),
-            "{count}"
-        );
-    }
-}
+#[cfg(test)]
+mod tests;

@@ -1,5 +1,6 @@
-//! Pseudo-random numbers. The scrambler, pilots, labels and chosen tones are all made from [`hash`], so it
-//! is part of the waveform format and cannot come from a crate that might change its sequence.
+//! Pseudo-random numbers. The scrambler, pilots, labels and chosen tones are all made from
+//! [`hash`], so it is part of the waveform format and cannot come from a crate that might change
+//! its sequence.
 
 use super::C32;
 
@@ -16,7 +17,7 @@ pub fn sign(bits: u64) -> f32 {
     if bits & 1 == 0 { 1.0 } else { -1.0 }
 }
 
-/// The outputs of [`hash`] in turn.
+/// The outputs of [`hash`], one after another.
 #[derive(Debug, Clone)]
 pub struct Random {
     seed: u64,
@@ -29,22 +30,28 @@ impl Random {
     }
 
     pub fn bits(&mut self) -> u64 {
+        let bits = hash(self.seed, self.index);
         self.index += 1;
-        hash(self.seed, self.index - 1)
+        bits
     }
 
-    /// Complex Gaussian noise of unit power.
+    /// Complex Gaussian noise of unit power, by the Box-Muller transform.
     pub fn gaussian(&mut self) -> C32 {
         let bits = self.bits();
         let uniform = ((bits >> 24) as f64 + 0.5) / (1u64 << 40) as f64;
-        let turn = (bits & 0xff_ffff) as f32 / (1 << 24) as f32;
-        C32::from_polar((-uniform.ln()).sqrt() as f32, std::f32::consts::TAU * turn)
+        let phase_cycles = (bits & 0xff_ffff) as f32 / (1 << 24) as f32;
+        C32::from_polar(
+            (-uniform.ln()).sqrt() as f32,
+            std::f32::consts::TAU * phase_cycles,
+        )
     }
 
-    /// `count` different items of `pool`, which is left shuffled with them in front.
+    /// Draws `count` different items by a partial Fisher-Yates shuffle, which moves them to the
+    /// front of `pool`.
     pub fn choose<'a, T>(&mut self, pool: &'a mut [T], count: usize) -> &'a [T] {
         for i in 0..count {
-            pool.swap(i, i + (self.bits() % (pool.len() - i) as u64) as usize);
+            let offset = self.bits() % (pool.len() - i) as u64;
+            pool.swap(i, i + offset as usize);
         }
         &pool[..count]
     }
@@ -56,12 +63,14 @@ pub fn noise(seed: u64, len: usize) -> Vec<C32> {
     (0..len).map(|_| random.gaussian()).collect()
 }
 
-/// One period of Gaussian noise of unit power, with this amplitude at each frequency from -0.5 to 0.5.
+/// One period of Gaussian noise of unit power, with this amplitude at each frequency from -0.5 to
+/// 0.5.
 pub fn shaped_noise(seed: u64, len: usize, shape: impl Fn(f64) -> f64) -> Vec<C32> {
     let mut bins = noise(seed, len);
-    bins.iter_mut()
-        .enumerate()
-        .for_each(|(bin, x)| *x *= shape((bin as f64 / len as f64 + 0.5) % 1.0 - 0.5) as f32);
+    for (bin, x) in bins.iter_mut().enumerate() {
+        let frequency = (bin as f64 / len as f64 + 0.5) % 1.0 - 0.5;
+        *x *= shape(frequency) as f32;
+    }
     let scale = super::envelope::energy(&bins).sqrt().recip() as f32;
     super::grid::Transform::inverse(len).in_place(&mut bins);
     bins.iter().map(|x| x * scale).collect()

@@ -1,46 +1,56 @@
 //! Transforms between a few tones and an oversampled waveform, without a full FFT pair.
+//!
+//! When only a few samples matter, the DFT sums are computed directly from a table of twiddles
+//! w⁻ᵏⁿ. The table has two levels to keep it small: the twiddle of sample n is the product of a
+//! *fine* row, for n % 64, and a *coarse* row, for the rest of n. A row has one value for each
+//! tone.
 
 use super::C32;
 use super::envelope::split;
 use super::grid::{Transform, roots};
 use super::lanes::{self, LaneTransform};
-use super::simd::{LANES, Narrow, Pair, Z, at, kernel, parts, planar, put};
+use super::simd::{ComplexRegister, LANES, Pair, Z, at, kernel, planar, put, registers};
 
-/// Samples that share one row of the coarse table.
-const FINE: usize = 64;
+/// Rows in the fine table. This many consecutive samples share one coarse row.
+const FINE_ROWS: usize = 64;
+
+/// With more tones than this, no table is made.
+const MAX_TABLE_TONES: usize = 512;
 
 /// A set of tones on a grid. Tone `k` is wᵏⁿ, as in [`super::grid`].
 pub struct SparseTones {
     carriers: Vec<usize>,
     roots: Vec<C32>,
-    /// w⁻ᵏⁿ for all tones: rows for n under [`FINE`], then for its multiples. Empty if the tones are many.
+    /// The fine rows, then the coarse rows. Empty if there are more than `max_table_tones` tones.
     table: Vec<Pair>,
-    most_tabled: usize,
-    /// Room for [`Self::evaluate`]: the values' conjugates, and those times a row of the coarse table.
+    max_table_tones: usize,
+    /// Scratch for [`Self::evaluate`]: the amplitudes' conjugates, and those times a coarse row.
     conjugates: Vec<Pair>,
-    turned: Vec<Pair>,
-    /// The faster transform where the grid allows it, and room for it to work in.
+    rotated: Vec<Pair>,
+    /// A faster transform, if the length allows it, and its scratch buffer.
     lanes: Option<(LaneTransform, Vec<Pair>)>,
     forward: Transform,
     inverse: Transform,
-    full: Vec<C32>,
+    fft_buffer: Vec<C32>,
 }
 
 impl SparseTones {
-    /// For up to `most` tones, on a grid of `len` samples.
-    pub fn new(most: usize, len: usize) -> Self {
-        let (roots, most_tabled) = (roots(len), most.min(512));
+    /// For up to `max_tones` tones, on a grid of `len` samples.
+    pub fn new(max_tones: usize, len: usize) -> Self {
+        let max_table_tones = max_tones.min(MAX_TABLE_TONES);
         Self {
-            carriers: Vec::with_capacity(most),
-            roots,
-            table: Vec::with_capacity((FINE + len.div_ceil(FINE)) * most_tabled.div_ceil(LANES)),
-            most_tabled,
-            conjugates: planar(most_tabled),
-            turned: planar(most_tabled),
+            carriers: Vec::with_capacity(max_tones),
+            roots: roots(len),
+            table: Vec::with_capacity(
+                (FINE_ROWS + len.div_ceil(FINE_ROWS)) * max_table_tones.div_ceil(LANES),
+            ),
+            max_table_tones,
+            conjugates: planar(max_table_tones),
+            rotated: planar(max_table_tones),
             lanes: LaneTransform::new(len).map(|transform| (transform, planar(len))),
             forward: Transform::forward(len),
             inverse: Transform::inverse(len),
-            full: vec![C32::ZERO; len],
+            fft_buffer: vec![C32::ZERO; len],
         }
     }
 
@@ -48,12 +58,13 @@ impl SparseTones {
         &self.carriers
     }
 
+    /// Sets the tones.
     pub fn choose(&mut self, carriers: &[usize]) {
         if self.carriers != carriers {
             self.carriers.clear();
             self.carriers.extend_from_slice(carriers);
             self.table.clear();
-            if carriers.len() <= self.most_tabled {
+            if carriers.len() <= self.max_table_tones {
                 fill_table(self);
             }
         }
@@ -67,75 +78,88 @@ impl SparseTones {
             .sum()
     }
 
-    /// The unscaled DFT, at the tones, of a waveform that is `values` at `places` and zero elsewhere.
-    pub fn analyse(&mut self, places: &[u32], values: &[C32], out: &mut [C32]) {
-        // A table row costs about as much as this many samples of a transform.
-        let cost = if self.lanes.is_some() { 5 } else { 1 };
-        if !self.table.is_empty()
-            && cost * places.len() * self.carriers.len().div_ceil(LANES) < self.full.len()
-        {
-            return correlate(&self.table, places, values, out);
+    /// The unscaled DFT, at the tones, of a waveform that is `values` at `indices` and zero
+    /// elsewhere.
+    pub fn analyse(&mut self, indices: &[u32], values: &[C32], out: &mut [C32]) {
+        // One vector of a table row costs about as much as this many samples of an FFT.
+        let vector_cost = if self.lanes.is_some() { 5 } else { 1 };
+        if self.table_is_cheaper(indices.len(), vector_cost) {
+            correlate(&self.table, indices, values, out);
+        } else if let Some((transform, scratch)) = &mut self.lanes {
+            lanes::analyse(transform, indices, values, scratch, &self.carriers, out);
+        } else {
+            self.fft_buffer.fill(C32::ZERO);
+            for (&n, &value) in indices.iter().zip(values) {
+                self.fft_buffer[n as usize] = value;
+            }
+            self.forward.in_place(&mut self.fft_buffer);
+            for (out, &k) in out.iter_mut().zip(&self.carriers) {
+                *out = self.fft_buffer[k];
+            }
         }
-        if let Some((transform, room)) = &mut self.lanes {
-            return lanes::analyse(transform, places, values, room, &self.carriers, out);
-        }
-        self.full.fill(C32::ZERO);
-        places
-            .iter()
-            .zip(values)
-            .for_each(|(&n, &value)| self.full[n as usize] = value);
-        self.forward.in_place(&mut self.full);
-        out.iter_mut()
-            .zip(&self.carriers)
-            .for_each(|(out, &k)| *out = self.full[k]);
     }
 
-    /// Whether [`Self::evaluate`] at this many places is much cheaper than the whole waveform.
-    pub fn can_evaluate(&self, places: usize) -> bool {
-        !self.table.is_empty() && 4 * places * self.carriers.len().div_ceil(LANES) < self.full.len()
+    /// Whether there is a table, and using it for this many samples costs less than an FFT.
+    fn table_is_cheaper(&self, samples: usize, vector_cost: usize) -> bool {
+        let row_vectors = self.carriers.len().div_ceil(LANES);
+        !self.table.is_empty() && vector_cost * samples * row_vectors < self.fft_buffer.len()
     }
 
-    /// [`Self::synthesize`] at some places alone.
-    pub fn evaluate(&mut self, values: &[C32], places: &[u32], out: &mut [Pair]) {
+    /// Whether [`Self::evaluate`] of this many samples is much cheaper than the whole waveform.
+    pub fn can_evaluate(&self, samples: usize) -> bool {
+        self.table_is_cheaper(samples, 4)
+    }
+
+    /// The samples of [`Self::synthesize`] at `indices` only, packed into `out`.
+    pub fn evaluate(&mut self, values: &[C32], indices: &[u32], out: &mut [Pair]) {
         self.conjugates.clear();
         self.conjugates
             .resize(values.len().div_ceil(LANES), Pair::default());
-        values
-            .iter()
-            .enumerate()
-            .for_each(|(i, value)| put(&mut self.conjugates, i, value.conj()));
-        evaluate(&self.table, &self.conjugates, places, &mut self.turned, out);
+        for (i, value) in values.iter().enumerate() {
+            put(&mut self.conjugates, i, value.conj());
+        }
+        evaluate(
+            &self.table,
+            &self.conjugates,
+            indices,
+            &mut self.rotated,
+            out,
+        );
     }
 
     /// The waveform of the tones at these amplitudes.
     pub fn synthesize(&mut self, values: &[C32], out: &mut [Pair]) {
         if let Some((transform, _)) = &self.lanes {
-            return lanes::sparse(transform, &self.carriers, values, out);
+            lanes::sparse(transform, &self.carriers, values, out);
+            return;
         }
-        self.full.fill(C32::ZERO);
-        self.carriers
-            .iter()
-            .zip(values)
-            .for_each(|(&k, &value)| self.full[k] = value);
-        self.inverse.in_place(&mut self.full);
-        split(&self.full, out);
+        self.fft_buffer.fill(C32::ZERO);
+        for (&k, &value) in self.carriers.iter().zip(values) {
+            self.fft_buffer[k] = value;
+        }
+        self.inverse.in_place(&mut self.fft_buffer);
+        split(&self.fft_buffer, out);
     }
 }
 
 kernel! {
-    /// Each row is the one before it, turned. The rounding that builds up is harmless in a search direction.
+    /// Computes each row by rotating the row before it. The rounding error that accumulates is
+    /// harmless, because the table only gives search directions.
     fn fill_table[s](tones: &'a mut SparseTones) {
-        let (len, width) = (tones.roots.len(), tones.carriers.len().div_ceil(LANES));
-        tones.table.resize((FINE + len.div_ceil(FINE)) * width, Pair::default());
-        let (fine, coarse) = tones.table.split_at_mut(FINE * width);
-        for (rows, stride) in [(fine, 1), (coarse, FINE)] {
+        let len = tones.roots.len();
+        let width = tones.carriers.len().div_ceil(LANES);
+        tones.table.resize((FINE_ROWS + len.div_ceil(FINE_ROWS)) * width, Pair::default());
+        let (fine, coarse) = tones.table.split_at_mut(FINE_ROWS * width);
+        for (rows, samples_per_row) in [(fine, 1), (coarse, FINE_ROWS)] {
             for (column, carriers) in tones.carriers.chunks(LANES).enumerate() {
-                let mut turn = [Pair::default()];
-                carriers.iter().enumerate().for_each(|(lane, k)| put(&mut turn, lane, tones.roots[k * stride % len].conj()));
-                let mut value = Z::splat(s, C32::ONE);
+                let mut rotation = [Pair::default()];
+                for (lane, k) in carriers.iter().enumerate() {
+                    put(&mut rotation, lane, tones.roots[k * samples_per_row % len].conj());
+                }
+                let mut twiddle = Z::splat(s, C32::ONE);
                 for entry in rows[column..].iter_mut().step_by(width) {
-                    *entry = value.pair();
-                    value = value * Z::new(s, &turn[0]);
+                    *entry = twiddle.pair();
+                    twiddle = twiddle * Z::new(s, &rotation[0]);
                 }
             }
         }
@@ -143,103 +167,60 @@ kernel! {
 }
 
 kernel! {
-    fn correlate[s](table: &'a [Pair], places: &'a [u32], values: &'a [C32], out: &'a mut [C32]) {
+    /// For each tone k, the sum of value·w⁻ᵏⁿ over the samples n in `indices`.
+    fn correlate[s](table: &'a [Pair], indices: &'a [u32], values: &'a [C32], out: &'a mut [C32]) {
         let width = out.len().div_ceil(LANES);
         for (column, out) in out.chunks_mut(LANES).enumerate() {
-            let mut sum = [Pair::default()];
-            for part in parts::<S>().take(out.len().div_ceil(S::F32_LANES)) {
-                let mut total = Narrow::splat(s, C32::ZERO);
-                for (&n, &value) in places.iter().zip(values) {
-                    let (fine, coarse) = (n as usize % FINE, FINE + n as usize / FINE);
-                    let turned = Narrow::new(s, &table[fine * width + column], part).times(value);
-                    total = turned.mul_add(Narrow::new(s, &table[coarse * width + column], part), total);
+            let mut sums = [Pair::default()];
+            for register in registers::<S>().take(out.len().div_ceil(S::F32_LANES)) {
+                let mut sum = ComplexRegister::splat(s, C32::ZERO);
+                for (&n, &value) in indices.iter().zip(values) {
+                    let fine_row = n as usize % FINE_ROWS;
+                    let coarse_row = FINE_ROWS + n as usize / FINE_ROWS;
+                    let fine = ComplexRegister::new(s, &table[fine_row * width + column], register);
+                    let coarse = &table[coarse_row * width + column];
+                    sum = fine.times(value).mul_add(ComplexRegister::new(s, coarse, register), sum);
                 }
-                total.store(&mut sum[0], part);
+                sum.store(&mut sums[0], register);
             }
-            out.iter_mut().enumerate().for_each(|(lane, out)| *out = at(&sum, lane));
+            for (lane, out) in out.iter_mut().enumerate() {
+                *out = at(&sums, lane);
+            }
         }
     }
 }
 
 kernel! {
-    fn evaluate[s](table: &'a [Pair], conjugates: &'a [Pair], places: &'a [u32], turned: &'a mut [Pair], out: &'a mut [Pair]) {
-        let (row, mut coarse) = (|i: usize| &table[i * conjugates.len()..][..conjugates.len()], usize::MAX);
-        for (i, &n) in places.iter().enumerate() {
-            if std::mem::replace(&mut coarse, n as usize / FINE) != coarse {
-                for ((turned, turn), value) in turned.iter_mut().zip(row(FINE + coarse)).zip(conjugates) {
-                    *turned = (Z::new(s, turn) * Z::new(s, value)).pair();
+    /// For each sample n in `indices`, the sum of amplitude·wᵏⁿ over the tones k. The table holds
+    /// w⁻ᵏⁿ, so this sums the conjugate terms and conjugates the result.
+    fn evaluate[s](
+        table: &'a [Pair],
+        conjugates: &'a [Pair],
+        indices: &'a [u32],
+        rotated: &'a mut [Pair],
+        out: &'a mut [Pair],
+    ) {
+        let width = conjugates.len();
+        let row = |i: usize| &table[i * width..][..width];
+        // The coarse row for which `rotated` was computed. Neighbouring samples reuse it.
+        let mut cached_row = usize::MAX;
+        for (i, &n) in indices.iter().enumerate() {
+            let coarse_row = FINE_ROWS + n as usize / FINE_ROWS;
+            if coarse_row != cached_row {
+                cached_row = coarse_row;
+                let coarse = row(coarse_row);
+                for ((rotated, coarse), value) in rotated.iter_mut().zip(coarse).zip(conjugates) {
+                    *rotated = (Z::new(s, coarse) * Z::new(s, value)).pair();
                 }
             }
-            let mut total = Z::splat(s, C32::ZERO);
-            for (fine, turned) in row(n as usize % FINE).iter().zip(&*turned) {
-                total = Z::new(s, fine).mul_add(Z::new(s, turned), total);
+            let mut sum = Z::splat(s, C32::ZERO);
+            for (fine, rotated) in row(n as usize % FINE_ROWS).iter().zip(&*rotated) {
+                sum = Z::new(s, fine).mul_add(Z::new(s, rotated), sum);
             }
-            put(out, i, total.sum().conj());
+            put(out, i, sum.sum().conj());
         }
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dsp::random::{Random, noise};
-
-    #[test]
-    fn both_directions_match_the_plain_sums() {
-        for (fft, len, count) in [
-            (8, 16, 3),
-            (16, 64, 5),
-            (32, 128, 17),
-            (50, 200, 9),
-            (512, 2048, 25),
-            (2048, 4096, 600),
-            (2048, 8192, 40),
-        ] {
-            let mut pool: Vec<usize> = (0..fft).collect();
-            let (carriers, values, roots) = (
-                Random::new(2).choose(&mut pool, count),
-                noise(1, count),
-                roots(len),
-            );
-            let mut tones = SparseTones::new(fft, len);
-            tones.choose(carriers);
-            let mut waveform = planar(len);
-            tones.synthesize(&noise(9, count), &mut waveform);
-            tones.synthesize(&values, &mut waveform);
-            for n in 0..len {
-                let sum: C32 = carriers
-                    .iter()
-                    .zip(&values)
-                    .map(|(k, value)| value * roots[k * n % len])
-                    .sum();
-                assert!((at(&waveform, n) - sum).norm() < 2e-4, "{len}: sample {n}");
-            }
-            for step in [len / 7, 3] {
-                let places: Vec<u32> = (1..len as u32).step_by(step).collect();
-                if tones.can_evaluate(places.len()) {
-                    let mut some = planar(places.len());
-                    tones.evaluate(&values, &places, &mut some);
-                    assert!(
-                        places
-                            .iter()
-                            .enumerate()
-                            .all(|(i, &n)| (at(&some, i) - at(&waveform, n as usize)).norm() < 2e-4)
-                    );
-                }
-                let (samples, mut found) = (noise(3, places.len()), vec![C32::ZERO; count]);
-                tones.analyse(&places, &samples, &mut found);
-                for (k, found) in carriers.iter().zip(found) {
-                    let sum: C32 = places
-                        .iter()
-                        .zip(&samples)
-                        .map(|(&n, x)| x * roots[k * n as usize % len].conj())
-                        .sum();
-                    assert!(
-                        (found - sum).norm() < 1e-4 * (places.len() as f32).sqrt(),
-                        "{len}: tone {k}"
-                    );
-                }
-            }
-        }
-    }
-}
+mod tests;

@@ -38,7 +38,7 @@ impl<S: Simd> Z<S> {
         }
     }
 
-    /// Sixteen interleaved samples.
+    /// Deinterleaves I and Q of sixteen samples.
     #[inline(always)]
     pub fn load(s: S, from: &[C32; LANES]) -> Self {
         #[cfg(target_arch = "x86_64")]
@@ -47,11 +47,13 @@ impl<S: Simd> Z<S> {
         }
         let mut pair = Pair::default();
         for (lane, value) in from.iter().enumerate() {
-            (pair.re.0[lane], pair.im.0[lane]) = (value.re, value.im);
+            pair.re.0[lane] = value.re;
+            pair.im.0[lane] = value.im;
         }
         Self::new(s, &pair)
     }
 
+    /// Interleaves I and Q.
     #[inline(always)]
     pub fn store(self, to: &mut [C32; LANES]) {
         for (lane, value) in to.iter_mut().enumerate() {
@@ -59,6 +61,7 @@ impl<S: Simd> Z<S> {
         }
     }
 
+    /// The squared magnitude of each lane.
     #[inline(always)]
     pub fn power(self) -> V<S> {
         self.dot(self)
@@ -96,6 +99,7 @@ impl<S: Simd> Z<S> {
         }
     }
 
+    /// The sum of all lanes.
     #[inline(always)]
     pub fn sum(self) -> C32 {
         C32::new(self.re.sum(), self.im.sum())
@@ -135,27 +139,28 @@ impl<S: Simd> Sub for Z<S> {
     }
 }
 
-/// The registers that make up sixteen lanes.
+/// The indices of the registers that make up sixteen lanes.
 #[inline(always)]
-pub fn parts<S: Simd>() -> std::ops::Range<usize> {
+pub fn registers<S: Simd>() -> std::ops::Range<usize> {
     0..LANES / S::F32_LANES
 }
 
-/// One register's part of a [`Z`], for kernels that would otherwise run out of registers.
+/// As many lanes of a [`Z`] as one register holds, for kernels that would otherwise run out of
+/// registers.
 #[derive(Clone, Copy)]
-pub struct Narrow<S: Simd> {
+pub struct ComplexRegister<S: Simd> {
     s: S,
     re: S::f32s,
     im: S::f32s,
 }
 
-impl<S: Simd> Narrow<S> {
+impl<S: Simd> ComplexRegister<S> {
     #[inline(always)]
-    pub fn new(s: S, pair: &Pair, part: usize) -> Self {
+    pub fn new(s: S, pair: &Pair, register: usize) -> Self {
         Self {
             s,
-            re: cast_slice(&pair.re.0)[part],
-            im: cast_slice(&pair.im.0)[part],
+            re: cast_slice(&pair.re.0)[register],
+            im: cast_slice(&pair.im.0)[register],
         }
     }
 
@@ -169,11 +174,9 @@ impl<S: Simd> Narrow<S> {
     }
 
     #[inline(always)]
-    pub fn store(self, pair: &mut Pair, part: usize) {
-        (
-            cast_slice_mut(&mut pair.re.0)[part],
-            cast_slice_mut(&mut pair.im.0)[part],
-        ) = (self.re, self.im);
+    pub fn store(self, pair: &mut Pair, register: usize) {
+        cast_slice_mut(&mut pair.re.0)[register] = self.re;
+        cast_slice_mut(&mut pair.im.0)[register] = self.im;
     }
 
     #[inline(always)]
@@ -187,6 +190,7 @@ impl<S: Simd> Narrow<S> {
         }
     }
 
+    /// Multiplies every lane by `b`.
     #[inline(always)]
     pub fn times(self, b: C32) -> Self {
         self.product(Self::splat(self.s, b))
@@ -204,6 +208,7 @@ impl<S: Simd> Narrow<S> {
         }
     }
 
+    /// `self + b` and `self - b`: a radix-2 butterfly.
     #[inline(always)]
     pub fn sum_and_difference(self, b: Self) -> (Self, Self) {
         let s = self.s;
@@ -224,20 +229,20 @@ impl<S: Simd> Narrow<S> {
     /// `self + j * b` and `self - j * b`.
     #[inline(always)]
     pub fn plus_and_minus_j(self, b: Self) -> (Self, Self) {
-        let (sum, difference) = self.sum_and_difference(Self {
+        let swapped = Self {
             re: b.im,
             im: b.re,
             ..b
-        });
-        (
-            Self {
-                re: difference.re,
-                ..sum
-            },
-            Self {
-                re: sum.re,
-                ..difference
-            },
-        )
+        };
+        let (sum, difference) = self.sum_and_difference(swapped);
+        let plus = Self {
+            re: difference.re,
+            ..sum
+        };
+        let minus = Self {
+            re: sum.re,
+            ..difference
+        };
+        (plus, minus)
     }
 }

@@ -13,8 +13,8 @@ pub struct V<S> {
     pub lanes: Lanes,
 }
 
-/// Applies one register operation across the sixteen lanes of each operand.
-macro_rules! across {
+/// Applies one register operation to all sixteen lanes of each operand.
+macro_rules! map_registers {
     ($s:expr, $type:ident, |$($name:ident = $from:ident),*| $body:expr) => {{
         let mut lanes = Lanes::default();
         let out: &mut [S::$type] = cast_slice_mut(&mut lanes.0);
@@ -39,7 +39,7 @@ impl<S: Simd> V<S> {
         Self { s, lanes }
     }
 
-    /// A constant, for the same vector unit.
+    /// [`Self::splat`] with the token of `self`. The lanes of `self` are not used.
     #[inline(always)]
     pub fn of(self, value: f32) -> Self {
         Self::splat(self.s, value)
@@ -62,35 +62,37 @@ impl<S: Simd> V<S> {
     /// `self * b + c`.
     #[inline(always)]
     pub fn mul_add(self, b: Self, c: Self) -> Self {
-        across!(self.s, f32s, |a = self, b = b, c = c| self.s.mul_add_e_f32s(a, b, c))
+        map_registers!(self.s, f32s, |a = self, b = b, c = c| self.s.mul_add_e_f32s(a, b, c))
     }
 
     /// `c - self * b`.
     #[inline(always)]
     pub fn neg_mul_add(self, b: Self, c: Self) -> Self {
-        across!(self.s, f32s, |a = self, b = b, c = c| self.s.negate_mul_add_e_f32s(a, b, c))
+        map_registers!(self.s, f32s, |a = self, b = b, c = c| self.s.negate_mul_add_e_f32s(a, b, c))
     }
 
     #[inline(always)]
     pub fn max(self, b: Self) -> Self {
-        across!(self.s, f32s, |a = self, b = b| self.s.max_f32s(a, b))
+        map_registers!(self.s, f32s, |a = self, b = b| self.s.max_f32s(a, b))
     }
 
     #[inline(always)]
     pub fn min(self, b: Self) -> Self {
-        across!(self.s, f32s, |a = self, b = b| self.s.min_f32s(a, b))
+        map_registers!(self.s, f32s, |a = self, b = b| self.s.min_f32s(a, b))
     }
 
     #[inline(always)]
     pub fn sqrt(self) -> Self {
-        across!(self.s, f32s, |a = self| self.s.sqrt_f32s(a))
+        map_registers!(self.s, f32s, |a = self| self.s.sqrt_f32s(a))
     }
 
     /// `value` in the lanes where `self > level`, and zero elsewhere.
     #[inline(always)]
     pub fn if_above(self, level: Self, value: Self) -> Self {
         let s = self.s;
-        across!(s, f32s, |a = self, b = level, c = value| s.select_f32s(s.greater_than_f32s(a, b), c, s.splat_f32s(0.0)))
+        map_registers!(s, f32s, |a = self, b = level, c = value| {
+            s.select_f32s(s.greater_than_f32s(a, b), c, s.splat_f32s(0.0))
+        })
     }
 
     /// Bit `i` is set where lane `i` exceeds that of `level`.
@@ -100,47 +102,49 @@ impl<S: Simd> V<S> {
         if let Some(bits) = super::x86::above(self.s, self.lanes, level.lanes) {
             return bits;
         }
-        let (a, b): (&[S::f32s], &[S::f32s]) =
-            (cast_slice(&self.lanes.0), cast_slice(&level.lanes.0));
+        let a: &[S::f32s] = cast_slice(&self.lanes.0);
+        let b: &[S::f32s] = cast_slice(&level.lanes.0);
         let mut bits = 0;
         for i in 0..LANES / S::F32_LANES {
             let mask = self.s.greater_than_f32s(a[i], b[i]);
             let bytes = bytemuck::bytes_of(&mask);
-            // A mask is a bool (plain), a bit a lane (AVX-512) or a word a lane.
-            let part = match bytes.len() {
+            // A mask is one bool (scalar), one bit per lane (AVX-512) or one word per lane.
+            let register_bits = match bytes.len() {
                 1 => u32::from(bytes[0]),
                 2 => u32::from(u16::from_ne_bytes([bytes[0], bytes[1]])),
                 _ => {
-                    let mut part = 0;
+                    let mut register_bits = 0;
                     for (lane, word) in cast_slice::<u8, u32>(bytes).iter().enumerate() {
-                        part |= word & (1 << lane);
+                        register_bits |= word & (1 << lane);
                     }
-                    part
+                    register_bits
                 }
             };
-            bits |= part << (i * S::F32_LANES);
+            bits |= register_bits << (i * S::F32_LANES);
         }
         bits
     }
 
+    /// The sum of all lanes.
     #[inline(always)]
     pub fn sum(self) -> f32 {
-        let parts: &[S::f32s] = cast_slice(&self.lanes.0);
-        let mut total = parts[0];
-        for &part in &parts[1..] {
-            total = self.s.add_f32s(total, part);
+        let registers: &[S::f32s] = cast_slice(&self.lanes.0);
+        let mut total = registers[0];
+        for &register in &registers[1..] {
+            total = self.s.add_f32s(total, register);
         }
         self.s.reduce_sum_f32s(total)
     }
 
+    /// The maximum of all lanes.
     #[inline(always)]
     pub fn largest(self) -> f32 {
-        let parts: &[S::f32s] = cast_slice(&self.lanes.0);
-        let mut most = parts[0];
-        for &part in &parts[1..] {
-            most = self.s.max_f32s(most, part);
+        let registers: &[S::f32s] = cast_slice(&self.lanes.0);
+        let mut maximum = registers[0];
+        for &register in &registers[1..] {
+            maximum = self.s.max_f32s(maximum, register);
         }
-        self.s.reduce_max_f32s(most)
+        self.s.reduce_max_f32s(maximum)
     }
 
     /// The polynomial with these coefficients, highest power first.
@@ -153,17 +157,20 @@ impl<S: Simd> V<S> {
         value
     }
 
-    /// 2 to this power, within 3·10⁻⁷ of itself. The argument is held to ±126.
+    /// 2 to this power, with a relative error under 3·10⁻⁷. The argument is clamped to ±126.
     #[inline(always)]
     pub fn exp2(self) -> Self {
         use std::f32::consts::LN_2;
-        // Adding 1.5·2²³ rounds to a whole number, and leaves it, biased, in the low bits.
+        // Adding 1.5·2²³ rounds to an integer and leaves it in the low bits. 127 is the exponent
+        // bias.
         const ROUND: f32 = 12_582_912.0 + 127.0;
         let s = self.s;
         let x = self.max(self.of(-126.0)).min(self.of(126.0));
         let rounded = x + self.of(ROUND);
         let rest = (x - (rounded - self.of(ROUND))) * LN_2;
-        let whole = across!(s, u32s, |a = rounded| s.wrapping_dyn_shl_u32s(a, s.splat_u32s(23)));
+        let whole =
+            map_registers!(s, u32s, |a = rounded| s.wrapping_dyn_shl_u32s(a, s.splat_u32s(23)));
+        // 2 to the integer, times the Taylor series of exp for the remainder.
         whole
             * rest.polynomial([
                 1.0 / 720.0,
@@ -181,12 +188,19 @@ impl<S: Simd> V<S> {
     pub fn log2(self) -> Self {
         use std::f32::consts::{FRAC_1_SQRT_2, LOG2_E};
         const TWO_TO_23: f32 = 8_388_608.0;
-        let (s, low) = (self.s, FRAC_1_SQRT_2.to_bits());
-        // Split into a whole exponent and a mantissa from 1/√2 to √2, where the series of artanh is short.
-        let moved = across!(s, u32s, |a = self| s.add_u32s(a, s.splat_u32s(1f32.to_bits() - low)));
-        let mantissa = across!(s, u32s, |a = moved| s.add_u32s(s.and_u32s(a, s.splat_u32s(0x7f_ffff)), s.splat_u32s(low)));
-        let exponent = across!(s, u32s, |a = moved| {
-            s.or_u32s(s.wrapping_dyn_shr_u32s(a, s.splat_u32s(23)), s.splat_u32s(TWO_TO_23.to_bits()))
+        let s = self.s;
+        let low = FRAC_1_SQRT_2.to_bits();
+        // Split into an integer exponent and a mantissa m from 1/√2 to √2. In that range the series
+        // of ln m = 2·artanh((m - 1)/(m + 1)) converges quickly.
+        let moved =
+            map_registers!(s, u32s, |a = self| s.add_u32s(a, s.splat_u32s(1f32.to_bits() - low)));
+        let mantissa = map_registers!(s, u32s, |a = moved| {
+            s.add_u32s(s.and_u32s(a, s.splat_u32s(0x7f_ffff)), s.splat_u32s(low))
+        });
+        // Placed in the mantissa of 2²³, the biased exponent becomes a float without a conversion.
+        let exponent = map_registers!(s, u32s, |a = moved| {
+            let biased = s.wrapping_dyn_shr_u32s(a, s.splat_u32s(23));
+            s.or_u32s(biased, s.splat_u32s(TWO_TO_23.to_bits()))
         });
         let t = (mantissa - self.of(1.0)) / (mantissa + self.of(1.0));
         let series = (t * t).polynomial([
@@ -205,7 +219,7 @@ macro_rules! operator {
             type Output = Self;
             #[inline(always)]
             fn $method(self, b: Self) -> Self {
-                across!(self.s, f32s, |a = self, b = b| self.s.$op(a, b))
+                map_registers!(self.s, f32s, |a = self, b = b| self.s.$op(a, b))
             }
         }
     };
@@ -235,6 +249,10 @@ mod tests {
         }
     }
 
+    fn functions_plain(x: f32) -> (f32, f32, bool) {
+        (x.exp2(), x.log2(), x > 1.0)
+    }
+
     #[test]
     fn vector_functions_match_the_standard_library() {
         for round in 0..200 {
@@ -243,9 +261,10 @@ mod tests {
             }));
             let (exp, log, above) = functions(&x);
             for (lane, x) in x.0.iter().enumerate() {
-                assert!((exp.0[lane] / x.exp2() - 1.0).abs() < 5e-7, "exp2({x})");
-                assert!((log.0[lane] - x.log2()).abs() < 2e-6, "log2({x})");
-                assert_eq!(above >> lane & 1 == 1, *x > 1.0);
+                let (plain_exp, plain_log, plain_above) = functions_plain(*x);
+                assert!((exp.0[lane] / plain_exp - 1.0).abs() < 5e-7, "exp2({x})");
+                assert!((log.0[lane] - plain_log).abs() < 2e-6, "log2({x})");
+                assert_eq!(above >> lane & 1 == 1, plain_above);
             }
         }
     }

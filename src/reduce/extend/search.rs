@@ -1,8 +1,13 @@
 //! The tabu search over which outer points to extend.
+//!
+//! To *flip* a carrier is to move its point to the alternative on the far side, or back. Each step
+//! ranks all flips by a cheap estimate, computes the exact cost of the best few, and makes the
+//! cheapest, even if it raises the cost. A recently flipped carrier is *tabu*: it may not flip
+//! again for a few steps. The result is the state with the lowest peak that the search visited.
 
 use bytemuck::cast_slice_mut;
 
-use super::ranking::{Ranking, cost};
+use super::ranking::{Ranking, add_cost};
 use crate::dsp::C32;
 use crate::dsp::envelope::{scan, split};
 use crate::dsp::grid::{Grid, Tones};
@@ -14,20 +19,23 @@ use crate::ofdm::layout::Role;
 use crate::reduce::candidates::Refine;
 
 /// The score of a carrier that may not flip.
-const BARRED: f32 = f32::INFINITY;
+const FORBIDDEN: f32 = f32::INFINITY;
 
-/// The most steps for which a flipped carrier rests.
-const LONGEST_REST: usize = 6;
+/// The most steps for which a flipped carrier is tabu.
+const MAX_TABU_TENURE: usize = 6;
 
+/// How long and how widely to search.
 pub struct Effort {
-    /// The peak power, over the mean, at which to stop.
+    /// The ratio of peak to mean power at which to stop.
     pub threshold: f32,
+    /// The most flips in one search.
     pub steps: usize,
-    /// Flips tried in full at each step.
+    /// Flips whose exact cost is computed at each step.
     pub shortlist: usize,
     /// Samples above this fraction of the peak power count in the ranking.
     pub hot: f32,
-    /// Whether the cost is |x|¹⁶, which falls sooner, or |x|⁸, which leads a long search lower.
+    /// Whether the cost is |x|¹⁶, which lowers the peak in fewer steps, or |x|⁸, which ends lower
+    /// after a long search.
     pub steep: bool,
 }
 
@@ -38,31 +46,31 @@ pub struct Extender {
     /// One for data carriers, and zero for the rest.
     is_data: Vec<Lanes>,
     grid: Grid,
+    /// The carriers at that scale.
     scaled: Vec<C32>,
     tones: Tones,
     ranking: Ranking,
     waveform: Vec<Pair>,
     /// The conjugate of what flipping each carrier would add.
     moves: Vec<Pair>,
-    /// Zero for each carrier that can flip.
-    barred: Vec<Lanes>,
+    /// Zero for each carrier that can flip, and [`FORBIDDEN`] for the rest.
+    initial_scores: Vec<Lanes>,
+    /// The estimated cost of each flip at this step. Lower is better.
     scores: Vec<Lanes>,
-    hot: Vec<u32>,
+    /// The indices of the samples that count in the ranking.
+    high_samples: Vec<u32>,
     /// The carriers flipped so far, in order.
     path: Vec<usize>,
 }
 
 impl Extender {
     pub fn new(layout: &Layout, oversample: usize, effort: Effort) -> Self {
-        let (len, per_carrier) = (
-            layout.fft * oversample,
-            vec![Lanes::default(); layout.fft.div_ceil(LANES)],
-        );
+        let len = layout.fft * oversample;
+        let per_carrier = vec![Lanes::default(); layout.fft.div_ceil(LANES)];
         let mut is_data = per_carrier.clone();
-        layout
-            .carriers(Role::Data)
-            .into_iter()
-            .for_each(|k| is_data[k / LANES].0[k % LANES] = 1.0);
+        for k in layout.carriers(Role::Data) {
+            is_data[k / LANES].0[k % LANES] = 1.0;
+        }
         Self {
             path: Vec::with_capacity(effort.steps),
             effort,
@@ -74,66 +82,76 @@ impl Extender {
             ranking: Ranking::new(layout.fft, len),
             waveform: planar(len),
             moves: planar(layout.fft),
-            barred: per_carrier.clone(),
+            initial_scores: per_carrier.clone(),
             scores: per_carrier,
-            hot: Vec::with_capacity(len + 2 * LANES),
+            high_samples: Vec::with_capacity(len + 2 * LANES),
         }
     }
 
-    /// [`Constellation::extension`] for all carriers, conjugated and scaled.
+    /// Sets `moves` to [`Constellation::extension`] of all carriers, conjugated and scaled. It also
+    /// sets `initial_scores`.
     #[inline(always)]
     fn find_moves<S: Simd>(&mut self, s: S, carriers: &[C32], scale: f32) {
         split(carriers, &mut self.moves);
         let qam = self.constellation;
-        let (zero, one) = (V::splat(s, 0.0), V::splat(s, 1.0));
-        let edge = one.of((qam.side() - 2) as f32 * qam.unit);
-        for ((pair, barred), is_data) in self
-            .moves
-            .iter_mut()
-            .zip(&mut self.barred)
-            .zip(&self.is_data)
-        {
-            let (point, is_data) = (Z::new(s, pair), V::new(s, *is_data));
-            let re = point.re.if_above(edge, is_data) - (zero - point.re).if_above(edge, is_data);
-            let im = point.im.if_above(edge, is_data) - (zero - point.im).if_above(edge, is_data);
-            let (re, im) = (
-                re - (re * im).if_above(zero, re),
-                im - zero.if_above(re * im, im),
-            );
-            let moved = Z { re: zero - re, im };
-            *pair = moved.scale(one.of(qam.period() * scale)).pair();
-            *barred = one.if_above(moved.power(), one.of(BARRED)).lanes;
+        let zero = V::splat(s, 0.0);
+        let one = V::splat(s, 1.0);
+        let outer = V::splat(s, (qam.side() - 2) as f32 * qam.unit);
+        let outputs = self.moves.iter_mut().zip(&mut self.initial_scores);
+        for ((pair, initial_score), is_data) in outputs.zip(&self.is_data) {
+            let point = Z::new(s, pair);
+            let is_data = V::new(s, *is_data);
+            // The sign of each coordinate of a data carrier that is on an outer level, or else
+            // zero.
+            let sign_re =
+                point.re.if_above(outer, is_data) - (zero - point.re).if_above(outer, is_data);
+            let sign_im =
+                point.im.if_above(outer, is_data) - (zero - point.im).if_above(outer, is_data);
+            // A corner moves along one axis only: vertically if its signs are equal.
+            let corner = sign_re * sign_im;
+            let re = sign_re - corner.if_above(zero, sign_re);
+            let im = sign_im - zero.if_above(corner, sign_im);
+            // The move is against those signs, and the conjugate negates Q again.
+            let direction = Z { re: zero - re, im };
+            *pair = direction.scale(V::splat(s, qam.period() * scale)).pair();
+            *initial_score = one
+                .if_above(direction.power(), V::splat(s, FORBIDDEN))
+                .lanes;
         }
     }
 
     /// Lists the samples that count in the ranking.
     #[inline(always)]
-    fn find_hot<S: Simd>(&mut self, s: S, peak: f32) {
+    fn find_high_samples<S: Simd>(&mut self, s: S, peak: f32) {
         let waveform = &self.waveform;
         scan(
             s,
             self.grid.samples(),
             peak * self.effort.hot,
-            &mut self.hot,
+            &mut self.high_samples,
             #[inline(always)]
             |i| Z::new(s, &waveform[i]),
         );
     }
 
-    /// Takes the carrier with the lowest score out of the ranking.
+    /// Removes the carrier with the lowest score from the ranking, and returns it. `None` if all
+    /// are forbidden.
     #[inline(always)]
     fn take_best<S: Simd>(&mut self, s: S) -> Option<usize> {
-        let mut least = V::splat(s, BARRED);
+        let forbidden = V::splat(s, FORBIDDEN);
+        let mut lane_minima = forbidden;
         for &scores in &self.scores {
-            least = least.min(V::new(s, scores));
+            lane_minima = lane_minima.min(V::new(s, scores));
         }
-        let least = least.of(-(least * -1.0).largest());
+        let minimum = V::splat(s, -(lane_minima * -1.0).largest());
         for (i, scores) in self.scores.iter_mut().enumerate() {
-            let found =
-                !V::new(s, *scores).above(least) & least.of(BARRED).above(V::new(s, *scores));
+            let at_minimum = !V::new(s, *scores).above(minimum);
+            let allowed = forbidden.above(V::new(s, *scores));
+            let found = at_minimum & allowed;
             if found != 0 {
-                scores.0[found.trailing_zeros() as usize] = BARRED;
-                return Some(i * LANES + found.trailing_zeros() as usize);
+                let lane = found.trailing_zeros() as usize;
+                scores.0[lane] = FORBIDDEN;
+                return Some(i * LANES + lane);
             }
         }
         None
@@ -142,14 +160,15 @@ impl Extender {
     /// The cost of the whole waveform with `delta` added to carrier `k`.
     #[inline(always)]
     fn cost_with<S: Simd, const STEEP: bool>(&self, s: S, k: usize, delta: C32) -> f32 {
-        let (mut tone, mut sum) = (self.tones.tone(s, k, delta), V::splat(s, 0.0));
+        let mut tone = self.tones.tone(s, k, delta);
+        let mut sum = V::splat(s, 0.0);
         for pair in &self.waveform {
-            sum = cost::<S, STEEP>(tone.onto(Z::new(s, pair)).power(), sum);
+            sum = add_cost::<S, STEEP>(tone.add_next_to(Z::new(s, pair)).power(), sum);
         }
         sum.sum()
     }
 
-    /// Flips carrier `k`, and gives the new peak power.
+    /// Flips carrier `k`, and returns the new peak power.
     #[inline(always)]
     fn flip<S: Simd>(&mut self, s: S, k: usize) -> f32 {
         let delta = at(&self.moves, k);
@@ -159,76 +178,115 @@ impl Extender {
             .tone(s, k, delta.conj())
             .add_to(&mut self.waveform)
     }
-}
 
-/// Gives the lowest peak power met, and how much of the path leads there.
-#[inline(always)]
-fn walk<S: Simd, const STEEP: bool>(s: S, this: &mut Extender, mut peak: f32) -> (f32, usize) {
-    let mut best = (peak, 0);
-    for step in 0..this.effort.steps {
-        this.find_hot(s, peak);
-        this.scores.copy_from_slice(&this.barred);
-        // A rest of fixed length lets the search go round in a circle.
-        for &k in this
-            .path
-            .iter()
-            .rev()
-            .take(1 + hash(0, step as u64) as usize % LONGEST_REST)
-        {
-            cast_slice_mut::<Lanes, f32>(&mut this.scores)[k] = BARRED;
+    /// Scores every flip for this step, and forbids those that are tabu.
+    #[inline(always)]
+    fn rank_flips<S: Simd, const STEEP: bool>(&mut self, s: S, step: usize, peak: f32) {
+        self.find_high_samples(s, peak);
+        self.scores.copy_from_slice(&self.initial_scores);
+        // The tenure varies, because a fixed one lets the search repeat a cycle.
+        let tenure = 1 + hash(0, step as u64) as usize % MAX_TABU_TENURE;
+        for &k in self.path.iter().rev().take(tenure) {
+            cast_slice_mut::<Lanes, f32>(&mut self.scores)[k] = FORBIDDEN;
         }
-        this.ranking
-            .score::<S, STEEP>(s, &this.waveform, &this.hot, &this.moves, &mut this.scores);
-        let mut choice = (f32::INFINITY, None);
-        for _ in 0..this.effort.shortlist {
-            let Some(k) = this.take_best(s) else { break };
-            let cost = this.cost_with::<S, STEEP>(s, k, at(&this.moves, k).conj());
-            if cost < choice.0 {
-                choice = (cost, Some(k));
+        self.ranking.score::<S, STEEP>(
+            s,
+            &self.waveform,
+            &self.high_samples,
+            &self.moves,
+            &mut self.scores,
+        );
+    }
+
+    /// The carrier whose flip has the lowest exact cost, among those with the best scores.
+    #[inline(always)]
+    fn choose_flip<S: Simd, const STEEP: bool>(&mut self, s: S) -> Option<usize> {
+        let mut lowest_cost = f32::INFINITY;
+        let mut choice = None;
+        for _ in 0..self.effort.shortlist {
+            let Some(k) = self.take_best(s) else { break };
+            let cost = self.cost_with::<S, STEEP>(s, k, at(&self.moves, k).conj());
+            if cost < lowest_cost {
+                lowest_cost = cost;
+                choice = Some(k);
             }
         }
-        let Some(k) = choice.1 else { break };
-        peak = this.flip(s, k);
-        if peak < best.0 {
-            best = (peak, this.path.len());
-        }
-        if peak <= 1.0 {
-            break;
-        }
+        choice
     }
-    best
+
+    /// Searches from the current waveform, whose peak power is `peak`.
+    #[inline(always)]
+    fn tabu_search<S: Simd, const STEEP: bool>(&mut self, s: S, mut peak: f32) -> Best {
+        let mut best = Best { peak, flips: 0 };
+        for step in 0..self.effort.steps {
+            self.rank_flips::<S, STEEP>(s, step, peak);
+            let Some(k) = self.choose_flip::<S, STEEP>(s) else {
+                break;
+            };
+            peak = self.flip(s, k);
+            if peak < best.peak {
+                best = Best {
+                    peak,
+                    flips: self.path.len(),
+                };
+            }
+            if peak <= 1.0 {
+                break;
+            }
+        }
+        best
+    }
+}
+
+/// The best state that a search visited.
+struct Best {
+    /// Its peak power, as a multiple of the threshold.
+    peak: f32,
+    /// It is reached by this many flips from the start of the path.
+    flips: usize,
 }
 
 kernel! {
-    fn search[s](this: &'a mut Extender, carriers: &'a [C32], scale: f32) -> (f32, usize) {
-        this.path.clear();
-        this.scaled.iter_mut().zip(carriers).for_each(|(scaled, x)| *scaled = x * scale);
-        this.grid.synthesize(&this.scaled, &mut this.waveform);
-        let peak = crate::dsp::envelope::peak(&this.waveform);
-        if peak <= 1.0 {
-            return (peak, 0);
+    /// Searches from the unextended `carriers`. `scale` brings the threshold to one.
+    fn search[s](extender: &'a mut Extender, carriers: &'a [C32], scale: f32) -> Best {
+        extender.path.clear();
+        for (scaled, x) in extender.scaled.iter_mut().zip(carriers) {
+            *scaled = x * scale;
         }
-        this.find_moves(s, carriers, scale);
-        if this.effort.steep { walk::<S, true>(s, this, peak) } else { walk::<S, false>(s, this, peak) }
+        extender.grid.synthesize(&extender.scaled, &mut extender.waveform);
+        let peak = crate::dsp::envelope::peak(&extender.waveform);
+        if peak <= 1.0 {
+            return Best { peak, flips: 0 };
+        }
+        extender.find_moves(s, carriers, scale);
+        if extender.effort.steep {
+            extender.tabu_search::<S, true>(s, peak)
+        } else {
+            extender.tabu_search::<S, false>(s, peak)
+        }
     }
 }
 
 impl Refine for Extender {
     fn refine(&mut self, carriers: &mut [C32], mean_power: f32) -> f32 {
         let threshold = self.enough(mean_power);
-        let (peak, steps) = search(self, carriers, threshold.sqrt().recip());
-        for &k in &self.path[..steps] {
-            let home = self.constellation.fold(carriers[k]);
-            carriers[k] = if home == carriers[k] {
-                home + self.constellation.extension(home)
+        let best = search(self, carriers, threshold.sqrt().recip());
+        for &k in &self.path[..best.flips] {
+            let original = self.constellation.fold(carriers[k]);
+            let is_extended = original != carriers[k];
+            carriers[k] = if is_extended {
+                original
             } else {
-                home
+                original + self.constellation.extension(original)
             };
         }
-        peak * threshold
+        best.peak * threshold
     }
 
     fn enough(&self, mean_power: f32) -> f32 {
         self.effort.threshold * mean_power
     }
 }
+
+#[cfg(test)]
+mod tests;
