@@ -1,114 +1,126 @@
-//! Puts frames together into the payload, and keeps account of what is missing.
+//! Puts frames together into the payload, and records what is missing.
+
+use std::ops::Range;
 
 use super::Frame;
 use crate::error::{Result, failed};
 
-/// The most ranges that are named one by one. Later ones join the last.
-const MOST_RANGES: usize = 1000;
+/// The most missing ranges that are listed. Later ones are merged into the last.
+const MAX_RANGES: usize = 1000;
 /// The longest hole that is filled with zeros, in bytes.
-const LONGEST_HOLE: u64 = 1 << 24;
+const MAX_HOLE_BYTES: u64 = 1 << 24;
 
 #[derive(Default)]
 pub struct Assembler {
-    /// Go on past a hole, filling it with zeros. Otherwise nothing after the first one comes out.
+    /// Whether to continue after a hole, and fill it with zeros. Otherwise the output stops at the
+    /// first hole.
     pub partial: bool,
+    /// Frames that arrived undamaged.
     pub good: u64,
-    lost: u64,
-    /// Frames that came after the last, or out of turn.
+    lost_frames: u64,
+    /// Frames that were ignored because they came after the last frame, or out of order.
     pub strays: u64,
-    /// The next frame's number and first byte.
-    next: (u64, u64),
-    missing: Vec<(u64, u64)>,
+    /// The number of the frame that is expected next.
+    next_frame: u64,
+    /// The position of that frame's first byte in the payload.
+    next_byte: u64,
+    holes: Vec<Range<u64>>,
+    /// Whether the last frame has arrived.
     pub ended: bool,
-    /// The CRC of the payload so far. After a hole it is not known, and the next frame's is taken on trust.
-    running: u32,
+    /// The CRC of the payload so far.
+    running_crc: u32,
+    /// After a hole, `running_crc` is unknown, so that of the next frame is accepted unchecked.
     after_hole: bool,
 }
 
 impl Assembler {
-    fn lose(&mut self, frames: u64, bytes: u64, out: &mut Vec<u8>) -> Result<()> {
-        let (start, end, full) = (
-            self.next.1,
-            self.next.1 + bytes,
-            self.missing.len() == MOST_RANGES,
-        );
-        match self.missing.last_mut() {
-            Some(last) if last.1 == start || full => last.1 = end,
-            _ => self.missing.push((start, end)),
+    /// Records that the next `frames` frames, with `bytes` bytes of payload, are lost.
+    fn record_loss(&mut self, frames: u64, bytes: u64, out: &mut Vec<u8>) -> Result<()> {
+        let start = self.next_byte;
+        let end = start + bytes;
+        let list_is_full = self.holes.len() == MAX_RANGES;
+        match self.holes.last_mut() {
+            Some(last) if last.end == start || list_is_full => last.end = end,
+            _ => self.holes.push(start..end),
         }
-        (self.lost, self.next, self.after_hole) =
-            (self.lost + frames, (self.next.0 + frames, end), true);
-        if self.partial && bytes > LONGEST_HOLE {
+        self.lost_frames += frames;
+        self.next_frame += frames;
+        self.next_byte = end;
+        self.after_hole = true;
+        if self.partial && bytes > MAX_HOLE_BYTES {
             return Err(failed!(
                 "bytes {start} to {} are missing, which is over the {} MiB that can be filled with zeros",
                 end - 1,
-                LONGEST_HOLE >> 20
+                MAX_HOLE_BYTES >> 20
             ));
         }
-        out.resize(out.len() + if self.partial { bytes as usize } else { 0 }, 0);
+        if self.partial {
+            out.resize(out.len() + bytes as usize, 0);
+        }
         Ok(())
     }
 
+    /// Appends the frame's payload to `out`, and records any frames that were lost before it.
     pub fn take(&mut self, frame: Frame, out: &mut Vec<u8>) -> Result<()> {
-        // Sequence numbers wrap, so one in the half behind is an old one.
-        let Some(skipped) =
-            u64::try_from(frame.header.sequence.wrapping_sub(self.next.0 as u32) as i32)
-                .ok()
-                .filter(|_| !self.ended)
-        else {
+        // Sequence numbers wrap, so a difference that is negative as an `i32` means an old frame.
+        let frames_ahead = frame.header.sequence.wrapping_sub(self.next_frame as u32) as i32;
+        if frames_ahead < 0 || self.ended {
             self.strays += 1;
             return Ok(());
-        };
+        }
+        let skipped = frames_ahead as u64;
         if skipped > 0 {
-            self.lose(skipped, skipped * frame.capacity as u64, out)?;
+            self.record_loss(skipped, skipped * frame.capacity as u64, out)?;
         }
         self.ended = frame.header.last;
-        let Some(running) = frame.running else {
-            return self.lose(1, frame.payload.len() as u64, out);
+        let Some(running_crc) = frame.running_crc else {
+            return self.record_loss(1, frame.payload.len() as u64, out);
         };
-        let mut expected =
-            crc32fast::Hasher::new_with_initial(std::mem::replace(&mut self.running, running));
-        expected.update(frame.payload);
-        if !std::mem::take(&mut self.after_hole) && expected.finalize() != running {
+        let mut expected_crc = crc32fast::Hasher::new_with_initial(self.running_crc);
+        expected_crc.update(frame.payload);
+        let continues_payload = self.after_hole || expected_crc.finalize() == running_crc;
+        self.running_crc = running_crc;
+        self.after_hole = false;
+        if !continues_payload {
             return Err(failed!(
                 "frame {} is of another transmission than those before it",
                 frame.header.sequence
             ));
         }
-        if self.lost == 0 || self.partial {
+        if self.lost_frames == 0 || self.partial {
             out.extend_from_slice(frame.payload);
         }
-        (self.good, self.next) = (
-            self.good + 1,
-            (self.next.0 + 1, self.next.1 + frame.payload.len() as u64),
-        );
+        self.good += 1;
+        self.next_frame += 1;
+        self.next_byte += frame.payload.len() as u64;
         Ok(())
     }
 
-    /// Once the stream is `over`, a last frame that never came counts too.
-    pub fn lost(&self, over: bool) -> u64 {
-        self.lost + u64::from(over && !self.ended && self.next.0 > 0)
+    /// The number of lost frames. Once the stream is over, a last frame that never came counts too.
+    pub fn lost(&self, stream_over: bool) -> u64 {
+        self.lost_frames + u64::from(stream_over && !self.ended && self.next_frame > 0)
     }
 
-    /// The first byte of each hole and the one after it. The end of the payload may be unknown.
-    pub fn missing(&self, over: bool) -> Vec<(u64, Option<u64>)> {
+    /// The first byte of each hole, and the first byte after it. That is `None` if the hole reaches
+    /// the end of a payload of unknown length.
+    pub fn missing(&self, stream_over: bool) -> Vec<(u64, Option<u64>)> {
         let mut missing: Vec<_> = self
-            .missing
+            .holes
             .iter()
-            .map(|&(start, end)| (start, Some(end)))
+            .map(|hole| (hole.start, Some(hole.end)))
             .collect();
-        if over && !self.ended {
-            let start = missing
-                .pop_if(|last| last.1 == Some(self.next.1))
-                .map_or(self.next.1, |last| last.0);
-            missing.push((start, None));
+        if stream_over && !self.ended {
+            match missing.last_mut() {
+                Some((_, end)) if *end == Some(self.next_byte) => *end = None,
+                _ => missing.push((self.next_byte, None)),
+            }
         }
         missing
     }
 
     /// What is wrong with the payload at the end of the stream, if anything.
     pub fn failure(&self) -> Option<String> {
-        if self.next.0 == 0 {
+        if self.next_frame == 0 {
             return Some(
                 "no frame was found; check the layout options, --rrc, the rate and the frequency"
                     .into(),

@@ -1,196 +1,390 @@
-//! Takes the channel out of a frame's data symbols.
+//! Removes the channel from a frame's data symbols, in two passes.
 //!
-//! A first pass follows the common phase (carrier offset and phase noise) and the slope of phase across the
-//! carriers (clock offset): from the pilots, and then from its own decisions, which also refine the channel. A
-//! second pass divides by the refined channel, so the first symbols gain from the last.
+//! The first pass tracks two phase errors, from the pilots and then from its own decisions:
+//!
+//! - the *common phase* of all carriers, which comes from carrier offset and phase noise;
+//! - the *phase slope* across the carriers, which comes from the offset of the sample clock.
+//!
+//! The same decisions refine the channel estimate. The second pass divides by the refined estimate,
+//! so the first symbols of a frame benefit from the last.
 
+use super::TRAINING;
 use super::estimate::Estimate;
+use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64, narrow};
 use crate::ofdm::coding::Signs;
 use crate::ofdm::mapper::SymbolMap;
 use crate::ofdm::{Coding, Layout};
 
-/// How much of the pilots' phase error is believed, and how much of each symbol's goes to the drift.
+/// The fraction of the pilots' phase error that is corrected before the first decisions.
 const PILOT_GAIN: f64 = 0.5;
-const DRIFT_GAIN: f64 = 0.1;
-/// Nothing foretells the first symbol's slope. Its outer carriers are decided wrongly until the inner ones have
-/// brought them round, which takes several rounds.
-const FIRST_ROUNDS: usize = 16;
+/// The fraction of each symbol's phase error that is added to the frequency estimate.
+const FREQUENCY_GAIN: f64 = 0.1;
+/// Rounds of decision and correction for the first symbol, whose slope cannot be predicted. Its
+/// outer carriers are decided wrongly until the inner ones have corrected most of the slope.
+const FIRST_SYMBOL_ROUNDS: usize = 16;
 
-/// Sums over frames, from which SNR and EVM follow.
+/// Sums over all frames, from which SNR and EVM follow.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Quality {
+    /// The energy that the channel estimate predicts on the pilots.
     pub pilot_signal: f64,
+    /// The energy of the pilots' difference from that prediction.
     pub pilot_noise: f64,
-    /// Against the nearest points, over so many of them.
+    /// The summed squared distance from the data carriers to their nearest points.
     pub error: f64,
+    /// The number of points in `error`. One with an unknown I or Q counts as a half.
     pub points: f64,
-    /// The slope's change from symbol to symbol in the last frame, in radians a carrier.
+    /// How much the phase slope grew per symbol in the last frame, in radians per carrier.
     pub slope_drift: f64,
 }
 
-/// The nearest point that could have been sent, and how many of its parts are known. An outer part that may have
-/// been pushed outwards is not.
-fn decide(layout: &Layout, coding: Coding, point: C32) -> (C32, f64) {
-    let qam = layout.constellation;
-    let edge = qam.side() as f32 / 2.0 + f32::from(coding.signs == Signs::FreeCross) - 1.0;
-    // Extended points are rare, so a part must lie well out to be taken for one. Taking every stray part for one
-    // would leave the channel's gain free to drift.
-    let extended = if coding.fold {
-        (qam.side() as f32 + 0.6) * qam.unit
-    } else {
-        f32::INFINITY
-    };
-    let level =
-        |size: f32| (size * (0.5 / qam.unit)).min(edge + f32::from(size > extended)) as i32 as f32;
-    let nearest = |part: f32| (2.0 * level(part.abs()) + 1.0).copysign(part) * qam.unit;
-    let free = |part: f32| coding.outward && part.abs() >= 2.0 * edge * qam.unit;
-    let decided = |part: f32| if free(part) { part } else { nearest(part) };
-    if qam.bits == 1 {
-        return (decided(point.re).into(), 1.0);
-    }
-    (
-        C32::new(decided(point.re), decided(point.im)),
-        1.0 - 0.5 * f64::from(u8::from(free(point.re)) + u8::from(free(point.im))),
-    )
-}
-
-fn turn_back(carriers: &mut [C32], phase: f64, slope: f64) {
-    let (mut turn, step) = (
-        C64::cis(slope * (carriers.len() / 2) as f64 - phase),
-        C64::cis(-slope),
-    );
-    for x in carriers {
-        *x *= narrow(turn);
-        turn *= step;
-    }
-}
-
-/// Equalizes `symbols` in place. `phase` is how far the carrier has turned since `channel` was measured.
+/// Equalizes `symbols` in place. `phase_rad` is how far the carrier has rotated since `estimate`
+/// was measured.
 pub fn equalize(
     layout: &Layout,
     coding: Coding,
     map: &SymbolMap,
-    channel: &Estimate,
-    mut phase: f64,
+    estimate: &Estimate,
+    phase_rad: f64,
     symbols: &mut [C32],
     quality: &mut Quality,
 ) {
-    // The channel is sums[k] / weights[k]. Working at unit gain keeps products of faint or loud samples in range.
-    let scale =
-        (map.slots.len() as f64 / crate::dsp::envelope::energy(&channel.gains)).sqrt() as f32;
-    symbols.iter_mut().for_each(|x| *x *= scale);
-    let (mut sums, mut weights): (Vec<C32>, _) = (
-        channel
-            .gains
-            .iter()
-            .map(|h| h * scale * channel.weight)
-            .collect(),
-        vec![channel.weight; layout.fft],
-    );
-    let (mut drift, mut decided) = (0.0, Vec::with_capacity(layout.fft));
-    let (mut age_sum, mut age_squares, mut age_slope, mut slope_sum) = (0.0, 0.0, 0.0, 0.0);
-    let first_age = (layout.preamble - super::TRAINING) as f64 + 1.5;
-    quality.slope_drift = 0.0;
-    'symbols: for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
-        // The slope grows evenly, so it is a straight line through the chirps' and every symbol's since.
-        let (age, count) = (first_age + index as f64, index as f64 + 2.0);
-        let slope = if index == 0 {
-            0.0
-        } else {
-            (slope_sum + quality.slope_drift * (age * count - age_sum)) / count
-        };
-        phase += drift;
-        turn_back(carriers, phase, slope);
-        let pilots = || {
-            map.pilots
-                .iter()
-                .map(|&(k, pilot)| (k, C32::from(pilot * SymbolMap::polarity(index as u64))))
-        };
-        let by_pilots = PILOT_GAIN
-            * f64::from(
-                pilots()
-                    .map(|(k, pilot)| carriers[k] * (sums[k] / weights[k] * pilot).conj())
-                    .sum::<C32>()
-                    .arg(),
-            );
-        let (mut phase_error, mut slope_error, mut lead) = (0.0, 0.0, by_pilots);
-        for _ in 0..if index == 0 { FIRST_ROUNDS } else { 1 } {
-            let back = C32::cis(-lead as f32);
-            decided.clear();
-            let data = map.slots.iter().map(|&(k, _)| {
-                (
-                    k,
-                    decide(layout, coding, carriers[k] * back * weights[k] / sums[k]).0,
-                )
-            });
-            decided.extend(data.chain(pilots()));
-            let (mut along, mut tilt, mut spread) = (C32::ZERO, 0.0, 1e-20);
-            for &(k, point) in &decided {
-                let (product, number) = (
-                    carriers[k] * back * (sums[k] / weights[k] * point).conj(),
-                    layout.number(k) as f32,
-                );
-                (along, tilt, spread) = (
-                    along + product,
-                    tilt + number * product.im,
-                    spread + number * number * product.re.abs(),
-                );
-            }
-            let step = (
-                std::mem::take(&mut lead) + f64::from(along.arg()),
-                f64::from(tilt / spread),
-            );
-            if !(step.0 + step.1).is_finite() {
-                continue 'symbols;
-            }
-            turn_back(carriers, step.0, step.1);
-            (phase_error, slope_error) = (phase_error + step.0, slope_error + step.1);
-        }
-        for &(k, point) in &decided {
-            (sums[k], weights[k]) = (
-                sums[k] + carriers[k] * point.conj(),
-                weights[k] + point.norm_sqr(),
-            );
-        }
-        (phase, drift) = (phase + phase_error, drift + DRIFT_GAIN * phase_error);
-        (age_sum, age_squares, age_slope, slope_sum) = (
-            age_sum + age,
-            age_squares + age * age,
-            age_slope + age * (slope + slope_error),
-            slope_sum + slope + slope_error,
-        );
-        let count = count + 1.0;
-        quality.slope_drift =
-            (count * age_slope - age_sum * slope_sum) / (count * age_squares - age_sum * age_sum);
+    // Working at unit gain keeps the products of very weak or strong samples in range.
+    let scale = (map.slots.len() as f64 / energy(&estimate.gains)).sqrt() as f32;
+    for x in symbols.iter_mut() {
+        *x *= scale;
     }
-    let inverse: Vec<C32> = sums
-        .iter()
-        .zip(&weights)
-        .map(|(sum, weight)| {
-            if sum.norm_sqr() > 1e-20 {
-                sum.inv() * weight
-            } else {
-                C32::ZERO
-            }
-        })
-        .collect();
+    let mut equalizer = Equalizer {
+        layout,
+        coding,
+        map,
+        channel: ChannelAverage::new(estimate, scale),
+        common_phase: PhaseLoop {
+            phase_rad,
+            rad_per_symbol: 0.0,
+        },
+        slope: SlopeFit::new(layout),
+        decisions: Vec::with_capacity(layout.fft),
+    };
     for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
-        for &(k, pilot) in &map.pilots {
-            let expected = sums[k] / weights[k] * pilot * SymbolMap::polarity(index as u64);
+        equalizer.track(index, carriers);
+    }
+    quality.slope_drift = equalizer.slope.drift;
+
+    let inverse_gains = equalizer.channel.inverse_gains();
+    for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
+        equalizer.measure_pilots(index, carriers, quality);
+        for (x, inverse_gain) in carriers.iter_mut().zip(&inverse_gains) {
+            *x *= inverse_gain;
+        }
+        equalizer.measure_data(carriers, quality);
+    }
+}
+
+/// The state for one frame. An `index` counts the frame's data symbols from zero.
+struct Equalizer<'a> {
+    layout: &'a Layout,
+    coding: Coding,
+    map: &'a SymbolMap,
+    channel: ChannelAverage,
+    common_phase: PhaseLoop,
+    slope: SlopeFit,
+    /// Each data and pilot carrier of the current symbol, and the point that was probably sent on
+    /// it.
+    decisions: Vec<(usize, C32)>,
+}
+
+impl Equalizer<'_> {
+    /// The first pass for one symbol: removes its phase errors, and updates the estimates.
+    fn track(&mut self, index: usize, carriers: &mut [C32]) {
+        let predicted = PhaseRamp {
+            common_rad: self.common_phase.advance(),
+            slope_rad_per_carrier: self.slope.predict(index),
+        };
+        predicted.remove_from(carriers);
+        let Some(error) = self.remove_residual_phase(index, carriers) else {
+            return;
+        };
+        self.channel.update(carriers, &self.decisions);
+        self.common_phase.correct(error.common_rad);
+        self.slope.update(
+            index,
+            predicted.slope_rad_per_carrier,
+            error.slope_rad_per_carrier,
+        );
+    }
+
+    /// Removes the phase error that the prediction left, and returns it. `None` if it is not
+    /// finite.
+    fn remove_residual_phase(&mut self, index: usize, carriers: &mut [C32]) -> Option<PhaseRamp> {
+        let rounds = if index == 0 { FIRST_SYMBOL_ROUNDS } else { 1 };
+        let mut guess_rad = PILOT_GAIN * self.pilot_phase_rad(index, carriers);
+        let mut total = PhaseRamp::default();
+        for _ in 0..rounds {
+            let derotation = C32::cis(-guess_rad as f32);
+            self.decide_symbol(index, carriers, derotation);
+            let mut error = self.phase_against_decisions(carriers, derotation);
+            error.common_rad += guess_rad;
+            if !(error.common_rad + error.slope_rad_per_carrier).is_finite() {
+                return None;
+            }
+            error.remove_from(carriers);
+            total.common_rad += error.common_rad;
+            total.slope_rad_per_carrier += error.slope_rad_per_carrier;
+            // The guess has now been removed from the carriers themselves.
+            guess_rad = 0.0;
+        }
+        Some(total)
+    }
+
+    /// The common phase error that the pilots show.
+    fn pilot_phase_rad(&self, index: usize, carriers: &[C32]) -> f64 {
+        let correlation: C32 = sent_pilots(self.map, index)
+            .map(|(k, pilot)| carriers[k] * (self.channel.gain(k) * pilot).conj())
+            .sum();
+        f64::from(correlation.arg())
+    }
+
+    /// Fills `decisions` from the carriers times `derotation`.
+    fn decide_symbol(&mut self, index: usize, carriers: &[C32], derotation: C32) {
+        let data = self.map.slots.iter().map(|&(k, _)| {
+            let equalized = self.channel.divide(k, carriers[k] * derotation);
+            (k, decide(self.layout, self.coding, equalized).point)
+        });
+        self.decisions.clear();
+        self.decisions
+            .extend(data.chain(sent_pilots(self.map, index)));
+    }
+
+    /// The phase error of the carriers times `derotation`, if the decisions are right. The slope is
+    /// a weighted least-squares fit that assumes small angles.
+    fn phase_against_decisions(&self, carriers: &[C32], derotation: C32) -> PhaseRamp {
+        let mut correlation = C32::ZERO;
+        let mut slope_numerator = 0.0;
+        let mut slope_denominator = 1e-20;
+        for &(k, point) in &self.decisions {
+            let product = carriers[k] * derotation * (self.channel.gain(k) * point).conj();
+            let frequency = self.layout.number(k) as f32;
+            correlation += product;
+            slope_numerator += frequency * product.im;
+            slope_denominator += frequency * frequency * product.re.abs();
+        }
+        PhaseRamp {
+            common_rad: f64::from(correlation.arg()),
+            slope_rad_per_carrier: f64::from(slope_numerator / slope_denominator),
+        }
+    }
+
+    /// Adds to the sums for the SNR. `carriers` have not yet been divided by the channel.
+    fn measure_pilots(&self, index: usize, carriers: &[C32], quality: &mut Quality) {
+        for &(k, pilot) in &self.map.pilots {
+            let expected = self.channel.gain(k) * pilot * SymbolMap::polarity(index as u64);
             quality.pilot_signal += f64::from(expected.norm_sqr());
             quality.pilot_noise += f64::from((carriers[k] - expected).norm_sqr());
         }
-        carriers
-            .iter_mut()
-            .zip(&inverse)
-            .for_each(|(x, inverse)| *x *= inverse);
-        for &(k, _) in &map.slots {
-            let (point, known) = decide(layout, coding, carriers[k]);
-            (quality.error, quality.points) = (
-                quality.error + f64::from((carriers[k] - point).norm_sqr()),
-                quality.points + known,
-            );
+    }
+
+    /// Adds to the sums for the EVM. `carriers` have been divided by the channel.
+    fn measure_data(&self, carriers: &[C32], quality: &mut Quality) {
+        for &(k, _) in &self.map.slots {
+            let decision = decide(self.layout, self.coding, carriers[k]);
+            quality.error += f64::from((carriers[k] - decision.point).norm_sqr());
+            quality.points += decision.known_fraction;
         }
+    }
+}
+
+/// Each pilot carrier, and its value in data symbol `index`.
+fn sent_pilots(map: &SymbolMap, index: usize) -> impl Iterator<Item = (usize, C32)> {
+    let polarity = SymbolMap::polarity(index as u64);
+    map.pilots
+        .iter()
+        .map(move |&(k, pilot)| (k, C32::from(pilot * polarity)))
+}
+
+/// A phase that is linear across the carriers.
+#[derive(Clone, Copy, Default)]
+struct PhaseRamp {
+    /// The phase at DC.
+    common_rad: f64,
+    slope_rad_per_carrier: f64,
+}
+
+impl PhaseRamp {
+    fn remove_from(self, carriers: &mut [C32]) {
+        let dc = (carriers.len() / 2) as f64;
+        let mut rotation = C64::cis(self.slope_rad_per_carrier * dc - self.common_rad);
+        let step = C64::cis(-self.slope_rad_per_carrier);
+        for x in carriers {
+            *x *= narrow(rotation);
+            rotation *= step;
+        }
+    }
+}
+
+/// A second-order phase-locked loop for the common phase.
+struct PhaseLoop {
+    phase_rad: f64,
+    rad_per_symbol: f64,
+}
+
+impl PhaseLoop {
+    /// Moves on by one symbol, and returns its predicted phase.
+    fn advance(&mut self) -> f64 {
+        self.phase_rad += self.rad_per_symbol;
+        self.phase_rad
+    }
+
+    fn correct(&mut self, error_rad: f64) {
+        self.phase_rad += error_rad;
+        self.rad_per_symbol += FREQUENCY_GAIN * error_rad;
+    }
+}
+
+/// A least-squares line through the phase slope over time, because a clock offset makes the slope
+/// grow at a constant rate.
+///
+/// Times are in symbols from the middle of the two chirps that measured the channel. Those chirps
+/// count as two points with time zero and slope zero. Slopes are in radians per carrier.
+#[derive(Default)]
+struct SlopeFit {
+    /// The time of the first data symbol.
+    first_time: f64,
+    sum_time: f64,
+    sum_time_squared: f64,
+    sum_slope: f64,
+    sum_time_slope: f64,
+    /// The gradient of the line: how much the slope grows per symbol.
+    drift: f64,
+}
+
+impl SlopeFit {
+    const CHIRP_POINTS: f64 = 2.0;
+
+    fn new(layout: &Layout) -> Self {
+        let header_symbols = layout.preamble - TRAINING;
+        // The second chirp is at time 0.5, and the header follows it.
+        Self {
+            first_time: header_symbols as f64 + 1.5,
+            ..Self::default()
+        }
+    }
+
+    /// The slope on the line at symbol `index`.
+    fn predict(&self, index: usize) -> f64 {
+        if index == 0 {
+            return 0.0;
+        }
+        let time = self.first_time + index as f64;
+        let points = index as f64 + Self::CHIRP_POINTS;
+        (self.sum_slope + self.drift * (time * points - self.sum_time)) / points
+    }
+
+    /// Adds the point of symbol `index`, whose slope was `predicted + error`.
+    fn update(&mut self, index: usize, predicted: f64, error: f64) {
+        let time = self.first_time + index as f64;
+        let points = index as f64 + Self::CHIRP_POINTS + 1.0;
+        self.sum_time += time;
+        self.sum_time_squared += time * time;
+        self.sum_slope = self.sum_slope + predicted + error;
+        self.sum_time_slope += time * (predicted + error);
+        let covariance = points * self.sum_time_slope - self.sum_time * self.sum_slope;
+        let variance = points * self.sum_time_squared - self.sum_time * self.sum_time;
+        self.drift = covariance / variance;
+    }
+}
+
+/// A running least-squares estimate of each carrier's gain.
+struct ChannelAverage {
+    /// Σ received·conj(sent).
+    correlations: Vec<C32>,
+    /// Σ |sent|².
+    energies: Vec<f32>,
+}
+
+impl ChannelAverage {
+    /// Starts from the estimate of the training symbols, times `scale`.
+    fn new(estimate: &Estimate, scale: f32) -> Self {
+        let weight = estimate.weight_symbols;
+        Self {
+            correlations: estimate
+                .gains
+                .iter()
+                .map(|gain| gain * scale * weight)
+                .collect(),
+            energies: vec![weight; estimate.gains.len()],
+        }
+    }
+
+    fn gain(&self, k: usize) -> C32 {
+        self.correlations[k] / self.energies[k]
+    }
+
+    /// `x` divided by the gain of carrier `k`.
+    fn divide(&self, k: usize, x: C32) -> C32 {
+        x * self.energies[k] / self.correlations[k]
+    }
+
+    fn update(&mut self, carriers: &[C32], decisions: &[(usize, C32)]) {
+        for &(k, point) in decisions {
+            self.correlations[k] += carriers[k] * point.conj();
+            self.energies[k] += point.norm_sqr();
+        }
+    }
+
+    /// The zero-forcing equalizer. It is zero on carriers where nothing was received.
+    fn inverse_gains(&self) -> Vec<C32> {
+        let inverse = |(correlation, energy): (&C32, &f32)| {
+            if correlation.norm_sqr() > 1e-20 {
+                correlation.inv() * energy
+            } else {
+                C32::ZERO
+            }
+        };
+        self.correlations
+            .iter()
+            .zip(&self.energies)
+            .map(inverse)
+            .collect()
+    }
+}
+
+struct Decision {
+    point: C32,
+    /// The fraction of the point's coordinates that are known: 0, 1/2 or 1.
+    known_fraction: f64,
+}
+
+/// The nearest point that could have been sent. If the method moves outer points outwards, an outer
+/// I or Q is unknown, and is taken as it was received.
+fn decide(layout: &Layout, coding: Coding, received: C32) -> Decision {
+    let qam = layout.constellation;
+    // Level i of an axis is at ±(2i + 1) units. The 32-point cross has one level more than 16-QAM.
+    let outer_level = qam.side() as f32 / 2.0 + f32::from(coding.signs == Signs::FreeCross) - 1.0;
+    // Extended points lie one level further out. They are rare, so their threshold is beyond the
+    // midpoint. At the midpoint, noise would often pass for one, and the gain estimate could drift.
+    let extended_threshold = if coding.fold {
+        (qam.side() as f32 + 0.6) * qam.unit
+    } else {
+        f32::INFINITY
+    };
+    let nearest = |x: f32| {
+        let highest_level = outer_level + f32::from(x.abs() > extended_threshold);
+        let level = (x.abs() * (0.5 / qam.unit)).min(highest_level) as i32 as f32;
+        (2.0 * level + 1.0).copysign(x) * qam.unit
+    };
+    let is_unknown = |x: f32| coding.outward && x.abs() >= 2.0 * outer_level * qam.unit;
+    let decided = |x: f32| if is_unknown(x) { x } else { nearest(x) };
+    if qam.bits == 1 {
+        return Decision {
+            point: decided(received.re).into(),
+            known_fraction: 1.0,
+        };
+    }
+    let unknown = u8::from(is_unknown(received.re)) + u8::from(is_unknown(received.im));
+    Decision {
+        point: C32::new(decided(received.re), decided(received.im)),
+        known_fraction: 1.0 - 0.5 * f64::from(unknown),
     }
 }

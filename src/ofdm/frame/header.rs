@@ -1,6 +1,6 @@
-//! The header: fifteen bytes, repeated over QPSK.
+//! The header: fifteen bytes, scrambled and repeated on QPSK. `docs/waveform.md` lists its fields.
 
-use super::training::cap;
+use super::training::limit_peak;
 use super::{CEILING, TRAINING};
 use crate::dsp::C32;
 use crate::dsp::grid::{Grid, Transform};
@@ -12,22 +12,22 @@ use crate::ofdm::{Coding, Layout};
 
 pub const VERSION: u8 = 1;
 const BYTES: usize = 15;
+/// The bytes before the CRC.
+const FIELD_BYTES: usize = 11;
 const BITS: usize = 8 * BYTES;
-const SEED: u64 = 0x6865_6164;
+const SCRAMBLING_SEED: u64 = 0x6865_6164;
 const CLIPPING_PASSES: usize = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Header {
     pub version: u8,
-    /// Bits in a constellation point.
-    pub bits: u32,
+    pub bits_per_point: u32,
     pub coding: Coding,
-    /// Whether the layout has reserved tones.
-    pub tones: bool,
+    pub has_reserved_tones: bool,
+    /// Whether this frame ends the payload.
     pub last: bool,
     pub sequence: u32,
-    /// Bytes of payload.
-    pub length: usize,
+    pub payload_bytes: usize,
 }
 
 impl Header {
@@ -40,51 +40,61 @@ impl Header {
             dummies,
         } = self.coding;
         let mut bytes = [0; BYTES];
-        bytes[0] = self.version << 4 | self.bits as u8;
+        bytes[0] = self.version << 4 | self.bits_per_point as u8;
         bytes[1] =
             u8::from(self.last) << 7 | u8::from(fold) << 6 | (signs as u8) << 4 | label_bits as u8;
-        bytes[2..4].copy_from_slice(
-            &(u16::from(self.tones) << 15 | u16::from(outward) << 14 | dummies as u16)
-                .to_le_bytes(),
-        );
+        let flags_and_dummies =
+            u16::from(self.has_reserved_tones) << 15 | u16::from(outward) << 14 | dummies as u16;
+        bytes[2..4].copy_from_slice(&flags_and_dummies.to_le_bytes());
         bytes[4..8].copy_from_slice(&self.sequence.to_le_bytes());
-        bytes[8..11].copy_from_slice(&self.length.to_le_bytes()[..3]);
-        let crc = crc32fast::hash(&bytes[..11]);
-        bytes[11..].copy_from_slice(&crc.to_le_bytes());
+        bytes[8..FIELD_BYTES].copy_from_slice(&self.payload_bytes.to_le_bytes()[..3]);
+        let crc = crc32fast::hash(&bytes[..FIELD_BYTES]);
+        bytes[FIELD_BYTES..].copy_from_slice(&crc.to_le_bytes());
         bytes
     }
 
+    /// `None` if the CRC is wrong.
     fn unpack(bytes: [u8; BYTES]) -> Option<Self> {
-        let number = |range: std::ops::Range<usize>| {
+        let little_endian = |range: std::ops::Range<usize>| {
             bytes[range]
                 .iter()
                 .rev()
                 .fold(0, |value, &byte| value << 8 | u32::from(byte))
         };
-        let signs = [Signs::Data, Signs::Free, Signs::FreeCross, Signs::FreeCross]
-            [usize::from(bytes[1] >> 4 & 3)];
+        let signs = match bytes[1] >> 4 & 3 {
+            0 => Signs::Data,
+            1 => Signs::Free,
+            _ => Signs::FreeCross,
+        };
         let coding = Coding {
             fold: bytes[1] & 0x40 != 0,
             outward: bytes[3] & 0x40 != 0,
-            label_bits: number(1..2) & 15,
+            label_bits: little_endian(1..2) & 15,
             signs,
-            dummies: number(2..4) as usize & 0x3fff,
+            dummies: little_endian(2..4) as usize & 0x3fff,
         };
-        (crc32fast::hash(&bytes[..11]) == number(11..15)).then(|| Self {
-            version: bytes[0] >> 4,
-            bits: number(0..1) & 15,
-            coding,
-            tones: bytes[3] & 0x80 != 0,
-            last: bytes[1] & 0x80 != 0,
-            sequence: number(4..8),
-            length: number(8..11) as usize,
+        (crc32fast::hash(&bytes[..FIELD_BYTES]) == little_endian(FIELD_BYTES..BYTES)).then(|| {
+            Self {
+                version: bytes[0] >> 4,
+                bits_per_point: little_endian(0..1) & 15,
+                coding,
+                has_reserved_tones: bytes[3] & 0x80 != 0,
+                last: bytes[1] & 0x80 != 0,
+                sequence: little_endian(4..8),
+                payload_bytes: little_endian(8..FIELD_BYTES) as usize,
+            }
         })
     }
 }
 
-/// Puts headers on carriers, and reads them back. It uses reserved tones too, so it is the same with any method.
+/// Puts headers on carriers, and reads them back. It also uses the reserved tones, so the
+/// header is in the same place with any method.
+///
+/// A *slot* is the I or the Q of one carrier, counted through all header symbols. Slot n holds bit
+/// n % [`BITS`] of the header.
 pub struct HeaderCode {
-    carrying: Vec<usize>,
+    /// All used carriers except the pilots.
+    header_carriers: Vec<usize>,
     pub pilots: Vec<(usize, f32)>,
     symbols: usize,
     fft: usize,
@@ -96,7 +106,7 @@ pub struct HeaderCode {
 impl HeaderCode {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            carrying: layout
+            header_carriers: layout
                 .used()
                 .into_iter()
                 .filter(|&k| layout.roles[k] != Role::Pilot)
@@ -110,54 +120,66 @@ impl HeaderCode {
         }
     }
 
-    /// Appends the header's symbols. Their peaks are clipped: repeated QPSK can spare the distortion.
+    /// Appends the header's symbols. Their peaks are clipped, because repeated QPSK tolerates the
+    /// distortion.
     pub fn write(&mut self, header: &Header, out: &mut Vec<C32>) {
         let bytes = header.pack();
-        let part = |slot: usize| {
-            sign(u64::from(bytes[slot % BITS / 8] >> (7 - slot % 8)) ^ hash(SEED, slot as u64))
-                * std::f32::consts::FRAC_1_SQRT_2
+        let slot_value = |slot: usize| {
+            let bit = u64::from(bytes[slot % BITS / 8] >> (7 - slot % 8));
+            sign(bit ^ hash(SCRAMBLING_SEED, slot as u64)) * std::f32::consts::FRAC_1_SQRT_2
         };
-        for symbol in 0..self.symbols {
+        let mut slot = 0;
+        for _ in 0..self.symbols {
             let start = out.len();
             out.resize(start + self.fft, C32::ZERO);
             let carriers = &mut out[start..];
-            self.carrying
-                .iter()
-                .zip((2 * symbol * self.carrying.len()..).step_by(2))
-                .for_each(|(&k, slot)| carriers[k] = C32::new(part(slot), part(slot + 1)));
-            self.pilots
-                .iter()
-                .for_each(|&(k, pilot)| carriers[k] = pilot.into());
-            for _ in 0..CLIPPING_PASSES {
-                self.grid.carriers().copy_from_slice(carriers);
-                let (noise, level) = (self.grid.waveform(), 0.8 * CEILING * self.mean_power);
-                // Filtering keeps about half of each clipping pulse, so twice as much is taken.
-                let scale = 2.0 / noise.len() as f32;
-                noise
-                    .iter_mut()
-                    .for_each(|x| *x *= scale * (1.0 - (level / x.norm_sqr()).sqrt()).max(0.0));
-                self.forward.in_place(noise);
-                self.carrying.iter().for_each(|&k| carriers[k] -= noise[k]);
+            for &k in &self.header_carriers {
+                carriers[k] = C32::new(slot_value(slot), slot_value(slot + 1));
+                slot += 2;
             }
-            cap(carriers, &mut self.grid, self.mean_power);
+            for &(k, pilot) in &self.pilots {
+                carriers[k] = pilot.into();
+            }
+            for _ in 0..CLIPPING_PASSES {
+                self.clip_and_filter(carriers);
+            }
+            limit_peak(carriers, &mut self.grid, self.mean_power);
         }
     }
 
-    /// Reads symbols whose carriers have been multiplied by the conjugate of the channel.
+    /// Subtracts the clipping noise from the header's carriers. The pilots do not change.
+    fn clip_and_filter(&mut self, carriers: &mut [C32]) {
+        let clip_power = 0.8 * CEILING * self.mean_power;
+        self.grid.carriers().copy_from_slice(carriers);
+        // This buffer holds the waveform, then its clipping noise, then the spectrum of that noise.
+        let buffer = self.grid.waveform();
+        // Filtering keeps about half of each clipping pulse, so the noise is doubled.
+        let scale = 2.0 / buffer.len() as f32;
+        for x in buffer.iter_mut() {
+            *x *= scale * (1.0 - (clip_power / x.norm_sqr()).sqrt()).max(0.0);
+        }
+        self.forward.in_place(buffer);
+        for &k in &self.header_carriers {
+            carriers[k] -= buffer[k];
+        }
+    }
+
+    /// Reads symbols whose carriers have been multiplied by the conjugate of the channel, so that
+    /// adding the copies of a bit is maximum-ratio combining. `None` if the CRC is wrong.
     pub fn read(&self, symbols: &[C32]) -> Option<Header> {
-        let mut votes = [0.0; BITS];
-        let parts = symbols.chunks(self.fft).flat_map(|carriers| {
-            self.carrying
+        let slot_values = symbols.chunks(self.fft).flat_map(|carriers| {
+            self.header_carriers
                 .iter()
                 .flat_map(|&k| [carriers[k].re, carriers[k].im])
         });
-        parts
-            .enumerate()
-            .for_each(|(slot, part)| votes[slot % BITS] += part * sign(hash(SEED, slot as u64)));
-        Header::unpack(std::array::from_fn(|byte| {
-            votes[8 * byte..][..8]
-                .iter()
-                .fold(0, |bits, &vote| bits << 1 | u8::from(vote < 0.0))
-        }))
+        let mut soft_bits = [0.0; BITS];
+        for (slot, value) in slot_values.enumerate() {
+            soft_bits[slot % BITS] += value * sign(hash(SCRAMBLING_SEED, slot as u64));
+        }
+        let mut bytes = [0; BYTES];
+        for (i, &soft_bit) in soft_bits.iter().enumerate() {
+            bytes[i / 8] |= u8::from(soft_bit < 0.0) << (7 - i % 8);
+        }
+        Header::unpack(bytes)
     }
 }

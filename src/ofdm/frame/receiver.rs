@@ -4,6 +4,7 @@ use super::acquire::{Acquirer, Lock};
 use super::equalizer::{Quality, equalize};
 use super::header::{Header, HeaderCode, VERSION};
 use super::{TRAILER, TRAINING, capacity, frame_crc, whiten};
+use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64, widen};
 use crate::error::{Result, failed};
 use crate::ofdm::Layout;
@@ -11,40 +12,41 @@ use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::set_tones_aside;
 use crate::ofdm::mapper::{Demapper, SymbolMap};
 
-/// A frame whose header was sound.
+/// A frame whose header passed its CRC.
 pub struct Frame<'a> {
     pub header: Header,
     /// Payload bytes in each frame but the last.
     pub capacity: usize,
     pub payload: &'a [u8],
     /// The CRC of all payload up to this frame's end, or `None` if this frame is damaged.
-    pub running: Option<u32>,
+    pub running_crc: Option<u32>,
 }
 
-/// A frame whose data symbols have yet to come.
-struct Found {
+/// A frame whose data symbols have not all arrived.
+struct PendingFrame {
     lock: Lock,
     header: Header,
-    phase: f64,
-    symbols: usize,
+    /// The common phase at the last header symbol.
+    phase_rad: f64,
+    data_symbols: usize,
 }
 
 pub struct Receiver {
     /// Without and with the tones that a profile sets aside.
     layouts: [Layout; 2],
     acquirer: Acquirer,
-    code: HeaderCode,
+    header_code: HeaderCode,
     samples: Vec<C32>,
-    /// Where the search has come to.
+    /// The index in `samples` at which the search for a frame continues.
     cursor: usize,
-    found: Option<Found>,
+    pending: Option<PendingFrame>,
     bytes: Vec<u8>,
     /// The last frame's layout, header and equalized data symbols.
     pub layout: Layout,
     pub header: Option<Header>,
     pub carriers: Vec<C32>,
     pub quality: Quality,
-    /// The last frame's carrier offset, in spacings.
+    /// The last frame's carrier offset, in carrier spacings.
     pub carrier_offset: f64,
 }
 
@@ -57,10 +59,10 @@ impl Receiver {
         let lead = 2 * plain.symbol_samples();
         Ok(Self {
             acquirer: Acquirer::new(&plain),
-            code: HeaderCode::new(&plain),
+            header_code: HeaderCode::new(&plain),
             samples: vec![C32::ZERO; lead],
             cursor: lead,
-            found: None,
+            pending: None,
             bytes: Vec::new(),
             layouts: [plain.clone(), Layout::new(&settings)?],
             layout: plain,
@@ -71,104 +73,117 @@ impl Receiver {
         })
     }
 
-    /// How much faster the receiver's clock runs than the transmitter's, by the last frame.
+    /// How much faster the receiver's clock runs than the transmitter's, measured on the last
+    /// frame.
     pub fn clock_offset_ppm(&self) -> f64 {
         -1e6 * self.quality.slope_drift / std::f64::consts::TAU * self.layout.fft as f64
             / (self.layout.fft + self.layout.cp) as f64
     }
 
+    /// Calls `deliver` for each frame that these samples complete.
     pub fn process(
         &mut self,
         samples: &[C32],
         mut deliver: impl FnMut(Frame) -> Result<()>,
     ) -> Result<()> {
         self.samples.extend_from_slice(samples);
-        let (symbol, preamble) = (self.layout.symbol_samples(), self.layout.preamble);
+        let symbol_samples = self.layout.symbol_samples();
+        let preamble = self.layout.preamble;
         loop {
-            match self.found.take() {
-                Some(found)
-                    if found.lock.start + (preamble + found.symbols) * symbol
-                        <= self.samples.len() =>
-                {
-                    deliver(self.decode(found))?
-                }
-                None if self.cursor + (preamble + 4) * symbol <= self.samples.len() => {
-                    self.found = self
-                        .acquirer
-                        .try_at(&self.samples, self.cursor)
-                        .map(|lock| self.read_header(lock))
-                        .transpose()?
-                        .flatten();
-                    self.cursor += self.acquirer.hop();
-                }
-                found => break self.found = found,
+            let needed = match &self.pending {
+                Some(frame) => frame.lock.start + (preamble + frame.data_symbols) * symbol_samples,
+                // The margin covers how far after the cursor a frame may be found.
+                None => self.cursor + (preamble + 4) * symbol_samples,
+            };
+            if self.samples.len() < needed {
+                break;
+            }
+            match self.pending.take() {
+                Some(frame) => deliver(self.decode(frame))?,
+                None => self.search_at_cursor()?,
             }
         }
-        let spent = self.cursor.saturating_sub(2 * symbol).min(
-            self.found
-                .as_ref()
-                .map_or(usize::MAX, |found| found.lock.start),
-        );
-        self.samples.drain(..spent);
-        self.cursor -= spent;
-        self.found
-            .iter_mut()
-            .for_each(|found| found.lock.start -= spent);
+        self.discard_old_samples();
         Ok(())
     }
 
-    /// Adds the silence that lets a frame at the very end be read. One that still waits for samples has lost some,
-    /// and a later one may lie inside it.
+    /// Ends the stream. It adds silence, so that a frame at the very end can be read.
     pub fn finish(&mut self, mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
-        self.process(
-            &vec![C32::ZERO; 5 * self.layout.symbol_samples()],
-            &mut deliver,
-        )?;
-        while let Some(found) = self.found.take() {
-            self.cursor = self
-                .cursor
-                .max(found.lock.start + self.layout.preamble * self.layout.symbol_samples());
+        let symbol_samples = self.layout.symbol_samples();
+        self.process(&vec![C32::ZERO; 5 * symbol_samples], &mut deliver)?;
+        // A frame that is still incomplete has lost samples, so a later frame may start inside it.
+        while let Some(frame) = self.pending.take() {
+            let data_start = frame.lock.start + self.layout.preamble * symbol_samples;
+            self.cursor = self.cursor.max(data_start);
             self.process(&[], &mut deliver)?;
         }
         Ok(())
     }
 
+    /// Looks for a frame at the cursor, and moves the cursor on.
+    fn search_at_cursor(&mut self) -> Result<()> {
+        if let Some(lock) = self.acquirer.try_at(&self.samples, self.cursor) {
+            self.pending = self.read_header(lock)?;
+        }
+        self.cursor += self.acquirer.hop_samples();
+        Ok(())
+    }
+
+    /// Keeps the pending frame, and the two symbols before the cursor that the acquirer may read.
+    fn discard_old_samples(&mut self) {
+        let mut count = self.cursor.saturating_sub(2 * self.layout.symbol_samples());
+        if let Some(frame) = &mut self.pending {
+            count = count.min(frame.lock.start);
+            frame.lock.start -= count;
+        }
+        self.samples.drain(..count);
+        self.cursor -= count;
+    }
+
+    /// Demodulates these symbols of the frame, counted from its first training symbol.
     fn demodulate(&mut self, lock: &Lock, symbols: std::ops::Range<usize>, out: &mut Vec<C32>) {
         out.resize(symbols.len() * self.layout.fft, C32::ZERO);
         for (index, carriers) in symbols.zip(out.chunks_mut(self.layout.fft)) {
+            let start = lock.start + index * self.layout.symbol_samples();
             self.acquirer.demodulate(
                 &self.samples,
-                lock.start + index * self.layout.symbol_samples(),
+                start,
                 lock.start,
-                lock.offset,
+                lock.offset_cycles_per_sample,
                 carriers,
             );
         }
     }
 
-    fn read_header(&mut self, lock: Lock) -> Result<Option<Found>> {
-        let (mut symbols, mut phase) = (Vec::new(), 0.0);
-        self.demodulate(&lock, TRAINING..self.layout.preamble, &mut symbols);
-        let scale = crate::dsp::envelope::energy(&lock.channel.gains)
-            .sqrt()
-            .recip() as f32;
+    /// Multiplies the header symbols by the conjugate of the channel, and removes the common phase
+    /// that their pilots show. Returns that phase at the last symbol.
+    fn equalize_header(&self, gains: &[C32], symbols: &mut [C32]) -> f64 {
+        // Working at unit gain keeps the products of very weak or strong samples in range.
+        let scale = energy(gains).sqrt().recip() as f32;
+        let mut phase_rad = 0.0;
         for carriers in symbols.chunks_mut(self.layout.fft) {
-            carriers
-                .iter_mut()
-                .zip(&lock.channel.gains)
-                .for_each(|(x, h)| *x = *x * scale * (h * scale).conj());
-            let pilots: C64 = self
-                .code
-                .pilots
-                .iter()
-                .map(|&(k, pilot)| widen(carriers[k] * pilot))
-                .sum();
-            phase += 0.5 * (pilots * C64::cis(-phase)).arg();
-            carriers
-                .iter_mut()
-                .for_each(|x| *x *= C32::cis(-phase as f32));
+            for (x, gain) in carriers.iter_mut().zip(gains) {
+                *x = *x * scale * (gain * scale).conj();
+            }
+            let pilots = self.header_code.pilots.iter();
+            let correlation: C64 = pilots.map(|&(k, pilot)| widen(carriers[k] * pilot)).sum();
+            // The pilots are noisy, so only half of their phase error is corrected.
+            phase_rad += 0.5 * (correlation * C64::cis(-phase_rad)).arg();
+            let derotation = C32::cis(-phase_rad as f32);
+            for x in carriers {
+                *x *= derotation;
+            }
         }
-        let Some(header) = self.code.read(&symbols) else {
+        phase_rad
+    }
+
+    /// `None` if the header fails its CRC. It is an error if a valid header describes a frame that
+    /// this receiver cannot read.
+    fn read_header(&mut self, lock: Lock) -> Result<Option<PendingFrame>> {
+        let mut symbols = Vec::new();
+        self.demodulate(&lock, TRAINING..self.layout.preamble, &mut symbols);
+        let phase_rad = self.equalize_header(&lock.channel.gains, &mut symbols);
+        let Some(header) = self.header_code.read(&symbols) else {
             return Ok(None);
         };
         if header.version != VERSION {
@@ -177,67 +192,86 @@ impl Receiver {
                 header.version
             ));
         }
-        let mut layout = self.layouts[usize::from(header.tones)].clone();
-        layout.constellation = Constellation::new(1 << header.bits.clamp(1, 8));
-        let map = ([1, 2, 4, 6, 8].contains(&header.bits) && header.coding.check(&layout).is_ok())
-            .then(|| SymbolMap::new(&layout, header.coding));
-        let fits =
-            |capacity: usize| header.length == capacity || header.last && header.length < capacity;
-        let Some(map) = map.filter(|map| fits(capacity(&layout, map))) else {
+        let Some((layout, map)) = self.layout_for(&header) else {
             return Err(failed!(
                 "its frames do not fit this layout; give the transmitter's layout options"
             ));
         };
-        (self.layout, self.header) = (layout, Some(header));
-        Ok(Some(Found {
+        self.layout = layout;
+        self.header = Some(header);
+        let data_symbols = (8 * (header.payload_bytes + TRAILER)).div_ceil(map.bits());
+        Ok(Some(PendingFrame {
             lock,
             header,
-            phase,
-            symbols: (8 * (header.length + TRAILER)).div_ceil(map.bits()),
+            phase_rad,
+            data_symbols,
         }))
     }
 
-    fn decode(
-        &mut self,
-        Found {
+    /// The layout and map of the frame's data symbols, or `None` if the header contradicts the
+    /// layout.
+    fn layout_for(&self, header: &Header) -> Option<(Layout, SymbolMap)> {
+        if ![1, 2, 4, 6, 8].contains(&header.bits_per_point) {
+            return None;
+        }
+        let mut layout = self.layouts[usize::from(header.has_reserved_tones)].clone();
+        layout.constellation = Constellation::new(1 << header.bits_per_point);
+        header.coding.check(&layout).ok()?;
+        let map = SymbolMap::new(&layout, header.coding);
+        let capacity = capacity(&layout, &map);
+        let fits = if header.last {
+            header.payload_bytes <= capacity
+        } else {
+            header.payload_bytes == capacity
+        };
+        fits.then_some((layout, map))
+    }
+
+    /// Decodes a frame whose samples have all arrived, and sets the cursor for the next one.
+    fn decode(&mut self, frame: PendingFrame) -> Frame<'_> {
+        let PendingFrame {
             lock,
             header,
-            phase,
-            symbols,
-        }: Found,
-    ) -> Frame<'_> {
-        let (preamble, mut carriers) = (self.layout.preamble, std::mem::take(&mut self.carriers));
-        self.demodulate(&lock, preamble..preamble + symbols, &mut carriers);
+            phase_rad,
+            data_symbols,
+        } = frame;
+        let preamble = self.layout.preamble;
+        let mut carriers = std::mem::take(&mut self.carriers);
+        self.demodulate(&lock, preamble..preamble + data_symbols, &mut carriers);
         let mut demapper = Demapper::new(SymbolMap::new(&self.layout, header.coding));
         equalize(
             &self.layout,
             header.coding,
             &demapper.map,
             &lock.channel,
-            phase,
+            phase_rad,
             &mut carriers,
             &mut self.quality,
         );
         self.bytes.clear();
         demapper.process(&carriers, &mut self.bytes);
         whiten(&mut self.bytes, header.sequence);
-        (self.carriers, self.carrier_offset) = (
-            carriers,
-            lock.offset * (self.layout.fft * self.layout.oversample) as f64,
-        );
-        let (payload, trailer) = self.bytes.split_at(header.length);
-        let [running, own] =
-            [0, 4].map(|at| u32::from_le_bytes([0, 1, 2, 3].map(|i| trailer[at + i])));
-        let running = (own == frame_crc(header.sequence, payload, running)).then_some(running);
-        // Samples may have gone missing from a damaged frame, and then the next one starts early.
-        self.cursor = lock.start
-            + (preamble + if running.is_some() { symbols - 1 } else { 0 })
-                * self.layout.symbol_samples();
+        self.carriers = carriers;
+        let body_samples = self.layout.fft * self.layout.oversample;
+        self.carrier_offset = lock.offset_cycles_per_sample * body_samples as f64;
+
+        let (payload, trailer) = self.bytes.split_at(header.payload_bytes);
+        let (crcs, _) = trailer.as_chunks();
+        let running_crc = u32::from_le_bytes(crcs[0]);
+        let is_intact =
+            u32::from_le_bytes(crcs[1]) == frame_crc(header.sequence, payload, running_crc);
+        // A damaged frame may have lost samples, and then the next one starts early.
+        let symbols_to_skip = if is_intact {
+            preamble + data_symbols - 1
+        } else {
+            preamble
+        };
+        self.cursor = lock.start + symbols_to_skip * self.layout.symbol_samples();
         Frame {
             header,
             capacity: capacity(&self.layout, &demapper.map),
             payload,
-            running,
+            running_crc: is_intact.then_some(running_crc),
         }
     }
 }

@@ -9,16 +9,19 @@ use crate::ofdm::mapper::{Mapper, SymbolMap};
 use crate::ofdm::{Coding, Layout};
 
 pub struct Sender {
-    /// Payload bytes in a frame, and its carriers.
+    /// Payload bytes in a full frame.
     pub capacity: usize,
+    /// Carriers in a full frame, over all its symbols.
     pub carriers: usize,
-    /// The next frame's.
+    /// The header of the next frame.
     pub header: Header,
     training: Vec<C32>,
-    code: HeaderCode,
+    header_code: HeaderCode,
     mapper: Mapper,
+    /// The payload of the next frame.
     pending: Vec<u8>,
-    running: crc32fast::Hasher,
+    /// The CRC of all payload that has been sent.
+    running_crc: crc32fast::Hasher,
 }
 
 impl Sender {
@@ -30,24 +33,23 @@ impl Sender {
                 "frames need a layout with `framed` true, and room in it for a payload"
             ));
         }
-        let (bits, tones) = (layout.constellation.bits, layout.count(Role::Reserved) > 0);
         Ok(Self {
             capacity,
             carriers: layout.frame.unwrap_or(0) * layout.fft,
             header: Header {
                 version: VERSION,
-                bits,
+                bits_per_point: layout.constellation.bits,
                 coding,
-                tones,
+                has_reserved_tones: layout.count(Role::Reserved) > 0,
                 last: false,
                 sequence: 0,
-                length: 0,
+                payload_bytes: 0,
             },
             training: training::sent(layout).concat(),
-            code: HeaderCode::new(layout),
+            header_code: HeaderCode::new(layout),
             mapper: Mapper::new(map),
             pending: Vec::with_capacity(capacity + TRAILER),
-            running: crc32fast::Hasher::new(),
+            running_crc: crc32fast::Hasher::new(),
         })
     }
 
@@ -57,22 +59,24 @@ impl Sender {
             if self.pending.len() == self.capacity {
                 self.send(false, out);
             }
-            let part;
-            (part, bytes) = bytes.split_at(bytes.len().min(self.capacity - self.pending.len()));
-            self.pending.extend_from_slice(part);
+            let free = self.capacity - self.pending.len();
+            let (taken, rest) = bytes.split_at(bytes.len().min(free));
+            self.pending.extend_from_slice(taken);
+            bytes = rest;
         }
     }
 
     /// Sends what is pending as a frame.
     pub fn send(&mut self, last: bool, out: &mut Vec<C32>) {
-        (self.header.last, self.header.length) = (last, self.pending.len());
+        self.header.last = last;
+        self.header.payload_bytes = self.pending.len();
         out.extend_from_slice(&self.training);
-        self.code.write(&self.header, out);
-        self.running.update(&self.pending);
-        let running = self.running.clone().finalize();
+        self.header_code.write(&self.header, out);
+        self.running_crc.update(&self.pending);
+        let running_crc = self.running_crc.clone().finalize();
         let trailer = [
-            running,
-            frame_crc(self.header.sequence, &self.pending, running),
+            running_crc,
+            frame_crc(self.header.sequence, &self.pending, running_crc),
         ];
         self.pending
             .extend(trailer.iter().flat_map(|crc| crc.to_le_bytes()));

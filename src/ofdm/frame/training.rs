@@ -5,34 +5,42 @@ use crate::dsp::grid::Grid;
 use crate::dsp::{C32, C64, narrow};
 use crate::ofdm::Layout;
 
-/// The first is on even carriers alone, so its halves are alike. The other two sweep in opposite ways, which
-/// tells an offset in frequency from one in time.
+/// The first uses only even carriers, so its two halves are equal. The other two sweep in opposite
+/// directions, which distinguishes a frequency offset from a timing offset.
 pub fn symbols(layout: &Layout) -> [Vec<C32>; TRAINING] {
     let used = layout.used();
     let span = (used[used.len() - 1] + 1 - used[0]) as f64;
-    [(2, 0.5), (1, 1.0), (1, -1.0)].map(|(step, sweep)| {
+    let chirp = |carrier_step: i64, sweep_rate: f64| {
+        // With fewer carriers, each is stronger, so that the total power stays the same.
+        let amplitude = (carrier_step as f64).sqrt();
         let mut carriers = vec![C32::ZERO; layout.fft];
-        for &k in used.iter().filter(|&&k| layout.number(k) % step == 0) {
-            carriers[k] = narrow(C64::from_polar(
-                (step as f64).sqrt(),
-                std::f64::consts::PI * sweep * layout.number(k).pow(2) as f64 / span,
-            ));
+        for &k in used
+            .iter()
+            .filter(|&&k| layout.number(k) % carrier_step == 0)
+        {
+            let phase_rad =
+                std::f64::consts::PI * sweep_rate * layout.number(k).pow(2) as f64 / span;
+            carriers[k] = narrow(C64::from_polar(amplitude, phase_rad));
         }
         carriers
-    })
+    };
+    [chirp(2, 0.5), chirp(1, 1.0), chirp(1, -1.0)]
 }
 
-/// Scales a symbol down, if it must be, to a peak of [`CEILING`] times `mean_power`.
-pub fn cap(carriers: &mut [C32], grid: &mut Grid, mean_power: f32) {
+/// Scales a symbol down, if necessary, to a peak power of [`CEILING`] times `mean_power`.
+pub fn limit_peak(carriers: &mut [C32], grid: &mut Grid, mean_power: f32) {
     let scale = (CEILING * mean_power / grid.peak(carriers)).sqrt().min(1.0);
-    carriers.iter_mut().for_each(|x| *x *= scale);
+    for x in carriers {
+        *x *= scale;
+    }
 }
 
 /// The symbols as they are sent.
 pub fn sent(layout: &Layout) -> [Vec<C32>; TRAINING] {
-    let (mut grid, mut symbols) = (Grid::new(layout.fft, 8), symbols(layout));
-    symbols
-        .iter_mut()
-        .for_each(|symbol| cap(symbol, &mut grid, layout.symbol_power()));
+    let mut grid = Grid::new(layout.fft, 8);
+    let mut symbols = symbols(layout);
+    for symbol in &mut symbols {
+        limit_peak(symbol, &mut grid, layout.symbol_power());
+    }
     symbols
 }
