@@ -2,10 +2,11 @@
 
 use crate::dsp::C32;
 
-/// A constellation of unit mean power. A word's bits, from the top, are the signs of I and of Q, then the
-/// Gray-coded magnitudes of I and of Q.
+/// A constellation of unit mean power. A word's bits, from the top, are the signs of I and of Q,
+/// then the Gray-coded magnitudes of I and of Q.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Constellation {
+    /// Bits in a word.
     pub bits: u32,
     /// Half the distance between neighbours.
     pub unit: f32,
@@ -34,6 +35,7 @@ impl Constellation {
         1 << self.bits.div_ceil(2)
     }
 
+    /// The point that carries `word`.
     pub fn point(&self, word: u8) -> C32 {
         let word = u32::from(word);
         let sign = |bit: u32| {
@@ -46,13 +48,13 @@ impl Constellation {
         if self.bits == 1 {
             return C32::new(sign(0), 0.0);
         }
-        let width = self.bits / 2 - 1;
+        let magnitude_bits = self.bits / 2 - 1;
         let level = |shift: u32| {
-            let gray = word >> shift & ((1 << width) - 1);
+            let gray = word >> shift & ((1 << magnitude_bits) - 1);
             (2 * (gray ^ gray >> 1 ^ gray >> 2) + 1) as f32
         };
         C32::new(
-            sign(self.bits - 1) * level(width),
+            sign(self.bits - 1) * level(magnitude_bits),
             sign(self.bits - 2) * level(0),
         )
     }
@@ -60,20 +62,24 @@ impl Constellation {
     /// The word of the nearest point.
     #[inline(always)]
     pub fn word(&self, point: C32) -> u8 {
-        let (re_sign, im_sign) = (u32::from(point.re < 0.0), u32::from(point.im < 0.0));
+        let re_sign = u32::from(point.re < 0.0);
+        let im_sign = u32::from(point.im < 0.0);
         if self.bits == 1 {
             return re_sign as u8;
         }
-        let (width, scale) = (self.bits / 2 - 1, 0.5 / self.unit);
-        let top = ((1 << width) - 1) as f32;
+        let magnitude_bits = self.bits / 2 - 1;
+        let scale = 0.5 / self.unit;
+        let outer_level = ((1 << magnitude_bits) - 1) as f32;
         let gray = |x: f32| {
-            // Adding 2²³ leaves the nearest whole number in the low bits, which vectorizes as a cast does not.
-            let level = ((x.abs() * scale - 0.5).max(0.0).min(top) + 8_388_608.0).to_bits() & 0xff;
+            let unrounded = (x.abs() * scale - 0.5).max(0.0).min(outer_level);
+            // Adding 2²³ leaves the nearest integer in the low bits. Unlike a cast, this
+            // vectorizes.
+            let level = (unrounded + 8_388_608.0).to_bits() & 0xff;
             level ^ level >> 1
         };
         (re_sign << (self.bits - 1)
             | im_sign << (self.bits - 2)
-            | gray(point.re) << width
+            | gray(point.re) << magnitude_bits
             | gray(point.im)) as u8
     }
 
@@ -82,14 +88,15 @@ impl Constellation {
         2.0 * self.side() as f32 * self.unit
     }
 
-    /// The move from a point to its alternative on the far side, or zero for an inner point. Corners with
-    /// equal coordinates move vertically, and the other two horizontally.
+    /// The move from a point to its alternative on the far side, or zero for an inner point.
+    /// Corners with equal coordinates move vertically, and the other two horizontally.
     #[inline(always)]
     pub fn extension(&self, point: C32) -> C32 {
-        let edge = (self.side() - 2) as f32 * self.unit;
-        let (outer_re, outer_im) = (point.re.abs() > edge, point.im.abs() > edge);
+        let outer_threshold = (self.side() - 2) as f32 * self.unit;
+        let outer_re = point.re.abs() > outer_threshold;
+        let outer_im = point.im.abs() > outer_threshold;
         let vertical = outer_im & (!outer_re | (point.re * point.im > 0.0));
-        let across = |moves: bool, x: f32| {
+        let displacement = |moves: bool, x: f32| {
             if moves {
                 self.period().copysign(-x)
             } else {
@@ -97,12 +104,12 @@ impl Constellation {
             }
         };
         C32::new(
-            across(outer_re & !vertical, point.re),
-            across(vertical, point.im),
+            displacement(outer_re & !vertical, point.re),
+            displacement(vertical, point.im),
         )
     }
 
-    /// Brings an extended point back, and leaves others alone.
+    /// Undoes [`Self::extension`]. A point that is not extended does not change.
     pub fn fold(&self, point: C32) -> C32 {
         let period = self.period();
         let fold = |x: f32| {

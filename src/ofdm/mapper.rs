@@ -1,4 +1,4 @@
-//! Bits to carriers and back.
+//! Bits to carriers and back. A *word* is the group of bits that one constellation point carries.
 
 use super::coding::{Coding, Signs, pattern};
 use super::constellation::Constellation;
@@ -10,7 +10,7 @@ const PILOT_SEED: u64 = 0x7069_6c6f;
 const POLARITY_SEED: u64 = 0x706f_6c61;
 const FILL_SEED: u64 = 0x6669_6c6c;
 
-/// The right half of the 32-point cross, by word. Most neighbours differ in one bit.
+/// The right half of the 32-point cross, indexed by word. Most neighbours differ in one bit.
 const HALF_CROSS: [(i8, i8); 16] = [
     (1, 1),
     (1, 3),
@@ -35,9 +35,11 @@ const HALF_CROSS: [(i8, i8); 16] = [
 pub struct SymbolMap {
     coding: Coding,
     constellation: Constellation,
+    /// The point of each word. With free signs, the negatives of all points follow.
     points: Vec<C32>,
     /// Each data carrier, and how many of its word's low bits are payload.
     pub slots: Vec<(usize, u32)>,
+    /// Each pilot carrier, and its value before [`Self::polarity`].
     pub pilots: Vec<(usize, f32)>,
     pub fft: usize,
 }
@@ -63,6 +65,7 @@ impl SymbolMap {
         }
         let mut data = layout.carriers(Role::Data);
         data.truncate(data.len() - coding.dummies);
+        // The label of selective mapping takes the top bit of the first words.
         let slots = data
             .iter()
             .enumerate()
@@ -86,7 +89,7 @@ impl SymbolMap {
 
     /// Payload bits in a symbol.
     pub fn bits(&self) -> usize {
-        self.slots.iter().map(|slot| slot.1 as usize).sum()
+        self.slots.iter().map(|&(_, bits)| bits as usize).sum()
     }
 
     /// The sign of all pilots in symbol `index`. It varies so that they make no spectral lines.
@@ -94,23 +97,26 @@ impl SymbolMap {
         sign(hash(POLARITY_SEED, index))
     }
 
-    /// Sets the data and pilot carriers of symbol `index`. Bits of a word above its payload are ignored.
+    /// Sets the data and pilot carriers of symbol `index`. Bits of a word above its payload are
+    /// ignored.
     pub fn map(&self, words: &[u8], index: u64, carriers: &mut [C32]) {
         for (&(k, bits), &word) in self.slots.iter().zip(words) {
             carriers[k] = self.points[usize::from(word) & ((1 << bits) - 1)];
         }
         if self.coding.signs != Signs::Data {
-            // Free signs start out random, or the unreduced symbol would be one tall pulse.
+            // All points are in the right half-plane, and would add up to one high peak. So the
+            // free signs start out random.
             let seed = hash(FILL_SEED, index);
-            self.slots
-                .iter()
-                .for_each(|&(k, _)| carriers[k] *= sign(hash(seed, k as u64)));
+            for &(k, _) in &self.slots {
+                carriers[k] *= sign(hash(seed, k as u64));
+            }
         }
-        self.pilots
-            .iter()
-            .for_each(|&(k, pilot)| carriers[k] = C32::from(pilot * Self::polarity(index)));
+        for &(k, pilot) in &self.pilots {
+            carriers[k] = C32::from(pilot * Self::polarity(index));
+        }
     }
 
+    /// Undoes constellation extension, if the coding uses it.
     fn folded(&self, point: C32) -> C32 {
         if self.coding.fold {
             self.constellation.fold(point)
@@ -119,6 +125,7 @@ impl SymbolMap {
         }
     }
 
+    /// The index of the nearest point of the 32-point cross.
     fn nearest_cross(&self, point: C32) -> usize {
         let distance = |word: &usize| (self.points[*word] - point).norm_sqr();
         (0..self.points.len())
@@ -126,18 +133,20 @@ impl SymbolMap {
             .unwrap_or(0)
     }
 
+    /// The label of selective mapping, from the I signs of the first data carriers.
+    fn read_label(&self, carriers: &[C32]) -> usize {
+        let label_slots = self.slots.iter().take(self.coding.label_bits as usize);
+        let mut label = 0;
+        for (bit, &(k, _)) in label_slots.enumerate() {
+            label |= usize::from(self.folded(carriers[k]).re < 0.0) << bit;
+        }
+        label
+    }
+
     /// Reads each data carrier's payload bits.
     pub fn demap(&self, carriers: &[C32], words: &mut [u8]) {
         let label_bits = self.coding.label_bits;
-        let signs = self
-            .slots
-            .iter()
-            .take(label_bits as usize)
-            .map(|&(k, _)| self.folded(carriers[k]).re < 0.0);
-        let label = signs
-            .enumerate()
-            .map(|(bit, negative)| usize::from(negative) << bit)
-            .sum();
+        let label = self.read_label(carriers);
         for (i, (&(k, bits), word)) in self.slots.iter().zip(words).enumerate() {
             let point = self.folded(carriers[k]);
             let found = match self.coding.signs {
@@ -145,8 +154,8 @@ impl SymbolMap {
                 Signs::Free => self.constellation.word(point * point.re.signum()),
                 Signs::FreeCross => self.nearest_cross(point) as u8,
             };
-            *word = (u32::from(found ^ pattern(label, label_bits, i, self.constellation.bits))
-                & ((1 << bits) - 1)) as u8;
+            let original = found ^ pattern(label, label_bits, i, self.constellation.bits);
+            *word = (u32::from(original) & ((1 << bits) - 1)) as u8;
         }
     }
 }
@@ -155,10 +164,10 @@ impl SymbolMap {
 pub struct Mapper {
     pub map: SymbolMap,
     words: Vec<u8>,
-    filled: usize,
-    /// Bits that wait for a word, at the bottom of `held`.
-    held: u32,
-    count: u32,
+    filled_words: usize,
+    /// Its low `buffered_bits` bits have been read, but are not yet in a word.
+    bit_buffer: u32,
+    buffered_bits: u32,
     /// The number of the next symbol, which sets its pilots.
     pub index: u64,
 }
@@ -168,9 +177,9 @@ impl Mapper {
         Self {
             words: vec![0; map.slots.len()],
             map,
-            filled: 0,
-            held: 0,
-            count: 0,
+            filled_words: 0,
+            bit_buffer: 0,
+            buffered_bits: 0,
             index: 0,
         }
     }
@@ -178,25 +187,27 @@ impl Mapper {
     pub fn process(&mut self, bytes: &[u8], out: &mut Vec<C32>) {
         let mut bytes = bytes.iter();
         loop {
-            let (mut held, mut count) = (self.held, self.count);
-            for (i, (word, &(_, bits))) in self
-                .words
-                .iter_mut()
-                .zip(&self.map.slots)
-                .enumerate()
-                .skip(self.filled)
-            {
-                if count < bits {
+            // Local copies can stay in registers.
+            let mut bit_buffer = self.bit_buffer;
+            let mut buffered_bits = self.buffered_bits;
+            let slots = self.words.iter_mut().zip(&self.map.slots).enumerate();
+            for (i, (word, &(_, bits))) in slots.skip(self.filled_words) {
+                if buffered_bits < bits {
                     let Some(&byte) = bytes.next() else {
-                        (self.held, self.count, self.filled) = (held, count, i);
+                        self.bit_buffer = bit_buffer;
+                        self.buffered_bits = buffered_bits;
+                        self.filled_words = i;
                         return;
                     };
-                    (held, count) = (held << 8 | u32::from(byte), count + 8);
+                    bit_buffer = bit_buffer << 8 | u32::from(byte);
+                    buffered_bits += 8;
                 }
-                count -= bits;
-                *word = (held >> count) as u8;
+                buffered_bits -= bits;
+                *word = (bit_buffer >> buffered_bits) as u8;
             }
-            (self.held, self.count, self.filled) = (held, count, 0);
+            self.bit_buffer = bit_buffer;
+            self.buffered_bits = buffered_bits;
+            self.filled_words = 0;
             self.emit(out);
         }
     }
@@ -208,18 +219,20 @@ impl Mapper {
         self.index += 1;
     }
 
-    /// Completes a begun symbol with pseudo-random bits.
+    /// Completes a partly filled symbol with pseudo-random bits.
     pub fn flush(&mut self, out: &mut Vec<C32>) {
-        let begun = self.count > 0 || self.map.slots[..self.filled].iter().any(|slot| slot.1 > 0);
-        if begun {
-            let waiting = self.map.slots[self.filled].1 - self.count;
-            self.words[self.filled] = (self.held << waiting) as u8;
-            for (word, i) in self.words[self.filled + 1..].iter_mut().zip(0..) {
+        let filled_slots = &self.map.slots[..self.filled_words];
+        let has_payload = self.buffered_bits > 0 || filled_slots.iter().any(|&(_, bits)| bits > 0);
+        if has_payload {
+            let missing_bits = self.map.slots[self.filled_words].1 - self.buffered_bits;
+            self.words[self.filled_words] = (self.bit_buffer << missing_bits) as u8;
+            for (word, i) in self.words[self.filled_words + 1..].iter_mut().zip(0..) {
                 *word = hash(FILL_SEED + 1, i) as u8;
             }
             self.emit(out);
         }
-        (self.count, self.filled) = (0, 0);
+        self.buffered_bits = 0;
+        self.filled_words = 0;
     }
 }
 
@@ -227,8 +240,8 @@ impl Mapper {
 pub struct Demapper {
     pub map: SymbolMap,
     words: Vec<u8>,
-    held: u32,
-    count: u32,
+    bit_buffer: u32,
+    buffered_bits: u32,
 }
 
 impl Demapper {
@@ -236,8 +249,8 @@ impl Demapper {
         Self {
             words: vec![0; map.slots.len()],
             map,
-            held: 0,
-            count: 0,
+            bit_buffer: 0,
+            buffered_bits: 0,
         }
     }
 
@@ -245,10 +258,11 @@ impl Demapper {
         for carriers in symbols.chunks_exact(self.map.fft) {
             self.map.demap(carriers, &mut self.words);
             for (&word, &(_, bits)) in self.words.iter().zip(&self.map.slots) {
-                (self.held, self.count) = (self.held << bits | u32::from(word), self.count + bits);
-                if self.count >= 8 {
-                    self.count -= 8;
-                    out.push((self.held >> self.count) as u8);
+                self.bit_buffer = self.bit_buffer << bits | u32::from(word);
+                self.buffered_bits += bits;
+                if self.buffered_bits >= 8 {
+                    self.buffered_bits -= 8;
+                    out.push((self.bit_buffer >> self.buffered_bits) as u8);
                 }
             }
         }

@@ -4,7 +4,8 @@ use super::layout::Layout;
 use crate::dsp::C32;
 use crate::dsp::grid::Transform;
 
-/// One symbol's transform pair, without prefix. Unreduced symbols come out with a mean power of one.
+/// The IFFT and FFT of one symbol, without its cyclic prefix. Before PAPR reduction, symbols have a
+/// mean power of one.
 #[derive(Clone)]
 pub struct Modem {
     forward: Transform,
@@ -33,15 +34,13 @@ impl Modem {
 
     pub fn modulate(&mut self, carriers: &[C32], body: &mut [C32]) {
         let (negative, positive) = carriers.split_at(carriers.len() / 2);
-        let top = self.body() - negative.len();
-        self.padded
-            .iter_mut()
-            .zip(positive)
-            .for_each(|(bin, x)| *bin = x * self.scale);
-        self.padded[top..]
-            .iter_mut()
-            .zip(negative)
-            .for_each(|(bin, x)| *bin = x * self.scale);
+        let first_negative_bin = self.body() - negative.len();
+        for (bin, x) in self.padded.iter_mut().zip(positive) {
+            *bin = x * self.scale;
+        }
+        for (bin, x) in self.padded[first_negative_bin..].iter_mut().zip(negative) {
+            *bin = x * self.scale;
+        }
         self.inverse.run(&self.padded, body);
     }
 
@@ -49,15 +48,16 @@ impl Modem {
         self.forward.run(body, &mut self.spectrum);
         let scale = 1.0 / (self.scale * self.body() as f32);
         let (negative, positive) = carriers.split_at_mut(carriers.len() / 2);
-        let top = self.body() - negative.len();
-        positive
+        let first_negative_bin = self.body() - negative.len();
+        for (x, bin) in positive.iter_mut().zip(&self.spectrum) {
+            *x = bin * scale;
+        }
+        for (x, bin) in negative
             .iter_mut()
-            .zip(&self.spectrum)
-            .for_each(|(x, bin)| *x = bin * scale);
-        negative
-            .iter_mut()
-            .zip(&self.spectrum[top..])
-            .for_each(|(x, bin)| *x = bin * scale);
+            .zip(&self.spectrum[first_negative_bin..])
+        {
+            *x = bin * scale;
+        }
     }
 }
 
@@ -73,12 +73,14 @@ pub fn ramp(layout: &Layout) -> Vec<f32> {
         .collect()
 }
 
-/// Adds the prefix, and fades each symbol's continuation out over the start of the next.
+/// Modulates symbols, with a cyclic prefix and windowed overlap-add: each symbol has a cyclic
+/// suffix that fades out while the prefix of the next fades in.
 pub struct Modulator {
     modem: Modem,
     fft: usize,
-    prefix: usize,
+    prefix_samples: usize,
     ramp: Vec<f32>,
+    /// The faded suffix of the last symbol.
     tail: Vec<C32>,
 }
 
@@ -88,7 +90,7 @@ impl Modulator {
         Self {
             modem: Modem::new(layout),
             fft: layout.fft,
-            prefix: layout.cp * layout.oversample,
+            prefix_samples: layout.cp * layout.oversample,
             tail: vec![C32::ZERO; ramp.len()],
             ramp,
         }
@@ -97,10 +99,10 @@ impl Modulator {
     pub fn process(&mut self, symbols: &[C32], out: &mut Vec<C32>) {
         for carriers in symbols.chunks_exact(self.fft) {
             let start = out.len();
-            out.resize(start + self.prefix + self.modem.body(), C32::ZERO);
-            let (prefix, body) = out[start..].split_at_mut(self.prefix);
+            out.resize(start + self.prefix_samples + self.modem.body(), C32::ZERO);
+            let (prefix, body) = out[start..].split_at_mut(self.prefix_samples);
             self.modem.modulate(carriers, body);
-            prefix.copy_from_slice(&body[body.len() - self.prefix..]);
+            prefix.copy_from_slice(&body[body.len() - self.prefix_samples..]);
             for (n, &rise) in self.ramp.iter().enumerate() {
                 prefix[n] = prefix[n] * rise + self.tail[n];
                 self.tail[n] = body[n] * (1.0 - rise);
@@ -108,7 +110,7 @@ impl Modulator {
         }
     }
 
-    /// The last symbol's fade.
+    /// Appends the faded suffix of the last symbol.
     pub fn flush(&mut self, out: &mut Vec<C32>) {
         out.extend_from_slice(&self.tail);
     }
@@ -128,12 +130,12 @@ mod tests {
             let (carriers, mut samples) = (noise(6, fft), Vec::new());
             Modulator::new(&layout).process(&carriers, &mut samples);
             for (n, sample) in samples.iter().enumerate() {
-                let turn =
+                let phase_rad =
                     std::f32::consts::TAU * (n as f32 / oversample as f32 - 2.0) / fft as f32;
                 let sum: C32 = carriers
                     .iter()
                     .enumerate()
-                    .map(|(k, x)| x * C32::cis(turn * layout.number(k) as f32))
+                    .map(|(k, x)| x * C32::cis(phase_rad * layout.number(k) as f32))
                     .sum();
                 assert!((sum / (fft as f32).sqrt() - sample).norm() < 1e-3);
             }
