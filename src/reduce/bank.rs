@@ -1,4 +1,6 @@
-//! Shares a batch of independent jobs among the cores. Times are in microseconds.
+//! Shares a batch of independent jobs among the cores.
+//!
+//! The calling thread works too. The other threads are its *helpers*.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
@@ -6,20 +8,23 @@ use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-/// A core that sleeps can take milliseconds to wake, above all in a virtual machine. So after a batch, threads stay
-/// awake for a third of the time that it took, and for this long at most.
-const AWAKE: u64 = 4000;
+/// A sleeping core can take milliseconds to wake, especially in a virtual machine. So after a
+/// batch, threads spin for a third of the time that it took, up to this limit.
+const MAX_SPIN_US: u64 = 4000;
 
-/// A batch must wait for helpers that wake late. If that loses more time than they have saved, the bank works alone for
-/// this many times the loss. Savings count up to a limit.
-const SHUN: u64 = 20;
-const MOST_SAVED: u64 = 100_000;
+/// A batch must wait for helpers that wake late. If that loses more time than they have saved, the
+/// bank backs off: it works without them for this multiple of the loss.
+const BACKOFF_FACTOR: u64 = 20;
+/// The most saved time that can be set against later losses.
+const MAX_SAVED_US: u64 = 100_000;
 
-/// The batches begun by all banks, and the time until which helpers wait for the next.
+/// The number of batches that all banks have started.
 static BATCHES: AtomicU64 = AtomicU64::new(0);
-static AWAKE_UNTIL: AtomicU64 = AtomicU64::new(0);
+/// The time until which helpers spin, waiting for the next batch.
+static SPIN_UNTIL_US: AtomicU64 = AtomicU64::new(0);
 
-/// One thread fewer than rayon's own pool, since the caller works too. `None` if they cannot be started.
+/// One thread fewer than rayon's own pool, since the caller works too. `None` if they cannot be
+/// started.
 static HELPERS: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
     ThreadPoolBuilder::new()
         .num_threads(rayon::current_num_threads() - 1)
@@ -28,22 +33,31 @@ static HELPERS: LazyLock<Option<ThreadPool>> = LazyLock::new(|| {
         .ok()
 });
 
-fn micros() -> u64 {
+fn now_us() -> u64 {
     static EPOCH: LazyLock<Instant> = LazyLock::new(Instant::now);
     EPOCH.elapsed().as_micros() as u64
 }
 
-fn stay_awake(until: u64, done: impl Fn() -> bool) {
-    while !done() && micros() < until {
+/// Keeps this thread awake until `done`, or until the deadline.
+fn spin_until(deadline_us: u64, done: impl Fn() -> bool) {
+    while !done() && now_us() < deadline_us {
         std::thread::yield_now();
     }
 }
 
-/// One planned worker for each thread.
+/// What one thread knows when it finds no more jobs.
+struct Finished {
+    spin_until_us: u64,
+    /// How long the whole batch would have taken at this thread's speed. `None` if it did no job.
+    serial_estimate_us: Option<u64>,
+}
+
+/// One worker for each thread. A worker holds the state that jobs reuse, such as FFT plans.
 pub struct Bank<W> {
     workers: Vec<W>,
-    saved: u64,
-    alone_until: u64,
+    /// The time that the helpers have saved, less the time that they have lost.
+    saved_us: u64,
+    backoff_until_us: u64,
 }
 
 impl<W: Send> Bank<W> {
@@ -53,8 +67,8 @@ impl<W: Send> Bank<W> {
             .collect::<Result<_, E>>()?;
         Ok(Self {
             workers,
-            saved: 0,
-            alone_until: 0,
+            saved_us: 0,
+            backoff_until_us: 0,
         })
     }
 
@@ -68,59 +82,75 @@ impl<W: Send> Bank<W> {
         jobs: impl ExactSizeIterator<Item = J> + Send,
         work: impl Fn(&mut W, J) + Sync,
     ) {
-        let (own, others) = self
+        let (own_worker, other_workers) = self
             .workers
             .split_first_mut()
             .expect("a thread pool has a thread");
-        let (count, started) = (jobs.len(), micros());
-        let helpers = if started < self.alone_until {
+        let job_count = jobs.len();
+        let start_us = now_us();
+        let helpers = if start_us < self.backoff_until_us {
             0
         } else {
-            others.len().min(count.saturating_sub(1))
+            other_workers.len().min(job_count.saturating_sub(1))
         };
-        let Some(pool) = (helpers > 0).then(|| HELPERS.as_ref()).flatten() else {
-            return jobs.for_each(|job| work(own, job));
-        };
-        let (jobs, helping, batch) = (
-            Mutex::new(jobs),
-            AtomicUsize::new(helpers),
-            BATCHES.fetch_add(1, Relaxed) + 1,
-        );
-        // Gives the time until which to stay awake, and how long the batch would have taken this thread alone.
-        let drain = |worker: &mut W| {
-            let (began, mut done) = (micros(), 0);
-            while let Some(job) = jobs.lock().ok().and_then(|mut jobs| jobs.next()) {
-                work(worker, job);
-                done += 1;
+        // The pool's threads start only when they are first needed.
+        let pool = if helpers > 0 { HELPERS.as_ref() } else { None };
+        let Some(pool) = pool else {
+            for job in jobs {
+                work(own_worker, job);
             }
-            let now = micros();
-            let until = now + ((now - started) / 3).min(AWAKE);
-            (
-                AWAKE_UNTIL.fetch_max(until, Relaxed).max(until),
-                ((now - began) * count as u64).checked_div(done),
-            )
+            return;
         };
-        let alone = pool.in_place_scope(|scope| {
-            for worker in &mut others[..helpers] {
+
+        let queue = Mutex::new(jobs);
+        let busy_helpers = AtomicUsize::new(helpers);
+        let batch = BATCHES.fetch_add(1, Relaxed) + 1;
+        let next_job = || queue.lock().ok()?.next();
+        let work_until_empty = |worker: &mut W| {
+            let joined_us = now_us();
+            let mut jobs_done = 0;
+            while let Some(job) = next_job() {
+                work(worker, job);
+                jobs_done += 1;
+            }
+            let end_us = now_us();
+            let deadline_us = end_us + ((end_us - start_us) / 3).min(MAX_SPIN_US);
+            Finished {
+                spin_until_us: SPIN_UNTIL_US
+                    .fetch_max(deadline_us, Relaxed)
+                    .max(deadline_us),
+                serial_estimate_us: ((end_us - joined_us) * job_count as u64)
+                    .checked_div(jobs_done),
+            }
+        };
+        let serial_estimate_us = pool.in_place_scope(|scope| {
+            for worker in &mut other_workers[..helpers] {
                 scope.spawn(|_| {
-                    let until = drain(worker).0;
-                    pool.spawn(move || stay_awake(until, || BATCHES.load(Relaxed) != batch));
-                    helping.fetch_sub(1, Relaxed);
+                    let deadline_us = work_until_empty(worker).spin_until_us;
+                    // The helper spins outside the scope, so that the caller need not wait for it.
+                    let next_batch_started = move || BATCHES.load(Relaxed) != batch;
+                    pool.spawn(move || spin_until(deadline_us, next_batch_started));
+                    busy_helpers.fetch_sub(1, Relaxed);
                 });
             }
-            let (until, alone) = drain(own);
-            stay_awake(until, || helping.load(Relaxed) == 0);
-            alone
+            let finished = work_until_empty(own_worker);
+            spin_until(finished.spin_until_us, || busy_helpers.load(Relaxed) == 0);
+            finished.serial_estimate_us
         });
-        let now = micros();
-        let taken = now - started;
-        let allowed = self.saved + alone.unwrap_or(taken);
-        self.saved = allowed.saturating_sub(taken).min(MOST_SAVED);
-        self.alone_until = now + SHUN * taken.saturating_sub(allowed);
+        self.update_backoff(start_us, serial_estimate_us);
+    }
+
+    /// Compares the batch that has just ended with the time that one thread would have needed.
+    fn update_backoff(&mut self, start_us: u64, serial_estimate_us: Option<u64>) {
+        let end_us = now_us();
+        let elapsed_us = end_us - start_us;
+        let budget_us = self.saved_us + serial_estimate_us.unwrap_or(elapsed_us);
+        self.saved_us = budget_us.saturating_sub(elapsed_us).min(MAX_SAVED_US);
+        self.backoff_until_us = end_us + BACKOFF_FACTOR * elapsed_us.saturating_sub(budget_us);
     }
 }
 
-/// Symbols in one job: enough that taking the job costs nothing beside doing it.
+/// Symbols in one job: enough that taking a job from the queue costs little compared with doing it.
 pub fn symbols_per_job(fft: usize) -> usize {
     (256 / fft).max(1)
 }
@@ -128,11 +158,12 @@ pub fn symbols_per_job(fft: usize) -> usize {
 #[test]
 fn every_job_is_done_once_with_helpers_or_without() {
     let mut bank = Bank::new(|| Ok::<_, ()>(0)).unwrap();
-    for (count, alone_until) in [(0, 0), (1, 0), (1000, 0), (1000, u64::MAX), (2, 0)] {
+    for (count, backoff_until_us) in [(0, 0), (1, 0), (1000, 0), (1000, u64::MAX), (2, 0)] {
         let mut done = vec![0; count];
-        bank.alone_until = alone_until;
+        bank.backoff_until_us = backoff_until_us;
         bank.run(done.iter_mut(), |jobs, done| {
-            (*jobs, *done) = (*jobs + 1, *done + 1)
+            *jobs += 1;
+            *done += 1;
         });
         assert!(done.iter().all(|&done| done == 1));
     }
