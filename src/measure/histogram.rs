@@ -1,11 +1,16 @@
-//! Counts powers in bins of at most 0.017 dB, taken straight from their floating-point bits.
+//! Counts powers in bins of at most 0.017 dB, without computing a logarithm.
+//!
+//! The bin of a power is the exponent of its `f32` and the top eight bits of its mantissa.
 
 use serde::{Deserialize, Serialize};
 
-const SHIFT: u32 = 15;
-const BINS: usize = 1 << (31 - SHIFT);
+/// The low bits of the mantissa, which do not affect the bin.
+const DROPPED_BITS: u32 = 15;
+const BINS: usize = 1 << (31 - DROPPED_BITS);
+/// The 256 bins above this one hold infinity and NaN.
+const LAST_FINITE_BIN: usize = BINS - 257;
 
-/// Stored as its bins that are not empty.
+/// It is serialized as a list of the bins that are not empty.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(from = "Vec<(usize, u64)>", into = "Vec<(usize, u64)>")]
 pub struct Histogram {
@@ -22,9 +27,10 @@ impl Default for Histogram {
 
 impl Extend<(usize, u64)> for Histogram {
     fn extend<I: IntoIterator<Item = (usize, u64)>>(&mut self, bins: I) {
-        bins.into_iter().for_each(|(bin, count)| {
-            self.counts[bin % BINS] = self.counts[bin % BINS].saturating_add(count)
-        });
+        for (bin, count) in bins {
+            let total = &mut self.counts[bin % BINS];
+            *total = total.saturating_add(count);
+        }
     }
 }
 
@@ -43,11 +49,11 @@ impl From<Histogram> for Vec<(usize, u64)> {
 }
 
 fn bin(power: f32) -> usize {
-    (power.to_bits() >> SHIFT) as usize % BINS
+    (power.to_bits() >> DROPPED_BITS) as usize % BINS
 }
 
-fn floor(bin: usize) -> f64 {
-    f32::from_bits((bin as u32) << SHIFT).into()
+fn lower_edge(bin: usize) -> f64 {
+    f32::from_bits((bin as u32) << DROPPED_BITS).into()
 }
 
 impl Histogram {
@@ -58,13 +64,17 @@ impl Histogram {
 
     #[inline(always)]
     pub fn add_all(&mut self, powers: &[f32]) {
-        let (counts, (whole, rest)) = (&mut *self.counts, powers.as_chunks::<8>());
+        let counts = &mut *self.counts;
+        // Chunks of a fixed size let the compiler unroll the loop.
+        let (whole, rest) = powers.as_chunks::<8>();
         for powers in whole {
             for &power in powers {
                 counts[bin(power)] += 1;
             }
         }
-        rest.iter().for_each(|&power| counts[bin(power)] += 1);
+        for &power in rest {
+            counts[bin(power)] += 1;
+        }
     }
 
     /// Each bin that is not empty, and its count.
@@ -73,25 +83,27 @@ impl Histogram {
             .iter()
             .copied()
             .enumerate()
-            .filter(|bin| bin.1 > 0)
+            .filter(|&(_, count)| count > 0)
     }
 
-    /// How many powers exceed this one.
+    /// How many powers exceed this one, with linear interpolation inside its bin.
     pub fn count_above(&self, power: f64) -> f64 {
-        let own = bin(power as f32).min(BINS - 257);
-        let share = (floor(own + 1) - power) / (floor(own + 1) - floor(own));
-        self.counts[own + 1..].iter().sum::<u64>() as f64
-            + self.counts[own] as f64 * share.clamp(0.0, 1.0)
+        let bin = bin(power as f32).min(LAST_FINITE_BIN);
+        let upper_edge = lower_edge(bin + 1);
+        let fraction_above = (upper_edge - power) / (upper_edge - lower_edge(bin));
+        let in_higher_bins: u64 = self.counts[bin + 1..].iter().sum();
+        in_higher_bins as f64 + self.counts[bin] as f64 * fraction_above.clamp(0.0, 1.0)
     }
 
-    /// The power that `count` of them exceed.
+    /// The level that `count` powers exceed: the inverse of [`Self::count_above`].
     pub fn exceeded_by(&self, count: f64) -> f64 {
-        let mut left = count.max(0.0);
-        for (bin, here) in self.bins().rev() {
-            if left < here as f64 {
-                return floor(bin + 1) - (floor(bin + 1) - floor(bin)) * left / here as f64;
+        let mut remaining = count.max(0.0);
+        for (bin, in_bin) in self.bins().rev() {
+            if remaining < in_bin as f64 {
+                let upper_edge = lower_edge(bin + 1);
+                return upper_edge - (upper_edge - lower_edge(bin)) * remaining / in_bin as f64;
             }
-            left -= here as f64;
+            remaining -= in_bin as f64;
         }
         0.0
     }

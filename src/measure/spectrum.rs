@@ -1,4 +1,4 @@
-//! Power spectra by Welch's method. Frequencies are in cycles a sample, from -0.5 to 0.5.
+//! Power spectra by Welch's method. Frequencies are in cycles per sample, from -0.5 to 0.5.
 
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
@@ -8,12 +8,12 @@ use crate::dsp::{C32, append};
 use crate::units::db;
 
 pub const BINS: usize = 4096;
-/// Segments, 2²⁰ samples' worth, that are all taken whatever the stride.
-const EVERY: u64 = 512;
-/// Bins that fade alike.
-const CELL: usize = 8;
+/// This many segments at the start (2²⁰ samples) are all used, whatever the stride.
+const UNSKIPPED_SEGMENTS: u64 = 512;
+/// [`Welch::fade`] scales groups of this many bins by the same factor.
+const FADE_GROUP_BINS: usize = 8;
 
-/// A stretch of frequencies.
+/// A range of frequencies.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Band {
     pub low: f64,
@@ -47,6 +47,7 @@ fn window(len: usize) -> Vec<f32> {
     (0..len).map(|n| value(n) as f32).collect()
 }
 
+/// Sums the periodograms of windowed segments that overlap by half.
 #[derive(Clone)]
 pub struct Welch {
     forward: Transform,
@@ -54,27 +55,27 @@ pub struct Welch {
     pending: Vec<C32>,
     segment: Vec<C32>,
     sums: Vec<f64>,
-    /// The sum of each [`CELL`] after the last fading.
-    faded: Vec<f64>,
+    /// The total of each group of bins just after the last [`Self::fade`].
+    sums_after_fade: Vec<f64>,
     segments: u64,
-    /// Loud segments count for more, so that the noise between bursts does not hide their spectrum.
-    emphasis: bool,
-    /// Of a long stream, one segment in this many is taken.
+    /// Whether strong segments get more weight, so that the noise between bursts does not hide the
+    /// spectrum of the bursts.
+    weight_by_energy: bool,
+    /// After [`UNSKIPPED_SEGMENTS`], one segment in this many is used, with this weight.
     pub stride: u64,
 }
 
 impl Welch {
-    pub fn new(emphasis: bool) -> Self {
-        let (forward, segment) = (Transform::forward(BINS), vec![C32::ZERO; BINS]);
+    pub fn new(weight_by_energy: bool) -> Self {
         Self {
-            forward,
+            forward: Transform::forward(BINS),
             window: window(BINS),
             pending: Vec::new(),
-            segment,
+            segment: vec![C32::ZERO; BINS],
             sums: vec![0.0; BINS],
-            faded: vec![0.0; BINS / CELL],
+            sums_after_fade: vec![0.0; BINS / FADE_GROUP_BINS],
             segments: 0,
-            emphasis,
+            weight_by_energy,
             stride: 1,
         }
     }
@@ -83,36 +84,38 @@ impl Welch {
         for samples in samples.chunks(BINS / 2) {
             append(&mut self.pending, samples);
             if self.pending.len() >= BINS {
-                match self.segments {
-                    ..EVERY => self.transform(1.0),
-                    // At random, so that no period of the signal can hide from it.
-                    count if hash(0, count).is_multiple_of(self.stride) => {
-                        self.transform(self.stride as f64)
-                    }
-                    _ => self.segments += 1,
+                if self.segments < UNSKIPPED_SEGMENTS {
+                    add_periodogram(self, 1.0);
+                } else if hash(0, self.segments).is_multiple_of(self.stride) {
+                    // The choice is random, because a regular one could miss a periodic burst.
+                    add_periodogram(self, self.stride as f64);
                 }
+                self.segments += 1;
                 self.pending.drain(..BINS / 2);
             }
         }
     }
 
-    fn transform(&mut self, weight: f64) {
-        transform(self, weight);
-        self.segments += 1;
-    }
-
-    /// Keeps the next samples from sharing a segment with the last, when some between them are skipped.
+    /// Call this at a gap in the stream, so that no segment spans the gap.
     pub fn forget_pending(&mut self) {
         self.pending.clear();
     }
 
-    /// Lets the past count for less, and for much less at frequencies where next to nothing has come since the last call.
+    /// Reduces the weight of the past. It reduces it much more at frequencies that have received
+    /// almost no power since the last call.
     pub fn fade(&mut self) {
-        for (sums, faded) in self.sums.chunks_mut(CELL).zip(&mut self.faded) {
+        for (sums, sums_after_fade) in self
+            .sums
+            .chunks_mut(FADE_GROUP_BINS)
+            .zip(&mut self.sums_after_fade)
+        {
             let total: f64 = sums.iter().sum();
-            let fraction = if total < 1.01 * *faded { 0.1 } else { 0.75 };
-            sums.iter_mut().for_each(|sum| *sum *= fraction);
-            *faded = total * fraction;
+            let is_idle = total < 1.01 * *sums_after_fade;
+            let factor = if is_idle { 0.1 } else { 0.75 };
+            for sum in sums {
+                *sum *= factor;
+            }
+            *sums_after_fade = total * factor;
         }
     }
 
@@ -120,11 +123,12 @@ impl Welch {
     pub fn spectrum(&self) -> Option<Spectrum> {
         let mut sums = self.sums.clone();
         if self.segments == 0 {
+            // The stream is shorter than a segment, so it gets a shorter window and zero padding.
             let mut short = Self {
                 window: window(self.pending.len()),
                 ..self.clone()
             };
-            short.transform(1.0);
+            add_periodogram(&mut short, 1.0);
             sums = short.sums;
         }
         sums.rotate_left(BINS / 2);
@@ -134,12 +138,14 @@ impl Welch {
 }
 
 kernel! {
-    /// Plain loops, here only to be compiled for the vector unit.
-    fn transform[_s](welch: &'a mut Welch, weight: f64) {
-        for (out, (x, weight)) in welch.segment.iter_mut().zip(welch.pending.iter().zip(&welch.window)) {
-            *out = x * weight;
+    /// Adds the periodogram of the first pending segment to the sums. The loops are scalar code,
+    /// which the compiler vectorizes inside a kernel.
+    fn add_periodogram[_s](welch: &'a mut Welch, weight: f64) {
+        let input = welch.pending.iter().zip(&welch.window);
+        for (out, (x, window)) in welch.segment.iter_mut().zip(input) {
+            *out = x * window;
         }
-        let weight = if welch.emphasis { weight * energy(&welch.segment) } else { weight };
+        let weight = if welch.weight_by_energy { weight * energy(&welch.segment) } else { weight };
         welch.forward.in_place(&mut welch.segment);
         for (sum, bin) in welch.sums.iter_mut().zip(&welch.segment) {
             *sum += weight * f64::from(bin.norm_sqr());
@@ -157,8 +163,8 @@ pub fn edge(bin: f64) -> f64 {
 }
 
 impl Spectrum {
-    pub fn of(samples: &[C32], emphasis: bool) -> Option<Self> {
-        let mut welch = Welch::new(emphasis);
+    pub fn of(samples: &[C32], weight_by_energy: bool) -> Option<Self> {
+        let mut welch = Welch::new(weight_by_energy);
         welch.push(samples);
         welch.spectrum()
     }
@@ -176,42 +182,49 @@ impl Spectrum {
             .sum()
     }
 
-    /// The band that leaves half a percent of the power on each side.
+    /// The frequency below which this share of the power lies.
+    fn quantile(&self, share: f64) -> f64 {
+        let mut remaining = share;
+        for (bin, &in_bin) in self.0.iter().enumerate() {
+            if remaining >= in_bin {
+                remaining -= in_bin;
+            } else {
+                return edge(bin as f64 + remaining / in_bin);
+            }
+        }
+        edge(self.0.len() as f64)
+    }
+
+    /// The 99% occupied band, which leaves half a percent of the power on each side.
     pub fn occupied(&self) -> Band {
-        let frequency = |mut share: f64| {
-            let bin = self
-                .0
-                .iter()
-                .take_while(|&&here| (share >= here).then(|| share -= here).is_some())
-                .count();
-            edge(bin as f64 + self.0.get(bin).map_or(0.0, |here| share / here))
-        };
         Band {
-            low: frequency(0.005),
-            high: frequency(0.995),
+            low: self.quantile(0.005),
+            high: self.quantile(0.995),
         }
     }
 
-    /// A band of this width: on DC, unless the signal clearly lies elsewhere.
+    /// A band of this width. It is centred on DC, unless the signal clearly lies elsewhere.
     pub fn band_of_width(&self, width: f64) -> Band {
         let centre = self.occupied().centre();
-        Band::around(
-            if centre.abs() > 0.05 * width && self.share(Band::around(0.0, width)) < 0.98 {
-                centre
-            } else {
-                0.0
-            },
-            width,
-        )
+        let around_dc = Band::around(0.0, width);
+        if centre.abs() > 0.05 * width && self.share(around_dc) < 0.98 {
+            Band::around(centre, width)
+        } else {
+            around_dc
+        }
     }
 
-    /// The channel's power over that of the worse of its two neighbours, in dB, and the part of that neighbour
-    /// that the sample rate shows. `None` if it shows under a twentieth of each.
+    /// The adjacent channel leakage ratio of the worse neighbour, and the fraction of that
+    /// neighbour that lies inside the sampled band. `None` if that fraction is under 5% for both
+    /// neighbours.
     pub fn aclr_db(&self, channel: Band) -> Option<(f64, f64)> {
         let neighbour = |side: f64| {
             let band = Band::around(channel.centre() + side * channel.width(), channel.width());
-            let shown = (band.high.min(0.5) - band.low.max(-0.5)) / band.width();
-            (shown >= 0.05).then(|| (db(self.share(channel) / self.share(band).max(1e-20)), shown))
+            let visible = (band.high.min(0.5) - band.low.max(-0.5)) / band.width();
+            (visible >= 0.05).then(|| {
+                let ratio = self.share(channel) / self.share(band).max(1e-20);
+                (db(ratio), visible)
+            })
         };
         [-1.0, 1.0]
             .into_iter()
@@ -219,52 +232,22 @@ impl Spectrum {
             .min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
-    /// Frequency, and density in dB against the mean density in `channel`, at this many points.
+    /// Points for a plot: the frequency, and the density in dB relative to the mean in `channel`.
     pub fn curve(&self, channel: Band, points: usize) -> Vec<(f64, f64)> {
-        let (step, reference) = (
-            BINS / points,
-            self.share(channel) / channel.width().min(1.0) / points as f64,
-        );
+        let bins_per_point = BINS / points;
+        let reference = self.share(channel) / channel.width().min(1.0) / points as f64;
         let point = |(i, bins): (usize, &[f64])| {
-            (
-                edge((i as f64 + 0.5) * step as f64),
-                db(bins.iter().sum::<f64>() / reference).max(-120.0),
-            )
+            let frequency = edge((i as f64 + 0.5) * bins_per_point as f64);
+            let density_db = db(bins.iter().sum::<f64>() / reference).max(-120.0);
+            (frequency, density_db)
         };
-        self.0.chunks(step).enumerate().map(point).collect()
+        self.0
+            .chunks(bins_per_point)
+            .enumerate()
+            .map(point)
+            .collect()
     }
 }
 
-#[test]
-fn a_band_of_noise_with_a_weak_neighbour_has_its_width_and_aclr_found() {
-    let shape = |f: f64| {
-        if (0.05..0.25).contains(&f) {
-            1.0
-        } else if (0.27..0.37).contains(&f) {
-            0.01
-        } else {
-            0.0
-        }
-    };
-    let spectrum =
-        Spectrum::of(&crate::dsp::random::shaped_noise(1, 1 << 18, shape), false).unwrap();
-    let occupied = spectrum.occupied();
-    assert!((occupied.width() - 0.198).abs() < 1e-3 && (occupied.centre() - 0.15).abs() < 1e-3);
-    let (aclr_db, shown) = spectrum.aclr_db(spectrum.band_of_width(0.22)).unwrap();
-    assert!((aclr_db - 43.01).abs() < 0.15 && shown > 0.999, "{aclr_db}");
-}
-
-#[test]
-fn a_stride_keeps_the_balance_between_early_and_late() {
-    let mut welch = Welch {
-        stride: 8,
-        ..Welch::new(false)
-    };
-    for (frequency, thousands) in [(0.125, 1024), (-0.25, 3072)] {
-        let tone: Vec<C32> = (0..1024)
-            .map(|n| C32::cis(std::f32::consts::TAU * frequency * n as f32))
-            .collect();
-        (0..thousands).for_each(|_| welch.push(&tone));
-    }
-    assert!((welch.spectrum().unwrap().share(Band::around(0.125, 0.01)) - 0.25).abs() < 0.03);
-}
+#[cfg(test)]
+mod tests;
