@@ -44,7 +44,9 @@ fn main() -> anyhow::Result<()> {
     for (name, meter) in meters {
         println!(
             "PAPR {name}: {:.2} dB",
-            meter.reading("papr_db").unwrap_or(f64::NAN)
+            meter
+                .measurement()
+                .map_or(f64::NAN, |measured| measured.papr_db)
         );
     }
     println!("{} samples out", keep.get(&fg)?.items().len());

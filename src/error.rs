@@ -9,7 +9,7 @@ pub enum Error {
     /// A setting is unknown, out of range or in conflict with another. The command exits with 2.
     #[error("{0}")]
     Usage(String),
-    /// The input, the output or a device let the run down. The command exits with 1.
+    /// The input is unusable, or an output or a device has failed. The command exits with 1.
     #[error("{0}")]
     Failed(String),
 }

@@ -1,11 +1,51 @@
-//! [FutureSDR](https://www.futuresdr.org) blocks that lower the peak-to-average power ratio (PAPR) of OFDM
-//! signals, and measure it honestly.
+//! Lowers the peak-to-average power ratio (PAPR) of OFDM signals, and measures it honestly.
 //!
-//! Describe the signal with a [`Layout`], pick a [`Method`], and put the [`blocks`] in a flowgraph. The
-//! `lowcrest` command is built from the same blocks. Use `futuresdr = "=0.0.40"`, the last release that builds
-//! on stable Rust.
+//! ```
+//! use lowcrest::{Complex32, MeterOptions, ReduceOptions};
+//!
+//! // Any waveform will do. These are 200 tones with scattered phases.
+//! let tone = |k: u32, n: u32| Complex32::cis((k * n % 1024) as f32 * 0.006136 + (k * k * k % 97) as f32);
+//! let signal: Vec<Complex32> = (0..8192).map(|n| (0..200).map(|k| tone(k, n)).sum()).collect();
+//!
+//! let reduced = lowcrest::reduce(&signal, &ReduceOptions::papr(6.0))?;
+//! let after = lowcrest::measure_against(&reduced.samples, &signal, &MeterOptions::default())?;
+//! assert!(after.papr_db < 6.15 && after.evm.is_some_and(|evm| evm.evm_percent < 20.0));
+//! # Ok::<(), lowcrest::Error>(())
+//! ```
+//!
+//! | You have | Use |
+//! |---|---|
+//! | A slice | [`reduce()`], [`measure()`] and [`measure_against`] |
+//! | A stream | A [`Stage`] from [`mod@reduce`], [`mod@measure`], [`rrc`] or [`amplifier`] |
+//! | A [FutureSDR](https://www.futuresdr.org) flowgraph | `blocks`, with `futuresdr = "=0.0.40"` |
+//! | Methods to compare | [`simulate`] |
+//!
+//! Options are structs that may gain fields. Start from `default()`, and set the fields that you need.
+//!
+//! # Features
+//!
+//! All are on by default. With `default-features = false`, the crate is the maths alone.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `blocks` | FutureSDR blocks |
+//! | `files` | Blocks that read and write files and pipes |
+//! | `radio` | Blocks that transmit and receive through SoapySDR |
+//! | `ui` | The web UI |
+//! | `plot` | Charts as PNG or SVG |
+//! | `cli` | The `lowcrest` command, and all of the above |
 
-#[cfg(feature = "cli")]
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(
+        dead_code,
+        unused_imports,
+        reason = "only the full build uses every item"
+    )
+)]
+
+pub mod amplifier;
+#[cfg(feature = "blocks")]
 pub mod blocks;
 #[cfg(feature = "cli")]
 mod cli;
@@ -13,56 +53,67 @@ mod dsp;
 mod error;
 #[cfg(feature = "cli")]
 mod flowgraph;
-#[cfg(feature = "cli")]
+#[cfg(feature = "files")]
 mod iq;
-mod measure;
-mod ofdm;
-#[cfg(feature = "cli")]
+mod level;
+pub mod measure;
+#[cfg(feature = "blocks")]
+mod metadata;
+pub mod ofdm;
+#[cfg(feature = "plot")]
+pub mod plot;
+#[cfg(feature = "radio")]
 mod radio;
-mod reduce;
+pub mod reduce;
 #[cfg(feature = "cli")]
 mod report;
+pub mod rrc;
 mod settings;
-mod simulate;
-#[cfg(feature = "cli")]
+pub mod simulate;
+mod stage;
+#[cfg(feature = "files")]
 mod text;
 pub mod theory;
 mod units;
-#[cfg(feature = "cli")]
+#[cfg(feature = "ui")]
 mod web;
 
 pub use error::{Error, Result};
+pub use measure::{Measurement, MeterOptions, measure, measure_against};
+pub use num_complex::Complex32;
 pub use ofdm::Layout;
-pub use reduce::Method;
-#[cfg(feature = "cli")]
+pub use reduce::{Method, ReduceOptions, Reduced, reduce};
+pub use stage::Stage;
+#[cfg(feature = "ui")]
 pub use web::{Ui, UiServer};
 
 /// For this package's own command and benchmarks. It is no part of the API, and changes without notice.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
-    #[cfg(feature = "cli")]
+    pub use crate::amplifier::model::{Curve, Model};
     pub use crate::cli::main;
     pub use crate::dsp::*;
-    pub use crate::measure::meter::Meter;
+    pub use crate::measure::peaks::PeakMeter;
     pub use crate::ofdm::mapper::{Mapper, SymbolMap};
     pub use crate::ofdm::modem::Modulator;
     pub use crate::ofdm::scrambler::Scrambler;
-    pub use crate::reduce::SymbolMethod;
-    pub use crate::reduce::blind;
-    pub use crate::reduce::derandomize::estimator;
-    #[cfg(feature = "cli")]
-    pub use crate::report::{plot, simulation};
-    pub use crate::simulate::{Part, Plan, Results, Row};
+    pub use crate::reduce::derandomize::estimator::{Choice, Decider, decide_plain};
+    pub use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
 
-    /// A method's worker, and the mapper and mean power that go with it.
+    /// A method's worker, and the mapper and the first symbol that go with it.
     pub fn plan(
         method: &crate::Method,
         layout: &crate::Layout,
-    ) -> crate::Result<(Box<dyn SymbolMethod>, SymbolMap, f32)> {
+    ) -> crate::Result<(Box<dyn SymbolMethod>, SymbolMap, SymbolInfo)> {
+        let map = SymbolMap::new(layout, method.coding(layout)?);
         Ok((
             method.plan(layout)?,
-            SymbolMap::new(layout, method.coding(layout)?),
-            layout.symbol_power(),
+            map,
+            SymbolInfo {
+                index: 0,
+                mean_power: layout.symbol_power(),
+            },
         ))
     }
 }

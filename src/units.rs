@@ -1,5 +1,7 @@
 //! Decibels and frequencies.
 
+use crate::error::{Result, usage};
+
 /// A power ratio in decibels.
 pub fn db(power: f64) -> f64 {
     10.0 * power.log10()
@@ -33,6 +35,16 @@ pub fn parse_hz(text: &str) -> Option<f64> {
         .parse()
         .ok()
         .filter(|hz: &f64| hz.is_finite())
+}
+
+/// Refuses a sample rate that no signal can have.
+pub fn check_rate(rate_hz: Option<f64>) -> Result<()> {
+    match rate_hz {
+        Some(rate) if !(rate > 0.0 && rate.is_finite()) => Err(usage!(
+            "the sample rate must be a positive number, not {rate}"
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// To this many significant figures.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lowcrest::internal::random::shaped_noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler};
-use lowcrest::internal::{Mapper, Meter, Modulator, Scrambler, plan};
+use lowcrest::internal::{Mapper, Modulator, PeakMeter, Scrambler, plan};
 
 use crate::harness::{Table, Target, median, round, time};
 use crate::kernels::RAPP;
@@ -148,7 +148,7 @@ fn kernels() {
         Mapper::new(map),
         Modulator::new(&layout),
     );
-    let (mut rrc, mut meter) = (Upsampler::new(Rrc::new(4, 0.12)), Meter::new(Some(320)));
+    let (mut rrc, mut meter) = (Upsampler::new(Rrc::new(4, 0.12)), PeakMeter::new(Some(320)));
 
     let (mut bytes, mut streams) = (Vec::new(), [(); 3].map(|()| Vec::new()));
     for _ in 0..PAYLOAD / 600 {

@@ -1,11 +1,12 @@
 //! Each SIMD kernel beside its plain version.
 
-use lowcrest::internal::amplifier::{Curve, Model};
-use lowcrest::internal::estimator::{Choice, Decider, Estimator, decide_plain};
 use lowcrest::internal::interpolate::{Interpolator, REACH, quarters_plain};
 use lowcrest::internal::random::noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler, upsample_plain};
 use lowcrest::internal::{C32, envelope, simd};
+use lowcrest::internal::{Choice, Decider, decide_plain};
+use lowcrest::internal::{Curve, Model};
+use lowcrest::reduce::Estimator;
 
 use crate::harness::{Table, Target, median, round};
 
@@ -151,7 +152,7 @@ pub fn against_memory(table: &mut Table) {
     }
 
     let (mut meter, mut interpolator, mut phases) = (
-        lowcrest::internal::Meter::new(Some(80)),
+        lowcrest::internal::PeakMeter::new(Some(80)),
         Interpolator::default(),
         [Default::default(); 16],
     );

@@ -1,9 +1,11 @@
 //! The symbol methods beside their baselines, and at each size.
 
-use lowcrest::internal::blind::{Aim, Blind};
+use lowcrest::Stage;
 use lowcrest::internal::grid::Transform;
 use lowcrest::internal::random::{Random, noise, shaped_noise};
-use lowcrest::internal::{C32, Part, Plan, plan};
+use lowcrest::internal::{C32, plan};
+use lowcrest::reduce::{BlindMethod, BlindReducer, ReduceOptions};
+use lowcrest::simulate::Simulation;
 
 use crate::harness::{Table, Target, median, round, time};
 
@@ -52,16 +54,9 @@ fn bare(len: usize) -> f64 {
 }
 
 pub fn targets(table: &mut Table) {
-    let fast = Plan {
-        layout: "fft=64".into(),
-        methods: vec!["extend".into()],
-        symbols: 200_000,
-        ..Plan::default()
-    };
-    let gain_db = Part::merge(vec![fast.run((1, 1), |_| {}).unwrap()], Some(1e-3))
-        .unwrap()
-        .methods[0]
-        .gain_db;
+    let mut fast = Simulation::new("fft=64".parse().unwrap(), vec!["extend".parse().unwrap()]);
+    fast.symbols = 200_000;
+    let gain_db = fast.run(1e-3).unwrap().methods[0].gain_db;
     let (mut extend, mut slm) = (at_64("extend"), at_64("slm:candidates=16"));
     let [extend, slm, transforms] = median(|| [extend(), slm(), 16.0 * bare(256)]);
     let work = format!(
@@ -178,32 +173,34 @@ pub fn rates(table: &mut Table) {
 
 /// The sample rate of each blind method, tracking noise that fills a quarter or 80% of the rate.
 pub fn blind(table: &mut Table) {
-    for method in ["peak-cancel", "clip-filter"] {
+    for (name, method) in [
+        ("peak-cancel", BlindMethod::PeakCancel),
+        ("clip-filter", BlindMethod::ClipFilter),
+    ] {
         let [narrow, wide] = [0.25, 0.8].map(|width| {
             let mut reduce = per_sample(method, width);
             format!("{:.0}", 1e-6 / median(|| [reduce()])[0])
         });
         table.row(
             "MS/s, to 7 dB | A quarter of the rate | 80%",
-            &[&format!("`{method}`"), &narrow, &wide],
+            &[&format!("`{name}`"), &narrow, &wide],
         );
     }
 }
 
 /// What times a round of a blind method, in seconds for each sample of noise that fills `width` of its rate.
-pub fn per_sample(method: &str, width: f64) -> impl FnMut() -> f64 + use<> {
+pub fn per_sample(method: BlindMethod, width: f64) -> impl FnMut() -> f64 + use<> {
     let (signal, mut out) = (
         shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0)),
         Vec::new(),
     );
-    let mut blind = Blind::new(
-        Aim::of(&format!("{method}:papr-db=7").parse().unwrap(), None).unwrap(),
-        None,
-    );
+    let mut options = ReduceOptions::papr(7.0);
+    options.method = method;
+    let mut blind = BlindReducer::new(&options).unwrap();
     let mut all = move || {
         for chunk in signal.chunks(1 << 14) {
             out.clear();
-            blind.process(chunk, &mut out);
+            blind.process(chunk, &mut out).unwrap();
         }
     };
     move || round(&mut all) / f64::from(1 << 20)

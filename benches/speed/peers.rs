@@ -81,7 +81,7 @@ pub fn gnu_radio(table: &mut Table) {
         );
     }
 
-    let mut cancel = crate::methods::per_sample("peak-cancel", 0.25);
+    let mut cancel = crate::methods::per_sample(lowcrest::reduce::BlindMethod::PeakCancel, 0.25);
     let times = median(|| [cancel(), peer("benches/speed/gnuradio_blocks.py clip")]);
     table.compare(
         "`peak-cancel` to 7 dB at 4x, tracking, a sample",

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use lowcrest::internal::plot::{Chart, renderer};
-use lowcrest::internal::{Part, Plan, Results};
+use lowcrest::amplifier::AmplifierOptions;
+use lowcrest::plot::{Chart, png};
+use lowcrest::simulate::{Results, Row, Simulation};
 
 pub struct Book {
     quick: bool,
@@ -25,26 +26,13 @@ impl Book {
         if self.quick { full / 10 } else { full }
     }
 
-    pub fn plan(&self, layout: &str, methods: &[&str], symbols: u64) -> Plan {
-        let methods = ["none"]
-            .iter()
-            .chain(methods)
-            .map(|&method| method.into())
-            .collect();
-        Plan {
-            layout: layout.into(),
-            methods,
-            symbols: self.symbols(symbols),
-            seed: 1,
-            ..Plan::default()
-        }
-    }
-
-    pub fn run(&self, plan: &Plan, probability: f64) -> Result<Results> {
-        Ok(Part::merge(
-            vec![plan.run((1, 1), |_| {})?],
-            Some(probability),
-        )?)
+    /// A simulation of no reduction, and then of each of `methods`.
+    pub fn plan(&self, layout: &str, methods: &[&str], symbols: u64) -> Result<Simulation> {
+        let methods = ["none"].iter().chain(methods).map(|method| method.parse());
+        let mut simulation =
+            Simulation::new(layout.parse()?, methods.collect::<lowcrest::Result<_>>()?);
+        simulation.symbols = self.symbols(symbols);
+        Ok(simulation)
     }
 
     /// Notes a failure unless `value` lies from `low` to `high`. A quick run may stray a quarter of a dB further.
@@ -79,7 +67,7 @@ impl Book {
 
     pub fn figure(&self, name: &str, charts: &[Chart]) -> Result<()> {
         let path = self.docs.join("figures").join(name);
-        let picture = renderer(&path)?(charts)?;
+        let picture = png(charts)?;
         if !self.quick {
             std::fs::write(path, picture)?;
         }
@@ -97,14 +85,21 @@ impl Book {
 }
 
 /// A gain with its confidence interval.
-pub fn gain(row: &lowcrest::internal::Row) -> String {
+pub fn gain(row: &Row) -> String {
     format!("{:.2} ± {:.2}", row.gain_db, row.gain_high_db - row.gain_db)
 }
 
 /// The CCDF of a run, under this title.
 pub fn ccdf(results: &Results, title: &str) -> Chart {
-    Chart {
-        title: title.into(),
-        ..lowcrest::internal::simulation::charts(results).swap_remove(0)
-    }
+    let mut chart = results.charts().swap_remove(0);
+    chart.title = title.into();
+    chart
+}
+
+/// Rapp's amplifier with p = 3, which saturates this far over the mean input power.
+pub fn rapp(backoff_db: f64) -> Option<AmplifierOptions> {
+    let mut options = AmplifierOptions::default();
+    options.smoothness = 3.0;
+    options.backoff_db = Some(backoff_db);
+    Some(options)
 }

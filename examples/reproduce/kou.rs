@@ -26,7 +26,7 @@ pub fn table_iii(book: &mut Book) -> Result<()> {
         .map(|row| row.0)
         .chain(others.iter().map(|row| row.0))
         .collect();
-    let mut results = book.run(&book.plan("fft=64", &methods, 200_000), 1e-3)?;
+    let mut results = book.plan("fft=64", &methods, 200_000)?.run(1e-3)?;
     for (row, (method, published, _)) in results.methods[1..].iter().zip(TABLE_III) {
         book.expect(method, row.gain_db, published - 0.3, f64::MAX);
     }

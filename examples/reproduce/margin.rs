@@ -1,9 +1,9 @@
 //! The link margin that each method wins from an amplifier of fixed peak power.
 
 use anyhow::{Context, Result};
-use lowcrest::internal::{Plan, Row};
+use lowcrest::simulate::Row;
 
-use crate::book::Book;
+use crate::book::{Book, rapp};
 
 const BER: f64 = 1e-4;
 /// The limit on all power outside the band, for the second column.
@@ -39,18 +39,10 @@ fn needs(book: &Book, layout: &str, methods: &[&str]) -> Result<Vec<(String, [f6
         -6.0, -4.0, -2.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0,
     ];
     let run = |backoff: f64| {
-        let (amplifier, ebn0_db) = (
-            Some(format!("smoothness=3,backoff-db={backoff}")),
-            (6..=18).map(f64::from).collect(),
-        );
-        book.run(
-            &Plan {
-                amplifier,
-                ebn0_db,
-                ..book.plan(layout, methods, 10_000)
-            },
-            0.1,
-        )
+        let mut simulation = book.plan(layout, methods, 10_000)?;
+        simulation.amplifier = rapp(backoff);
+        simulation.ebn0_db = (6..=18).map(f64::from).collect();
+        Ok(simulation.run(0.1)?)
     };
     let runs = backoffs.into_iter().map(run).collect::<Result<Vec<_>>>()?;
     let need = |i: usize| {

@@ -53,14 +53,13 @@ pub fn beyond(book: &mut Book) -> Result<()> {
         } else {
             100.0
         } / probability;
-        let results = book.run(
-            &book.plan(
+        let results = book
+            .plan(
                 layout,
                 &methods.iter().map(|method| method.0).collect::<Vec<_>>(),
                 symbols as u64,
-            ),
-            probability,
-        )?;
+            )?
+            .run(probability)?;
         for (row, (_, least)) in results.methods[1..].iter().zip(methods) {
             book.expect(
                 &format!("{} on {layout}", row.method),
@@ -107,9 +106,11 @@ fn filtered_peak_db(layout: &Layout, method: &Method, symbols: u64) -> Result<f6
     let (monitor, mut fg) = (meter.monitor(), Flowgraph::new());
     connect!(fg, zeros > head > scrambler > mapper > reducer > modulator > rrc > meter > sink);
     runtime().run(fg)?;
-    monitor.readings()["ccdf_per_symbol"][2]["peak_dbfs"]
-        .as_f64()
-        .context("too few symbols")
+    let ccdf = monitor
+        .measurement()
+        .and_then(|measured| measured.ccdf_per_symbol)
+        .unwrap_or_default();
+    Ok(ccdf.get(2).context("too few symbols")?.peak_dbfs)
 }
 
 pub fn whole_chain(book: &mut Book) -> Result<()> {

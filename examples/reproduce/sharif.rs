@@ -12,14 +12,13 @@ pub fn distributions(book: &mut Book) -> Result<()> {
         (16, &["signs:oversample=2"], 1e-3, 1.8),
         (2, &["nehari:carriers=64", "nehari:carriers=32"], 1e-2, 0.0),
     ] {
-        let results = book.run(
-            &book.plan(
+        let results = book
+            .plan(
                 &format!("fft=128,qam={qam}"),
                 methods,
                 (100.0 / probability) as u64,
-            ),
-            probability,
-        )?;
+            )?
+            .run(probability)?;
         let bound_db = 10.0 * (8.0 * strongest * 1024f64.ln()).log10();
         for row in &results.methods[1..] {
             book.expect(&row.method, row.papr_before_db - row.papr_db, 3.0, f64::MAX);

@@ -1,21 +1,28 @@
 //! Wang and Tellambura's gains, Table II, scaling factor, bit error rates and out-of-band radiation.
 
 use anyhow::Result;
-use lowcrest::internal::plot::Chart;
-use lowcrest::internal::random::Random;
-use lowcrest::internal::{C32, Plan, simulation};
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use lowcrest::plot::Chart;
+use lowcrest::reduce::{SymbolOptions, SymbolReducer};
+use lowcrest::simulate::{Row, Simulation};
 use lowcrest::theory::mean_scaling_factor;
+use lowcrest::{Complex32, Stage};
 
-use crate::book::{Book, ccdf, gain};
+use crate::book::{Book, ccdf, gain, rapp};
 
-/// The paper's layout, with tones drawn at random as it has them.
+/// Carriers drawn at random, as the paper has its tones. Each layout takes the first few.
+const TONES: [i32; 102] = [
+    -63, -94, -254, -84, -251, -93, -85, 134, 40, -193, -243, -226, -248, 75, 248, 176, -189, -183,
+    -12, 188, -190, -30, 211, 204, -89, -121, 161, 242, -197, 186, -112, 80, -211, -48, 221, 78,
+    -224, 212, -120, 165, -170, -53, -149, -119, 29, 87, 240, -156, 227, -161, -122, -11, -96, 94,
+    -21, 166, -137, 143, 96, 99, -28, -2, -174, -128, 98, -230, 201, 4, 209, -178, -7, 130, -179,
+    18, 126, -8, -45, 218, 69, -233, -213, -173, -65, -221, 249, -13, 245, -202, 84, 163, -60, 21,
+    -38, 195, 106, 210, 97, 135, 160, 147, -99, -31,
+];
+
 fn layout(tones: usize) -> String {
-    let mut pool: Vec<i32> = (-256..256).collect();
-    let list: Vec<String> = Random::new(1)
-        .choose(&mut pool, tones)
-        .iter()
-        .map(i32::to_string)
-        .collect();
+    let list: Vec<String> = TONES[..tones].iter().map(i32::to_string).collect();
     format!("fft=512,qam=64,reserved={}", list.join(","))
 }
 
@@ -66,14 +73,13 @@ pub fn gains(book: &mut Book) -> Result<()> {
         let methods = settings.map(|(name, iterations)| {
             format!("{name}:threshold-db={threshold},iterations={iterations}")
         });
-        let results = book.run(
-            &book.plan(
+        let results = book
+            .plan(
                 &layout(tones),
                 &methods.each_ref().map(String::as_str),
                 1_000_000,
-            ),
-            1e-4,
-        )?;
+            )?
+            .run(1e-4)?;
         for (i, (row, (name, iterations))) in results.methods[1..].iter().zip(settings).enumerate()
         {
             let paper = published
@@ -120,36 +126,48 @@ pub fn gains(book: &mut Book) -> Result<()> {
     book.figure("wang.png", &charts)
 }
 
+/// Symbol number `index` of random 64-QAM at unit power, with the first `tones` of [`TONES`] empty.
+fn symbol(index: u64, tones: usize) -> Vec<Complex32> {
+    let point = |carrier: i32| {
+        let mut hasher = DefaultHasher::new();
+        (index, carrier).hash(&mut hasher);
+        let level = |shift: u32| (hasher.finish() >> shift & 7) as f32 * 2.0 - 7.0;
+        Complex32::new(level(0), level(3)) / 42f32.sqrt()
+    };
+    let mut carriers: Vec<Complex32> = (0..512).map(point).collect();
+    for tone in &TONES[..tones] {
+        carriers[(tone + 256) as usize] = Complex32::ZERO;
+    }
+    carriers
+}
+
 /// The mean least-squares factor between what 1 and what 20 passes of clipping and filtering put on the tones.
-fn simulated_factor(layout: &str, threshold: f64, symbols: u64) -> Result<f64> {
-    let plan = |iterations| {
-        lowcrest::internal::plan(
-            &format!("tr-clip:threshold-db={threshold},iterations={iterations}").parse()?,
-            &layout.parse()?,
+fn simulated_factor(tones: usize, threshold: f64, symbols: u64) -> Result<f64> {
+    let reducer = |iterations| {
+        let method = format!("tr-clip:threshold-db={threshold},iterations={iterations}");
+        SymbolReducer::new(
+            &layout(tones).parse()?,
+            &method.parse()?,
+            &SymbolOptions::default(),
         )
     };
-    let ((mut once, map, power), (mut often, ..)) = (plan(1)?, plan(20)?);
-    let (mut random, mut factors) = (Random::new(2), Vec::new());
+    let mut once = reducer(1)?;
+    let mut often = reducer(20)?;
+    let mut factors = Vec::new();
     for index in 0..symbols {
-        let mut plain = vec![C32::ZERO; map.fft];
-        map.map(
-            &map.slots
-                .iter()
-                .map(|_| random.bits() as u8)
-                .collect::<Vec<_>>(),
-            index,
-            &mut plain,
-        );
-        let [first, last] = [&mut once, &mut often].map(|method| {
-            let mut reduced = plain.clone();
-            method.reduce(&mut reduced, power);
-            reduced
+        let plain = symbol(index, tones);
+        let change = |reducer: &mut SymbolReducer| -> Result<Vec<Complex32>> {
+            let mut reduced = Vec::new();
+            reducer.process(&plain, &mut reduced)?;
+            Ok(reduced
                 .iter()
                 .zip(&plain)
                 .map(|(after, before)| after - before)
-                .collect::<Vec<_>>()
-        });
-        let dot = |other: &[C32]| {
+                .collect())
+        };
+        let first = change(&mut once)?;
+        let last = change(&mut often)?;
+        let dot = |other: &[Complex32]| {
             f64::from(
                 first
                     .iter()
@@ -179,7 +197,7 @@ pub fn scaling_factor(book: &mut Book) -> Result<()> {
             thresholds.map(|threshold| mean_scaling_factor(threshold, tones as f64 / 512.0, 20));
         let simulated = thresholds
             .iter()
-            .map(|&threshold| simulated_factor(&layout(tones), threshold, book.symbols(20_000)))
+            .map(|&threshold| simulated_factor(tones, threshold, book.symbols(20_000)))
             .collect::<Result<Vec<_>>>()?;
         for i in [4, 5] {
             book.expect(
@@ -195,12 +213,10 @@ pub fn scaling_factor(book: &mut Book) -> Result<()> {
                 .map(|i| format!("{:.1}, {:.1}", theory[i], simulated[i]))
                 .join(" | ")
         ));
-        chart
-            .line(
-                &format!("{tones} tones, equation (39)"),
-                thresholds.into_iter().zip(theory),
-            )
-            .dashed = true;
+        chart.dashed_line(
+            &format!("{tones} tones, equation (39)"),
+            thresholds.into_iter().zip(theory),
+        );
         chart.line(
             &format!("{tones} tones, simulated"),
             thresholds.into_iter().zip(simulated),
@@ -222,36 +238,23 @@ pub fn amplified(book: &mut Book) -> Result<()> {
         "tr:threshold-db=4.96",
     ];
     let ebn0_db: Vec<f64> = (12..=26).chain([30, 35, 40]).map(f64::from).collect();
-    let ideal = Plan {
-        ebn0_db,
-        ..book.plan(&layout(102), &[], 100_000)
+    let plan = |layout: &str, methods: &[&str], amplifier| -> Result<Simulation> {
+        let mut simulation = book.plan(layout, methods, 100_000)?;
+        simulation.ebn0_db = ebn0_db.clone();
+        simulation.amplifier = amplifier;
+        Ok(simulation)
     };
-    let amplified = Plan {
-        amplifier: Some("smoothness=3,backoff-db=5.46".into()),
-        methods: book.plan("", &methods, 0).methods,
-        ..ideal.clone()
+    // With a receiver that takes the gain for nominal, and with one that corrects it.
+    let both = |mut simulation: Simulation| {
+        let corrected = simulation.run(1e-2)?;
+        simulation.nominal_gain = true;
+        anyhow::Ok((simulation.run(1e-2)?, corrected))
     };
+    let ideal = plan(&layout(102), &[], None)?.run(1e-2)?;
+    let (nominal, corrected) = both(plan(&layout(102), &methods, rapp(5.46))?)?;
     // Data on the 102 tones too drives the same amplifier 0.96 dB harder.
-    let filled = Plan {
-        layout: "fft=512,qam=64".into(),
-        amplifier: Some("smoothness=3,backoff-db=4.5".into()),
-        ..ideal.clone()
-    };
-    let both = |plan: &Plan| {
-        anyhow::Ok((
-            book.run(
-                &Plan {
-                    nominal_gain: true,
-                    ..plan.clone()
-                },
-                1e-2,
-            )?,
-            book.run(plan, 1e-2)?,
-        ))
-    };
-    let (ideal, filled, (nominal, corrected)) =
-        (book.run(&ideal, 1e-2)?, both(&filled)?, both(&amplified)?);
-    let outcome = |row: &lowcrest::internal::Row| {
+    let filled = both(plan("fft=512,qam=64", &[], rapp(4.5))?)?;
+    let outcome = |row: &Row| {
         let rate =
             |i: usize| ((row.ber[i].errors as f64).max(0.5) / row.ber[i].bits as f64).log10();
         match (1..row.ber.len()).find(|&i| rate(i) < -6.0) {
@@ -307,5 +310,5 @@ pub fn amplified(book: &mut Book) -> Result<()> {
         "Method | Paper's BER | Ours | Ours, gain corrected | Paper's radiation | Our shoulder | All power out of band",
         &rows,
     )?;
-    book.figure("wang-amplifier.png", &simulation::charts(&nominal)[1..])
+    book.figure("wang-amplifier.png", &nominal.charts()[1..])
 }

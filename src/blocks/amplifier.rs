@@ -1,15 +1,15 @@
 //! The power amplifier model.
 
 use super::prelude::*;
-use crate::dsp::amplifier::{Model, PARAMS};
-use crate::units::db;
+use crate::amplifier::options::PARAMS;
+use crate::amplifier::{self, AmplifierOptions};
 
-pub const AMPLIFIER: Kind = Kind {
+pub const AMPLIFIER: Signature = Signature {
     name: "amplifier",
     summary: "Power amplifier model",
     params: PARAMS,
     ports: SAMPLES,
-    add: Amplifier::add,
+    role: Role::Plain,
 };
 
 block! {
@@ -40,62 +40,60 @@ block! {
     /// let amplifier = lowcrest::blocks::Amplifier::new("smoothness=3,backoff-db=6")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Amplifier: C32 => C32, AMPLIFIER, Amplifying::plan,
-    new(settings: &str) (AMPLIFIER.settings(&[], settings)?, Context { nominal_power: Some(1.0), ..Context::default() })
+    Amplifier: C32 => C32, signature: AMPLIFIER, plan: plan
 }
 
-struct Amplifying {
-    model: Model,
-    mean_power: Option<f64>,
-    bypass: bool,
-}
+impl Amplifier {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(settings: &str) -> Result<Self> {
+        Self::with_buffers(settings)
+    }
 
-impl Amplifying {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let mean_power = if settings.is_given("backoff-db") {
-            context.mean_power()?
-        } else {
-            context.nominal_power
-        };
-        context.record(AMPLIFIER.name, settings);
-        Ok(Self {
-            model: Model::new(settings, mean_power)?,
-            mean_power,
-            bypass: settings.flag("bypass"),
-        })
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(options: &AmplifierOptions) -> Result<Self> {
+        Self::build(
+            options.write(AMPLIFIER.defaults())?,
+            StreamFacts::default().at_unit_power(),
+        )
     }
 }
 
-impl Control for Amplifying {
-    fn retune(&mut self, settings: &Settings) -> Result<()> {
-        (self.model, self.bypass) = (
-            Model::new(settings, self.mean_power)?,
-            settings.flag("bypass"),
-        );
-        Ok(())
-    }
-
-    fn readings(&self) -> Value {
-        json!({ "saturation_dbfs": db(self.model.saturation_power.into()) })
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Amplifier<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(settings: &str) -> Result<Self> {
+        Self::build(
+            AMPLIFIER.parse(settings)?,
+            StreamFacts::default().at_unit_power(),
+        )
     }
 }
 
-impl OneForOne<C32, C32> for Amplifying {
-    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
-        out.copy_from_slice(input);
-        if !self.bypass {
-            self.model.apply(out);
-        }
-        Ok(())
-    }
+fn plan(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<amplifier::Amplifier> {
+    let options = AmplifierOptions::read(settings);
+    // Only a back-off is worth reading a whole file for.
+    let mean_power = if options.backoff_db.is_some() {
+        stream.mean_power()?
+    } else {
+        stream.nominal_power
+    };
+    stream.record_block(AMPLIFIER.name, settings);
+    amplifier::Amplifier::for_stream(&options, mean_power)
 }
 
-impl Stage<C32, C32> for Amplifying {
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.fill_more(input, out)
+impl Control for amplifier::Amplifier {
+    fn apply(&mut self, settings: &Settings) -> Result<()> {
+        self.set_options(&AmplifierOptions::read(settings))
     }
 
-    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
-        Some(self)
+    fn readings(&self) -> Readings {
+        Readings::Amplifier(self.readings())
+    }
+
+    fn distorts(&self) -> bool {
+        true
     }
 }

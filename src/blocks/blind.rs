@@ -1,11 +1,9 @@
 //! The block that lowers the peaks of any waveform.
 
 use super::prelude::*;
-use super::reducer::{REDUCER, chosen};
-use crate::measure::bands::span;
-use crate::measure::{CROWDED, TOO_CROWDED};
-use crate::reduce::blind::{Aim, Blind, LATENCY, PREVIEW, Survey};
-use crate::reduce::{Family, Method};
+use super::reducer::{BYPASS, REDUCER, required_method};
+use crate::reduce::blind::survey::Survey;
+use crate::reduce::{self, Family, Method, ReduceOptions};
 
 block! {
     /// Lowers the peaks of any waveform by `peak-cancel` or `clip-filter`, keeping the error inside the spectrum
@@ -30,96 +28,102 @@ block! {
     /// let reducer = lowcrest::blocks::BlindReducer::new(&"peak-cancel:papr-db=7,max-evm=4".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    BlindReducer: C32 => C32, REDUCER, Cancelling::plan, new(method: &Method) (REDUCER.settings(&[("method", &method.to_string())], "")?, Context::default())
+    BlindReducer: C32 => C32, signature: REDUCER, plan: plan
 }
 
-struct Cancelling {
-    blind: Blind,
-    method: Method,
+impl BlindReducer {
+    /// Makes the block.
+    pub fn new(method: &Method) -> Result<Self> {
+        Self::with_buffers(method)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(options: &ReduceOptions) -> Result<Self> {
+        Self::build(
+            REDUCER.with_method(&options.try_into()?)?,
+            StreamFacts::default().at_rate(options.rate_hz),
+        )
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> BlindReducer<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(method: &Method) -> Result<Self> {
+        Self::build(REDUCER.with_method(method)?, StreamFacts::default())
+    }
+}
+
+struct Reducing {
+    reducer: reduce::BlindReducer,
     rate_hz: Option<f64>,
-    surveyed: bool,
 }
 
-impl Cancelling {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let (method, rate_hz) = (chosen(settings)?, context.info.rate_hz);
-        let aim = Aim::of(&method, rate_hz)?;
-        if context
-            .layout
-            .as_ref()
-            .is_some_and(|layout| layout.preamble > 0 && !layout.framed)
-        {
-            return Err(usage!(
-                "{} knows nothing of symbols, and cannot spare a preamble",
-                method.name()
-            ));
-        }
-        let mut survey = None;
-        if let Some((recording, gain)) = context.recording.as_ref().filter(|_| context.unchanged) {
-            let (survey, gain, mut scaled) = (
-                survey.insert(Survey::default()),
-                gain.sqrt() as f32,
-                Vec::new(),
-            );
-            recording.survey(|chunk| {
-                scaled.clear();
-                scaled.extend(chunk.iter().map(|x| x * gain));
-                survey.push(&scaled);
-            })?;
-            survey.complete = true;
-        }
-        context.note(method.to_string());
-        let mut block = Self {
-            surveyed: survey.is_some(),
-            blind: Blind::new(aim, survey),
-            method,
-            rate_hz,
-        };
-        block.retune(settings)?;
-        Ok(block)
+/// Reads the stream's file through, if the stream is still that file's signal.
+fn survey(stream: &StreamFacts) -> Result<Option<Survey>> {
+    let Some(origin) = stream.origin.as_ref().filter(|origin| origin.only_scaled) else {
+        return Ok(None);
+    };
+    let gain = origin.gain.sqrt() as f32;
+    let mut survey = Survey::default();
+    let mut scaled = Vec::new();
+    origin.recording.survey(|chunk| {
+        scaled.clear();
+        scaled.extend(chunk.iter().map(|x| x * gain));
+        survey.push(&scaled);
+    })?;
+    Ok(Some(survey))
+}
+
+fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Reducing> {
+    let method = required_method(settings)?;
+    let rate_hz = stream.info.rate_hz;
+    let options = method.blind_options(rate_hz)?;
+    // Refuse bad options before a long file is read.
+    reduce::BlindReducer::new(&options)?;
+    if stream
+        .layout
+        .as_ref()
+        .is_some_and(|layout| layout.preamble > 0 && !layout.framed)
+    {
+        return Err(usage!(
+            "{} knows nothing of symbols, and cannot spare a preamble",
+            method.name()
+        ));
     }
+    let reducer = reduce::BlindReducer::with_survey(&options, survey(stream)?)?;
+    stream.record(method.to_string());
+    let mut block = Reducing { reducer, rate_hz };
+    block.apply(settings)?;
+    Ok(block)
 }
 
-impl Control for Cancelling {
-    fn retune(&mut self, settings: &Settings) -> Result<()> {
-        let method = chosen(settings)?;
-        if method.family() != Family::None {
-            self.blind.retune(Aim::of(&method, self.rate_hz)?);
+impl Control for Reducing {
+    fn apply(&mut self, settings: &Settings) -> Result<()> {
+        let method = required_method(settings)?;
+        let is_none = method.family() == Family::None;
+        if !is_none {
+            self.reducer
+                .set_options(&method.blind_options(self.rate_hz)?)?;
         }
-        (self.blind.bypass, self.method) = (
-            settings.flag("bypass") || method.family() == Family::None,
-            method,
-        );
+        self.reducer.set_bypass(is_none || settings.get(&BYPASS));
+        self.reducer.method = method.to_string();
         Ok(())
     }
 
-    fn readings(&self) -> Value {
-        let (blind, aim) = (&self.blind, self.blind.aim());
-        let crowded = (!blind.bands().is_empty() && span(blind.bands()).width() > CROWDED)
-            .then(|| TOO_CROWDED.into());
-        let readings = json!({
-            "method": self.method.to_string(),
-            "threshold_db": aim.papr_db,
-            "max_evm_percent": aim.max_evm.map(|most| 100.0 * most),
-            "evm_percent": 100.0 * blind.sums.evm(),
-            "evm_limited": blind.limited,
-            "bypass": blind.bypass,
-            "bands": blind.bands().iter().map(|band| [band.low, band.high]).collect::<Vec<_>>(),
-            "latency_samples": LATENCY,
-            "preview_samples": if self.surveyed { 0 } else { PREVIEW },
-        });
-        with_warnings(readings, crowded)
+    fn readings(&self) -> Readings {
+        Readings::Blind(self.reducer.readings())
+    }
+
+    fn distorts(&self) -> bool {
+        true
     }
 }
 
-impl Stage<C32, C32> for Cancelling {
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.blind.process(input, out);
-        Ok(())
-    }
+impl Hosted for Reducing {
+    type Input = C32;
+    type Output = C32;
 
-    fn finish(&mut self, _: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.blind.finish(out);
-        Ok(())
+    fn stage(&mut self) -> &mut dyn Stage<Input = C32, Output = C32> {
+        &mut self.reducer
     }
 }

@@ -1,14 +1,14 @@
 //! The channel model.
 
 use super::prelude::*;
-use crate::dsp::channel::{self, PARAMS};
+use crate::dsp::channel::{self, ChannelOptions, PARAMS};
 
-pub const CHANNEL: Kind = Kind {
+pub const CHANNEL: Signature = Signature {
     name: "channel",
     summary: "Adds echoes, delay, clock and carrier offset, and noise",
     params: PARAMS,
     ports: SAMPLES,
-    add: Channel::add,
+    role: Role::Plain,
 };
 
 block! {
@@ -32,47 +32,83 @@ block! {
     /// | `seed` | The noise's | Under 2³² | 1 |
     ///
     /// `snr-db`, `carrier-offset` and `gain-db` can change while it runs.
-    Channel: C32 => C32, CHANNEL, Passing::plan,
-    new(layout: &Layout, settings: &str) (CHANNEL.settings(&[], settings)?, Context { nominal_power: Some(1.0), ..Context::with_layout(layout, Port::Samples) })
+    Channel: C32 => C32, signature: CHANNEL, plan: plan
 }
 
-struct Passing(channel::Channel, Option<f64>);
+impl Channel {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(layout: &Layout, settings: &str) -> Result<Self> {
+        Self::with_buffers(layout, settings)
+    }
 
-impl Passing {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let symbol_samples = context.symbol_samples.take();
-        let spacing = context.layout.as_ref().map(|layout| {
-            (layout.fft + layout.cp) as f64
-                / (layout.fft * symbol_samples.unwrap_or(layout.symbol_samples())) as f64
-        });
-        let mean_power = context.mean_power()?;
-        context.record(CHANNEL.name, settings);
-        (context.recording, context.nominal_power, context.info.sigmf) = (None, None, None);
-        Ok(Self(
-            channel::Channel::new(settings, spacing, mean_power)?,
-            mean_power,
-        ))
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(layout: &Layout, options: &ChannelOptions) -> Result<Self> {
+        Self::build(
+            options.to_settings()?,
+            StreamFacts::with_layout(layout, Port::Samples).at_unit_power(),
+        )
     }
 }
 
-impl Control for Passing {
-    fn retune(&mut self, settings: &Settings) -> Result<()> {
-        self.0.tune(settings, self.1)
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Channel<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, settings: &str) -> Result<Self> {
+        Self::build(
+            CHANNEL.parse(settings)?,
+            StreamFacts::with_layout(layout, Port::Samples).at_unit_power(),
+        )
     }
 }
 
-impl Stage<C32, C32> for Passing {
+struct Propagation {
+    channel: channel::Channel,
+    mean_power: Option<f64>,
+}
+
+fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Propagation> {
+    let symbol_samples = stream.symbol_samples.take();
+    let spacing = stream.layout.as_ref().map(|layout| {
+        (layout.fft + layout.cp) as f64
+            / (layout.fft * symbol_samples.unwrap_or(layout.symbol_samples())) as f64
+    });
+    let mean_power = stream.mean_power()?;
+    stream.record_block(CHANNEL.name, settings);
+    stream.origin = None;
+    stream.nominal_power = None;
+    stream.info.sigmf = None;
+    let channel = channel::Channel::new(
+        &ChannelOptions::from_settings(settings)?,
+        spacing,
+        mean_power,
+    )?;
+    Ok(Propagation {
+        channel,
+        mean_power,
+    })
+}
+
+impl Control for Propagation {
+    fn apply(&mut self, settings: &Settings) -> Result<()> {
+        self.channel
+            .tune(&ChannelOptions::read(settings), self.mean_power)
+    }
+}
+
+impl Stage for Propagation {
+    type Input = C32;
+    type Output = C32;
+
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.0.process(input, out);
+        self.channel.process(input, out);
         Ok(())
     }
 
-    fn finish(&mut self, _: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.0.flush(out);
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
+        self.channel.flush(out);
         Ok(())
     }
 
-    fn place(&self, index: u64) -> u64 {
-        self.0.arrival(index)
+    fn output_index(&self, index: u64) -> u64 {
+        self.channel.arrival(index)
     }
 }

@@ -1,74 +1,94 @@
-//! Files and pipes, of samples and of bytes. Unlike FutureSDR's own, these report a missing file, a full disk
+//! Files and pipes of samples. Unlike FutureSDR's own, these report a missing file, a full disk
 //! or a cut sample as errors, and an output file appears whole or not at all.
 
-use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::host::recording::Recording;
+use super::host::stream::Origin;
+use super::pace::RATE;
 use super::prelude::*;
 use crate::iq::output::Output;
-use crate::iq::{Format, Reader, Recording, Writer, is_file_name, open_input};
+use crate::iq::{Reader, Writer, format_for_output, is_file_name};
+use crate::measure::peaks::SATURATED;
+use crate::settings::bind_keys;
 
-pub const SATURATED: &str = "sample(s) were over full scale, and were saturated";
-
-const PATH: Param = Param::new("path", Domain::Path, "a file, or - for a pipe");
-const FORMAT: Param = Param::new(
+pub const PATH: Key<Option<String>> = key::text("path", Domain::Path, "a file, or - for a pipe");
+pub const FORMAT: Key<Option<String>> = key::text(
     "format",
     Domain::Text,
     "cf32, cs16, cs8, cu8, wav, sigmf, npy or csv; unset, the extension tells",
 );
-const REPEAT: Param = Param::new("repeat", Domain::Flag, "start again at the end").default("false");
-pub const RATE: Param = Param::new("rate", Domain::Float(1.0, 1e12), "the sample rate").unit("Hz");
+pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
-pub const IQ_SOURCE: Kind = Kind {
+/// How an [`IqSource`] reads its file.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SourceOptions {
+    /// The format's name, such as `cs16`. Unset, the extension tells.
+    pub format: Option<String>,
+    /// The sample rate, in place of any that the file states.
+    pub rate_hz: Option<f64>,
+    /// Starts again at the end.
+    pub repeat: bool,
+}
+
+bind_keys!(SourceOptions {
+    format: FORMAT,
+    rate_hz: RATE,
+    repeat: REPEAT
+});
+
+/// How an [`IqSink`] writes its file.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SinkOptions {
+    /// The format's name, such as `cs16`. Unset, the extension tells.
+    pub format: Option<String>,
+    /// The sample rate, for formats that record it.
+    pub rate_hz: Option<f64>,
+}
+
+bind_keys!(SinkOptions {
+    format: FORMAT,
+    rate_hz: RATE
+});
+
+pub const IQ_SOURCE: Signature = Signature {
     name: "iq-source",
     summary: "Reads samples",
-    params: &[PATH, FORMAT, RATE, REPEAT],
+    params: &[PATH.param, FORMAT.param, RATE.param, REPEAT.param],
     ports: &[(None, Some(Port::Samples))],
-    add: IqSource::add,
+    role: Role::File,
 };
-pub const IQ_SINK: Kind = Kind {
+pub const IQ_SINK: Signature = Signature {
     name: "iq-sink",
     summary: "Writes samples",
-    params: &[PATH, FORMAT, RATE],
+    params: &[PATH.param, FORMAT.param, RATE.param],
     ports: &[(Some(Port::Samples), None)],
-    add: IqSink::add,
+    role: Role::File,
 };
-pub const BYTE_SOURCE: Kind = Kind {
-    name: "byte-source",
-    summary: "Reads a payload",
-    params: &[PATH, REPEAT],
-    ports: &[(None, Some(Port::Bytes))],
-    add: ByteSource::add,
-};
-pub const BYTE_SINK: Kind = Kind {
-    name: "byte-sink",
-    summary: "Writes a payload",
-    params: &[PATH],
-    ports: &[(Some(Port::Bytes), None)],
-    add: ByteSink::add,
-};
-
-pub fn with_path(kind: &Kind, path: &Path, settings: &str) -> Result<(Settings, Context)> {
+pub fn with_path(signature: &Signature, path: &Path, settings: &str) -> Result<Settings> {
     let path = path
         .to_str()
         .ok_or_else(|| usage!("{}: the name is not Unicode", path.display()))?;
-    Ok((
-        kind.settings(&[("path", path)], settings)?,
-        Context::default(),
-    ))
+    signature.parse_with(&PATH.param, path, settings)
 }
 
-/// Whether to repeat, and whether the input can be read twice at all.
-fn rereading(settings: &Settings, path: &Path) -> Result<(bool, bool)> {
-    let once = !is_file_name(path);
-    if once && settings.flag("repeat") {
+/// Whether to repeat. Refuses an input that cannot be read twice.
+pub fn repeats(settings: &Settings, path: &Path) -> Result<bool> {
+    let repeat = settings.get(&REPEAT);
+    if repeat && !is_file_name(path) {
         return Err(usage!("a pipe cannot be repeated; give a file"));
     }
-    Ok((settings.flag("repeat"), !once))
+    Ok(repeat)
 }
 
-source! {
+pub fn commit(output: Output) -> Commit {
+    Box::new(|| output.commit())
+}
+
+endpoint! {
     /// Reads samples from a file, or from standard input if the path is `-`.
     ///
     /// # Stream outputs
@@ -76,55 +96,108 @@ source! {
     ///
     /// # Settings
     /// `format` (unset, the extension tells), `rate` in Hz, and `repeat` (false).
-    IqSource => C32, IQ_SOURCE, Samples::open, new(path: impl AsRef<Path>, settings: &str) with_path(&IQ_SOURCE, path.as_ref(), settings)?
+    IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open
 }
 
-struct Samples {
+impl IqSource {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
+        Self::with_buffers(path, settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(path: impl AsRef<Path>, options: &SourceOptions) -> Result<Self> {
+        Self::build(
+            options.write(with_path(&IQ_SOURCE, path.as_ref(), "")?)?,
+            StreamFacts::default(),
+        )
+    }
+}
+
+impl<B: CpuBufferWriter<Item = C32>> IqSource<B> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
+        Self::build(
+            with_path(&IQ_SOURCE, path.as_ref(), settings)?,
+            StreamFacts::default(),
+        )
+    }
+}
+
+struct SampleInput {
+    path: PathBuf,
+    format: Option<String>,
+    repeat: bool,
     reader: Reader,
-    again: Option<Arc<Recording>>,
 }
 
-impl Samples {
-    fn open(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let path = PathBuf::from(settings.required("path")?);
-        let (repeat, regular) = rereading(settings, &path)?;
-        let recording = Arc::new(Recording::new(path, settings.get("format")));
-        let reader = recording.open()?;
-        context.info = reader.info.clone();
-        context.info.rate_hz = settings.maybe_float("rate").or(reader.info.rate_hz);
-        context.info.samples = reader.info.samples.filter(|_| !repeat);
-        context.recording = regular.then(|| (recording.clone(), 1.0));
-        context.unchanged = true;
-        context.symbol_samples = context
+fn recording(path: PathBuf, format: Option<String>) -> Recording {
+    let name = path.display().to_string();
+    let replay = move |visit: &mut dyn FnMut(&[C32])| {
+        let mut reader = Reader::open(&path, format.as_deref())?;
+        let mut chunk = Vec::new();
+        loop {
+            reader.read(&mut chunk)?;
+            if chunk.is_empty() {
+                return Ok(());
+            }
+            visit(&chunk);
+        }
+    };
+    Recording::new(name, Box::new(replay))
+}
+
+impl SampleInput {
+    fn open(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Self> {
+        let path = PathBuf::from(settings.required(&PATH)?);
+        let options = SourceOptions::read(settings);
+        let repeat = repeats(settings, &path)?;
+        let reader = Reader::open(&path, options.format.as_deref())?;
+        stream.info = reader.info.clone();
+        stream.info.rate_hz = options.rate_hz.or(reader.info.rate_hz);
+        stream.info.samples = reader.info.samples.filter(|_| !repeat);
+        if is_file_name(&path) {
+            let recording = Arc::new(recording(path.clone(), options.format.clone()));
+            stream.origin = Some(Origin {
+                recording,
+                gain: 1.0,
+                only_scaled: true,
+            });
+        }
+        stream.symbol_samples = stream
             .layout
             .as_ref()
             .filter(|layout| !layout.framed)
             .map(|layout| layout.symbol_samples());
         Ok(Self {
+            path,
+            format: options.format,
+            repeat,
             reader,
-            again: repeat.then_some(recording),
         })
     }
 }
 
-impl End for Samples {
-    fn readings(&self) -> Value {
-        with_warnings(json!({}), self.reader.warnings.clone())
+impl Endpoint for SampleInput {
+    fn readings(&self) -> Readings {
+        Readings::Warnings {
+            warnings: self.reader.warnings.clone(),
+        }
     }
 }
 
-impl Feed<C32> for Samples {
+impl Producer<C32> for SampleInput {
     fn read(&mut self, chunk: &mut Vec<C32>) -> Result<()> {
         self.reader.read(chunk)?;
-        if let (true, Some(recording)) = (chunk.is_empty(), &self.again) {
-            self.reader = recording.open()?;
+        if chunk.is_empty() && self.repeat {
+            self.reader = Reader::open(&self.path, self.format.as_deref())?;
             self.reader.read(chunk)?;
         }
         Ok(())
     }
 }
 
-sink! {
+endpoint! {
     /// Writes samples to a file, or to standard output if the path is `-`. The file takes its name when the
     /// stream ends.
     ///
@@ -136,45 +209,73 @@ sink! {
     ///
     /// # Readings
     /// `samples`, and `saturated`: how many of them did not fit.
-    C32 => IqSink, IQ_SINK, SampleFile::create, new(path: impl AsRef<Path>, settings: &str) with_path(&IQ_SINK, path.as_ref(), settings)?
+    IqSink: Sink<C32>, signature: IQ_SINK, plan: SampleFile::create
+}
+
+impl IqSink {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
+        Self::with_buffers(path, settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(path: impl AsRef<Path>, options: &SinkOptions) -> Result<Self> {
+        Self::build(
+            options.write(with_path(&IQ_SINK, path.as_ref(), "")?)?,
+            StreamFacts::default(),
+        )
+    }
+}
+
+impl<B: CpuBufferReader<Item = C32>> IqSink<B> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
+        Self::build(
+            with_path(&IQ_SINK, path.as_ref(), settings)?,
+            StreamFacts::default(),
+        )
+    }
 }
 
 struct SampleFile {
     writer: Option<Writer>,
-    last_readings: Value,
+    last_readings: Readings,
 }
 
 impl SampleFile {
-    fn create(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let path = Path::new(settings.required("path")?);
-        context.info.rate_hz = settings.maybe_float("rate").or(context.info.rate_hz);
+    fn create(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Self> {
+        let path = &PathBuf::from(settings.required(&PATH)?);
+        let options = SinkOptions::read(settings);
+        stream.info.rate_hz = options.rate_hz.or(stream.info.rate_hz);
         let writer = Writer::create(
             path,
-            Format::for_output(path, settings.get("format"))?,
-            context.info.clone(),
+            format_for_output(path, options.format.as_deref())?,
+            stream.info.clone(),
         )?;
         Ok(Self {
             writer: Some(writer),
-            last_readings: Value::Null,
+            last_readings: Readings::None {},
         })
     }
 }
 
-impl End for SampleFile {
-    fn readings(&self) -> Value {
+impl Endpoint for SampleFile {
+    fn readings(&self) -> Readings {
         let Some(writer) = &self.writer else {
             return self.last_readings.clone();
         };
         let saturated = (writer.saturated > 0).then(|| format!("{} {SATURATED}", writer.saturated));
-        with_warnings(
-            json!({ "samples": writer.samples, "saturated": writer.saturated }),
-            writer
+        Readings::SampleFile {
+            samples: writer.samples,
+            saturated: writer.saturated,
+            warnings: writer
                 .warnings
                 .iter()
                 .cloned()
                 .chain(saturated)
-                .chain(writer.loss()),
-        )
+                .chain(writer.loss())
+                .collect(),
+        }
     }
 
     fn must_close(&self) -> bool {
@@ -182,128 +283,16 @@ impl End for SampleFile {
     }
 }
 
-impl Drain<C32> for SampleFile {
+impl Consumer<C32> for SampleFile {
     fn write(&mut self, samples: &[C32]) -> Result<()> {
         self.writer
             .as_mut()
             .map_or(Ok(()), |writer| writer.write(samples))
     }
 
-    fn finish(&mut self) -> Result<Vec<Output>> {
+    fn finish(&mut self) -> Result<Vec<Commit>> {
         self.last_readings = self.readings();
-        self.writer.take().map_or(Ok(Vec::new()), Writer::finish)
-    }
-}
-
-source! {
-    /// Reads bytes from a file, or from standard input if the path is `-`.
-    ///
-    /// # Stream outputs
-    /// `output`: the bytes.
-    ///
-    /// # Settings
-    /// `repeat` (false).
-    ByteSource => u8, BYTE_SOURCE, Bytes::open, new(path: impl AsRef<Path>, settings: &str) with_path(&BYTE_SOURCE, path.as_ref(), settings)?
-}
-
-struct Bytes {
-    path: PathBuf,
-    input: Box<dyn Read + Send>,
-    repeat: bool,
-}
-
-impl Bytes {
-    fn open(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let path = PathBuf::from(settings.required("path")?);
-        let ((repeat, _), (input, length)) = (rereading(settings, &path)?, open_input(&path)?);
-        (context.port, context.info.samples) = (Port::Bytes, length.filter(|_| !repeat));
-        Ok(Self {
-            path,
-            input,
-            repeat,
-        })
-    }
-
-    fn read_once(&mut self, chunk: &mut Vec<u8>) -> Result<()> {
-        chunk.resize(1 << 14, 0);
-        let count = self.input.read(chunk).about(self.path.display())?;
-        chunk.truncate(count);
-        Ok(())
-    }
-}
-
-impl End for Bytes {
-    fn readings(&self) -> Value {
-        json!({})
-    }
-}
-
-impl Feed<u8> for Bytes {
-    fn read(&mut self, chunk: &mut Vec<u8>) -> Result<()> {
-        self.read_once(chunk)?;
-        if chunk.is_empty() && self.repeat {
-            self.input = open_input(&self.path)?.0;
-            self.read_once(chunk)?;
-            if chunk.is_empty() {
-                return Err(failed!(
-                    "{}: it is empty, so there is nothing to repeat",
-                    self.path.display()
-                ));
-            }
-        }
-        Ok(())
-    }
-}
-
-sink! {
-    /// Writes bytes to a file, or to standard output if the path is `-`. The file takes its name when the
-    /// stream ends.
-    ///
-    /// # Stream inputs
-    /// `input`: the bytes.
-    ///
-    /// # Readings
-    /// `bytes`.
-    u8 => ByteSink, BYTE_SINK, ByteFile::create, new(path: impl AsRef<Path>) with_path(&BYTE_SINK, path.as_ref(), "")?
-}
-
-struct ByteFile {
-    path: PathBuf,
-    output: Option<Output>,
-    bytes: u64,
-}
-
-impl ByteFile {
-    fn create(settings: &Settings, _: &mut Context) -> Result<Self> {
-        let path = PathBuf::from(settings.required("path")?);
-        Ok(Self {
-            output: Some(Output::create(&path)?),
-            path,
-            bytes: 0,
-        })
-    }
-}
-
-impl End for ByteFile {
-    fn readings(&self) -> Value {
-        json!({ "bytes": self.bytes })
-    }
-
-    fn must_close(&self) -> bool {
-        self.output.as_ref().is_some_and(Output::is_staged)
-    }
-}
-
-impl Drain<u8> for ByteFile {
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.bytes += bytes.len() as u64;
-        self.output
-            .iter_mut()
-            .try_for_each(|output| output.write_all(bytes))
-            .about(self.path.display())
-    }
-
-    fn finish(&mut self) -> Result<Vec<Output>> {
-        Ok(self.output.take().into_iter().collect())
+        let outputs = self.writer.take().map_or(Ok(Vec::new()), Writer::finish)?;
+        Ok(outputs.into_iter().map(commit).collect())
     }
 }

@@ -1,30 +1,43 @@
 //! Frames: the link that works over a real channel.
 
-use super::monitor::Stop;
-use super::payload::coded;
+use super::host::control::View;
+use super::host::readings::{LinkFailure, LinkQuality, LinkReadings};
+use super::host::stop::Stop;
 use super::prelude::*;
 use crate::ofdm::frame::{Assembler, Receiver, Sender};
 use crate::reduce::Method;
+use crate::settings::bind_keys;
 use crate::units::db;
 
-pub const FRAMER: Kind = Kind {
+pub const PARTIAL: Key<bool> = key::flag(
+    "partial",
+    false,
+    "keep a payload with lost frames, with zeros in their place",
+);
+
+/// What a [`FrameReceiver`] does about lost frames.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ReceiverOptions {
+    /// Gives zeros in their place, and does not fail.
+    pub partial: bool,
+}
+
+bind_keys!(ReceiverOptions { partial: PARTIAL });
+
+pub const FRAMER: Signature = Signature {
     name: "framer",
     summary: "In place of scrambler and mapper: makes frames with a preamble, a header and a CRC",
     params: &[],
     ports: &[(Some(Port::Bytes), Some(Port::Carriers))],
-    add: Framer::add,
+    role: Role::Plain,
 };
-pub const RECEIVER: Kind = Kind {
+pub const RECEIVER: Signature = Signature {
     name: "frame-receiver",
     summary: "Finds and decodes frames in a noisy stream",
-    params: &[Param::new(
-        "partial",
-        Domain::Flag,
-        "keep a payload with lost frames, with zeros in their place",
-    )
-    .default("false")],
+    params: &[PARTIAL.param],
     ports: &[(Some(Port::Samples), Some(Port::Bytes))],
-    add: FrameReceiver::add,
+    role: Role::Plain,
 };
 
 block! {
@@ -45,36 +58,63 @@ block! {
     /// let framer = lowcrest::blocks::Framer::new(&"profile=link64,framed=true".parse()?, &"extend".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Framer: u8 => C32, FRAMER, plan_sender, new(layout: &Layout, method: &Method) (Settings::new(&[]), coded(layout, method, Port::Bytes)?)
+    Framer: u8 => C32, signature: FRAMER, plan: plan_sender
 }
 
-fn plan_sender(_: &Settings, context: &mut Context) -> Result<Sender> {
-    context.port = Port::Carriers;
-    Sender::new(&*context.layout()?, context.coding)
-}
-
-impl Control for Sender {
-    fn readings(&self) -> Value {
-        json!({ "frames": self.header.sequence, "frame_bytes": self.capacity })
+impl Framer {
+    /// Makes the block.
+    pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::with_buffers(layout, method)
     }
 }
 
-impl Stage<u8, C32> for Sender {
+impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = C32>> Framer<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::build(
+            FRAMER.defaults(),
+            StreamFacts::coded(layout, method, Port::Bytes)?,
+        )
+    }
+}
+
+fn plan_sender(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Sender> {
+    stream.port = Port::Carriers;
+    Sender::new(&*stream.layout()?, stream.coding)
+}
+
+impl Control for Sender {
+    fn readings(&self) -> Readings {
+        Readings::Framer {
+            frames: self.header.sequence,
+            frame_bytes: self.capacity,
+        }
+    }
+
+    fn flush_ends_payload(&self) -> bool {
+        true
+    }
+}
+
+impl Stage for Sender {
+    type Input = u8;
+    type Output = C32;
+
     fn process(&mut self, input: &[u8], out: &mut Vec<C32>) -> Result<()> {
         self.process(input, out);
         Ok(())
     }
 
-    fn finish(&mut self, _: &[u8], out: &mut Vec<C32>) -> Result<()> {
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
         self.send(true, out);
         Ok(())
     }
 
-    fn seals(&self) -> bool {
-        true
+    fn latency(&self) -> usize {
+        self.capacity
     }
 
-    fn place(&self, index: u64) -> u64 {
+    fn output_index(&self, index: u64) -> u64 {
         index / self.capacity as u64 * self.carriers as u64
     }
 }
@@ -97,79 +137,107 @@ block! {
     /// `good_frames`, `lost_frames` and `missing`: a list of the first byte of each hole and the one after it, which
     /// is null if the end never came. After a frame, `snr_db` (on a carrier), `evm_percent`, `qam`,
     /// `carrier_offset` (in spacings) and `clock_offset_ppm`.
-    FrameReceiver: C32 => u8, RECEIVER, Receiving::plan,
-    new(layout: &Layout, settings: &str) (RECEIVER.settings(&[], settings)?, Context::with_layout(layout, Port::Samples))
+    FrameReceiver: C32 => u8, signature: RECEIVER, plan: Receiving::plan
 }
 
-pub struct Receiving {
-    pub receiver: Receiver,
+impl FrameReceiver {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(layout: &Layout, settings: &str) -> Result<Self> {
+        Self::with_buffers(layout, settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(layout: &Layout, options: &ReceiverOptions) -> Result<Self> {
+        Self::build(
+            options.write(RECEIVER.defaults())?,
+            StreamFacts::with_layout(layout, Port::Samples),
+        )
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = u8>> FrameReceiver<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, settings: &str) -> Result<Self> {
+        Self::build(
+            RECEIVER.parse(settings)?,
+            StreamFacts::with_layout(layout, Port::Samples),
+        )
+    }
+}
+
+struct Receiving {
+    receiver: Receiver,
     assembler: Assembler,
     /// A radio does not end by itself, so the last frame ends it.
     radio: Option<Stop>,
     /// The run reports a failure itself, after the readings.
-    reported: bool,
-    over: bool,
+    supervised: bool,
+    ended: bool,
     written: u64,
 }
 
 impl Receiving {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
+    fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Self> {
         let mut assembler = Assembler::default();
-        (assembler.partial, context.port) = (settings.flag("partial"), Port::Bytes);
-        let radio = context.from_radio.then(|| context.stop.clone());
+        assembler.partial = ReceiverOptions::read(settings).partial;
+        stream.port = Port::Bytes;
+        let radio = stream.from_radio.then(|| run.stop.clone());
         Ok(Self {
-            receiver: Receiver::new(&*context.layout()?)?,
+            receiver: Receiver::new(&*stream.layout()?)?,
             assembler,
             radio,
-            reported: context.hold_outputs,
-            over: false,
+            supervised: run.supervised,
+            ended: false,
             written: 0,
+        })
+    }
+
+    /// `None` before the first frame.
+    fn quality(&self) -> Option<LinkQuality> {
+        let sums = self.receiver.quality;
+        (sums.pilot_signal > 0.0).then(|| LinkQuality {
+            snr_db: db(sums.pilot_signal / sums.pilot_noise.max(1e-15 * sums.pilot_signal)),
+            evm_percent: 100.0 * (sums.error / sums.points).sqrt(),
+            qam: self.receiver.layout.constellation.points(),
+            carrier_offset: self.receiver.carrier_offset,
+            clock_offset_ppm: self.receiver.clock_offset_ppm(),
         })
     }
 }
 
 impl Control for Receiving {
-    fn readings(&self) -> Value {
-        let (
-            Self {
-                receiver,
-                assembler,
-                over,
-                ..
-            },
-            quality,
-        ) = (self, self.receiver.quality);
-        let mut readings = json!({ "good_frames": assembler.good, "lost_frames": assembler.lost(*over), "missing": assembler.missing(*over) });
-        if quality.pilot_signal > 0.0 {
-            readings["snr_db"] = json!(db(
-                quality.pilot_signal / quality.pilot_noise.max(1e-15 * quality.pilot_signal)
+    fn readings(&self) -> Readings {
+        let assembler = &self.assembler;
+        let mut warnings = Vec::new();
+        if assembler.strays > 0 {
+            warnings.push(format!(
+                "{} frame(s) of another transmission were passed over",
+                assembler.strays
             ));
-            readings["evm_percent"] = json!(100.0 * (quality.error / quality.points).sqrt());
-            readings["qam"] = json!(receiver.layout.constellation.points());
-            (readings["carrier_offset"], readings["clock_offset_ppm"]) = (
-                json!(receiver.carrier_offset),
-                json!(receiver.clock_offset_ppm()),
-            );
         }
-        if let Some(failure) = assembler.failure().filter(|_| *over) {
-            (readings["failure"], readings["partial"]) = (
-                json!(failure),
-                json!(assembler.partial && assembler.good > 0),
-            );
-        }
-        with_warnings(
-            readings,
-            (assembler.strays > 0).then(|| {
-                format!(
-                    "{} frame(s) of another transmission were passed over",
-                    assembler.strays
-                )
-            }),
-        )
+        let partial = assembler.partial && assembler.good > 0;
+        Readings::Link(LinkReadings {
+            good_frames: assembler.good,
+            lost_frames: assembler.lost(self.ended),
+            missing: assembler.missing(self.ended),
+            quality: self.quality(),
+            failure: assembler
+                .failure()
+                .filter(|_| self.ended)
+                .map(|cause| LinkFailure { cause, partial }),
+            warnings,
+        })
+    }
+
+    fn view(&self) -> View<'_> {
+        View::Receiver(&self.receiver)
     }
 }
 
-impl Stage<C32, u8> for Receiving {
+impl Stage for Receiving {
+    type Input = C32;
+    type Output = u8;
+
     fn process(&mut self, input: &[C32], out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
         self.receiver
@@ -182,17 +250,17 @@ impl Stage<C32, u8> for Receiving {
         Ok(())
     }
 
-    fn finish(&mut self, _: &[C32], out: &mut Vec<u8>) -> Result<()> {
+    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         self.receiver
             .finish(|frame| self.assembler.take(frame, out))?;
-        self.over = true;
+        self.ended = true;
         self.assembler
             .failure()
-            .filter(|_| !self.reported && !self.assembler.partial)
+            .filter(|_| !self.supervised && !self.assembler.partial)
             .map_or(Ok(()), |failure| Err(failed!("{failure}")))
     }
 
-    fn place(&self, _: u64) -> u64 {
+    fn output_index(&self, _: u64) -> u64 {
         self.written
     }
 }

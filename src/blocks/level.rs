@@ -1,37 +1,15 @@
 //! The output level.
 
 use super::prelude::*;
-use crate::dsp::envelope::peak_power;
-use crate::units::{db, power};
+use crate::level::{Gain, LevelOptions, PARAMS};
+use crate::units::db;
 
-/// Envelopes up to this are of a signal meant for full scale that overshoots a little, and are left to saturate.
-const OVERSHOOT: f32 = 1.75;
-/// Samples of a pipe from which its scale is judged, and the room left for higher peaks later.
-const PREVIEW: usize = 1 << 16;
-const PIPE_HEADROOM: f32 = 0.5;
-const FILE_HEADROOM: f32 = 0.98;
-
-pub const LEVEL: Kind = Kind {
+pub const LEVEL: Signature = Signature {
     name: "level",
     summary: "Sets the output level",
-    params: &[
-        Param::new(
-            "backoff-db",
-            Domain::Float(-120.0, 120.0),
-            "attenuation; after a modulator, the mean power under full scale",
-        )
-        .unit("dB")
-        .default("15")
-        .live(),
-        Param::new(
-            "fit",
-            Domain::Flag,
-            "also scale a signal that is far over full scale until it fits",
-        )
-        .default("false"),
-    ],
+    params: PARAMS,
     ports: SAMPLES,
-    add: Level::add,
+    role: Role::Plain,
 };
 
 block! {
@@ -50,114 +28,58 @@ block! {
     ///
     /// # Readings
     /// `gain_db`.
-    Level: C32 => C32, LEVEL, Leveling::plan, new(settings: &str) (LEVEL.settings(&[], settings)?, Context::default())
+    Level: C32 => C32, signature: LEVEL, plan: plan
 }
 
-struct Leveling {
-    gain: f32,
-    /// The further gain that makes the signal fit, once it is known.
-    fit: Option<f32>,
-    preview: Vec<C32>,
-}
+impl Level {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(settings: &str) -> Result<Self> {
+        Self::with_buffers(settings)
+    }
 
-fn fitting_gain(peak_power: f32, headroom: f32) -> f32 {
-    if peak_power.sqrt() > OVERSHOOT {
-        headroom / peak_power.sqrt()
-    } else {
-        1.0
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(options: &LevelOptions) -> Result<Self> {
+        Self::build(options.write(LEVEL.defaults())?, StreamFacts::default())
     }
 }
 
-impl Leveling {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let fit = match &context.recording {
-            _ if !settings.flag("fit") => Some(1.0),
-            Some((recording, gain)) => Some(fitting_gain(
-                recording.levels()?.peak_power * *gain as f32,
-                FILE_HEADROOM,
-            )),
-            None => None,
-        };
-        let mut level = Self {
-            gain: 1.0,
-            fit,
-            preview: Vec::new(),
-        };
-        level.retune(settings)?;
-        let gain = f64::from(level.gain * fit.unwrap_or(1.0)).powi(2);
-        context.nominal_power = context.nominal_power.map(|power| power * gain);
-        context
-            .recording
-            .iter_mut()
-            .for_each(|recording| recording.1 *= gain);
-        if gain != 1.0 {
-            context
-                .info
-                .processing
-                .push(format!("gain {:.2} dB", db(gain)));
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Level<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(settings: &str) -> Result<Self> {
+        Self::build(LEVEL.parse(settings)?, StreamFacts::default())
+    }
+}
+
+fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Gain> {
+    let options = LevelOptions::read(settings);
+    let peak_power = match &stream.origin {
+        Some(origin) if options.fit => {
+            Some(origin.recording.levels()?.peak_power * origin.gain as f32)
         }
-        Ok(level)
+        _ => None,
+    };
+    let stage = Gain::new(&options, peak_power);
+    let gain = f64::from(stage.amplitude_gain()).powi(2);
+    stream.nominal_power = stream.nominal_power.map(|power| power * gain);
+    if let Some(origin) = &mut stream.origin {
+        origin.gain *= gain;
     }
-
-    fn end_preview(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        let preview = std::mem::take(&mut self.preview);
-        self.fit.get_or_insert_with(|| {
-            fitting_gain(
-                peak_power(&preview[..preview.len().min(PREVIEW)]),
-                PIPE_HEADROOM,
-            )
-        });
-        self.process(&preview, out)
+    if gain != 1.0 {
+        stream
+            .info
+            .processing
+            .push(format!("gain {:.2} dB", db(gain)));
     }
+    Ok(stage)
 }
 
-impl Control for Leveling {
-    fn retune(&mut self, settings: &Settings) -> Result<()> {
-        self.gain = power(-settings.float("backoff-db")).sqrt() as f32;
+impl Control for Gain {
+    fn apply(&mut self, settings: &Settings) -> Result<()> {
+        self.set_backoff(LevelOptions::read(settings).backoff_db);
         Ok(())
     }
 
-    fn readings(&self) -> Value {
-        let fit = f64::from(self.fit.unwrap_or(1.0));
-        let scaled = (fit != 1.0).then(|| {
-            format!(
-                "the samples were far over full scale, and were scaled by {:.2} dB to fit",
-                2.0 * db(fit)
-            )
-        });
-        with_warnings(
-            json!({ "gain_db": 2.0 * db(fit * f64::from(self.gain)) }),
-            scaled,
-        )
-    }
-}
-
-impl OneForOne<C32, C32> for Leveling {
-    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
-        let gain = self.gain * self.fit.unwrap_or(1.0);
-        out.iter_mut().zip(input).for_each(|(y, x)| *y = x * gain);
-        Ok(())
-    }
-}
-
-impl Stage<C32, C32> for Leveling {
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        if self.fit.is_some() {
-            return self.fill_more(input, out);
-        }
-        self.preview.extend_from_slice(input);
-        if self.preview.len() >= PREVIEW {
-            self.end_preview(out)
-        } else {
-            Ok(())
-        }
-    }
-
-    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
-        self.fit.is_some().then_some(self)
-    }
-
-    fn finish(&mut self, _: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.end_preview(out)
+    fn readings(&self) -> Readings {
+        Readings::Level(self.readings())
     }
 }

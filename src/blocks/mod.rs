@@ -2,13 +2,16 @@
 //!
 //! They connect to FutureSDR's own blocks, and all behave alike:
 //!
-//! - Settings are text, `key=value,...`, with the keys of a flowgraph file, and the constructor checks them.
+//! - `with_options` takes typed options, and `new` takes text, `key=value,...`, with the keys of a flowgraph file.
+//!   Both check them.
 //! - The output is the same, bit for bit, however the stream is chunked. Tails are flushed at the end.
 //! - Tags follow their items across changes of rate.
 //! - The message input `set` takes `Pmt::String("key=value,...")` or a `Pmt::MapStrPmt`, and answers `Pmt::Ok` or
 //!   `Pmt::InvalidValue`. `Pmt::Null` asks for the settings. `get` answers with the readings, which blocks
 //!   between a source and a sink also post on the message output `readings` when they end.
 //! - `monitor` gives a [`Monitor`], which is safe to use after the block has finished.
+//!
+//! [`StageBlock`] makes a block of a [`Stage`](crate::Stage) of your own.
 //!
 //! A stream holds bytes, *carriers* (each symbol's FFT bins, from the lowest frequency up) or samples.
 //!
@@ -27,81 +30,66 @@
 //! let mut fg = Flowgraph::new();
 //! connect!(fg, source > scrambler > mapper > reducer > modulator > meter > sink);
 //! lowcrest::blocks::runtime().run(fg)?;
-//! assert!(monitor.reading("papr_db").unwrap() < 8.0);
+//! assert!(monitor.measurement().unwrap().papr_db < 8.0);
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 
-pub(crate) mod amplifier;
+mod amplifier;
 mod blind;
+#[cfg(feature = "files")]
+mod byte_files;
 mod channel;
-pub(crate) mod compare;
-mod define;
-mod ends;
+#[cfg(feature = "files")]
+mod compare;
+mod custom;
+#[cfg(feature = "files")]
 pub(crate) mod files;
 pub(crate) mod frames;
-pub(crate) mod kind;
-pub(crate) mod level;
-pub(crate) mod message;
-pub(crate) mod meter;
+pub(crate) mod host;
+mod level;
+mod meter;
 pub(crate) mod modem;
-pub(crate) mod monitor;
 pub(crate) mod pace;
-pub(crate) mod payload;
+mod payload;
 mod prelude;
-pub(crate) mod radio;
-pub(crate) mod reducer;
-pub(crate) mod rrc;
-mod stage;
-pub(crate) mod tap;
+#[cfg(feature = "radio")]
+mod radio;
+mod reducer;
+#[cfg(feature = "cli")]
+pub(crate) mod registry;
+mod rrc;
 
 pub use amplifier::Amplifier;
 pub use blind::BlindReducer;
+#[cfg(feature = "files")]
+pub use byte_files::{ByteSink, ByteSource};
 pub use channel::Channel;
+#[cfg(feature = "files")]
 pub use compare::EvmMeter;
-pub use files::{ByteSink, ByteSource, IqSink, IqSource};
-pub use frames::{FrameReceiver, Framer};
+pub use custom::StageBlock;
+#[cfg(feature = "files")]
+pub use files::{IqSink, IqSource, SinkOptions, SourceOptions};
+pub use frames::{FrameReceiver, Framer, ReceiverOptions};
 use futuresdr::runtime::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
+pub use host::monitor::Monitor;
 pub use level::Level;
 pub use meter::{PaprMeter, SymbolMeter};
 pub use modem::{Demodulator, Modulator};
-pub use monitor::Monitor;
-pub use pace::Pace;
+pub use pace::{Pace, PaceOptions};
 pub use payload::{Demapper, Descrambler, Mapper, Scrambler};
+#[cfg(feature = "radio")]
 pub use radio::{RadioSink, RadioSource};
 pub use reducer::{Derandomizer, Reducer, SampleReducer, ToneReserver};
 pub use rrc::{RrcDecimator, RrcUpsampler};
 
-/// The version of the flowgraph file that names these kinds and their keys.
-pub(crate) const FILE_VERSION: u32 = 1;
+pub use crate::dsp::channel::{ChannelOptions, Echo};
+pub use crate::level::LevelOptions;
+#[cfg(feature = "radio")]
+pub use crate::radio::RadioOptions;
 
-/// Every kind of block that a flowgraph file may name.
-pub(crate) const KINDS: &[&kind::Kind] = &[
-    &files::BYTE_SOURCE,
-    &files::IQ_SOURCE,
-    &radio::RADIO_SOURCE,
-    &payload::SCRAMBLER,
-    &payload::MAPPER,
-    &frames::FRAMER,
-    &reducer::REDUCER,
-    &modem::MODULATOR,
-    &rrc::UPSAMPLER,
-    &level::LEVEL,
-    &amplifier::AMPLIFIER,
-    &channel::CHANNEL,
-    &pace::PACE,
-    &meter::METER,
-    &meter::SYMBOL_METER,
-    &rrc::DECIMATOR,
-    &modem::DEMODULATOR,
-    &payload::DEMAPPER,
-    &payload::DESCRAMBLER,
-    &frames::RECEIVER,
-    &compare::COMPARE,
-    &files::IQ_SINK,
-    &radio::RADIO_SINK,
-    &files::BYTE_SINK,
-];
+/// The version of the flowgraph file that names these blocks and their keys.
+pub(crate) const FILE_VERSION: u32 = 1;
 
 /// A FutureSDR runtime that suits these blocks.
 ///

@@ -2,30 +2,40 @@
 
 use std::sync::Arc;
 
-use super::payload::whole_symbols;
 use super::prelude::*;
-use crate::iq::Info;
-use crate::measure::CROWDED;
+use crate::measure::UNDERSAMPLED_SHARE;
+use crate::metadata::Info;
 use crate::ofdm::modem::{self, Modem};
+use crate::settings::Choice;
+use crate::stage::SymbolBuffer;
 
-pub const MODULATOR: Kind = Kind {
+/// What to do if the stream ends inside a symbol.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OnCut {
+    Fail,
+    Warn,
+}
+
+impl Choice for OnCut {
+    const NAMES: &[&str] = &["fail", "warn"];
+    const VALUES: &[Self] = &[Self::Fail, Self::Warn];
+}
+
+pub const CUT: Key<OnCut> = key::choice("cut", "what to do if the stream ends inside a symbol");
+
+pub const MODULATOR: Signature = Signature {
     name: "modulator",
     summary: "Turns carriers into samples",
     params: &[],
     ports: &[(Some(Port::Carriers), Some(Port::Samples))],
-    add: Modulator::add,
+    role: Role::Plain,
 };
-pub const DEMODULATOR: Kind = Kind {
+pub const DEMODULATOR: Signature = Signature {
     name: "demodulator",
     summary: "Turns aligned symbols into carriers",
-    params: &[Param::new(
-        "cut",
-        Domain::Choice(&["fail", "warn"]),
-        "what to do if the stream ends inside a symbol",
-    )
-    .default("fail")],
+    params: &[CUT.param],
     ports: &[(Some(Port::Samples), Some(Port::Carriers))],
-    add: Demodulator::add,
+    role: Role::Plain,
 };
 
 block! {
@@ -37,48 +47,82 @@ block! {
     /// # Stream outputs
     /// `output`: [`Layout::symbol_samples`] a symbol, at a mean power of one before reduction. With a window,
     /// the last symbol's fade follows.
-    Modulator: C32 => C32, MODULATOR, Modulating::plan, new(layout: &Layout) (Settings::new(&[]), Context::with_layout(layout, Port::Carriers))
+    Modulator: C32 => C32, signature: MODULATOR, plan: plan_modulator
 }
 
-struct Modulating(Arc<Layout>, modem::Modulator);
-
-impl Modulating {
-    fn plan(_: &Settings, context: &mut Context) -> Result<Self> {
-        let layout = context.layout()?;
-        (context.port, context.symbol_samples) = (Port::Samples, Some(layout.symbol_samples()));
-        let used = layout.used();
-        context.crowded = (used[used.len() - 1] + 1 - used[0]) as f64
-            > CROWDED * (layout.fft * layout.oversample) as f64;
-        if context.recording.is_none() {
-            context.nominal_power = Some(1.0);
-            context.info = Info {
-                processing: std::mem::take(&mut context.info.processing),
-                ..Info::default()
-            };
-        }
-        Ok(Self(layout.clone(), modem::Modulator::new(&layout)))
+impl Modulator {
+    /// Makes the block.
+    pub fn new(layout: &Layout) -> Result<Self> {
+        Self::with_buffers(layout)
     }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Modulator<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout) -> Result<Self> {
+        Self::build(
+            MODULATOR.defaults(),
+            StreamFacts::with_layout(layout, Port::Carriers),
+        )
+    }
+}
+
+struct Modulating {
+    layout: Arc<Layout>,
+    modulator: modem::Modulator,
+    buffer: SymbolBuffer<C32>,
+}
+
+fn plan_modulator(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Modulating> {
+    let layout = stream.layout()?;
+    stream.port = Port::Samples;
+    stream.symbol_samples = Some(layout.symbol_samples());
+    let used = layout.used();
+    let span = used[used.len() - 1] + 1 - used[0];
+    stream.undersampled =
+        span as f64 > UNDERSAMPLED_SHARE * (layout.fft * layout.oversample) as f64;
+    if stream.origin.is_none() {
+        stream.nominal_power = Some(1.0);
+        stream.info = Info {
+            processing: std::mem::take(&mut stream.info.processing),
+            ..Info::default()
+        };
+    }
+    Ok(Modulating {
+        modulator: modem::Modulator::new(&layout),
+        buffer: SymbolBuffer::new(layout.fft),
+        layout,
+    })
 }
 
 impl Control for Modulating {}
 
-impl Stage<C32, C32> for Modulating {
-    fn frame(&self) -> usize {
-        self.0.fft
-    }
+impl Stage for Modulating {
+    type Input = C32;
+    type Output = C32;
 
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.1.process(input, out);
-        Ok(())
+        self.buffer.feed(input, |symbols| {
+            self.modulator.process(symbols, out);
+            Ok(())
+        })
     }
 
-    fn finish(&mut self, rest: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.1.flush(out);
-        whole_symbols(rest.len(), self.0.fft, "carriers")
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
+        self.modulator.flush(out);
+        self.buffer.check_complete("carriers")
     }
 
-    fn place(&self, index: u64) -> u64 {
-        index / self.0.fft as u64 * self.0.symbol_samples() as u64
+    fn latency(&self) -> usize {
+        self.layout.fft - 1
+    }
+
+    fn preferred_multiple(&self) -> usize {
+        self.layout.fft
+    }
+
+    fn output_index(&self, index: u64) -> u64 {
+        index / self.layout.fft as u64 * self.layout.symbol_samples() as u64
     }
 }
 
@@ -90,64 +134,98 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: carriers.
-    Demodulator: C32 => C32, DEMODULATOR, Demodulating::plan, new(layout: &Layout) (Settings::new(DEMODULATOR.params), Context::with_layout(layout, Port::Samples))
+    Demodulator: C32 => C32, signature: DEMODULATOR, plan: plan_demodulator
+}
+
+impl Demodulator {
+    /// Makes the block.
+    pub fn new(layout: &Layout) -> Result<Self> {
+        Self::with_buffers(layout)
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Demodulator<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout) -> Result<Self> {
+        Self::build(
+            DEMODULATOR.defaults(),
+            StreamFacts::with_layout(layout, Port::Samples),
+        )
+    }
 }
 
 struct Demodulating {
     layout: Arc<Layout>,
     modem: Modem,
-    tolerant: bool,
-    warning: Option<String>,
+    buffer: SymbolBuffer<C32>,
+    on_cut: OnCut,
+    warnings: Vec<String>,
 }
 
-impl Demodulating {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let layout = context.layout()?;
-        context.port = Port::Carriers;
-        Ok(Self {
-            modem: Modem::new(&layout),
-            layout,
-            tolerant: settings.is("cut", "warn"),
-            warning: None,
-        })
-    }
+fn plan_demodulator(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<Demodulating> {
+    let layout = stream.layout()?;
+    stream.port = Port::Carriers;
+    Ok(Demodulating {
+        modem: Modem::new(&layout),
+        buffer: SymbolBuffer::new(layout.symbol_samples()),
+        layout,
+        on_cut: settings.get(&CUT),
+        warnings: Vec::new(),
+    })
 }
 
 impl Control for Demodulating {
-    fn readings(&self) -> Value {
-        with_warnings(json!({}), self.warning.clone())
+    fn readings(&self) -> Readings {
+        Readings::Warnings {
+            warnings: self.warnings.clone(),
+        }
     }
 }
 
-impl Stage<C32, C32> for Demodulating {
-    fn frame(&self) -> usize {
+impl Stage for Demodulating {
+    type Input = C32;
+    type Output = C32;
+
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+        let layout = &self.layout;
+        self.buffer.feed(input, |symbols| {
+            for symbol in symbols.chunks_exact(layout.symbol_samples()) {
+                let start = out.len();
+                out.resize(start + layout.fft, C32::ZERO);
+                self.modem
+                    .demodulate(&symbol[layout.cp * layout.oversample..], &mut out[start..]);
+            }
+            Ok(())
+        })
+    }
+
+    fn flush(&mut self, _: &mut Vec<C32>) -> Result<()> {
+        // A windowed stream ends with its last symbol's fade.
+        if self.buffer.partial().len() == self.layout.window * self.layout.oversample {
+            return Ok(());
+        }
+        match self.buffer.check_complete("samples") {
+            Err(error) if self.on_cut == OnCut::Warn => {
+                self.warnings.push(error.to_string());
+                Ok(())
+            }
+            checked => checked,
+        }
+    }
+
+    fn latency(&self) -> usize {
+        self.layout.symbol_samples() - 1
+    }
+
+    fn preferred_multiple(&self) -> usize {
         self.layout.symbol_samples()
     }
 
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        for symbol in input.chunks_exact(self.frame()) {
-            let start = out.len();
-            out.resize(start + self.layout.fft, C32::ZERO);
-            self.modem.demodulate(
-                &symbol[self.layout.cp * self.layout.oversample..],
-                &mut out[start..],
-            );
-        }
-        Ok(())
-    }
-
-    fn finish(&mut self, rest: &[C32], _: &mut Vec<C32>) -> Result<()> {
-        let fade = self.layout.window * self.layout.oversample;
-        let whole = whole_symbols(
-            if rest.len() == fade { 0 } else { rest.len() },
-            self.frame(),
-            "samples",
-        );
-        self.warning = whole.as_ref().err().map(ToString::to_string);
-        if self.tolerant { Ok(()) } else { whole }
-    }
-
-    fn place(&self, index: u64) -> u64 {
-        index / self.frame() as u64 * self.layout.fft as u64
+    fn output_index(&self, index: u64) -> u64 {
+        index / self.layout.symbol_samples() as u64 * self.layout.fft as u64
     }
 }

@@ -2,33 +2,44 @@
 
 use std::time::{Duration, Instant};
 
-use super::files::RATE;
-use super::monitor::Stop;
+use super::host::control::Demand;
+use super::host::stop::Stop;
 use super::prelude::*;
+use crate::settings::bind_keys;
 
 /// How often paced samples are let through. FutureSDR's throttle works in bursts of 100 ms.
 const TICK: Duration = Duration::from_millis(4);
 
-pub const PACE: Kind = Kind {
+pub const RATE: Key<Option<f64>> = key::float("rate", 1.0, 1e12, "the sample rate").unit("Hz");
+pub const REAL_TIME: Key<bool> =
+    key::flag("real-time", true, "pass samples no faster than the rate");
+pub const DURATION: Key<Option<f64>> =
+    key::float("duration", 0.0, 1e9, "end the run after this much signal").unit("s");
+
+/// How a [`Pace`] block keeps time.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct PaceOptions {
+    /// The sample rate, which must be set.
+    pub rate_hz: Option<f64>,
+    /// Passes samples no faster than the rate. The default is true.
+    pub real_time: bool,
+    /// Drops all that comes after this much signal.
+    pub duration_seconds: Option<f64>,
+}
+
+bind_keys!(PaceOptions {
+    rate_hz: RATE,
+    real_time: REAL_TIME,
+    duration_seconds: DURATION
+});
+
+pub const PACE: Signature = Signature {
     name: "pace",
     summary: "Holds a stream to its sample rate, or ends the run after a time",
-    params: &[
-        RATE,
-        Param::new(
-            "real-time",
-            Domain::Flag,
-            "pass samples no faster than the rate",
-        )
-        .default("true"),
-        Param::new(
-            "duration",
-            Domain::Float(0.0, 1e9),
-            "end the run after this much signal",
-        )
-        .unit("s"),
-    ],
+    params: &[RATE.param, REAL_TIME.param, DURATION.param],
     ports: SAMPLES,
-    add: Pace::add,
+    role: Role::Pace,
 };
 
 block! {
@@ -42,7 +53,26 @@ block! {
     ///
     /// # Settings
     /// `rate` in Hz is needed. After `duration` seconds of signal, if given, the rest is dropped.
-    Pace: C32 => C32, PACE, Pacing::plan, new(settings: &str) (PACE.settings(&[], settings)?, Context::default())
+    Pace: C32 => C32, signature: PACE, plan: Pacing::plan
+}
+
+impl Pace {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(settings: &str) -> Result<Self> {
+        Self::with_buffers(settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(options: &PaceOptions) -> Result<Self> {
+        Self::build(options.write(PACE.defaults())?, StreamFacts::default())
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Pace<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(settings: &str) -> Result<Self> {
+        Self::build(PACE.parse(settings)?, StreamFacts::default())
+    }
 }
 
 struct Pacing {
@@ -55,40 +85,41 @@ struct Pacing {
 }
 
 impl Pacing {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let rate_hz = settings
-            .maybe_float("rate")
-            .or(context.info.rate_hz)
+    fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Self> {
+        let options = PaceOptions::read(settings);
+        let rate_hz = options
+            .rate_hz
+            .or(stream.info.rate_hz)
             .ok_or_else(|| usage!("the sample rate is not known: give --rate"))?;
-        context.info.rate_hz = Some(rate_hz);
-        let limit = settings
-            .maybe_float("duration")
+        stream.info.rate_hz = Some(rate_hz);
+        let limit = options
+            .duration_seconds
             .map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
         if limit < u64::MAX {
-            context.stop.after_samples(limit);
-            context.timed = true;
+            run.stop.after_samples(limit);
+            stream.timed = true;
         }
         Ok(Self {
             rate_hz,
-            real_time: settings.flag("real-time"),
+            real_time: options.real_time,
             limit,
             passed: 0,
             started: None,
-            stop: context.stop.clone(),
+            stop: run.stop.clone(),
         })
     }
 }
 
 impl Control for Pacing {
-    fn readings(&self) -> Value {
-        json!({ "rate_hz": self.rate_hz })
+    fn readings(&self) -> Readings {
+        Readings::Pace {
+            rate_hz: self.rate_hz,
+        }
     }
-}
 
-impl Stage<C32, C32> for Pacing {
-    fn appetite(&mut self) -> std::result::Result<usize, Duration> {
+    fn demand(&mut self) -> Demand {
         if !self.real_time || self.stop.is_requested() || self.passed == self.limit {
-            return Ok(usize::MAX);
+            return Demand::UpTo(usize::MAX);
         }
         let due = self
             .started
@@ -98,11 +129,16 @@ impl Stage<C32, C32> for Pacing {
             * self.rate_hz
             - self.passed as f64;
         if due >= (self.rate_hz * TICK.as_secs_f64() / 2.0).max(1.0) {
-            Ok(due as usize)
+            Demand::UpTo(due as usize)
         } else {
-            Err(TICK)
+            Demand::NoneFor(TICK)
         }
     }
+}
+
+impl Stage for Pacing {
+    type Input = C32;
+    type Output = C32;
 
     fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
         let count = (input.len() as u64).min(self.limit - self.passed);

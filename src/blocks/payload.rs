@@ -1,45 +1,46 @@
 //! Bytes to carriers and back.
 
-use super::kind::method_of;
+use super::host::configure::{METHOD, method_of};
 use super::prelude::*;
 use crate::ofdm::mapper::{self, SymbolMap};
 use crate::ofdm::scrambler;
 use crate::reduce::Method;
+use crate::settings::{Param, Scalar};
+use crate::stage::SymbolBuffer;
 
 const BYTES: &[(Option<Port>, Option<Port>)] = &[(Some(Port::Bytes), Some(Port::Bytes))];
 
-pub const SCRAMBLER: Kind = Kind {
+pub const SCRAMBLER: Signature = Signature {
     name: "scrambler",
     summary: "Scrambles a payload and marks its end",
     params: &[],
     ports: BYTES,
-    add: Scrambler::add,
+    role: Role::Plain,
 };
-pub const DESCRAMBLER: Kind = Kind {
+pub const DESCRAMBLER: Signature = Signature {
     name: "descrambler",
     summary: "Recovers a payload and checks it",
     params: &[],
     ports: BYTES,
-    add: Descrambler::add,
+    role: Role::Plain,
 };
-pub const MAPPER: Kind = Kind {
+pub const MAPPER: Signature = Signature {
     name: "mapper",
     summary: "Maps bytes to carriers, leaving the room that the methods after it need",
     params: &[],
     ports: &[(Some(Port::Bytes), Some(Port::Carriers))],
-    add: Mapper::add,
+    role: Role::Plain,
 };
-pub const DEMAPPER: Kind = Kind {
+pub const DEMAPPER: Signature = Signature {
     name: "demapper",
     summary: "Folds and slices carriers to bytes",
-    params: &[Param::new(
-        "method",
-        Domain::Method,
-        "the transmitter's constellation method",
-    )
-    .default("none")],
+    params: &[Param {
+        default: Some(Scalar::Word("none")),
+        doc: "the transmitter's constellation method",
+        ..METHOD.param
+    }],
     ports: &[(Some(Port::Carriers), Some(Port::Bytes))],
-    add: Demapper::add,
+    role: Role::Plain,
 };
 
 block! {
@@ -50,24 +51,45 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: twelve bytes more.
-    Scrambler: u8 => u8, SCRAMBLER, |_, _| Result::Ok(scrambler::Scrambler::default()), new() (Settings::new(&[]), Context { port: Port::Bytes, ..Context::default() })
+    Scrambler: u8 => u8, signature: SCRAMBLER, plan: plan_default::<scrambler::Scrambler>
 }
 
-impl Control for scrambler::Scrambler {}
+impl Scrambler {
+    /// Makes the block.
+    pub fn new() -> Result<Self> {
+        Self::with_buffers()
+    }
+}
 
-impl Stage<u8, u8> for scrambler::Scrambler {
+impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = u8>> Scrambler<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers() -> Result<Self> {
+        Self::build(SCRAMBLER.defaults(), StreamFacts::of(Port::Bytes))
+    }
+}
+
+fn plan_default<S: Default>(_: &Settings, _: &mut StreamFacts, _: &RunOptions) -> Result<S> {
+    Ok(S::default())
+}
+
+impl Control for scrambler::Scrambler {
+    fn flush_ends_payload(&self) -> bool {
+        true
+    }
+}
+
+impl Stage for scrambler::Scrambler {
+    type Input = u8;
+    type Output = u8;
+
     fn process(&mut self, input: &[u8], out: &mut Vec<u8>) -> Result<()> {
         self.process(input, out);
         Ok(())
     }
 
-    fn finish(&mut self, _: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         self.flush(out);
         Ok(())
-    }
-
-    fn seals(&self) -> bool {
-        true
     }
 }
 
@@ -79,28 +101,37 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: the payload. Up to 64 KiB are held back until the end.
-    Descrambler: u8 => u8, DESCRAMBLER, |_, _| Result::Ok(scrambler::Descrambler::default()), new() (Settings::new(&[]), Context { port: Port::Bytes, ..Context::default() })
+    Descrambler: u8 => u8, signature: DESCRAMBLER, plan: plan_default::<scrambler::Descrambler>
+}
+
+impl Descrambler {
+    /// Makes the block.
+    pub fn new() -> Result<Self> {
+        Self::with_buffers()
+    }
+}
+
+impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = u8>> Descrambler<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers() -> Result<Self> {
+        Self::build(DESCRAMBLER.defaults(), StreamFacts::of(Port::Bytes))
+    }
 }
 
 impl Control for scrambler::Descrambler {}
 
-impl Stage<u8, u8> for scrambler::Descrambler {
+impl Stage for scrambler::Descrambler {
+    type Input = u8;
+    type Output = u8;
+
     fn process(&mut self, input: &[u8], out: &mut Vec<u8>) -> Result<()> {
         self.process(input, out);
         Ok(())
     }
 
-    fn finish(&mut self, _: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         self.flush(out)
     }
-}
-
-/// The context of a block that must know what `method` asks of the mapping.
-pub fn coded(layout: &Layout, method: &Method, port: Port) -> Result<Context> {
-    Ok(Context {
-        coding: method.coding(layout)?,
-        ..Context::with_layout(layout, port)
-    })
 }
 
 block! {
@@ -113,31 +144,51 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: [`Layout::fft_size`] carriers a symbol, from the lowest frequency up.
-    Mapper: u8 => C32, MAPPER, plan_mapper, new(layout: &Layout, method: &Method) (Settings::new(&[]), coded(layout, method, Port::Bytes)?)
+    Mapper: u8 => C32, signature: MAPPER, plan: plan_mapper
 }
 
-fn plan_mapper(_: &Settings, context: &mut Context) -> Result<mapper::Mapper> {
-    context.port = Port::Carriers;
+impl Mapper {
+    /// Makes the block.
+    pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::with_buffers(layout, method)
+    }
+}
+
+impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = C32>> Mapper<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::build(
+            MAPPER.defaults(),
+            StreamFacts::coded(layout, method, Port::Bytes)?,
+        )
+    }
+}
+
+fn plan_mapper(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<mapper::Mapper> {
+    stream.port = Port::Carriers;
     Ok(mapper::Mapper::new(SymbolMap::new(
-        &*context.layout()?,
-        context.coding,
+        &*stream.layout()?,
+        stream.coding,
     )))
 }
 
 impl Control for mapper::Mapper {}
 
-impl Stage<u8, C32> for mapper::Mapper {
+impl Stage for mapper::Mapper {
+    type Input = u8;
+    type Output = C32;
+
     fn process(&mut self, input: &[u8], out: &mut Vec<C32>) -> Result<()> {
         self.process(input, out);
         Ok(())
     }
 
-    fn finish(&mut self, _: &[u8], out: &mut Vec<C32>) -> Result<()> {
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
         self.flush(out);
         Ok(())
     }
 
-    fn place(&self, index: u64) -> u64 {
+    fn output_index(&self, index: u64) -> u64 {
         index * 8 / self.map.bits() as u64 * self.map.fft as u64
     }
 }
@@ -151,47 +202,72 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: bytes, padding included.
-    Demapper: C32 => u8, DEMAPPER, plan_demapper,
-    new(layout: &Layout, method: &Method) (DEMAPPER.settings(&[("method", &method.to_string())], "")?, Context::with_layout(layout, Port::Carriers))
+    Demapper: C32 => u8, signature: DEMAPPER, plan: plan_demapper
 }
 
-fn plan_demapper(settings: &Settings, context: &mut Context) -> Result<mapper::Demapper> {
-    let layout = context.layout()?;
-    context.port = Port::Bytes;
-    Ok(mapper::Demapper::new(SymbolMap::new(
-        &layout,
-        Method::coding_of_chain(method_of(settings)?.as_slice(), &layout)?,
-    )))
-}
-
-/// The error for a stream that stops `rest` items into a symbol of `whole`.
-pub fn whole_symbols(rest: usize, whole: usize, unit: &str) -> Result<()> {
-    if rest == 0 {
-        Ok(())
-    } else {
-        Err(failed!(
-            "the stream ends inside a symbol, after {rest} of its {whole} {unit}: it is cut short, or the layout is not its own"
-        ))
+impl Demapper {
+    /// Makes the block.
+    pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::with_buffers(layout, method)
     }
 }
 
-impl Control for mapper::Demapper {}
-
-impl Stage<C32, u8> for mapper::Demapper {
-    fn frame(&self) -> usize {
-        self.map.fft
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = u8>> Demapper<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::build(
+            DEMAPPER.with_method(method)?,
+            StreamFacts::with_layout(layout, Port::Carriers),
+        )
     }
+}
+
+struct Demapping {
+    demapper: mapper::Demapper,
+    buffer: SymbolBuffer<C32>,
+}
+
+fn plan_demapper(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<Demapping> {
+    let layout = stream.layout()?;
+    stream.port = Port::Bytes;
+    let coding = Method::coding_of_chain(method_of(settings)?.as_slice(), &layout)?;
+    Ok(Demapping {
+        demapper: mapper::Demapper::new(SymbolMap::new(&layout, coding)),
+        buffer: SymbolBuffer::new(layout.fft),
+    })
+}
+
+impl Control for Demapping {}
+
+impl Stage for Demapping {
+    type Input = C32;
+    type Output = u8;
 
     fn process(&mut self, input: &[C32], out: &mut Vec<u8>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
+        self.buffer.feed(input, |symbols| {
+            self.demapper.process(symbols, out);
+            Ok(())
+        })
     }
 
-    fn finish(&mut self, rest: &[C32], _: &mut Vec<u8>) -> Result<()> {
-        whole_symbols(rest.len(), self.map.fft, "carriers")
+    fn flush(&mut self, _: &mut Vec<u8>) -> Result<()> {
+        self.buffer.check_complete("carriers")
     }
 
-    fn place(&self, index: u64) -> u64 {
-        index / self.map.fft as u64 * self.map.bits() as u64 / 8
+    fn latency(&self) -> usize {
+        self.buffer.symbol_len() - 1
+    }
+
+    fn preferred_multiple(&self) -> usize {
+        self.buffer.symbol_len()
+    }
+
+    fn output_index(&self, index: u64) -> u64 {
+        let map = &self.demapper.map;
+        index / map.fft as u64 * map.bits() as u64 / 8
     }
 }

@@ -5,14 +5,22 @@ pub(crate) use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, CpuBufferReader, CpuBufferWriter, DefaultCpuReader, DefaultCpuWriter, Kernel,
     MessageOutputs, WorkIo,
 };
-pub(crate) use serde_json::{Value, json};
 
-pub(crate) use super::define::{block, sink, source};
-pub(crate) use super::ends::{Drain, End, Feed, Sink, Source, with_warnings};
-pub(crate) use super::kind::{Context, Kind, Port, SAMPLES};
-pub(crate) use super::monitor::Control;
-pub(crate) use super::stage::{Driver, OneForOne, Stage};
+pub(crate) use super::host::control::{Control, Hosted};
+#[cfg(any(feature = "files", feature = "radio"))]
+pub(crate) use super::host::define::endpoint;
+pub(crate) use super::host::define::{Kind, block, buffer_items};
+pub(crate) use super::host::driver::Driver;
+pub(crate) use super::host::endpoint::{Consumer, Endpoint, Producer};
+pub(crate) use super::host::monitor::{Commit, Monitor, Setup};
+pub(crate) use super::host::readings::Readings;
+pub(crate) use super::host::run::RunOptions;
+pub(crate) use super::host::signature::{Port, Role, SAMPLES, Signature};
+pub(crate) use super::host::sink::Sink;
+pub(crate) use super::host::source::Source;
+pub(crate) use super::host::stream::StreamFacts;
 pub(crate) use crate::dsp::C32;
 pub(crate) use crate::error::{About, Result, failed, usage};
 pub(crate) use crate::ofdm::Layout;
-pub(crate) use crate::settings::{Domain, Param, Settings};
+pub(crate) use crate::settings::{Domain, Key, Settings, key};
+pub(crate) use crate::stage::Stage;

@@ -2,30 +2,34 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::monitor::lock;
+use super::host::endpoint::{Apply, CHUNK};
+use super::host::sync::lock;
 use super::prelude::*;
-use crate::iq::output::Output;
-use crate::radio::{Direction, PARAMS, Radio, Receiver, Transmitter};
+
+use crate::radio::{
+    Counting, DEVICE, Direction, PARAMS, Radio, RadioOptions, RadioReadings, Receiver, Transmitter,
+    Tuning,
+};
 
 /// Seconds of samples that may wait between the flowgraph and the radio.
 const QUEUE_SECONDS: f64 = 0.1;
 
-pub const RADIO_SINK: Kind = Kind {
+pub const RADIO_SINK: Signature = Signature {
     name: "radio-sink",
     summary: "Transmits through SoapySDR",
     params: PARAMS,
     ports: &[(Some(Port::Samples), None)],
-    add: RadioSink::add,
+    role: Role::Radio,
 };
-pub const RADIO_SOURCE: Kind = Kind {
+pub const RADIO_SOURCE: Signature = Signature {
     name: "radio-source",
     summary: "Receives through SoapySDR",
     params: PARAMS,
     ports: &[(None, Some(Port::Samples))],
-    add: RadioSource::add,
+    role: Role::Radio,
 };
 
-sink! {
+endpoint! {
     /// Transmits through SoapySDR, which is loaded at run time. `device` is SoapySDR's argument string, and must
     /// name a `driver`.
     ///
@@ -48,11 +52,35 @@ sink! {
     /// let radio = lowcrest::blocks::RadioSink::new("driver=hackrf", "freq=433.92M,rate=2M,gain=20")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    C32 => RadioSink, RADIO_SINK, |settings, context| Tuned::open(settings, context, Direction::Transmit, Transmitter::new),
-    new(device: &str, settings: &str) (RADIO_SINK.settings(&[("device", device)], settings)?, Context::default())
+    RadioSink: Sink<C32>, signature: RADIO_SINK, plan: plan_sink
 }
 
-source! {
+impl RadioSink {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(device: &str, settings: &str) -> Result<Self> {
+        Self::with_buffers(device, settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(device: &str, options: &RadioOptions) -> Result<Self> {
+        Self::build(
+            options.write(RADIO_SINK.parse_with(&DEVICE.param, device, "")?)?,
+            StreamFacts::default(),
+        )
+    }
+}
+
+impl<B: CpuBufferReader<Item = C32>> RadioSink<B> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(device: &str, settings: &str) -> Result<Self> {
+        Self::build(
+            RADIO_SINK.parse_with(&DEVICE.param, device, settings)?,
+            StreamFacts::default(),
+        )
+    }
+}
+
+endpoint! {
     /// Receives through SoapySDR, with the settings of [`RadioSink`].
     ///
     /// # Stream outputs
@@ -60,8 +88,32 @@ source! {
     ///
     /// # Readings
     /// `samples`, `overflows`, and what the device chose.
-    RadioSource => C32, RADIO_SOURCE, |settings, context| Tuned::open(settings, context, Direction::Receive, Receiver::new),
-    new(device: &str, settings: &str) (RADIO_SOURCE.settings(&[("device", device)], settings)?, Context::default())
+    RadioSource: Source<C32>, signature: RADIO_SOURCE, plan: plan_source
+}
+
+impl RadioSource {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(device: &str, settings: &str) -> Result<Self> {
+        Self::with_buffers(device, settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(device: &str, options: &RadioOptions) -> Result<Self> {
+        Self::build(
+            options.write(RADIO_SOURCE.parse_with(&DEVICE.param, device, "")?)?,
+            StreamFacts::default(),
+        )
+    }
+}
+
+impl<B: CpuBufferWriter<Item = C32>> RadioSource<B> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(device: &str, settings: &str) -> Result<Self> {
+        Self::build(
+            RADIO_SOURCE.parse_with(&DEVICE.param, device, settings)?,
+            StreamFacts::default(),
+        )
+    }
 }
 
 /// A stream, and the radio that it shares with whoever retunes it.
@@ -70,92 +122,60 @@ struct Tuned<S> {
     radio: Arc<Mutex<Radio>>,
     rate_hz: f64,
     /// The radio's last readings, for when a slow retuning holds it.
-    seen: Mutex<(Value, Vec<String>)>,
+    last_tuning: Mutex<Tuning>,
 }
 
-/// A stream's counts, each with its reading's name and what to say if it is not zero.
-trait Counts: Send + 'static {
-    fn counts(&self) -> Vec<(&'static str, u64, Option<&'static str>)>;
+fn plan_sink(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<Tuned<Transmitter>> {
+    Tuned::open(settings, stream, Direction::Transmit, Transmitter::new)
 }
 
-impl Counts for Transmitter {
-    fn counts(&self) -> Vec<(&'static str, u64, Option<&'static str>)> {
-        vec![
-            ("samples", self.sent, None),
-            ("saturated", self.overs, Some(super::files::SATURATED)),
-            (
-                "underflows",
-                self.underflows,
-                Some("underflow(s): the radio ran out of samples, so the signal has gaps"),
-            ),
-            ("timeouts", self.timeouts, None),
-            (
-                "faults",
-                self.faults,
-                Some("other fault(s) were reported by the driver, so the signal may be damaged"),
-            ),
-        ]
-    }
-}
-
-impl Counts for Receiver {
-    fn counts(&self) -> Vec<(&'static str, u64, Option<&'static str>)> {
-        vec![
-            ("samples", self.received, None),
-            (
-                "overflows",
-                self.overflows,
-                Some("overflow(s): samples came faster than they were taken, and some were lost"),
-            ),
-        ]
-    }
+fn plan_source(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<Tuned<Receiver>> {
+    stream.from_radio = true;
+    Tuned::open(settings, stream, Direction::Receive, Receiver::new)
 }
 
 impl<S> Tuned<S> {
     fn open(
         settings: &Settings,
-        context: &mut Context,
+        facts: &mut StreamFacts,
         direction: Direction,
-        stream: fn(&Radio) -> Result<S>,
+        start: fn(&Radio) -> Result<S>,
     ) -> Result<Self> {
-        let radio = Radio::open(settings, direction, context.info.rate_hz)?;
-        context.from_radio |= direction == Direction::Receive;
-        let rate_hz = *context.info.rate_hz.insert(radio.rate_hz());
+        let radio = Radio::open(settings, direction, facts.info.rate_hz)?;
+        facts.info.rate_hz = Some(radio.rate_hz());
         Ok(Self {
-            stream: stream(&radio)?,
-            rate_hz,
-            seen: Mutex::new(radio.readings()),
+            stream: start(&radio)?,
+            rate_hz: radio.rate_hz(),
+            last_tuning: Mutex::new(radio.tuning()),
             radio: Arc::new(Mutex::new(radio)),
         })
     }
 }
 
-impl<S: Counts> End for Tuned<S> {
-    fn readings(&self) -> Value {
-        let mut seen = lock(&self.seen);
-        self.radio
-            .try_lock()
-            .iter()
-            .for_each(|radio| *seen = radio.readings());
-        let (mut readings, mut warnings) = seen.clone();
-        for (key, count, warning) in self.stream.counts() {
-            readings[key] = json!(count);
-            warnings.extend(
-                warning
-                    .filter(|_| count > 0)
-                    .map(|warning| format!("{count} {warning}")),
-            );
+impl<S: Counting + Send + 'static> Endpoint for Tuned<S> {
+    fn readings(&self) -> Readings {
+        let mut tuning = lock(&self.last_tuning);
+        if let Ok(radio) = self.radio.try_lock() {
+            *tuning = radio.tuning();
         }
-        with_warnings(readings, warnings)
+        Readings::Radio(RadioReadings::new(tuning.clone(), self.stream.counts()))
     }
 
-    fn retuner(&self) -> Option<super::ends::Retune> {
+    fn applier(&self) -> Option<Apply> {
         let radio = self.radio.clone();
         Some(Box::new(move |settings| lock(&radio).retune(settings)))
     }
 
-    fn queue(&self) -> usize {
-        ((self.rate_hz * QUEUE_SECONDS) as usize / super::ends::CHUNK).clamp(4, 512)
+    fn queue_chunks(&self) -> usize {
+        ((self.rate_hz * QUEUE_SECONDS) as usize / CHUNK).clamp(4, 512)
     }
 
     fn must_close(&self) -> bool {
@@ -163,17 +183,17 @@ impl<S: Counts> End for Tuned<S> {
     }
 }
 
-impl Drain<C32> for Tuned<Transmitter> {
+impl Consumer<C32> for Tuned<Transmitter> {
     fn write(&mut self, samples: &[C32]) -> Result<()> {
         self.stream.write(samples)
     }
 
-    fn finish(&mut self) -> Result<Vec<Output>> {
+    fn finish(&mut self) -> Result<Vec<Commit>> {
         self.stream.finish().map(|()| Vec::new())
     }
 }
 
-impl Feed<C32> for Tuned<Receiver> {
+impl Producer<C32> for Tuned<Receiver> {
     fn read(&mut self, chunk: &mut Vec<C32>) -> Result<()> {
         self.stream.read(chunk)
     }

@@ -1,45 +1,24 @@
 //! The blocks that lower peaks.
 
-use std::sync::Arc;
-
-use super::kind::method_of;
-use super::payload::coded;
+use super::host::configure::{METHOD, method_of};
 use super::prelude::*;
 use crate::ofdm::Coding;
-use crate::reduce::aligned::{Aligned, Level};
-use crate::reduce::bank::{Bank, symbols_per_job};
-use crate::reduce::{Family, Method, SymbolMethod};
+use crate::reduce::{
+    DerandomizeOptions, Family, Method, SymbolForm, SymbolOptions, SymbolReducer, ToneOptions,
+};
 
-pub const REDUCER: Kind = Kind {
+pub const BYPASS: Key<bool> = key::flag("bypass", false, "pass the stream unchanged").live();
+
+pub const REDUCER: Signature = Signature {
     name: "reduce",
     summary: "Lowers peaks by any method; it takes the method's keys too",
-    params: &[
-        Param::new("method", Domain::Method, "how to lower peaks").live(),
-        Param::new("bypass", Domain::Flag, "pass the stream unchanged")
-            .default("false")
-            .live(),
-    ],
+    params: &[METHOD.live().param, BYPASS.param],
     ports: &[
         (Some(Port::Carriers), Some(Port::Carriers)),
         (Some(Port::Samples), Some(Port::Samples)),
     ],
-    add: |flowgraph, settings, context| {
-        let blind =
-            context.port == Port::Samples && chosen(&settings)?.family() == Family::Waveform;
-        (if blind {
-            super::BlindReducer::add
-        } else {
-            Reducer::add
-        })(flowgraph, settings, context)
-    },
+    role: Role::Reducer,
 };
-
-fn prepare(layout: &Layout, method: &Method, port: Port) -> Result<(Settings, Context)> {
-    Ok((
-        REDUCER.settings(&[("method", &method.to_string())], "")?,
-        coded(layout, method, port)?,
-    ))
-}
 
 block! {
     /// Lowers the peak of each OFDM symbol by any [`Method`], on all cores, with the same result on any number.
@@ -62,7 +41,24 @@ block! {
     /// let reducer = lowcrest::blocks::Reducer::new(&"fft=64".parse()?, &"extend:effort=best".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Reducer: C32 => C32, REDUCER, Reducing::plan, new(layout: &Layout, method: &Method) prepare(layout, method, Port::Carriers)?
+    Reducer: C32 => C32, signature: REDUCER, plan: plan
+}
+
+impl Reducer {
+    /// Makes the block.
+    pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::with_buffers(layout, method)
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Reducer<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::build(
+            REDUCER.with_method(method)?,
+            StreamFacts::coded(layout, method, Port::Carriers)?,
+        )
+    }
 }
 
 block! {
@@ -73,7 +69,24 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: as many samples, with their tags. A symbol that needs nothing keeps every bit.
-    SampleReducer: C32 => C32, REDUCER, Reducing::plan, new(layout: &Layout, method: &Method) prepare(layout, method, Port::Samples)?
+    SampleReducer: C32 => C32, signature: REDUCER, plan: plan
+}
+
+impl SampleReducer {
+    /// Makes the block.
+    pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::with_buffers(layout, method)
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> SampleReducer<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
+        Self::build(
+            REDUCER.with_method(method)?,
+            StreamFacts::coded(layout, method, Port::Samples)?,
+        )
+    }
 }
 
 block! {
@@ -94,8 +107,34 @@ block! {
     /// let derandomizer = lowcrest::blocks::Derandomizer::new(&"fft=64,qam=16".parse()?, "rotations=4,flips=1")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Derandomizer: C32 => C32, REDUCER, Reducing::plan,
-    new(layout: &Layout, settings: &str) prepare(layout, &format!("derandomize:{settings}").parse()?, Port::Carriers)?
+    Derandomizer: C32 => C32, signature: REDUCER, plan: plan
+}
+
+impl Derandomizer {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(layout: &Layout, settings: &str) -> Result<Self> {
+        Self::with_buffers(layout, settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(layout: &Layout, options: &DerandomizeOptions) -> Result<Self> {
+        let method = &options.try_into()?;
+        Self::build(
+            REDUCER.with_method(method)?,
+            StreamFacts::coded(layout, method, Port::Carriers)?,
+        )
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Derandomizer<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, settings: &str) -> Result<Self> {
+        let method = &format!("derandomize:{settings}").parse()?;
+        Self::build(
+            REDUCER.with_method(method)?,
+            StreamFacts::coded(layout, method, Port::Carriers)?,
+        )
+    }
 }
 
 block! {
@@ -118,7 +157,34 @@ block! {
     /// let scaler = lowcrest::blocks::ToneReserver::new(&layout, "tr-adaptive:threshold-db=6.2,tone-limit-db=10")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    ToneReserver: C32 => C32, REDUCER, Reducing::plan, new(layout: &Layout, method: &str) prepare(layout, &tone_method(method)?, Port::Carriers)?
+    ToneReserver: C32 => C32, signature: REDUCER, plan: plan
+}
+
+impl ToneReserver {
+    /// Makes the block.
+    pub fn new(layout: &Layout, method: &str) -> Result<Self> {
+        Self::with_buffers(layout, method)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(layout: &Layout, options: &ToneOptions) -> Result<Self> {
+        let method = &options.try_into()?;
+        Self::build(
+            REDUCER.with_method(method)?,
+            StreamFacts::coded(layout, method, Port::Carriers)?,
+        )
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> ToneReserver<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(layout: &Layout, method: &str) -> Result<Self> {
+        let method = &tone_method(method)?;
+        Self::build(
+            REDUCER.with_method(method)?,
+            StreamFacts::coded(layout, method, Port::Carriers)?,
+        )
+    }
 }
 
 fn tone_method(text: &str) -> Result<Method> {
@@ -133,192 +199,68 @@ fn tone_method(text: &str) -> Result<Method> {
     }
 }
 
-enum Engine {
-    /// Each worker counts the symbols in which it found nothing to work with.
-    Carriers(Bank<(Box<dyn SymbolMethod>, u64)>),
-    Samples(Box<Aligned>),
-}
-
-struct Reducing {
-    layout: Arc<Layout>,
-    port: Port,
-    /// What the receiver is set up for, and the methods before this one.
-    coding: Coding,
-    earlier: Vec<Method>,
-    method: Method,
-    engine: Engine,
-    level: Level,
-    bypass: bool,
-    symbols: u64,
-    left_over: usize,
-}
-
-pub fn chosen(settings: &Settings) -> Result<Method> {
+pub fn required_method(settings: &Settings) -> Result<Method> {
     method_of(settings)?.ok_or_else(|| usage!("`method` is missing; `lowcrest methods` lists them"))
 }
 
-impl Engine {
-    fn plan(method: &Method, layout: &Layout, port: Port) -> Result<Self> {
-        Ok(match port {
-            Port::Carriers => Self::Carriers(Bank::new(|| Result::Ok((method.plan(layout)?, 0)))?),
-            _ => Self::Samples(Box::new(Aligned::new(method, layout)?)),
-        })
-    }
+struct Reducing {
+    reducer: SymbolReducer,
+    /// What the receiver is set up for.
+    coding: Coding,
+    /// The methods before this one.
+    earlier: Vec<Method>,
 }
 
-impl Reducing {
-    fn plan(settings: &Settings, context: &mut Context) -> Result<Self> {
-        let (method, port) = (chosen(settings)?, context.port);
-        let layout = context
-            .layout()
-            .map_err(|error| error.about(format!("method {}", method.name())))?;
-        let engine = Engine::plan(&method, &layout, port)?;
-        let (earlier, level) = (
-            context.methods.clone(),
-            Level::new(
-                context
-                    .mean_power()?
-                    .or((port == Port::Carriers).then_some(1.0)),
-            ),
-        );
-        context.methods.push(method.clone());
-        context.note(method.to_string());
-        Ok(Self {
-            layout,
-            port,
-            coding: context.coding,
-            earlier,
-            method,
-            engine,
-            level,
-            bypass: settings.flag("bypass"),
-            symbols: 0,
-            left_over: 0,
-        })
-    }
+fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Reducing> {
+    let method = required_method(settings)?;
+    let layout = stream.layout().about(format!("method {}", method.name()))?;
+    let form = if stream.port == Port::Carriers {
+        SymbolForm::Carriers
+    } else {
+        SymbolForm::Samples
+    };
+    let mut reducer = SymbolReducer::new(
+        &layout,
+        &method,
+        &SymbolOptions {
+            form,
+            ..SymbolOptions::default()
+        },
+    )?;
+    // This may read a whole file, so it comes after the method has been checked.
+    reducer.set_mean_power(stream.mean_power()?);
+    reducer.set_bypass(settings.get(&BYPASS));
+    let earlier = stream.methods.clone();
+    stream.record(method.to_string());
+    stream.methods.push(method);
+    Ok(Reducing {
+        reducer,
+        coding: stream.coding,
+        earlier,
+    })
 }
 
 impl Control for Reducing {
-    fn retune(&mut self, settings: &Settings) -> Result<()> {
-        let method = chosen(settings)?;
-        if method.to_string() != self.method.to_string() {
-            let engine = Engine::plan(&method, &self.layout, self.port)?;
-            Method::coding_of_chain(
-                &[&self.earlier[..], std::slice::from_ref(&method)].concat(),
-                &self.layout,
-            )?;
-            let decodable = match method.family() {
-                Family::Choice => self.coding.decodes(&method.coding(&self.layout)?),
-                family => family != Family::Outward || !self.coding.fold,
-            };
-            if !decodable {
-                return Err(usage!(
-                    "the receiver of this stream could not decode {method}; start the run with it instead"
-                ));
-            }
-            (self.engine, self.method) = (engine, method);
-        }
-        self.bypass = settings.flag("bypass");
+    fn apply(&mut self, settings: &Settings) -> Result<()> {
+        let decodable = |method: &Method, layout: &Layout| {
+            method.check_decodable(&self.earlier, self.coding, layout)
+        };
+        self.reducer
+            .set_method(required_method(settings)?, decodable)?;
+        self.reducer.set_bypass(settings.get(&BYPASS));
         Ok(())
     }
 
-    fn readings(&self) -> Value {
-        let (idle, threshold) = match &self.engine {
-            Engine::Carriers(bank) => (
-                bank.workers().iter().map(|worker| worker.1).sum(),
-                bank.workers()
-                    .iter()
-                    .find_map(|worker| worker.0.threshold()),
-            ),
-            Engine::Samples(aligned) => (aligned.idle(), aligned.threshold()),
-        };
-        let threshold_db = threshold
-            .filter(|_| !self.bypass)
-            .map(|ratio| (100.0 * crate::units::db(ratio.into())).round() / 100.0);
-        let cause = if self.method.family() == Family::Tones {
-            "have no empty carrier"
-        } else {
-            "do not hold this layout's constellation"
-        };
-        let warnings = [
-            (idle > self.symbols / 10).then(|| {
-                format!(
-                    "{idle} of {} symbols {cause}, and were left alone; check the layout",
-                    self.symbols
-                )
-            }),
-            (self.left_over > 0).then(|| {
-                format!(
-                    "the stream ends inside a symbol; its last {} {} pass unchanged",
-                    self.left_over,
-                    self.port.name()
-                )
-            }),
-        ];
-        with_warnings(
-            json!({ "method": self.method.to_string(), "symbols": self.symbols, "threshold_db": threshold_db }),
-            warnings.into_iter().flatten(),
-        )
+    fn readings(&self) -> Readings {
+        Readings::Symbols(self.reducer.readings())
     }
 }
 
-impl OneForOne<C32, C32> for Reducing {
-    fn fill(&mut self, input: &[C32], out: &mut [C32]) -> Result<()> {
-        let (first, layout) = (self.symbols, &self.layout);
-        out.copy_from_slice(input);
-        self.symbols += (input.len() / self.frame()) as u64;
-        match &mut self.engine {
-            _ if self.bypass || self.method.family() == Family::None => {}
-            Engine::Samples(aligned) => aligned.process(out, first, &mut self.level)?,
-            Engine::Carriers(bank) => {
-                let (group, mean_power) = (
-                    symbols_per_job(layout.fft),
-                    self.level.after(1.0) as f32 * layout.symbol_power(),
-                );
-                bank.run(
-                    out.chunks_mut(layout.fft * group).enumerate(),
-                    |(method, idle), (job, symbols)| {
-                        for (symbol, index) in symbols
-                            .chunks_exact_mut(layout.fft)
-                            .zip(first + (job * group) as u64..)
-                        {
-                            *idle += u64::from(
-                                !layout.is_protected(index) && !method.reduce(symbol, mean_power),
-                            );
-                        }
-                    },
-                );
-            }
-        }
-        Ok(())
-    }
-}
+impl Hosted for Reducing {
+    type Input = C32;
+    type Output = C32;
 
-impl Stage<C32, C32> for Reducing {
-    fn frame(&self) -> usize {
-        if self.port == Port::Carriers {
-            self.layout.fft
-        } else {
-            self.layout.symbol_samples()
-        }
-    }
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.fill_more(input, out)
-    }
-
-    fn one_for_one(&mut self) -> Option<&mut dyn OneForOne<C32, C32>> {
-        Some(self)
-    }
-
-    fn finish(&mut self, rest: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        let fade = if self.port == Port::Samples {
-            self.layout.window * self.layout.oversample
-        } else {
-            0
-        };
-        self.left_over = if rest.len() == fade { 0 } else { rest.len() };
-        out.extend_from_slice(rest);
-        Ok(())
+    fn stage(&mut self) -> &mut dyn Stage<Input = C32, Output = C32> {
+        &mut self.reducer
     }
 }

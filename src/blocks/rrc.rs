@@ -1,63 +1,28 @@
 //! The root-raised-cosine upsampler and its matched filter.
 
 use super::prelude::*;
-use crate::dsp::rrc::{Decimator, Rrc, Upsampler};
+use crate::rrc::{Decimator, PARAMS, RrcOptions, Upsampler};
 
-const PARAMS: &[Param] = &[
-    Param::new("factor", Domain::Int(1, 256), "the ratio of the rates").default("4"),
-    Param::new("roll-off", Domain::Float(0.0, 1.0), "excess bandwidth").default("0.12"),
-    Param::new(
-        "span",
-        Domain::Int(2, 512),
-        "filter length at the low rate; unset, 32 or as the roll-off needs",
-    )
-    .unit("samples"),
-];
-
-pub const UPSAMPLER: Kind = Kind {
+pub const UPSAMPLER: Signature = Signature {
     name: "rrc",
     summary: "Root-raised-cosine upsampler",
     params: PARAMS,
     ports: SAMPLES,
-    add: RrcUpsampler::add,
+    role: Role::Plain,
 };
-pub const DECIMATOR: Kind = Kind {
+pub const DECIMATOR: Signature = Signature {
     name: "rrc-matched",
     summary: "Undoes rrc",
     params: PARAMS,
     ports: SAMPLES,
-    add: RrcDecimator::add,
+    role: Role::Plain,
 };
 
-/// The filter's shape. Leaves the context at the rate that follows.
-fn shape(settings: &Settings, context: &mut Context, upwards: bool) -> Rrc {
-    let mut shape = Rrc::new(settings.int("factor"), settings.float("roll-off"));
-    shape.span = settings.maybe_int("span").unwrap_or(shape.span);
-    let ratio = if upwards {
-        shape.factor as f64
-    } else {
-        1.0 / shape.factor as f64
-    };
-    context.info.rate_hz = context.info.rate_hz.map(|rate| rate * ratio);
-    context.symbol_samples = context.symbol_samples.map(|samples| {
-        if upwards {
-            samples * shape.factor
-        } else {
-            samples
-        }
-    });
+/// Leaves the stream's facts at a rate `ratio` times as high.
+fn change_rate(stream: &mut StreamFacts, ratio: f64) {
+    stream.info.rate_hz = stream.info.rate_hz.map(|rate| rate * ratio);
     // Annotations count samples, so they no longer fit.
-    context.info.sigmf = None;
-    context.crowded &= !upwards || shape.factor == 1;
-    context.record(
-        if upwards {
-            UPSAMPLER.name
-        } else {
-            DECIMATOR.name
-        },
-        settings,
-    );
-    shape
+    stream.info.sigmf = None;
 }
 
 block! {
@@ -78,27 +43,44 @@ block! {
     /// let rrc = lowcrest::blocks::RrcUpsampler::new("factor=4,roll-off=0.25")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    RrcUpsampler: C32 => C32, UPSAMPLER, |settings, context| Result::Ok(Upsampler::new(shape(settings, context, true))),
-    new(settings: &str) (UPSAMPLER.settings(&[], settings)?, Context::default())
+    RrcUpsampler: C32 => C32, signature: UPSAMPLER, plan: plan_upsampler
+}
+
+impl RrcUpsampler {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(settings: &str) -> Result<Self> {
+        Self::with_buffers(settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(options: &RrcOptions) -> Result<Self> {
+        Self::build(options.write(UPSAMPLER.defaults())?, StreamFacts::default())
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> RrcUpsampler<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(settings: &str) -> Result<Self> {
+        Self::build(UPSAMPLER.parse(settings)?, StreamFacts::default())
+    }
+}
+
+fn plan_upsampler(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<Upsampler> {
+    let options = RrcOptions::read(settings);
+    change_rate(stream, options.factor as f64);
+    stream.symbol_samples = stream
+        .symbol_samples
+        .map(|samples| samples * options.factor);
+    stream.undersampled &= options.factor == 1;
+    stream.record_block(UPSAMPLER.name, settings);
+    Upsampler::new(&options)
 }
 
 impl Control for Upsampler {}
-
-impl Stage<C32, C32> for Upsampler {
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
-    }
-
-    fn finish(&mut self, _: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.flush(out);
-        Ok(())
-    }
-
-    fn place(&self, index: u64) -> u64 {
-        index * self.shape.factor as u64 + self.shape.delay()
-    }
-}
 
 block! {
     /// The matched filter of [`RrcUpsampler`], with the same settings.
@@ -108,19 +90,37 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: the upsampler's input, with no delay and no tail.
-    RrcDecimator: C32 => C32, DECIMATOR, |settings, context| Result::Ok(Decimator::new(shape(settings, context, false))),
-    new(settings: &str) (DECIMATOR.settings(&[], settings)?, Context::default())
+    RrcDecimator: C32 => C32, signature: DECIMATOR, plan: plan_decimator
+}
+
+impl RrcDecimator {
+    /// Makes the block from `key=value,...`. Refuses settings that are out of range.
+    pub fn new(settings: &str) -> Result<Self> {
+        Self::with_buffers(settings)
+    }
+
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(options: &RrcOptions) -> Result<Self> {
+        Self::build(options.write(DECIMATOR.defaults())?, StreamFacts::default())
+    }
+}
+
+impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> RrcDecimator<I, O> {
+    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+    pub fn with_buffers(settings: &str) -> Result<Self> {
+        Self::build(DECIMATOR.parse(settings)?, StreamFacts::default())
+    }
+}
+
+fn plan_decimator(
+    settings: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<Decimator> {
+    let options = RrcOptions::read(settings);
+    change_rate(stream, 1.0 / options.factor as f64);
+    stream.record_block(DECIMATOR.name, settings);
+    Decimator::new(&options)
 }
 
 impl Control for Decimator {}
-
-impl Stage<C32, C32> for Decimator {
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
-    }
-
-    fn place(&self, index: u64) -> u64 {
-        index.saturating_sub(self.shape.delay()) / self.shape.factor as u64
-    }
-}

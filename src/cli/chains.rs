@@ -1,17 +1,30 @@
 //! The flowgraphs for which `tx`, `rx`, `reduce` and `measure` are shorthand.
 
-use super::args::{Measure, Reduce, Run, Rx, Session, Tx, Waveform};
+use super::command::{Measure, Reduce, Rx, Tx};
 use super::ends::{Destination, Stream};
-use crate::blocks::kind::Kind;
-use crate::blocks::{
-    compare, files, frames, level, meter, modem, pace, payload, radio, reducer, rrc,
-};
+use super::option_groups::{Session, Waveform, methods};
+use crate::blocks::files::{FORMAT, PATH, REPEAT};
+use crate::blocks::frames::PARTIAL;
+use crate::blocks::host::configure::METHOD;
+use crate::blocks::host::define::Kind;
+use crate::blocks::host::signature::Role;
+use crate::blocks::modem::CUT;
+use crate::blocks::pace::{DURATION, RATE, REAL_TIME};
+use crate::blocks::registry::ANY_REDUCER;
+use crate::blocks::*;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
-use crate::iq::{Format, is_file_name};
-use crate::ofdm::layout::Role;
+use crate::iq::{Format, format_for_output, stated_format};
+use crate::level::{BACKOFF, FIT};
+use crate::measure::bands::BANDWIDTH;
+use crate::measure::meter::{SPECTRUM, STRIDE};
+use crate::ofdm::layout;
+use crate::ofdm::layout::options::{FRAMED, PROFILE};
+use crate::reduce::blind::options::{MAX_EVM, PAPR};
 use crate::reduce::{Family, Method};
-use crate::settings::Settings;
+use crate::report::summary::{AFTER, BEFORE, METER, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
+use crate::rrc::{FACTOR, ROLL_OFF};
+use crate::settings::{Param, Settings};
 
 /// A graph under construction, and the block after which the next one goes.
 struct Chain {
@@ -27,12 +40,7 @@ impl Chain {
         }
     }
 
-    fn add(
-        &mut self,
-        name: &str,
-        kind: &'static Kind,
-        settings: &[(&str, Option<&str>)],
-    ) -> Result<()> {
+    fn add(&mut self, name: &str, kind: Kind, settings: &[(Param, Option<&str>)]) -> Result<()> {
         self.last = Some(self.graph.add(self.last, name, kind, settings)?);
         Ok(())
     }
@@ -51,7 +59,7 @@ impl Chain {
                 .graph
                 .nodes
                 .iter()
-                .filter(|node| node.kind.name == reducer::REDUCER.name)
+                .filter(|node| node.role() == Role::Reducer)
                 .count();
             let name = if i == 0 {
                 "reducer".into()
@@ -60,22 +68,19 @@ impl Chain {
             };
             self.add(
                 &name,
-                &reducer::REDUCER,
-                &[("method", Some(&method.to_string()))],
+                ANY_REDUCER,
+                &[(METHOD.param, Some(&method.to_string()))],
             )?;
         }
         Ok(())
     }
 
-    fn radio(&mut self, name: &str, kind: &'static Kind, settings: &Settings) -> Result<()> {
-        self.add(
-            name,
-            kind,
-            &settings
-                .given()
-                .map(|(param, value)| (param.key, Some(value)))
-                .collect::<Vec<_>>(),
-        )
+    fn radio(&mut self, name: &str, kind: Kind, settings: &Settings) -> Result<()> {
+        self.add(name, kind, &[])?;
+        if let Some(node) = self.graph.nodes.last_mut() {
+            node.settings = settings.clone();
+        }
+        Ok(())
     }
 
     /// From the file if there is one, and else from the radio.
@@ -89,30 +94,32 @@ impl Chain {
             Some(_) if stream.repeat => {
                 return Err(usage!("--repeat is for a file; a radio does not end"));
             }
-            Some(radio) => self.radio("source", &radio::RADIO_SOURCE, &radio)?,
+            Some(radio) => self.radio("source", RadioSource::KIND, &radio)?,
             None => {
                 let settings = [
-                    ("path", path),
-                    ("format", stream.format.as_deref()),
-                    ("rate", stream.rate.as_deref()),
-                    ("repeat", flag(stream.repeat)),
+                    (PATH.param, path),
+                    (FORMAT.param, stream.format.as_deref()),
+                    (RATE.param, stream.rate.as_deref()),
+                    (REPEAT.param, flag(stream.repeat)),
                 ];
-                self.add("source", &files::IQ_SOURCE, &settings)?;
+                self.add("source", IqSource::KIND, &settings)?;
             }
         }
         self.pace(stream, session)
     }
 
     fn pace(&mut self, stream: &Stream, session: &Session) -> Result<()> {
-        let real_time =
-            session.ui.is_some() && stream.rate.is_some() && stream.radio.device.is_none();
+        let real_time = stream.is_paced(session);
         let settings = [
-            ("rate", stream.rate.as_deref()),
-            ("duration", stream.duration.as_deref()),
-            ("real-time", Some(if real_time { "true" } else { "false" })),
+            (RATE.param, stream.rate.as_deref()),
+            (DURATION.param, stream.duration.as_deref()),
+            (
+                REAL_TIME.param,
+                Some(if real_time { "true" } else { "false" }),
+            ),
         ];
         if real_time || stream.duration.is_some() {
-            self.add("pace", &pace::PACE, &settings)
+            self.add("pace", Pace::KIND, &settings)
         } else {
             Ok(())
         }
@@ -128,50 +135,45 @@ impl Chain {
         match (&destination.output, stream.radio()?) {
             (Some(path), _) => self.add(
                 "sink",
-                &files::IQ_SINK,
+                IqSink::KIND,
                 &[
-                    ("path", Some(path)),
-                    ("format", format),
-                    ("rate", stream.rate.as_deref()),
+                    (PATH.param, Some(path)),
+                    (FORMAT.param, format),
+                    (RATE.param, stream.rate.as_deref()),
                 ],
             )?,
-            (None, Some(radio)) => self.radio("sink", &radio::RADIO_SINK, &radio)?,
+            (None, Some(radio)) => self.radio("sink", RadioSink::KIND, &radio)?,
             (None, None) => {}
         }
-        refuse_endless_file(&self.graph, stream)
+        stream.refuse_endless_file(&self.graph)
     }
 
     /// From carriers to samples at the output's rate and level.
     fn modulate(&mut self, suffix: &str, waveform: &Waveform) -> Result<()> {
-        self.add(&format!("modulator{suffix}"), &modem::MODULATOR, &[])?;
+        self.add(&format!("modulator{suffix}"), Modulator::KIND, &[])?;
         if waveform.rrc.is_some() {
-            self.add(&format!("rrc{suffix}"), &rrc::UPSAMPLER, &filter(waveform))
-                .about("--rrc")?;
+            self.add(
+                &format!("rrc{suffix}"),
+                RrcUpsampler::KIND,
+                &filter(waveform),
+            )
+            .about("--rrc")?;
         }
         self.add(
             &format!("level{suffix}"),
-            &level::LEVEL,
-            &[("backoff-db", Some(&waveform.backoff_db.to_string()))],
+            Level::KIND,
+            &[(BACKOFF.param, Some(&waveform.backoff_db.to_string()))],
         )
     }
 }
 
-fn refuse_endless_file(graph: &Graph, stream: &Stream) -> Result<()> {
-    if stream.repeat && stream.duration.is_none() && graph.outputs_to().any(is_file_name) {
-        return Err(usage!(
-            "--repeat would fill the disk: give --duration too, or write to a pipe"
-        ));
-    }
-    Ok(())
-}
-
 /// The layout of `tx` and `rx`.
 fn link(waveform: &Waveform) -> Result<Option<Settings>> {
-    let mut layout = waveform.layout.settings(Some(("profile", "link64")))?;
+    let mut layout = waveform.layout.settings(Some((PROFILE.param, "link64")))?;
     layout
         .iter_mut()
         .filter(|_| waveform.framed)
-        .try_for_each(|layout| layout.set("framed", "true"))?;
+        .try_for_each(|layout| layout.put(&FRAMED, &true))?;
     Ok(layout)
 }
 
@@ -179,21 +181,11 @@ fn flag(set: bool) -> Option<&'static str> {
     set.then_some("true")
 }
 
-fn filter(waveform: &Waveform) -> [(&str, Option<&str>); 2] {
+fn filter(waveform: &Waveform) -> [(Param, Option<&str>); 2] {
     [
-        ("factor", waveform.rrc.as_deref()),
-        ("roll-off", waveform.roll_off.as_deref()),
+        (FACTOR.param, waveform.rrc.as_deref()),
+        (ROLL_OFF.param, waveform.roll_off.as_deref()),
     ]
-}
-
-pub fn methods(texts: &[String], default: &str) -> Result<Vec<Method>> {
-    let texts = texts
-        .iter()
-        .map(String::as_str)
-        .chain(texts.is_empty().then_some(default));
-    texts
-        .map(|text| text.parse::<Method>().about("--method"))
-        .collect()
 }
 
 pub fn tx(args: &Tx) -> Result<Graph> {
@@ -201,17 +193,17 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     let mut chain = Chain::new(link(waveform)?);
     chain.add(
         "source",
-        &files::BYTE_SOURCE,
+        ByteSource::KIND,
         &[
-            ("path", Some(&args.payload)),
-            ("repeat", flag(stream.repeat)),
+            (PATH.param, Some(&args.payload)),
+            (REPEAT.param, flag(stream.repeat)),
         ],
     )?;
     if waveform.framed {
-        chain.add("framer", &frames::FRAMER, &[])?;
+        chain.add("framer", Framer::KIND, &[])?;
     } else {
-        chain.add("scrambler", &payload::SCRAMBLER, &[])?;
-        chain.add("mapper", &payload::MAPPER, &[])?;
+        chain.add("scrambler", Scrambler::KIND, &[])?;
+        chain.add("mapper", Mapper::KIND, &[])?;
     }
     let (blind, by_symbol): (Vec<Method>, Vec<Method>) = methods(&waveform.method, "none")?
         .into_iter()
@@ -223,19 +215,19 @@ pub fn tx(args: &Tx) -> Result<Graph> {
         && stream.duration.is_none();
     chain.branch(|unreduced| {
         if alone {
-            unreduced.add("symbols-before", &meter::SYMBOL_METER, &[])?;
+            unreduced.add(SYMBOLS_BEFORE, SymbolMeter::KIND, &[])?;
         }
         unreduced.modulate("-before", waveform)?;
-        unreduced.add("before", &meter::METER, &[])
+        unreduced.add(BEFORE, PaprMeter::KIND, &[])
     })?;
     chain.reducers(&by_symbol)?;
     if alone {
-        chain.add("symbols-after", &meter::SYMBOL_METER, &[])?;
+        chain.add(SYMBOLS_AFTER, SymbolMeter::KIND, &[])?;
     }
     chain.modulate("", waveform)?;
     chain.reducers(&blind)?;
     chain.pace(stream, &args.session)?;
-    chain.add("after", &meter::METER, &[])?;
+    chain.add(AFTER, PaprMeter::KIND, &[])?;
     chain.samples_to(
         &args.destination,
         args.destination
@@ -255,25 +247,23 @@ pub fn rx(args: &Rx) -> Result<Graph> {
             .iter()
             .any(|method| method.family() == Family::Tones)
     {
-        layout
-            .iter_mut()
-            .try_for_each(crate::ofdm::layout::set_tones_aside)?;
+        layout.iter_mut().try_for_each(layout::set_tones_aside)?;
     }
     let mut chain = Chain::new(layout);
     chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
     if args.session.ui.is_some() || !args.session.report.files().is_empty() {
-        chain.add("received", &meter::METER, &[])?;
+        chain.add("received", PaprMeter::KIND, &[])?;
     }
     if waveform.rrc.is_some() {
         chain
-            .add("rrc", &rrc::DECIMATOR, &filter(waveform))
+            .add("rrc", RrcDecimator::KIND, &filter(waveform))
             .about("--rrc")?;
     }
     if waveform.framed {
         chain.add(
             "receiver",
-            &frames::RECEIVER,
-            &[("partial", flag(args.partial))],
+            FrameReceiver::KIND,
+            &[(PARTIAL.param, flag(args.partial))],
         )?;
     } else if args.input.is_none() {
         return Err(usage!(
@@ -282,23 +272,23 @@ pub fn rx(args: &Rx) -> Result<Graph> {
     } else {
         chain.add(
             "level",
-            &level::LEVEL,
-            &[("backoff-db", Some(&(-waveform.backoff_db).to_string()))],
+            Level::KIND,
+            &[(BACKOFF.param, Some(&(-waveform.backoff_db).to_string()))],
         )?;
-        chain.add("demodulator", &modem::DEMODULATOR, &[])?;
+        chain.add("demodulator", Demodulator::KIND, &[])?;
         let choice = methods
             .iter()
             .find(|method| method.family() == Family::Choice)
             .map(Method::to_string);
         chain.add(
             "demapper",
-            &payload::DEMAPPER,
-            &[("method", choice.as_deref())],
+            Demapper::KIND,
+            &[(METHOD.param, choice.as_deref())],
         )?;
-        chain.add("descrambler", &payload::DESCRAMBLER, &[])?;
+        chain.add("descrambler", Descrambler::KIND, &[])?;
     }
-    chain.add("sink", &files::BYTE_SINK, &[("path", Some(&args.output))])?;
-    refuse_endless_file(&chain.graph, &args.stream)?;
+    chain.add("sink", ByteSink::KIND, &[(PATH.param, Some(&args.output))])?;
+    args.stream.refuse_endless_file(&chain.graph)?;
     Ok(chain.graph)
 }
 
@@ -307,27 +297,28 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     let has_tones = chain
         .graph
         .resolved_layout()?
-        .is_some_and(|layout| layout.reserve_empty || layout.count(Role::Reserved) > 0);
+        .is_some_and(|layout| layout.reserve_empty || layout.count(layout::Role::Reserved) > 0);
     let mut methods = methods(&args.method, if has_tones { "tr" } else { "peak-cancel" })?;
     let mut blind = methods
         .iter_mut()
         .rfind(|method| method.family() == Family::Waveform);
     let spectrum = flag(blind.is_some());
-    for (option, key, value) in [
-        ("--papr", "papr-db", &args.papr),
-        ("--max-evm", "max-evm", &args.max_evm),
-        ("--bandwidth", "bandwidth", &args.bandwidth),
+    for (option, param, value) in [
+        ("--papr", PAPR.param, &args.papr),
+        ("--max-evm", MAX_EVM.param, &args.max_evm),
+        ("--bandwidth", BANDWIDTH.param, &args.bandwidth),
     ] {
         match (value, &mut blind) {
             (None, _) => {}
-            (Some(_), Some(method)) if method.settings.is_given(key) => {
+            (Some(_), Some(method)) if method.settings.is_given(&param) => {
                 return Err(usage!(
-                    "{option} and the method's `{key}` say the same thing; give one"
+                    "{option} and the method's `{}` say the same thing; give one",
+                    param.key
                 ));
             }
             (Some(value), Some(method)) => method
                 .settings
-                .set(key, value.trim_end_matches('%'))
+                .set(param.key, value.trim_end_matches('%'))
                 .about(option)?,
             (Some(_), None) => {
                 return Err(usage!(
@@ -342,9 +333,9 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         ));
     }
     let metering = [
-        ("spectrum", spectrum),
-        ("spectrum-stride", spectrum.and(Some("16"))),
-        ("bandwidth", args.bandwidth.as_deref()),
+        (SPECTRUM.param, spectrum),
+        (STRIDE.param, spectrum.and(Some("16"))),
+        (BANDWIDTH.param, args.bandwidth.as_deref()),
     ];
     let (destination, stream) = (&args.destination, &args.stream);
     // What comes from a pipe in some format goes on to a pipe in the same.
@@ -356,18 +347,18 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     let written = destination
         .output
         .as_ref()
-        .map(|path| Format::for_output(path.as_ref(), format))
+        .map(|path| format_for_output(path.as_ref(), format))
         .transpose()?;
     if stream.radio.device.is_some() || written.is_some_and(Format::is_integer) {
         chain.add(
             "level",
-            &level::LEVEL,
-            &[("backoff-db", Some("0")), ("fit", Some("true"))],
+            Level::KIND,
+            &[(BACKOFF.param, Some("0")), (FIT.param, Some("true"))],
         )?;
     }
-    chain.add("before", &meter::METER, &metering)?;
+    chain.add(BEFORE, PaprMeter::KIND, &metering)?;
     chain.reducers(&methods)?;
-    chain.add("after", &meter::METER, &metering)?;
+    chain.add(AFTER, PaprMeter::KIND, &metering)?;
     chain.samples_to(destination, format, stream)?;
     Ok(chain.graph)
 }
@@ -376,11 +367,11 @@ pub fn measure(args: &Measure) -> Result<Graph> {
     let mut chain = Chain::new(args.layout.settings(None)?);
     chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
     chain.add(
-        "meter",
-        &meter::METER,
+        METER,
+        PaprMeter::KIND,
         &[
-            ("spectrum", Some("true")),
-            ("bandwidth", args.bandwidth.as_deref()),
+            (SPECTRUM.param, Some("true")),
+            (BANDWIDTH.param, args.bandwidth.as_deref()),
         ],
     )?;
     if let Some(reference) = &args.reference {
@@ -389,81 +380,22 @@ pub fn measure(args: &Measure) -> Result<Graph> {
             .stream
             .format
             .as_deref()
-            .filter(|_| Format::stated(reference.as_ref(), None) == Ok(None));
+            .filter(|_| matches!(stated_format(reference.as_ref(), None), Ok(None)));
         chain.branch(|chain| {
             chain.add(
                 "reference",
-                &compare::COMPARE,
-                &[("path", Some(reference)), ("format", format)],
+                EvmMeter::KIND,
+                &[(PATH.param, Some(reference)), (FORMAT.param, format)],
             )
         })?;
     }
     if chain.graph.layout.is_some() {
-        chain.add("demodulator", &modem::DEMODULATOR, &[("cut", Some("warn"))])?;
-        chain.add("symbols", &meter::SYMBOL_METER, &[])?;
+        chain.add(
+            "demodulator",
+            Demodulator::KIND,
+            &[(CUT.param, Some("warn"))],
+        )?;
+        chain.add(SYMBOLS, SymbolMeter::KIND, &[])?;
     }
     Ok(chain.graph)
-}
-
-/// A flowgraph file, with what the options change in it.
-pub fn run(args: &Run) -> Result<Graph> {
-    let (mut graph, stream) = (Graph::load(&args.flowgraph)?, &args.stream);
-    args.set
-        .iter()
-        .try_for_each(|change| graph.set(change).about(format!("--set {change}")))?;
-    for (key, value) in [
-        ("repeat", flag(stream.repeat)),
-        ("format", stream.format.as_deref()),
-        ("rate", stream.rate.as_deref()),
-    ] {
-        let mut sources = graph
-            .nodes
-            .iter_mut()
-            .filter(|node| node.is_source() && node.settings.param(key).is_some());
-        value
-            .iter()
-            .try_for_each(|value| sources.try_for_each(|node| node.settings.set(key, value)))
-            .about(format!("--{key}"))?;
-    }
-    let mut pacer = graph
-        .nodes
-        .iter()
-        .position(|node| node.kind.name == pace::PACE.name);
-    let real_time =
-        args.session.ui.is_some() && stream.rate.is_some() && stream.radio.device.is_none();
-    if pacer.is_none() && (real_time || stream.duration.is_some() || stream.rate.is_some()) {
-        let added = graph.insert_before(
-            graph.exit().about("--rate or --duration")?,
-            "run-pace",
-            &pace::PACE,
-        )?;
-        graph.nodes[*pacer.insert(added)]
-            .settings
-            .set("real-time", &real_time.to_string())?;
-    }
-    if let Some(pacer) = pacer {
-        // A radio keeps time itself.
-        let changes = [
-            ("rate", stream.rate.as_deref()),
-            ("duration", stream.duration.as_deref()),
-            ("real-time", stream.radio.device.as_ref().map(|_| "false")),
-        ];
-        for (key, value) in changes {
-            value
-                .iter()
-                .try_for_each(|value| graph.nodes[pacer].settings.set(key, value))
-                .about(format!("--{key}"))?;
-        }
-    }
-    if let Some(settings) = stream.radio()? {
-        let exit = graph.exit().about("--device")?;
-        let sink = if graph.nodes[exit].is_sink() {
-            exit
-        } else {
-            graph.add(Some(exit), "run-radio", &radio::RADIO_SINK, &[])?
-        };
-        (graph.nodes[sink].kind, graph.nodes[sink].settings) = (&radio::RADIO_SINK, settings);
-    }
-    refuse_endless_file(&graph, stream)?;
-    Ok(graph)
 }

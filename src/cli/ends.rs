@@ -2,8 +2,11 @@
 
 use clap::Args;
 
-use crate::error::{About, Result, usage};
-use crate::radio::PARAMS;
+use super::option_groups::{Session, set_given};
+use crate::error::{Result, usage};
+use crate::flowgraph::Graph;
+use crate::iq::is_file_name;
+use crate::radio::tuning::{ANTENNA, BANDWIDTH, CHANNEL, DEVICE, FREQUENCY, GAIN, PARAMS, RATE};
 use crate::settings::Settings;
 
 #[derive(Args)]
@@ -70,27 +73,39 @@ pub fn plain_bandwidth(option: clap::Arg) -> clap::Arg {
 }
 
 impl Stream {
+    /// Whether the stream is to be slowed to its rate, for someone who watches it.
+    pub fn is_paced(&self, session: &Session) -> bool {
+        session.ui.is_some() && self.rate.is_some() && self.radio.device.is_none()
+    }
+
+    pub fn refuse_endless_file(&self, graph: &Graph) -> Result<()> {
+        if self.repeat
+            && self.duration.is_none()
+            && graph.outputs_to().any(|path| is_file_name(&path))
+        {
+            return Err(usage!(
+                "--repeat would fill the disk: give --duration too, or write to a pipe"
+            ));
+        }
+        Ok(())
+    }
+
     /// The radio's settings, if there is a radio.
     pub fn radio(&self) -> Result<Option<Settings>> {
         let (radio, mut settings) = (&self.radio, Settings::new(PARAMS));
         let given = [
-            ("device", &radio.device),
-            ("freq", &radio.freq),
-            ("rate", &self.rate),
-            ("gain", &radio.gain),
-            ("antenna", &radio.antenna),
-            ("bandwidth", &radio.radio_bandwidth),
-            ("channel", &radio.channel),
+            (DEVICE.param, radio.device.as_deref()),
+            (FREQUENCY.param, radio.freq.as_deref()),
+            (RATE.param, self.rate.as_deref()),
+            (GAIN.param, radio.gain.as_deref()),
+            (ANTENNA.param, radio.antenna.as_deref()),
+            (BANDWIDTH.param, radio.radio_bandwidth.as_deref()),
+            (CHANNEL.param, radio.channel.as_deref()),
         ];
-        for (key, value) in given {
-            value
-                .iter()
-                .try_for_each(|value| settings.set(key, value))
-                .about(format!("--{key}"))?;
-        }
+        set_given(&mut settings, &given)?;
         if let Some((param, _)) = settings
             .given()
-            .find(|given| given.0.key != "rate" && radio.device.is_none())
+            .find(|given| given.0.key != RATE.param.key && radio.device.is_none())
         {
             return Err(usage!(
                 "`{}` is a radio's setting, and needs --device in place of the file",

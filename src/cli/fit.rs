@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use serde_json::json;
 
-use super::{print, tell};
+use super::terminal::{eprint, print};
+use crate::amplifier::fit::Fit;
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::iq::Reader;
-use crate::measure::fit::Fit;
 use crate::report::table;
 
 /// The most samples that a fit uses.
@@ -39,22 +39,20 @@ fn start_of(path: &Path, format: Option<&str>) -> Result<Vec<C32>> {
     reader
         .warnings
         .iter()
-        .for_each(|warning| tell(&format!("warning: {warning}\n")));
+        .for_each(|warning| eprint(&format!("warning: {warning}\n")));
     Ok(samples)
 }
 
 pub fn fit(args: &FitArgs) -> Result<()> {
     let format = args.format.as_deref();
-    let fits = crate::measure::fit::fit(
+    let fits = crate::amplifier::fit::fit(
         &start_of(&args.input, format)?,
         &start_of(&args.output, format)?,
     )?;
     if args.json {
         let mut report = json!(fits);
-        (report["amplifier"], report["held_out_nmse_db"]) = (
-            json!(fits.models[0].amplifier),
-            json!(fits.models[0].held_out_nmse_db),
-        );
+        report["amplifier"] = json!(fits.models[0].amplifier);
+        report["held_out_nmse_db"] = json!(fits.models[0].held_out_nmse_db);
         return print(&format!("{report:#}\n"));
     }
     let row = |fit: &Fit| {

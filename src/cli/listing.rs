@@ -2,15 +2,15 @@
 
 use serde_json::{Value, json};
 
-use crate::blocks::KINDS;
-use crate::blocks::kind::Port;
+use crate::blocks::host::signature::Port;
+use crate::blocks::registry::KINDS;
 use crate::reduce::{Family, REGISTRY};
 use crate::settings::Param;
 
 fn keys_text(params: &[Param]) -> String {
     let line = |param: &Param| {
         let default = param
-            .default
+            .default_value()
             .map_or(String::new(), |value| format!("; default {value}"));
         format!(
             "    {:<16} {} ({}{default})\n",
@@ -23,7 +23,7 @@ fn keys_text(params: &[Param]) -> String {
 }
 
 fn keys_json(params: &[Param]) -> Value {
-    params.iter().map(Param::describe).collect()
+    json!(params.iter().map(Param::listed).collect::<Vec<_>>())
 }
 
 pub fn methods(json: bool) -> String {
@@ -61,13 +61,14 @@ pub fn blocks(json: bool) -> String {
             .collect()
     };
     if json {
-        let blocks = KINDS.iter().map(
+        let blocks = KINDS.iter().map(|kind| kind.signature).map(
             |k| json!({ "type": k.name, "summary": k.summary, "ports": ports(k.ports), "keys": keys_json(k.params) }),
         );
         return format!("{:#}\n", json!({ "blocks": blocks.collect::<Value>() }));
     }
     KINDS
         .iter()
+        .map(|kind| kind.signature)
         .map(|k| {
             format!(
                 "{}: {} ({}).\n{}",

@@ -1,26 +1,30 @@
 //! The `lowcrest` command.
 
-mod args;
 mod chains;
+mod command;
 mod ends;
 mod fit;
 mod listing;
+mod option_groups;
+mod run;
 mod session;
 mod simulate;
+mod terminal;
 mod watch;
 
-use std::io::Write;
 use std::process::ExitCode;
 
-use args::{Cli, Command};
 use clap::Parser;
+use command::{Cli, Command};
+use terminal::{eprint, print};
 
-use crate::blocks::monitor::caught;
+use crate::blocks::host::sync::caught;
 use crate::error::{About, Error, Result, failed};
+use crate::report::json;
 
 /// FutureSDR reads `./config.toml` on first use, and panics on one that was meant for another program. So
 /// its first use is made from an empty directory. It would also log to standard output, among the samples.
-fn settle_futuresdr() -> Result<()> {
+fn initialise_futuresdr() -> Result<()> {
     drop(tracing::subscriber::set_global_default(
         tracing::subscriber::NoSubscriber::default(),
     ));
@@ -35,21 +39,8 @@ fn settle_futuresdr() -> Result<()> {
     loaded.map(drop).map_err(|_| failed!("FutureSDR refuses its own settings: check futuresdr/config.toml in your configuration directory, and FUTURESDR_* variables"))
 }
 
-/// Prints a result. A reader that has gone, such as `head`, is no error.
-fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        written => written.about("standard output"),
-    }
-}
-
-/// Prints to standard error, if anyone is there.
-fn tell(text: &str) {
-    drop(std::io::stderr().write_all(text.as_bytes()));
-}
-
 fn execute(cli: Cli) -> Result<()> {
-    settle_futuresdr()?;
+    initialise_futuresdr()?;
     if let Some(threads) = cli.threads {
         rayon::ThreadPoolBuilder::new()
             .num_threads(threads.into())
@@ -57,11 +48,13 @@ fn execute(cli: Cli) -> Result<()> {
             .map_err(|error| failed!("--threads: {error}"))?;
     }
     match cli.command {
-        Command::Tx(args) => session::run(chains::tx(&args)?, &args.session),
-        Command::Rx(args) => session::run(chains::rx(&args)?, &args.session),
-        Command::Reduce(args) => session::run(chains::reduce(&args)?, &args.session),
-        Command::Measure(args) => session::measure(chains::measure(&args)?, &args.session),
-        Command::Run(args) => session::run(chains::run(&args)?, &args.session),
+        Command::Tx(args) => session::run(chains::tx(&args)?, &args.session, json::of_run),
+        Command::Rx(args) => session::run(chains::rx(&args)?, &args.session, json::of_run),
+        Command::Reduce(args) => session::run(chains::reduce(&args)?, &args.session, json::of_run),
+        Command::Measure(args) => {
+            session::run(chains::measure(&args)?, &args.session, json::of_measurement)
+        }
+        Command::Run(args) => session::run(run::graph(&args)?, &args.session, json::of_run),
         Command::Devices(args) => print(&listing::devices(&args.filter, args.listing.json)?),
         Command::Simulate(args) => simulate::simulate(&args),
         Command::Fit(args) => fit::fit(&args),
@@ -76,7 +69,7 @@ pub fn main() -> ExitCode {
     let Err(error) = caught(|| execute(Cli::parse())) else {
         return ExitCode::SUCCESS;
     };
-    tell(&format!("error: {error}\n"));
+    eprint(&format!("error: {error}\n"));
     ExitCode::from(if matches!(error, Error::Usage(_)) {
         2
     } else {

@@ -1,20 +1,25 @@
 //! Runs a graph for a person or a script, and then gives the report, and last of all the files.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::args::Session;
-use super::{print, tell, watch};
-use crate::blocks::kind::method_of;
-use crate::dsp::amplifier::{self, Model};
+use super::option_groups::Session;
+use super::terminal::{eprint, print};
+use super::watch;
+use crate::amplifier::benefit::Question;
+use crate::amplifier::model::Model;
+use crate::amplifier::{self, AmplifierOptions};
+use crate::blocks::host::configure::method_of;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Outcome};
 use crate::iq::is_pipe;
 use crate::iq::output::Output;
-use crate::measure::benefit::Question;
 use crate::reduce::Family;
 use crate::report::charts::charts;
+use crate::report::meter_table;
 use crate::report::page::Page;
-use crate::report::{summary, verdict};
+use crate::report::remarks::remarks;
+use crate::report::summary::{AFTER, BEFORE, Summary};
+use crate::report::verdict::Verdict;
 use crate::settings::Settings;
 
 fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
@@ -36,13 +41,14 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
         .amplifier
         .as_deref()
         .unwrap_or("model=rapp,smoothness=3");
-    let settings = Settings::parse(amplifier::PARAMS, text).about("--amplifier")?;
+    let settings = Settings::parse(amplifier::options::PARAMS, text).about("--amplifier")?;
     let mut methods = graph
         .nodes
         .iter()
         .filter_map(|node| method_of(&node.settings).ok()?);
     let question = Question {
-        amplifier: Model::new(&settings, Some(1.0)).about("--amplifier")?,
+        amplifier: Model::new(&AmplifierOptions::read(&settings), Some(1.0))
+            .about("--amplifier")?,
         aclr_limit_db: session.aclr_limit,
         evm_limit_percent: session.evm_limit.unwrap_or(8.0),
         distortionless: methods.all(|method| method.family() != Family::Waveform),
@@ -50,88 +56,72 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
     Ok(Some((question, settings.to_string())))
 }
 
-fn conclude(outcome: &Outcome, mut summary: Value, session: &Session) -> Result<()> {
-    let mut warnings: Vec<String> = summary::list(&summary["warnings"])
-        .iter()
-        .filter_map(Value::as_str)
-        .map(Into::into)
-        .collect();
+fn summarise(outcome: &Outcome, session: &Session) -> Result<Summary> {
+    let mut summary = Summary::of(outcome);
     if let Some((question, amplifier)) = question(session, &outcome.graph)? {
-        match verdict::measure(outcome, &question, &amplifier) {
-            Some(benefit) => summary["benefit"] = benefit,
-            None if session.amplifier.is_some() => warnings.push(
+        if let (Some(before), Some(after)) = (outcome.monitor(BEFORE), outcome.monitor(AFTER)) {
+            summary.verdict = Verdict::of(before, after, &question, &amplifier);
+        }
+        if summary.verdict.is_none() && session.amplifier.is_some() {
+            summary.warnings.push(
                 "--amplifier has nothing to judge: it needs a signal before and after reduction"
                     .into(),
-            ),
-            None => {}
+            );
         }
     }
-    warnings.extend(watch::lag(&outcome.graph, &outcome.monitors));
-    summary["warnings"] = json!(warnings);
-    let input = outcome
-        .graph
-        .nodes
-        .iter()
-        .filter(|node| node.is_source())
-        .find_map(|node| node.path()?.file_name());
-    let page = Page {
-        title: format!(
-            "Peaks of {}",
-            input.map_or("the stream".into(), |name| name.to_string_lossy())
-        ),
-        tables: vec![summary::rows(&summary)],
-        remarks: summary::remarks(&summary),
-        warnings,
+    summary
+        .warnings
+        .extend(watch::lag(&outcome.graph, &outcome.monitors));
+    Ok(summary)
+}
+
+fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
+    let mut sources = outcome.graph.nodes.iter().filter(|node| node.is_source());
+    let input =
+        sources.find_map(|node| Some(node.path()?.file_name()?.to_string_lossy().into_owned()));
+    Page {
+        title: format!("Peaks of {}", input.as_deref().unwrap_or("the stream")),
+        tables: vec![meter_table::rows(summary)],
+        remarks: remarks(summary),
+        warnings: summary.warnings.clone(),
         charts: if session.report.files().is_empty() {
             Vec::new()
         } else {
             charts(outcome)
         },
-    };
+    }
+}
+
+/// `to_json` gives the report its shape for `--json`.
+pub fn run(graph: Graph, session: &Session, to_json: fn(&Summary) -> Value) -> Result<()> {
+    let outcome = supervise(graph, session)?;
+    let summary = summarise(&outcome, session)?;
+    let page = page(&outcome, &summary, session);
     let pictures = session.report.stage(&page)?;
-    if summary::is_kept(&summary) {
+    if summary.keeps_files() {
         outcome.commit()?;
     }
     pictures.into_iter().try_for_each(Output::commit)?;
+
     let text = if session.report.json {
-        format!("{summary:#}\n")
+        format!("{:#}\n", to_json(&summary))
     } else {
         page.text()
     };
-    let piped = outcome.graph.outputs_to().any(is_pipe);
+    // When the output takes standard output, the report takes standard error, and JSON must stand there alone.
+    let piped = outcome.graph.outputs_to().any(|path| is_pipe(&path));
     if !(session.report.json && piped) {
-        page.warnings
-            .iter()
-            .for_each(|warning| tell(&format!("warning: {warning}\n")));
+        for warning in &page.warnings {
+            eprint(&format!("warning: {warning}\n"));
+        }
     }
     if piped {
-        tell(&text);
+        eprint(&text);
     } else {
         print(&text)?;
     }
-    let failure =
-        summary::blocks(&summary, "frame-receiver").find_map(|(_, link)| link["failure"].as_str());
-    failure.map_or(Ok(()), |failure| Err(failed!("{failure}")))
-}
-
-pub fn run(graph: Graph, session: &Session) -> Result<()> {
-    let outcome = supervise(graph, session)?;
-    conclude(&outcome, summary::collect(&outcome), session)
-}
-
-/// As [`run`], with the one meter's readings at the top of the report.
-pub fn measure(graph: Graph, session: &Session) -> Result<()> {
-    let outcome = supervise(graph, session)?;
-    let mut summary = outcome
-        .monitor("meter")
-        .map_or(json!({}), |meter| meter.readings());
-    if let Some(symbols) = outcome.monitor("symbols") {
-        summary["ccdf_per_symbol_alone"] = symbols.readings()["ccdf_per_symbol"].take();
+    match summary.link_failures().next() {
+        Some(failure) => Err(failed!("{}", failure.cause)),
+        None => Ok(()),
     }
-    summary::collect(&outcome)
-        .as_object()
-        .into_iter()
-        .flatten()
-        .for_each(|(key, value)| summary[key] = value.clone());
-    conclude(&outcome, summary, session)
 }

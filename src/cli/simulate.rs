@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::args::{LayoutArgs, Report};
-use super::watch::progress_bar;
-use super::{chains, print};
+use super::option_groups::{LayoutArgs, Report, methods};
+use super::terminal::{print, progress_bar};
 use crate::error::{About, Result, failed, usage};
 use crate::iq::open_input;
 use crate::iq::output::{Output, resolve};
+use crate::ofdm::layout::options::{FFT, PROFILE};
 use crate::report::simulation;
 use crate::simulate::{Part, Plan, Results};
 
@@ -128,7 +128,7 @@ impl Presentation {
 }
 
 pub fn simulate(args: &Simulate) -> Result<()> {
-    let mut methods: Vec<String> = chains::methods(&args.method, "none")?
+    let mut methods: Vec<String> = methods(&args.method, "none")?
         .iter()
         .map(ToString::to_string)
         .collect();
@@ -144,9 +144,9 @@ pub fn simulate(args: &Simulate) -> Result<()> {
         layout: args
             .layout
             .settings(Some(if args.channel.is_some() {
-                ("profile", "link64")
+                (PROFILE.param, "link64")
             } else {
-                ("fft", "64")
+                (FFT.param, "64")
             }))?
             .map_or(String::new(), |settings| settings.to_string()),
         methods,

@@ -3,23 +3,22 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use super::args::Session;
-use super::tell;
+use super::option_groups::Session;
+use super::terminal::{eprint, progress_bar};
 use crate::blocks::Monitor;
-use crate::blocks::meter::METER;
-use crate::blocks::pace::PACE;
-use crate::blocks::radio::{RADIO_SINK, RADIO_SOURCE};
+use crate::blocks::host::readings::Readings;
+use crate::blocks::host::signature::Role;
+use crate::blocks::pace::REAL_TIME;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Node, Outcome, Running};
 use crate::measure::ONLY_ZEROS;
-use crate::report::summary::radio_words;
+use crate::radio::{Counts, RadioReadings};
+
 use crate::units::si;
 use crate::web::{Bound, Ui, UiServer};
 
 /// Runs shorter than this show no progress.
-const PATIENCE: Duration = Duration::from_millis(500);
+const PROGRESS_DELAY: Duration = Duration::from_millis(500);
 /// After this long a live stream has settled, and is judged.
 const SETTLED: Duration = Duration::from_secs(2);
 
@@ -35,23 +34,10 @@ fn catch_interrupts() {
     }));
 }
 
-/// A bar, or a spinner if the end is not known. It draws only on a terminal.
-pub fn progress_bar(total: Option<u64>) -> ProgressBar {
-    let template = if total.is_some() {
-        "{bar:40} {percent:>3}%, {eta} left {msg}"
-    } else {
-        "{spinner} {elapsed}, {human_pos} in {msg}"
-    };
-    let bar = total.map_or_else(ProgressBar::no_length, ProgressBar::new);
-    bar.with_style(ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar()))
-        .with_finish(ProgressFinish::AndClear)
-}
-
 /// Says which block is to blame, if the blocks together take longer than the live signal lasts.
 pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
     let is_clock = |node: &Node| {
-        [RADIO_SINK.name, RADIO_SOURCE.name].contains(&node.kind.name)
-            || node.kind.name == PACE.name && node.settings.flag("real-time")
+        node.role() == Role::Radio || node.role() == Role::Pace && node.settings.get(&REAL_TIME)
     };
     let clock = &monitors[graph.nodes.iter().position(is_clock)?];
     let (rate, busy) = (clock.0.rate_hz?, |monitor: &Monitor| {
@@ -65,7 +51,7 @@ pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
         .max_by(|a, b| busy(a.1).total_cmp(&busy(b.1)))?;
     let possible = clock.items() as f64 / total;
     (possible < rate && total > 0.2).then(|| {
-        let method = slowest.readings()["method"].as_str().map_or(String::new(), |method| format!(" ({method})"));
+        let method = slowest.typed_readings().method().map_or(String::new(), |method| format!(" ({method})"));
         format!(
             "the stream cannot keep up with {}: it manages about {}, and `{}`{method} takes {:.0}% of the time; lower --rate, or use a lighter method",
             si(rate, "S/s"),
@@ -74,6 +60,13 @@ pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
             100.0 * busy(slowest) / total,
         )
     })
+}
+
+fn radio_readings(monitor: &Monitor) -> Option<RadioReadings> {
+    match monitor.typed_readings() {
+        Readings::Radio(readings) => Some(readings),
+        _ => None,
+    }
 }
 
 fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer> {
@@ -92,13 +85,15 @@ fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer>
         .iter()
         .fold(ui, |ui, token| ui.token(token))
         .serve_on(bound)?;
-    tell(&format!("The web UI is at {}\n", server.url()));
+    eprint(&format!("The web UI is at {}\n", server.url()));
     Ok(server)
 }
 
 /// With `plots`, the meters keep what they need.
 pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome> {
-    let writes_files = graph.outputs_to().any(crate::iq::is_file_name);
+    let writes_files = graph
+        .outputs_to()
+        .any(|path| crate::iq::is_file_name(&path));
     session
         .ui_token
         .iter()
@@ -117,13 +112,12 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
     let radio = running
         .monitors
         .iter()
-        .find(|monitor| [RADIO_SINK.name, RADIO_SOURCE.name].contains(&monitor.0.kind.name))
+        .find(|monitor| monitor.0.signature.role == Role::Radio)
         .cloned();
-    if let (Some(radio), false) = (&radio, session.report.json) {
-        tell(&format!(
-            "The radio is set to {}.\n",
-            radio_words(&radio.readings())
-        ));
+    if !session.report.json
+        && let Some(radio) = radio.as_ref().and_then(radio_readings)
+    {
+        eprint(&format!("The radio is set to {}.\n", radio.tuning));
     }
     let source = running.monitors[running
         .graph
@@ -133,7 +127,7 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
         .unwrap_or(0)]
     .clone();
     // A file cut short would look complete. But what a radio has heard cannot be had again, so that is kept.
-    let drains = !writes_files || source.0.kind.name == RADIO_SOURCE.name;
+    let drains = !writes_files || source.0.signature.role == Role::Radio;
     let (started, bar, mut warned) = (
         Instant::now(),
         progress_bar(source.0.expected),
@@ -145,18 +139,19 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
             1 if drains => running.stop.request(),
             _ => running.abort(),
         }
-        if started.elapsed() > PATIENCE {
+        if started.elapsed() > PROGRESS_DELAY {
             bar.set_position(source.items());
-            radio
-                .iter()
-                .filter_map(|radio| radio.reading("underflows"))
-                .for_each(|count| bar.set_message(format!("({count} underflows)")));
+            if let Some(radio) = radio.as_ref().and_then(radio_readings)
+                && let Counts::Transmit { underflows, .. } = radio.counts
+            {
+                bar.set_message(format!("({underflows} underflows)"));
+            }
         }
         if let Some(lag) = (!warned && started.elapsed() > SETTLED)
             .then(|| lag(&running.graph, &running.monitors))
             .flatten()
         {
-            bar.suspend(|| tell(&format!("warning: {lag}\n")));
+            bar.suspend(|| eprint(&format!("warning: {lag}\n")));
             warned = true;
         }
     });
@@ -174,9 +169,7 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
     }
     let outcome = outcome?;
     let silent = |monitor: &Monitor| {
-        monitor.0.kind.name == METER.name
-            && monitor.items() > 0
-            && monitor.reading("papr_db").is_none()
+        monitor.items() > 0 && matches!(monitor.typed_readings(), Readings::Silence { .. })
     };
     match outcome.monitors.iter().position(silent) {
         Some(meter) => Err(outcome.blame(meter, failed!("{ONLY_ZEROS}"))),

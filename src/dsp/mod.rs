@@ -1,6 +1,5 @@
 //! Signal-processing kernels. Nothing here knows of OFDM layouts, files or the runtime.
 
-pub mod amplifier;
 pub mod channel;
 pub mod envelope;
 pub mod grid;
@@ -11,6 +10,9 @@ pub mod rrc;
 pub mod simd;
 pub mod sparse;
 
+use crate::error::{Result, failed};
+
+/// A complex sample in single precision.
 pub type C32 = num_complex::Complex32;
 pub type C64 = num_complex::Complex64;
 
@@ -28,4 +30,26 @@ pub fn append<T: Copy>(to: &mut Vec<T>, items: &[T]) {
     to.spare_capacity_mut()[..items.len()].write_copy_of_slice(items);
     // SAFETY: that many items past the end have just been written.
     unsafe { to.set_len(to.len() + items.len()) }
+}
+
+/// Appends `items`, and gives the copy, to be changed in place.
+pub fn appended<'a, T: Copy>(to: &'a mut Vec<T>, items: &[T]) -> &'a mut [T] {
+    let start = to.len();
+    append(to, items);
+    &mut to[start..]
+}
+
+/// Refuses a NaN or an infinity among samples that are numbered from `first`.
+pub fn check_finite(samples: &[C32], first: u64) -> Result<()> {
+    // One such sample makes the energy NaN or infinite too, and the energy is quick to take.
+    if envelope::energy(samples).is_finite() {
+        return Ok(());
+    }
+    match samples.iter().position(|x| !x.is_finite()) {
+        Some(index) => Err(failed!(
+            "sample {} is NaN or infinite",
+            first + index as u64
+        )),
+        None => Ok(()),
+    }
 }

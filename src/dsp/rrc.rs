@@ -224,12 +224,12 @@ impl Taps {
 
     /// The sum of the first samples, weighted by the taps.
     pub fn apply(&self, samples: &[C32]) -> C32 {
-        weigh(&self.0, &cast_slice(samples)[..self.0.len()])
+        dot_product(&self.0, &cast_slice(samples)[..self.0.len()])
     }
 }
 
 kernel! {
-    fn weigh[s](taps: &'a [f32], samples: &'a [f32]) -> C32 {
+    fn dot_product[s](taps: &'a [f32], samples: &'a [f32]) -> C32 {
         let ((taps, last_taps), (samples, last_samples)) = (taps.as_chunks::<LANES>(), samples.as_chunks::<LANES>());
         let mut sum = V::splat(s, 0.0);
         for (taps, samples) in taps.iter().zip(samples) {
@@ -292,6 +292,22 @@ mod tests {
                 "{factor} {roll_off}"
             );
         }
+    }
+
+    #[test]
+    fn taps_are_applied_as_a_plain_sum_applies_them() {
+        for len in [1, 7, 8, 9, 129] {
+            let taps: Vec<f32> = noise(1, len).iter().map(|x| x.re).collect();
+            let samples = noise(2, len + 3);
+            assert!(
+                (Taps::new(&taps).apply(&samples) - dot_product_plain(&taps, &samples)).norm()
+                    < 1e-4
+            );
+        }
+    }
+
+    fn dot_product_plain(taps: &[f32], samples: &[C32]) -> C32 {
+        taps.iter().zip(samples).map(|(tap, x)| x * tap).sum()
     }
 
     #[test]

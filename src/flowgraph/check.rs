@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Graph;
-use crate::blocks::kind::{Port, method_of};
-use crate::blocks::meter::{METER, SYMBOL_METER};
+use super::graph::Graph;
+use crate::blocks::host::configure::method_of;
+use crate::blocks::host::signature::{Port, Role};
 use crate::error::{Result, usage};
 use crate::iq::output::resolve;
 use crate::iq::{files_of, is_file_name, is_pipe};
@@ -28,8 +28,9 @@ impl Graph {
             .iter()
             .enumerate()
             .filter(|(i, node)| node.is_source() && self.input(*i).is_none());
-        let mut order: Vec<(usize, Option<Port>)> =
-            sources.map(|(i, node)| (i, node.kind.ports[0].1)).collect();
+        let mut order: Vec<(usize, Option<Port>)> = sources
+            .map(|(i, node)| (i, node.kind.signature.ports[0].1))
+            .collect();
         let mut next = 0;
         while let Some(&(from, port)) = order.get(next) {
             for edge in self.outputs(from) {
@@ -38,9 +39,14 @@ impl Graph {
                     edge.origin
                         .blame(usage!("`{from}` is a sink, and has no output"))
                 })?;
-                let Some(pairing) = to.kind.ports.iter().find(|pairing| pairing.0 == Some(port))
+                let Some(pairing) = to
+                    .kind
+                    .signature
+                    .ports
+                    .iter()
+                    .find(|pairing| pairing.0 == Some(port))
                 else {
-                    let takes = to.kind.ports[0].0.map_or("no input", Port::name);
+                    let takes = to.kind.signature.ports[0].0.map_or("no input", Port::name);
                     return Err(edge.origin.blame(usage!(
                         "`{from}` gives {}, but `{}` takes {takes}",
                         port.name(),
@@ -60,7 +66,7 @@ impl Graph {
         }
         for (i, node) in self.nodes.iter().enumerate() {
             if !node.is_sink()
-                && ![METER.name, SYMBOL_METER.name].contains(&node.kind.name)
+                && !matches!(node.role(), Role::Meter | Role::SymbolMeter)
                 && self.outputs(i).next().is_none()
             {
                 return Err(node.blame(usage!(
@@ -94,13 +100,13 @@ impl Graph {
         };
         let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) = (
             paths(false)
-                .chain(self.file.as_deref())
-                .flat_map(files)
+                .chain(self.file.clone())
+                .flat_map(|path| files(&path))
                 .collect(),
             Vec::new(),
         );
-        for path in paths(true).chain(extra.iter().copied()) {
-            for file in files(path) {
+        for path in paths(true).chain(extra.iter().map(PathBuf::from)) {
+            for file in files(&path) {
                 if read.contains(&file) || written.contains(&file) {
                     let other = if read.contains(&file) {
                         "the input"
@@ -147,6 +153,7 @@ impl Graph {
             let next = &self.nodes[edge.to];
             if next
                 .kind
+                .signature
                 .ports
                 .contains(&(Some(Port::Carriers), Some(Port::Carriers)))
             {

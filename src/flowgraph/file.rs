@@ -7,9 +7,10 @@ use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Edge, Graph, Node, Origin};
-use crate::blocks::kind::assign;
-use crate::blocks::{FILE_VERSION, KINDS};
+use super::graph::{Edge, Graph, Node, Origin};
+use crate::blocks::FILE_VERSION;
+use crate::blocks::host::configure::{METHOD, assign};
+use crate::blocks::registry::KINDS;
 use crate::error::{About, Error, Result, unknown, usage};
 use crate::iq::{is_pipe, open_input};
 use crate::ofdm::layout;
@@ -76,7 +77,7 @@ impl File<'_> {
             .iter()
             .filter(|entry| entry.0.get_ref() != "type")
             .collect();
-        entries.sort_by_key(|entry| entry.0.get_ref() != "method");
+        entries.sort_by_key(|entry| entry.0.get_ref() != METHOD.param.key);
         for (key, value) in entries {
             let mut value = self.at(key.span(), text(value.get_ref()))?;
             if settings
@@ -117,10 +118,16 @@ impl File<'_> {
         let wanted = self.at(stated.span(), text(stated.get_ref()))?;
         let found = KINDS
             .iter()
-            .find(|kind| kind.name == wanted)
-            .ok_or_else(|| unknown("block type", &wanted, KINDS.iter().map(|kind| kind.name)));
-        let kind = self.at(stated.span(), found)?;
-        let mut settings = Settings::new(kind.params);
+            .find(|kind| kind.signature.name == wanted)
+            .ok_or_else(|| {
+                unknown(
+                    "block type",
+                    &wanted,
+                    KINDS.iter().map(|kind| kind.signature.name),
+                )
+            });
+        let kind = *self.at(stated.span(), found)?;
+        let mut settings = kind.signature.defaults();
         self.fill(&mut settings, table)?;
         Ok(Node {
             name,

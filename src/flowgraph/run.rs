@@ -8,14 +8,16 @@ use futuresdr::blocks::NullSink;
 use futuresdr::runtime::scheduler::SmolScheduler;
 use futuresdr::runtime::{BlockId, Flowgraph, FlowgraphHandle, Runtime};
 
-use super::Graph;
-use crate::blocks::kind::{Context, Port};
-use crate::blocks::monitor::{Stop, lock};
+use super::graph::Graph;
+use crate::blocks::host::run::RunOptions;
+use crate::blocks::host::signature::Port;
+use crate::blocks::host::stop::Stop;
+use crate::blocks::host::stream::StreamFacts;
+use crate::blocks::host::sync::lock;
 use crate::blocks::{Monitor, runtime};
 use crate::dsp::C32;
 use crate::error::{Error, Result, failed};
 use crate::iq::is_pipe;
-use crate::iq::output::Output;
 
 /// A graph that has started.
 pub struct Running {
@@ -38,42 +40,43 @@ fn runtime_error(error: futuresdr::runtime::Error) -> Error {
     failed!("the flowgraph failed: {error}")
 }
 
+/// A block that has been added to the flowgraph.
+#[derive(Clone)]
+struct Placed {
+    id: BlockId,
+    monitor: Monitor,
+    output: StreamFacts,
+}
+
 impl Graph {
-    /// With `plots`, every meter keeps what they need. `ready` is called just before anything flows.
-    pub fn start(self, plots: bool, ready: impl FnOnce()) -> Result<Running> {
-        let (order, layout) = (self.checked_order()?, self.resolved_layout()?.map(Arc::new));
-        let (mut flowgraph, blank) = (
-            Flowgraph::new(),
-            Context {
-                layout: layout.clone(),
-                plots,
-                hold_outputs: true,
-                ..Context::default()
-            },
-        );
-        let mut placed: Vec<Option<(BlockId, Monitor, Context)>> = vec![None; self.nodes.len()];
+    /// Adds every block to `flowgraph`, and connects it. Gives the monitors in the order of the nodes.
+    fn build(&self, flowgraph: &mut Flowgraph, run: &RunOptions) -> Result<Vec<Monitor>> {
+        let order = self.checked_order()?;
+        let layout = self.resolved_layout()?.map(Arc::new);
+        let mut placed: Vec<Option<Placed>> = vec![None; self.nodes.len()];
         // Sinks come last, so that no radio is keyed and no pipe written for a graph that will be refused.
         let (sinks, others): (Vec<usize>, Vec<usize>) =
             order.iter().partition(|&&i| self.nodes[i].is_sink());
         for i in others.into_iter().chain(sinks) {
-            let (node, input) = (
-                &self.nodes[i],
-                self.input(i).and_then(|input| placed[input].clone()),
-            );
-            let mut context = input
-                .as_ref()
-                .map_or(blank.clone(), |input| input.2.clone());
-            if let (Some(layout), Some(Port::Carriers), true) =
-                (&layout, node.kind.ports[0].1, context.port == Port::Bytes)
-            {
-                context.coding = self.coding_after(i, layout, &[])?;
+            let node = &self.nodes[i];
+            let input = self.input(i).and_then(|input| placed[input].as_ref());
+            let mut stream = match input {
+                Some(input) => input.output.clone(),
+                None => StreamFacts {
+                    layout: layout.clone(),
+                    ..StreamFacts::default()
+                },
+            };
+            let maps_bytes =
+                node.kind.signature.ports[0] == (Some(Port::Bytes), Some(Port::Carriers));
+            if maps_bytes && let Some(layout) = &layout {
+                stream.coding = self.coding_after(i, layout, &[])?;
             }
-            let (id, monitor) =
-                (node.kind.add)(&mut flowgraph, node.settings.clone(), &mut context)
-                    .map_err(|error| node.blame(error))?;
-            if let Some((from, ..)) = input {
+            let (id, monitor) = (node.kind.add)(flowgraph, node.settings.clone(), &mut stream, run)
+                .map_err(|error| node.blame(error))?;
+            if let Some(input) = input {
                 flowgraph
-                    .stream_dyn(from, "output", id, "input")
+                    .stream_dyn(input.id, "output", id, "input")
                     .map_err(runtime_error)?;
             }
             if !node.is_sink() && self.outputs(i).next().is_none() {
@@ -82,22 +85,37 @@ impl Graph {
                     .stream_dyn(id, "output", nowhere, "input")
                     .map_err(runtime_error)?;
             }
-            placed[i] = Some((id, monitor, context));
+            placed[i] = Some(Placed {
+                id,
+                monitor,
+                output: stream,
+            });
         }
+        Ok(placed
+            .into_iter()
+            .flatten()
+            .map(|placed| placed.monitor)
+            .collect())
+    }
+
+    /// With `plots`, every meter keeps what they need. `ready` is called just before anything flows.
+    pub fn start(self, plots: bool, ready: impl FnOnce()) -> Result<Running> {
+        let run = RunOptions {
+            plots,
+            supervised: true,
+            stop: Stop::default(),
+        };
+        let mut flowgraph = Flowgraph::new();
+        let monitors = self.build(&mut flowgraph, &run)?;
         ready();
         let runtime = runtime();
         let running = runtime.start(flowgraph).map_err(runtime_error)?;
         let (handle, (sender, ended)) = (running.handle(), channel());
         std::thread::spawn(move || sender.send(running.wait().map(drop).map_err(runtime_error)));
-        let monitors = placed
-            .into_iter()
-            .flatten()
-            .map(|placed| placed.1)
-            .collect();
         Ok(Running {
             graph: self,
             monitors,
-            stop: blank.stop,
+            stop: run.stop,
             handle,
             ended,
             _runtime: runtime,
@@ -117,7 +135,8 @@ impl Running {
             match self.ended.recv_timeout(Duration::from_millis(100)) {
                 Err(RecvTimeoutError::Timeout) => tick(&self),
                 ended => {
-                    break ended.unwrap_or_else(|_| Err(failed!("the flowgraph's thread has gone")));
+                    break ended
+                        .unwrap_or_else(|_| Err(failed!("the flowgraph's thread has gone")));
                 }
             }
         };
@@ -142,7 +161,7 @@ impl Outcome {
             .path()
             .filter(|_| node.origin.0.is_none() && !node.is_source() && !node.is_sink());
         match input {
-            Some(path) if is_pipe(path) => error.about("standard input"),
+            Some(path) if is_pipe(&path) => error.about("standard input"),
             Some(path) => error.about(path.display()),
             None => node.blame(error),
         }
@@ -158,8 +177,8 @@ impl Outcome {
     pub fn commit(&self) -> Result<()> {
         self.monitors
             .iter()
-            .flat_map(|monitor| std::mem::take(&mut *lock(&monitor.0.held_outputs)))
-            .try_for_each(Output::commit)
+            .flat_map(|monitor| std::mem::take(&mut *lock(&monitor.0.uncommitted)))
+            .try_for_each(|commit| commit())
     }
 }
 
@@ -168,6 +187,6 @@ impl Drop for Outcome {
     fn drop(&mut self) {
         self.monitors
             .iter()
-            .for_each(|monitor| lock(&monitor.0.held_outputs).clear());
+            .for_each(|monitor| lock(&monitor.0.uncommitted).clear());
     }
 }

@@ -1,118 +1,92 @@
-//! File formats, by name and by extension.
+//! What a file format must provide. Each format is a module in `formats`, and a line in its registry.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::encoding::Number;
-use crate::error::{Result, unknown, usage};
+use crate::dsp::C32;
+use crate::error::Result;
+use crate::metadata::Info;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
-    Raw(Number),
-    /// With the numbers to write. Any are read.
-    Wav(Number),
-    Sigmf,
-    SigmfArchive,
-    Npy,
-    Text,
+/// About how many samples a decoder gives at a time.
+pub const CHUNK: usize = 16384;
+
+/// Reads one open recording.
+pub trait Decoder: Send {
+    /// Appends the next samples, or none at the end.
+    fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()>;
+
+    /// How many samples the header says that there are.
+    fn promised_samples(&self) -> Option<u64> {
+        None
+    }
 }
 
-/// Each format's names, which are its extensions too. The first is the usual one.
-const NAMES: &[(Format, &[&str])] = &[
-    (
-        Format::Raw(Number::F32),
-        &[
-            "cf32",
-            "fc32",
-            "cfile",
-            "complex",
-            "complex64",
-            "c64",
-            "32fc",
-            "cf32_le",
-        ],
-    ),
-    (
-        Format::Raw(Number::I16),
-        &[
-            "cs16",
-            "sc16",
-            "ci16",
-            "c16",
-            "complex32s",
-            "16sc",
-            "ci16_le",
-        ],
-    ),
-    (
-        Format::Raw(Number::I8),
-        &["cs8", "sc8", "ci8", "c8", "complex16s", "8sc"],
-    ),
-    (Format::Raw(Number::U8), &["cu8", "uc8", "complex16u"]),
-    (
-        Format::Raw(Number::F64),
-        &["cf64", "fc64", "complex128", "cf64_le"],
-    ),
-    (
-        Format::Raw(Number::I32),
-        &["cs32", "sc32", "ci32", "ci32_le"],
-    ),
-    (Format::Raw(Number::U16), &["cu16", "complex32u", "cu16_le"]),
-    (Format::Wav(Number::F32), &["wav", "wave", "rf64"]),
-    (Format::Wav(Number::I16), &["wav16"]),
-    (Format::Sigmf, &["sigmf-meta", "sigmf-data"]),
-    (Format::SigmfArchive, &["sigmf"]),
-    (Format::Npy, &["npy"]),
-    (Format::Text, &["csv", "txt", "tsv", "text"]),
-];
+/// A recording that is being written.
+pub struct Destination {
+    pub path: PathBuf,
+    pub info: Info,
+    pub number: Number,
+}
+
+/// Opens the recording at a path, and fills in what it tells of itself.
+pub type Open = fn(&Format, &Path, &mut Info) -> Result<Box<dyn Decoder>>;
+/// A further file, and its content.
+pub type Companion = (PathBuf, Vec<u8>);
+
+pub struct Format {
+    /// Its names, which are its extensions too. The first is the usual one.
+    pub names: &'static [&'static str],
+    /// The kind of number that it writes.
+    pub number: Number,
+    /// It cannot be written to a pipe, because its header comes last.
+    pub needs_file: bool,
+    /// Nothing but its name tells what its bytes are.
+    pub headerless: bool,
+    pub open: Open,
+    /// The format that its name stands for at this path, if that is another.
+    pub variant: fn(&Path) -> Option<&'static Format>,
+    /// Whether a path with no known extension names a recording of this format.
+    pub claims: fn(&Path) -> bool,
+    /// All the files of the recording at a path.
+    pub files: fn(&Path) -> Vec<PathBuf>,
+    /// The one of those that takes the samples.
+    pub data_file: fn(&Path) -> PathBuf,
+    /// What comes before the samples. It is written again once their number is known, and must keep its length.
+    pub header: fn(&Destination, Option<u64>) -> Result<Vec<u8>>,
+    /// Appends samples as bytes.
+    pub encode: fn(&Destination, &[C32], &mut Vec<u8>),
+    /// What comes after so many samples.
+    pub trailer: fn(&Destination, u64) -> Result<Vec<u8>>,
+    pub companion: fn(&Destination) -> Option<Companion>,
+    /// What the format cannot hold, in words.
+    pub warning: fn(&Destination) -> Option<String>,
+}
 
 impl Format {
-    pub const CF32: Self = Self::Raw(Number::F32);
-
-    fn named(name: &str) -> Option<Self> {
-        let name = name.to_lowercase();
-        NAMES
-            .iter()
-            .find(|known| known.1.contains(&name.as_str()))
-            .map(|known| known.0)
-    }
-
-    /// The format that `name` asks for, or else that of the path's extension.
-    pub fn stated(path: &Path, name: Option<&str>) -> Result<Option<Self>> {
-        let extension = path
-            .extension()
-            .and_then(|extension| Self::named(extension.to_str()?));
-        let Some(name) = name else {
-            return Ok(extension);
-        };
-        match Self::named(name) {
-            Some(Self::SigmfArchive) if extension != Some(Self::SigmfArchive) => {
-                Ok(Some(Self::Sigmf))
-            }
-            Some(format) => Ok(Some(format)),
-            None => Err(unknown(
-                "format",
-                name,
-                NAMES.iter().map(|known| known.1[0]),
-            )),
+    /// A format of one file that is written as bare little-endian numbers. Others change what they need of it.
+    pub const fn new(names: &'static [&'static str], number: Number, open: Open) -> Self {
+        Self {
+            names,
+            number,
+            needs_file: false,
+            headerless: false,
+            open,
+            variant: |_| None,
+            claims: |_| false,
+            files: |path| vec![path.into()],
+            data_file: Path::to_path_buf,
+            header: |_, _| Ok(Vec::new()),
+            encode: |destination, samples, bytes| {
+                destination.number.little().encode(samples, bytes)
+            },
+            trailer: |_, _| Ok(Vec::new()),
+            companion: |_| None,
+            warning: |_| None,
         }
-    }
-
-    /// As [`Self::stated`], with cf32 for a name that tells nothing.
-    pub fn for_output(path: &Path, name: Option<&str>) -> Result<Self> {
-        let format = Self::stated(path, name)?.unwrap_or(Self::CF32);
-        if !super::is_file_name(path)
-            && !path.is_dir()
-            && matches!(format, Self::Sigmf | Self::SigmfArchive | Self::Npy)
-        {
-            return Err(usage!(
-                "SigMF and NumPy files cannot go to a pipe; use a file, or cf32"
-            ));
-        }
-        Ok(format)
     }
 
     /// Whether what is written in it saturates at full scale.
-    pub fn is_integer(self) -> bool {
-        matches!(self, Self::Raw(number) | Self::Wav(number) if number.is_integer())
+    pub fn is_integer(&self) -> bool {
+        self.number.is_integer()
     }
 }

@@ -8,9 +8,10 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
 use super::output::Output;
-use super::{Format, Info, Reader, Writer};
+use super::{Reader, Writer, format_for_output};
 use crate::dsp::random::noise;
 use crate::flowgraph::Graph;
+use crate::metadata::Info;
 
 const WORDS: &[&[u8]] = &[
     b"",
@@ -79,7 +80,7 @@ proptest! {
     fn a_damaged_recording_gives_finite_samples_or_names_itself(extension in select(vec!["wav", "npy", "csv", "sigmf", "sigmf-meta"]), edits in edits()) {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("fuzzed").with_extension(extension);
-        let mut writer = Writer::create(&path, Format::for_output(&path, None).unwrap(), Info { rate_hz: Some(1e6), ..Info::default() }).unwrap();
+        let mut writer = Writer::create(&path, format_for_output(&path, None).unwrap(), Info { rate_hz: Some(1e6), ..Info::default() }).unwrap();
         writer.write(&noise(1, 4)).unwrap();
         writer.finish().unwrap().into_iter().try_for_each(Output::commit).unwrap();
         mangle(&path, &edits);

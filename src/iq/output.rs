@@ -27,7 +27,7 @@ fn unbuffered_stdout() -> io::Result<Box<dyn Write + Send>> {
 
 impl Output {
     pub fn create(path: &Path) -> Result<Self> {
-        if super::is_pipe(path) {
+        if super::input::is_pipe(path) {
             return unbuffered_stdout()
                 .map(Self::Direct)
                 .about("standard output");

@@ -1,24 +1,24 @@
 //! Writes samples in any format.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::encoding::Number;
+use super::format::{Destination, Format};
+use super::input::is_pipe;
 use super::output::Output;
-use super::{Format, Info, npy, sigmf, wav};
-use crate::dsp::C32;
 use crate::dsp::envelope::energy;
+use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, failed};
-use crate::measure::meter::overs;
+use crate::measure::peaks::overs;
+use crate::metadata::Info;
 use crate::units::db;
 
 /// The error of integers is reported from this share of the power up: -50 dB.
 const NOTICEABLE: f64 = 1e-5;
 
 pub struct Writer {
-    path: PathBuf,
-    format: Format,
-    info: Info,
+    format: &'static Format,
+    destination: Destination,
     output: Output,
     bytes: Vec<u8>,
     pub samples: u64,
@@ -32,23 +32,17 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn create(path: &Path, format: Format, info: Info) -> Result<Self> {
-        let output = Output::create(&if format == Format::Sigmf {
-            sigmf::pair(path).1
-        } else {
-            path.into()
-        })?;
-        let mut warnings = Vec::new();
-        if matches!(format, Format::Wav(_)) && wav::header_rate(info.rate_hz).is_none() {
-            warnings.push(format!(
-                "WAV needs a sample rate under 4.29 GHz and none is known, so the header says {} Hz; --rate sets it",
-                wav::FALLBACK_RATE
-            ));
-        }
-        let mut writer = Self {
+    pub fn create(path: &Path, format: &'static Format, info: Info) -> Result<Self> {
+        let output = Output::create(&(format.data_file)(path))?;
+        let destination = Destination {
             path: path.into(),
-            format,
             info,
+            number: format.number,
+        };
+        let warnings = (format.warning)(&destination).into_iter().collect();
+        let mut writer = Self {
+            format,
+            destination,
             output,
             bytes: Vec::new(),
             samples: 0,
@@ -58,22 +52,9 @@ impl Writer {
             rounded: Vec::new(),
             warnings,
         };
-        writer.bytes = writer.header(None)?;
+        writer.bytes = (format.header)(&writer.destination, None)?;
         writer.send()?;
         Ok(writer)
-    }
-
-    /// The same length whatever the count.
-    fn header(&self, samples: Option<u64>) -> Result<Vec<u8>> {
-        Ok(match self.format {
-            Format::Raw(_) | Format::Sigmf => Vec::new(),
-            Format::Wav(number) => wav::header(number, self.info.rate_hz, samples),
-            Format::Npy => npy::header(samples.unwrap_or(0)),
-            Format::SigmfArchive => {
-                sigmf::archive_header(&self.path, "sigmf-data", samples.unwrap_or(0) * 8)?
-            }
-            Format::Text => b"I,Q\n".into(),
-        })
     }
 
     pub fn is_staged(&self) -> bool {
@@ -83,45 +64,40 @@ impl Writer {
     fn send(&mut self) -> Result<()> {
         let sent = self.output.write_all(&self.bytes);
         self.bytes.clear();
+        let path = &self.destination.path;
         sent.about(
-            if super::is_pipe(&self.path) {
+            if is_pipe(path) {
                 Path::new("standard output")
             } else {
-                &self.path
+                path
             }
             .display(),
         )
     }
 
     pub fn write(&mut self, samples: &[C32]) -> Result<()> {
-        super::check_finite(samples, self.samples)?;
-        match self.format {
-            Format::Raw(number) | Format::Wav(number) => {
-                number.little().encode(samples, &mut self.bytes)
-            }
-            Format::Text => samples
-                .iter()
-                .try_for_each(|x| writeln!(self.bytes, "{:?},{:?}", x.re, x.im))
-                .about("formatting")?,
-            _ => Number::F32.little().encode(samples, &mut self.bytes),
-        }
+        check_finite(samples, self.samples)?;
+        (self.format.encode)(&self.destination, samples, &mut self.bytes);
         self.samples += samples.len() as u64;
-        if let (Format::Raw(number) | Format::Wav(number), true) =
-            (self.format, self.format.is_integer())
-        {
-            self.rounded.clear();
-            number.little().decode(&self.bytes, &mut self.rounded);
-            self.rounded
-                .iter_mut()
-                .zip(samples)
-                .for_each(|(rounded, x)| *rounded -= x);
-            self.saturated += overs(samples);
-            (self.energy, self.error) = (
-                self.energy + energy(samples),
-                self.error + energy(&self.rounded),
-            );
+        if self.format.is_integer() {
+            self.count_rounding_error(samples);
         }
         self.send()
+    }
+
+    /// Compares `samples` with the bytes that they have just become.
+    fn count_rounding_error(&mut self, samples: &[C32]) {
+        self.rounded.clear();
+        self.format
+            .number
+            .little()
+            .decode(&self.bytes, &mut self.rounded);
+        for (rounded, x) in self.rounded.iter_mut().zip(samples) {
+            *rounded -= x;
+        }
+        self.saturated += overs(samples);
+        self.energy += energy(samples);
+        self.error += energy(&self.rounded);
     }
 
     /// What an integer format has cost, if that is enough to matter.
@@ -140,24 +116,18 @@ impl Writer {
         if self.energy > 0.0 && self.error == self.energy {
             return Err(failed!(
                 "{}: every sample rounds to zero; raise the level, or write floats",
-                self.path.display()
+                self.destination.path.display()
             ));
         }
-        if self.format == Format::SigmfArchive {
-            self.bytes =
-                sigmf::archive_end(&self.path, self.samples * 8, &sigmf::metadata(&self.info))?;
-            self.send()?;
-        }
-        let header = self.header(Some(self.samples))?;
+        self.bytes = (self.format.trailer)(&self.destination, self.samples)?;
+        self.send()?;
+        let header = (self.format.header)(&self.destination, Some(self.samples))?;
         self.output
             .rewrite_start(&header)
-            .about(self.path.display())?;
+            .about(self.destination.path.display())?;
         let mut outputs = vec![self.output];
-        if self.format == Format::Sigmf {
-            outputs.push(Output::holding(
-                &sigmf::pair(&self.path).0,
-                &sigmf::metadata(&self.info),
-            )?);
+        if let Some((path, bytes)) = (self.format.companion)(&self.destination) {
+            outputs.push(Output::holding(&path, &bytes)?);
         }
         Ok(outputs)
     }

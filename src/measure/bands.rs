@@ -1,6 +1,9 @@
 //! Finds the bands that a signal occupies.
 
 use super::spectrum::{BINS, Band, Spectrum, edge};
+use crate::error::{Result, usage};
+use crate::settings::{Key, key};
+use crate::units::check_rate;
 
 /// A band ends where its density falls to this fraction.
 const EDGE: f64 = 0.16;
@@ -78,6 +81,31 @@ pub fn find(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
             high: edge(high as f64 - inset),
         })
         .collect()
+}
+
+/// The key by which users give a signal's width.
+pub const BANDWIDTH: Key<Option<f64>> = key::float(
+    "bandwidth",
+    0.004,
+    1e12,
+    "the width of the signal, or up to 1 as a share of the rate; unset, it is found",
+)
+.unit("Hz");
+
+/// A value of [`BANDWIDTH`], in cycles a sample.
+pub fn share_of_rate(bandwidth: Option<f64>, rate_hz: Option<f64>) -> Result<Option<f64>> {
+    check_rate(rate_hz)?;
+    match (bandwidth, rate_hz) {
+        (None, _) => Ok(None),
+        (Some(share), _) if share <= 1.0 => Ok(Some(share)),
+        (Some(_), None) => Err(usage!(
+            "a bandwidth in Hz needs the sample rate: give --rate, or the bandwidth as a share of it, such as 0.8"
+        )),
+        (Some(hz), Some(rate)) if (0.004..=1.0).contains(&(hz / rate)) => Ok(Some(hz / rate)),
+        (Some(hz), Some(rate)) => Err(usage!(
+            "the bandwidth of {hz} Hz must be from 0.004 of the sample rate, {rate} Hz, to all of it"
+        )),
+    }
 }
 
 /// From the lowest of the bands to the highest.

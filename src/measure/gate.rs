@@ -187,3 +187,29 @@ impl Gate {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn block_powers_plain(samples: &[C32]) -> Vec<f32> {
+        samples
+            .chunks_exact(BLOCK)
+            .map(|block| energy(block) / BLOCK as f32)
+            .collect()
+    }
+
+    #[test]
+    fn block_powers_match_plain_code() {
+        let samples = crate::dsp::random::noise(1, 5 * BLOCK + 7);
+        let mut powers = Vec::new();
+        block_powers(&samples, &mut powers);
+        assert_eq!(powers.len(), 5);
+        assert!(
+            powers
+                .iter()
+                .zip(block_powers_plain(&samples))
+                .all(|(a, b)| (a / b - 1.0).abs() < 1e-6)
+        );
+    }
+}

@@ -1,17 +1,105 @@
-//! Measurements of a stream, each in constant memory.
+//! Measures true peak, mean, CCDF, spectrum and EVM, each in constant memory.
+//!
+//! [`measure`] and [`measure_against`] take a slice. [`Meter`] takes a stream.
 
-pub mod bands;
-pub mod benefit;
-pub mod detail;
-pub mod evm;
-pub mod fit;
-pub mod gate;
-pub mod histogram;
-pub mod meter;
-pub mod spectrum;
+pub(crate) mod bands;
+pub(crate) mod ccdf;
+pub(crate) mod comparison;
+pub(crate) mod detail;
+pub(crate) mod evm;
+pub(crate) mod gate;
+pub(crate) mod histogram;
+pub(crate) mod meter;
+pub(crate) mod peaks;
+mod readings;
+pub(crate) mod spectrum;
+pub(crate) mod symbols;
+#[cfg(test)]
+mod tests;
 
-pub const ONLY_ZEROS: &str = "it holds only zeros, so there is no signal to work on";
+pub use ccdf::CcdfPoint;
+use comparison::Comparison;
+pub use comparison::EvmReadings;
+pub use meter::{Meter, MeterOptions};
+pub use readings::{Measurement, SpectrumReadings};
 
+use crate::dsp::{C32, check_finite};
+use crate::error::{About, Result, failed};
+
+pub(crate) const ONLY_ZEROS: &str = "it holds only zeros, so there is no signal to work on";
 /// The share of its rate beyond which a signal's peaks cannot be told from its samples.
-pub const CROWDED: f64 = 0.92;
-pub const TOO_CROWDED: &str = "the signal fills over 92% of its rate, so its true peak depends on the transmitter's own filter, and may be higher; oversample it";
+pub(crate) const UNDERSAMPLED_SHARE: f64 = 0.92;
+pub(crate) const UNDERSAMPLED: &str = "the signal fills over 92% of its rate, so its true peak depends on the transmitter's own filter, and may be higher; oversample it";
+
+/// Refuses a slice that holds no signal.
+pub(crate) fn check_signal(samples: &[C32]) -> Result<()> {
+    if samples.is_empty() {
+        return Err(failed!("it is empty: there are no samples"));
+    }
+    check_finite(samples, 0)?;
+    if samples.iter().all(|x| *x == C32::ZERO) {
+        return Err(failed!("{ONLY_ZEROS}"));
+    }
+    Ok(())
+}
+
+/// Measures a signal, as `lowcrest measure` does. The spectrum is always measured.
+///
+/// A signal that is empty, is all zeros, or holds a NaN or an infinity is an error.
+///
+/// ```
+/// use lowcrest::{Complex32, MeterOptions};
+///
+/// // Two equal tones have twice their mean power at the peak.
+/// let tones: Vec<Complex32> = (0..4000).map(|n| (0.1 * n as f32).cos().into()).collect();
+/// let measured = lowcrest::measure(&tones, &MeterOptions::default())?;
+/// assert!((measured.papr_db - 3.01).abs() < 0.05);
+/// # Ok::<(), lowcrest::Error>(())
+/// ```
+pub fn measure(samples: &[C32], options: &MeterOptions) -> Result<Measurement> {
+    let mut meter = Meter::new(&MeterOptions {
+        spectrum: true,
+        ..options.clone()
+    })?;
+    check_signal(samples).about("the signal")?;
+    meter.push(samples)?;
+    meter.finish();
+    meter
+        .readings()
+        .ok_or_else(|| failed!("the signal: {ONLY_ZEROS}"))
+}
+
+/// As [`measure`], and also measures the EVM against `reference`, after aligning delay, gain and phase.
+///
+/// The signal may be early or late by up to 196608 samples. One that is not like the reference is an error.
+///
+/// ```
+/// use lowcrest::{Complex32, MeterOptions};
+///
+/// let chirp: Vec<Complex32> = (0..2000).map(|n| Complex32::cis(3e-4 * (n * n) as f32)).collect();
+/// let louder: Vec<Complex32> = chirp.iter().map(|x| x * 10.0).collect();
+/// let measured = lowcrest::measure_against(&louder, &chirp, &MeterOptions::default())?;
+/// let evm = measured.evm.expect("there is a reference");
+/// assert!(evm.evm_percent < 0.01 && (evm.gain_db - 20.0).abs() < 0.01);
+/// # Ok::<(), lowcrest::Error>(())
+/// ```
+pub fn measure_against(
+    samples: &[C32],
+    reference: &[C32],
+    options: &MeterOptions,
+) -> Result<Measurement> {
+    let mut measurement = measure(samples, options)?;
+    check_signal(reference).about("the reference")?;
+    let mut chunks = reference.chunks(1 << 14);
+    let mut next_chunk = |chunk: &mut Vec<C32>| {
+        chunk.clear();
+        chunk.extend_from_slice(chunks.next().unwrap_or_default());
+        Ok(())
+    };
+    let mut comparison = Comparison::new(None, Some(reference.len() as u64));
+    comparison.push(samples, &mut next_chunk)?;
+    comparison.finish(&mut next_chunk)?;
+    measurement.evm = comparison.readings();
+    measurement.warnings.extend(comparison.warnings());
+    Ok(measurement)
+}

@@ -1,14 +1,16 @@
 //! Radios, through a SoapySDR library that is loaded at run time.
 
+mod readings;
 mod receive;
 mod soapy;
 mod transmit;
-mod tuning;
+pub mod tuning;
 
+pub use readings::{Counting, Counts, RadioReadings, Tuning};
 pub use receive::Receiver;
 pub use soapy::{Direction, enumerate};
 pub use transmit::Transmitter;
-pub use tuning::{PARAMS, Radio};
+pub use tuning::{DEVICE, PARAMS, Radio, RadioOptions};
 
 /// A device that moves no sample for this long has gone.
 const SILENT: std::time::Duration = std::time::Duration::from_secs(3);

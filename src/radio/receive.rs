@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::soapy::{Fault, Stream};
-use super::{Radio, SILENT};
+use super::{Counting, Counts, Radio, SILENT};
 use crate::dsp::C32;
+use crate::dsp::check_finite;
 use crate::error::{Result, failed};
-use crate::iq::check_finite;
 
 pub struct Receiver {
     stream: Stream,
@@ -38,7 +38,10 @@ impl Receiver {
                 .read(&mut samples[filled..], Duration::from_millis(100));
             self.overflows += u64::from(matches!(read, Ok((_, true))));
             match read.map(|(count, _)| count) {
-                Ok(count @ 1..) => (filled, progress) = (filled + count, Instant::now()),
+                Ok(count @ 1..) => {
+                    filled += count;
+                    progress = Instant::now();
+                }
                 _ if progress.elapsed() > SILENT => {
                     return Err(failed!(
                         "the radio has given no sample for {} s; is it still plugged in?",
@@ -59,5 +62,14 @@ impl Receiver {
         check_finite(samples, self.received)?;
         self.received += filled as u64;
         Ok(())
+    }
+}
+
+impl Counting for Receiver {
+    fn counts(&self) -> Counts {
+        Counts::Receive {
+            samples: self.received,
+            overflows: self.overflows,
+        }
     }
 }

@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use super::soapy::{Fault, Stream};
-use super::{Radio, SILENT};
+use super::{Counting, Counts, Radio, SILENT};
 use crate::dsp::C32;
+use crate::dsp::check_finite;
 use crate::error::{Result, failed};
-use crate::iq::check_finite;
-use crate::measure::meter::overs;
+use crate::measure::peaks::overs;
 
 /// Some drivers multiply by 32768, and would wrap 1 itself.
 const FULL_SCALE: f32 = 32767.0 / 32768.0;
@@ -70,18 +70,19 @@ impl Transmitter {
         );
         self.overs += overs(samples);
         self.send(&saturated, false, SILENT)?;
-        (self.sent, self.saturated) = (self.sent + samples.len() as u64, saturated);
+        self.sent += samples.len() as u64;
+        self.saturated = saturated;
         // A driver may have any number of events waiting, and must not keep us here.
-        for _ in 0..if self.has_events { 64 } else { 0 } {
+        for _ in 0..64 {
+            if !self.has_events {
+                break;
+            }
             match self.stream.event(Duration::ZERO) {
                 Ok(_) => {}
                 Err(Fault::Timeout) => break,
                 Err(Fault::NotSupported) => self.has_events = false,
                 Err(Fault::Underflow) => self.underflows += 1,
                 Err(_) => self.faults += 1,
-            }
-            if !self.has_events {
-                break;
             }
         }
         Ok(())
@@ -92,7 +93,8 @@ impl Transmitter {
         while !samples.is_empty() {
             match self.stream.write(samples, end_burst, WRITE_TIMEOUT) {
                 Ok(count @ 1..) => {
-                    (samples, progress) = (&samples[count..], Instant::now());
+                    samples = &samples[count..];
+                    progress = Instant::now();
                     self.drained = self.drained.max(progress).min(progress + PLAY_OUT)
                         + Duration::from_secs_f64(count as f64 / self.rate_hz);
                 }
@@ -145,5 +147,17 @@ impl Transmitter {
 impl Drop for Transmitter {
     fn drop(&mut self) {
         drop(self.end(Duration::from_secs(1)));
+    }
+}
+
+impl Counting for Transmitter {
+    fn counts(&self) -> Counts {
+        Counts::Transmit {
+            samples: self.sent,
+            saturated: self.overs,
+            underflows: self.underflows,
+            timeouts: self.timeouts,
+            faults: self.faults,
+        }
     }
 }

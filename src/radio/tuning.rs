@@ -2,47 +2,90 @@
 
 use std::sync::Arc;
 
-use serde_json::{Value, json};
-
+use super::readings::Tuning;
 use super::soapy::{Device, Direction, Knob, Range, Stream};
 use crate::error::{Result, unknown, usage};
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{Domain, Key, Param, Settings, bind_keys, key};
 use crate::units::si;
 
+pub const DEVICE: Key<Option<String>> = key::text(
+    "device",
+    Domain::Text,
+    "SoapySDR's arguments, such as driver=hackrf",
+);
+pub const FREQUENCY: Key<Option<f64>> = key::float("freq", 0.0, 1e12, "the centre frequency")
+    .unit("Hz")
+    .live();
+pub const RATE: Key<Option<f64>> = key::float("rate", 1.0, 1e12, "the sample rate").unit("Hz");
+pub const GAIN: Key<Option<f64>> = key::float(
+    "gain",
+    -200.0,
+    200.0,
+    "the overall gain; unset, a transmitter's lowest and a receiver's own",
+)
+.unit("dB")
+.live();
+pub const ANTENNA: Key<Option<String>> = key::text("antenna", Domain::Text, "the antenna's name");
+pub const BANDWIDTH: Key<Option<f64>> =
+    key::float("bandwidth", 1.0, 1e12, "the analogue filter's width").unit("Hz");
+pub const CHANNEL: Key<usize> = key::int("channel", 0, 255, "the channel's number").default(0);
+
 pub const PARAMS: &[Param] = &[
-    Param::new(
-        "device",
-        Domain::Text,
-        "SoapySDR's arguments, such as driver=hackrf",
-    ),
-    Param::new("freq", Domain::Float(0.0, 1e12), "the centre frequency")
-        .unit("Hz")
-        .live(),
-    Param::new("rate", Domain::Float(1.0, 1e12), "the sample rate").unit("Hz"),
-    Param::new(
-        "gain",
-        Domain::Float(-200.0, 200.0),
-        "the overall gain; unset, a transmitter's lowest and a receiver's own",
-    )
-    .unit("dB")
-    .live(),
-    Param::new("antenna", Domain::Text, "the antenna's name"),
-    Param::new(
-        "bandwidth",
-        Domain::Float(1.0, 1e12),
-        "the analogue filter's width",
-    )
-    .unit("Hz"),
-    Param::new("channel", Domain::Int(0, 255), "the channel's number").default("0"),
+    DEVICE.param,
+    FREQUENCY.param,
+    RATE.param,
+    GAIN.param,
+    ANTENNA.param,
+    BANDWIDTH.param,
+    CHANNEL.param,
 ];
 
-/// Each knob's key, unit and reading, in the order that drivers like them set.
-const KNOBS: [(Knob, &str, &str, &str); 4] = [
-    (Knob::Rate, "rate", "S/s", "rate_hz"),
-    (Knob::Frequency, "freq", "Hz", "frequency_hz"),
-    (Knob::Bandwidth, "bandwidth", "Hz", "bandwidth_hz"),
-    (Knob::Gain, "gain", "dB", "gain_db"),
+/// How to set a radio up. Each value is checked against the device's ranges.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct RadioOptions {
+    /// The centre frequency, which must be set.
+    pub frequency_hz: Option<f64>,
+    /// The sample rate, which must be set.
+    pub rate_hz: Option<f64>,
+    /// The overall gain. Unset, a transmitter takes its lowest, and a receiver keeps its own.
+    pub gain_db: Option<f64>,
+    /// The antenna's name.
+    pub antenna: Option<String>,
+    /// The width of the analogue filter.
+    pub bandwidth_hz: Option<f64>,
+    /// The channel's number, from 0.
+    pub channel: usize,
+}
+
+bind_keys!(RadioOptions {
+    frequency_hz: FREQUENCY,
+    rate_hz: RATE,
+    gain_db: GAIN,
+    antenna: ANTENNA,
+    bandwidth_hz: BANDWIDTH,
+    channel: CHANNEL
+});
+
+/// Each knob's key and unit, in the order that drivers like them set.
+const KNOBS: [(Knob, Param, &str); 4] = [
+    (Knob::Rate, RATE.param, "S/s"),
+    (Knob::Frequency, FREQUENCY.param, "Hz"),
+    (Knob::Bandwidth, BANDWIDTH.param, "Hz"),
+    (Knob::Gain, GAIN.param, "dB"),
 ];
+
+impl RadioOptions {
+    /// The value for each of [`KNOBS`].
+    fn knobs(&self) -> [Option<f64>; 4] {
+        [
+            self.rate_hz,
+            self.frequency_hz,
+            self.bandwidth_hz,
+            self.gain_db,
+        ]
+    }
+}
 
 pub struct Radio {
     device: Arc<Device>,
@@ -59,7 +102,7 @@ impl Radio {
         direction: Direction,
         stream_rate_hz: Option<f64>,
     ) -> Result<Self> {
-        let arguments = settings.required("device")?;
+        let arguments = &settings.required(&DEVICE)?;
         if !arguments
             .split(',')
             .filter_map(|pair| pair.split_once('='))
@@ -69,15 +112,14 @@ impl Radio {
                 "the device must name its driver, as in driver=hackrf, or SoapySDR may pick any, even a sound card"
             ));
         }
-        settings.required("freq")?;
-        let mut wanted = KNOBS.map(|knob| settings.maybe_float(knob.1));
-        wanted[0] = Some(
-            wanted[0]
-                .or(stream_rate_hz)
-                .ok_or_else(|| usage!("the radio's sample rate is not known: give --rate"))?,
-        );
-        let device = Arc::new(Device::open(arguments, direction, settings.int("channel"))?);
-        if let Some(antenna) = settings.get("antenna") {
+        settings.required(&FREQUENCY)?;
+        let mut options = RadioOptions::read(settings);
+        options.rate_hz = options.rate_hz.or(stream_rate_hz);
+        if options.rate_hz.is_none() {
+            return Err(usage!("the radio's sample rate is not known: give --rate"));
+        }
+        let device = Arc::new(Device::open(arguments, direction, options.channel)?);
+        if let Some(antenna) = &options.antenna {
             let known = device.antennas();
             if !known.iter().any(|known| known == antenna) {
                 return Err(unknown(
@@ -89,21 +131,22 @@ impl Radio {
             device.set_antenna(antenna)?;
         }
         // A driver's own default may be full power.
-        wanted[3] = wanted[3]
-            .or((direction == Direction::Transmit).then(|| device.ranges(Knob::Gain)[0].low));
+        if direction == Direction::Transmit && options.gain_db.is_none() {
+            options.gain_db = Some(device.ranges(Knob::Gain)[0].low);
+        }
         let mut radio = Self {
             antenna: device.antenna(),
             device,
             asked: [None; 4],
             chosen: [0.0; 4],
         };
-        radio.tune(wanted)?;
+        radio.tune(options.knobs())?;
         Ok(radio)
     }
 
     pub fn retune(&mut self, settings: &Settings) -> Result<()> {
-        settings.required("freq")?;
-        self.tune(KNOBS.map(|knob| settings.maybe_float(knob.1)))
+        settings.required(&FREQUENCY)?;
+        self.tune(RadioOptions::read(settings).knobs())
     }
 
     /// Sets what has changed, once all of it is known to be in range.
@@ -112,7 +155,8 @@ impl Radio {
             .filter_map(|i| Some((i, wanted[i].filter(|_| wanted[i] != self.asked[i])?)))
             .collect();
         for &(i, value) in &changes {
-            let ((knob, key, unit, _), mut ranges) = (KNOBS[i], self.device.ranges(KNOBS[i].0));
+            let (knob, Param { key, .. }, unit) = KNOBS[i];
+            let mut ranges = self.device.ranges(knob);
             // Some drivers list only examples of their rates. What one makes of another is read back and reported.
             if knob == Knob::Rate && ranges.iter().all(|range| range.low == range.high) {
                 let rates = || ranges.iter().map(|range| range.low);
@@ -169,21 +213,30 @@ impl Radio {
     }
 
     /// What the device chose, with a warning for each that is not what was asked.
-    pub fn readings(&self) -> (Value, Vec<String>) {
-        let (mut readings, mut warnings) = (json!({ "antenna": self.antenna }), Vec::new());
-        for (((_, key, unit, reading), asked), chosen) in
+    pub fn tuning(&self) -> Tuning {
+        let mut differences = Vec::new();
+        for (((_, param, unit), asked), chosen) in
             KNOBS.into_iter().zip(self.asked).zip(self.chosen)
         {
-            readings[reading] = json!(chosen);
-            let missed = asked.filter(|asked| (chosen - asked).abs() > 1e-6 * asked.abs().max(1e4));
-            warnings.extend(missed.map(|asked| {
-                format!(
-                    "the device chose {} for `{key}`, not {}",
+            if let Some(asked) = asked
+                && (chosen - asked).abs() > 1e-6 * asked.abs().max(1e4)
+            {
+                differences.push(format!(
+                    "the device chose {} for `{}`, not {}",
                     si(chosen, unit),
+                    param.key,
                     si(asked, unit)
-                )
-            }));
+                ));
+            }
         }
-        (readings, warnings)
+        let [rate_hz, frequency_hz, bandwidth_hz, gain_db] = self.chosen;
+        Tuning {
+            antenna: self.antenna.clone(),
+            rate_hz,
+            frequency_hz,
+            bandwidth_hz,
+            gain_db,
+            differences,
+        }
     }
 }

@@ -5,8 +5,10 @@
 //! outer. Receivers are unchanged.
 
 use super::line_search::LineSearch;
+use super::symbol_method::{
+    Entry, Family, ITERATIONS, OVERSAMPLE, SymbolInfo, SymbolMethod, THRESHOLD, UNCHANGED,
+};
 use super::tones::clipped;
-use super::{Entry, Family, OVERSAMPLE, SymbolMethod, THRESHOLD, UNCHANGED, iterations};
 use crate::dsp::C32;
 use crate::dsp::envelope::{above, advance, gather};
 use crate::dsp::grid::{Grid, Transform};
@@ -22,7 +24,11 @@ pub const ENTRY: Entry = Entry {
     summary: "Active constellation extension: outer points move outwards",
     receiver: UNCHANGED,
     family: Family::Outward,
-    params: &[THRESHOLD, iterations("8"), OVERSAMPLE],
+    params: &[
+        THRESHOLD.param,
+        ITERATIONS.default(8).param,
+        OVERSAMPLE.param,
+    ],
     coding: |_, _| Coding {
         outward: true,
         ..Coding::default()
@@ -51,15 +57,15 @@ struct Ace {
 
 impl Ace {
     fn new(settings: &Settings, layout: &Layout) -> Self {
-        let grid = Grid::new(layout.fft, settings.int("oversample"));
+        let grid = Grid::new(layout.fft, settings.get(&OVERSAMPLE));
         let (len, room) = (grid.samples(), vec![C32::ZERO; layout.fft]);
         // The fewer the outer points, the less can be had.
         let suited_db = 4.9 + 0.75 * f64::from(layout.constellation.bits.saturating_sub(2) / 2);
         Self {
             constellation: layout.constellation,
             data: layout.carriers(Role::Data),
-            threshold: power(settings.maybe_float("threshold-db").unwrap_or(suited_db)) as f32,
-            iterations: settings.int("iterations"),
+            threshold: power(settings.get(&THRESHOLD).unwrap_or(suited_db)) as f32,
+            iterations: settings.get(&ITERATIONS).unwrap_or(1),
             grid,
             forward: Transform::forward(len),
             outward: room.clone(),
@@ -105,7 +111,8 @@ impl SymbolMethod for Ace {
         Some(self.threshold)
     }
 
-    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
+    fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
+        let mean_power = info.mean_power;
         if !self.find_outer_points(carriers) {
             return false;
         }

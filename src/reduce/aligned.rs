@@ -1,10 +1,11 @@
 //! Runs a method on aligned symbols that are already samples.
 //!
-//! Only the method's change goes back to the time domain, where it is added to the input. So a symbol that
-//! needs nothing keeps every bit, and whatever lies outside the layout's carriers stays as it was.
+//! Only the method's change goes back to the time domain, where it is added to the input. So a symbol that needs
+//! nothing keeps every bit, and whatever lies outside the layout's carriers stays as it was.
 
 use super::bank::{Bank, symbols_per_job};
-use super::{Family, Method, SymbolMethod};
+use super::method::Method;
+use super::symbol_method::{Family, SymbolInfo, SymbolMethod};
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::error::{Result, failed, usage};
@@ -12,63 +13,79 @@ use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
 use crate::ofdm::modem::{Modem, ramp};
 
-/// Symbols that a tracked level remembers.
-const MEMORY: f64 = 4096.0;
+/// The running mean remembers this many symbols.
+const MEMORY_SYMBOLS: f64 = 4096.0;
 
-/// The mean power of the symbols that are on: known beforehand, or followed as they come.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Level {
-    known: bool,
-    mean: f64,
-    count: f64,
+/// The mean power of the symbols that are on.
+#[derive(Debug, Clone, Copy)]
+pub enum MeanPower {
+    Known(f64),
+    Running { mean: f64, symbols: f64 },
 }
 
-impl Level {
+impl MeanPower {
     pub fn new(known: Option<f64>) -> Self {
-        Self {
-            known: known.is_some(),
-            mean: known.unwrap_or(0.0),
-            count: 0.0,
-        }
+        known.map_or(
+            Self::Running {
+                mean: 0.0,
+                symbols: 0.0,
+            },
+            Self::Known,
+        )
     }
 
-    pub fn after(&mut self, power: f64) -> f64 {
-        if !self.known && power > self.mean / 30.0 {
-            // A leap shows that what came before was the quiet before the signal.
-            self.count = if power > 10.0 * self.mean {
+    /// Takes in one more symbol, and gives the mean.
+    fn update(&mut self, symbol: &[C32]) -> f64 {
+        let (mean, symbols) = match self {
+            Self::Known(mean) => return *mean,
+            Self::Running { mean, symbols } => (mean, symbols),
+        };
+        let power = energy(symbol) / symbol.len() as f64;
+        // A symbol 15 dB under the mean is silence. One 10 dB over it shows that all before it was.
+        if power > *mean / 30.0 {
+            *symbols = if power > 10.0 * *mean {
                 1.0
             } else {
-                (self.count + 1.0).min(MEMORY)
+                (*symbols + 1.0).min(MEMORY_SYMBOLS)
             };
-            self.mean += (power - self.mean) / self.count;
+            *mean += (power - *mean) / *symbols;
         }
-        self.mean
+        *mean
     }
 }
 
-struct Worker {
+/// Energies that show whether the layout fits the signal.
+#[derive(Default)]
+struct Evidence {
+    /// On the tones, which should be empty, and on all carriers.
+    on_tones: f64,
+    on_all: f64,
+    /// Of the prefixes, and of their difference from the ends that they should repeat.
+    prefixes: f64,
+    prefix_error: f64,
+}
+
+/// What one thread needs to reduce a symbol.
+struct SymbolWorker {
     method: Box<dyn SymbolMethod>,
     modem: Modem,
     before: Vec<C32>,
     after: Vec<C32>,
+    /// What the method adds to the symbol's samples, without the prefix.
     change: Vec<C32>,
-    idle: u64,
-    /// Power met on tones that should have been empty, and on all carriers.
-    on_tones: f64,
-    on_all: f64,
-    /// The energy of the prefixes, and of their difference from the ends that they should repeat.
-    prefixes: f64,
-    unrepeated: f64,
+    skipped: u64,
+    evidence: Evidence,
 }
 
 pub struct Aligned {
     layout: Layout,
-    tones: Vec<usize>,
+    uses_tones: bool,
     ramp: Vec<f32>,
-    bank: Bank<Worker>,
-    /// For each symbol of a batch its mean power, or zero to leave it alone.
-    levels: Vec<f32>,
-    /// Each symbol's change as it fades into the next symbol, led by that of the last batch's last.
+    bank: Bank<SymbolWorker>,
+    /// The symbols of a batch. One that must be left alone has a mean power of zero.
+    infos: Vec<SymbolInfo>,
+    /// Each symbol's change as it fades into the next symbol, led by that of the last batch's last symbol. Each has
+    /// one spare sample, so that none is empty.
     tails: Vec<C32>,
 }
 
@@ -82,41 +99,35 @@ impl Aligned {
             ));
         }
         let bank = Bank::new(|| {
-            let (modem, carriers) = (Modem::new(layout), vec![C32::ZERO; layout.fft]);
-            let change = vec![C32::ZERO; modem.body()];
-            let method = method.plan(layout)?;
-            Ok(Worker {
-                method,
+            let modem = Modem::new(layout);
+            Ok(SymbolWorker {
+                method: method.plan(layout)?,
+                before: vec![C32::ZERO; layout.fft],
+                after: vec![C32::ZERO; layout.fft],
+                change: vec![C32::ZERO; modem.body()],
                 modem,
-                before: carriers.clone(),
-                after: carriers,
-                change,
-                idle: 0,
-                on_tones: 0.0,
-                on_all: 0.0,
-                prefixes: 0.0,
-                unrepeated: 0.0,
+                skipped: 0,
+                evidence: Evidence::default(),
             })
         })?;
-        let tones = if method.family() == Family::Tones {
-            layout.carriers(Role::Reserved)
-        } else {
-            Vec::new()
-        };
         let ramp = ramp(layout);
         Ok(Self {
             layout: layout.clone(),
-            tones,
+            uses_tones: method.family() == Family::Tones,
             tails: vec![C32::ZERO; ramp.len() + 1],
             ramp,
             bank,
-            levels: Vec::new(),
+            infos: Vec::new(),
         })
     }
 
     /// Symbols in which the method found nothing to work with.
-    pub fn idle(&self) -> u64 {
-        self.bank.workers().iter().map(|worker| worker.idle).sum()
+    pub fn skipped(&self) -> u64 {
+        self.bank
+            .workers()
+            .iter()
+            .map(|worker| worker.skipped)
+            .sum()
     }
 
     pub fn threshold(&self) -> Option<f32> {
@@ -127,85 +138,96 @@ impl Aligned {
     }
 
     /// Reduces whole symbols in place. The first is number `first` of the stream.
-    pub fn process(&mut self, samples: &mut [C32], first: u64, level: &mut Level) -> Result<()> {
+    pub fn process(
+        &mut self,
+        samples: &mut [C32],
+        first: u64,
+        mean_power: &mut MeanPower,
+    ) -> Result<()> {
         let Self {
             layout,
-            tones,
+            uses_tones,
             ramp,
             bank,
-            levels,
+            infos,
             tails,
         } = self;
-        let (len, prefix, tail) = (
-            layout.symbol_samples(),
-            layout.cp * layout.oversample,
-            ramp.len() + 1,
-        );
-        levels.clear();
+        let len = layout.symbol_samples();
+        let prefix_len = layout.cp * layout.oversample;
+        let tail_len = ramp.len() + 1;
+
+        infos.clear();
         for (symbol, index) in samples.chunks_exact(len).zip(first..) {
-            let mean = level.after(if level.known {
-                0.0
-            } else {
-                energy(symbol) / len as f64
-            });
-            levels.push(if layout.is_protected(index) {
-                0.0
-            } else {
-                mean as f32 * layout.symbol_power()
+            let mean = mean_power.update(symbol) as f32 * layout.symbol_power();
+            infos.push(SymbolInfo {
+                index,
+                mean_power: if layout.is_protected(index) {
+                    0.0
+                } else {
+                    mean
+                },
             });
         }
-        tails.truncate(tail);
-        tails.resize(tail * (levels.len() + 1), C32::ZERO);
+        tails.truncate(tail_len);
+        tails.resize(tail_len * (infos.len() + 1), C32::ZERO);
+
         let group = symbols_per_job(layout.fft);
         let jobs = samples
             .chunks_mut(len * group)
-            .zip(tails[tail..].chunks_mut(tail * group))
-            .zip(levels.chunks(group));
-        bank.run(jobs, |worker, ((samples, tails), levels)| {
-            for ((symbol, tail), &level) in samples
+            .zip(tails[tail_len..].chunks_mut(tail_len * group))
+            .zip(infos.chunks(group));
+        bank.run(jobs, |worker, ((samples, tails), infos)| {
+            let symbols = samples
                 .chunks_exact_mut(len)
-                .zip(tails.chunks_exact_mut(tail))
-                .zip(levels)
-            {
-                if level > 0.0 && worker.find_change(&symbol[prefix..], level, tones) {
-                    let (guard, body) = symbol.split_at_mut(prefix);
-                    let repeats = guard[ramp.len()..].iter().rev().zip(body.iter().rev());
-                    worker.unrepeated +=
-                        f64::from(repeats.map(|(copy, x)| (copy - x).norm_sqr()).sum::<f32>());
-                    worker.prefixes += energy(&guard[ramp.len()..]);
-                    body.iter_mut()
-                        .zip(&worker.change)
-                        .for_each(|(x, change)| *x += change);
-                    let copied = worker.change[body.len() - prefix..]
-                        .iter()
-                        .zip(ramp.iter().chain(std::iter::repeat(&1.0)));
-                    guard
-                        .iter_mut()
-                        .zip(copied)
-                        .for_each(|(x, (change, rise))| *x += change * rise);
-                    tail.iter_mut()
-                        .zip(worker.change.iter().zip(&*ramp))
-                        .for_each(|(x, (change, rise))| *x = change * (1.0 - rise));
+                .zip(tails.chunks_exact_mut(tail_len));
+            for ((symbol, tail), &info) in symbols.zip(infos) {
+                let (prefix, body) = symbol.split_at_mut(prefix_len);
+                let tones = if *uses_tones {
+                    layout.reserved_tones(info.index)
+                } else {
+                    &[]
+                };
+                if info.mean_power > 0.0 && worker.find_change(body, info, tones) {
+                    worker.compare_prefix(&prefix[ramp.len()..], body);
+                    worker.add_change(prefix, body, tail, ramp);
                 }
             }
         });
-        for (symbol, tail) in samples.chunks_exact_mut(len).zip(tails.chunks_exact(tail)) {
-            symbol
+
+        for (symbol, tail) in samples
+            .chunks_exact_mut(len)
+            .zip(tails.chunks_exact(tail_len))
+        {
+            // Adding a zero would turn -0 into +0.
+            for (x, fade) in symbol
                 .iter_mut()
                 .zip(tail)
-                .filter(|pair| *pair.1 != C32::ZERO)
-                .for_each(|(x, fade)| *x += fade);
+                .filter(|(_, fade)| **fade != C32::ZERO)
+            {
+                *x += fade;
+            }
         }
-        tails.copy_within(tail * levels.len().., 0);
-        let total = |part: fn(&Worker) -> f64| bank.workers().iter().map(part).sum::<f64>();
-        if total(|worker| worker.unrepeated) > 0.05 * total(|worker| worker.prefixes) {
+        tails.copy_within(tail_len * infos.len().., 0);
+        self.check_layout()
+    }
+
+    /// Fails if the symbols so far show that the layout is not the signal's.
+    fn check_layout(&self) -> Result<()> {
+        let total = |part: fn(&Evidence) -> f64| -> f64 {
+            self.bank
+                .workers()
+                .iter()
+                .map(|worker| part(&worker.evidence))
+                .sum()
+        };
+        if total(|sums| sums.prefix_error) > 0.05 * total(|sums| sums.prefixes) {
             return Err(failed!(
                 "the prefixes do not repeat the ends of the symbols, and reducing would damage the data: check `fft`, `cp` and `window`, and that the first symbol starts at the first sample"
             ));
         }
-        if total(|worker| worker.on_tones)
-            > 0.1 * total(|worker| worker.on_all) * tones.len() as f64
-                / f64::from(layout.symbol_power())
+        let carrier_energy = total(|sums| sums.on_all) / f64::from(self.layout.symbol_power());
+        if total(|sums| sums.on_tones)
+            > 0.1 * carrier_energy * self.layout.count(Role::Reserved) as f64
         {
             return Err(failed!(
                 "the reserved tones are not empty, and reducing would destroy what they carry: check `fft`, `cp` and `reserved`, and that the first symbol starts at the first sample"
@@ -215,29 +237,50 @@ impl Aligned {
     }
 }
 
-impl Worker {
+impl SymbolWorker {
     /// Leaves in `change` what the method adds to this symbol. False if it adds nothing.
-    fn find_change(&mut self, body: &[C32], mean_power: f32, tones: &[usize]) -> bool {
+    fn find_change(&mut self, body: &[C32], info: SymbolInfo, tones: &[usize]) -> bool {
         self.modem.demodulate(body, &mut self.before);
         let total = energy(&self.before);
-        if total < f64::from(mean_power) / 100.0 {
+        if total < f64::from(info.mean_power) / 100.0 {
             return false;
         }
-        self.on_all += total;
-        self.on_tones += tones
+        self.evidence.on_all += total;
+        self.evidence.on_tones += tones
             .iter()
             .map(|&k| f64::from(self.before[k].norm_sqr()))
             .sum::<f64>();
         self.after.copy_from_slice(&self.before);
-        self.idle += u64::from(!self.method.reduce(&mut self.after, mean_power));
+        self.skipped += u64::from(!self.method.reduce(&mut self.after, info));
         if self.after == self.before {
             return false;
         }
-        self.after
-            .iter_mut()
-            .zip(&self.before)
-            .for_each(|(after, before)| *after -= before);
+        for (after, before) in self.after.iter_mut().zip(&self.before) {
+            *after -= before;
+        }
         self.modem.modulate(&self.after, &mut self.change);
         true
+    }
+
+    /// `prefix` is the part that no window touches.
+    fn compare_prefix(&mut self, prefix: &[C32], body: &[C32]) {
+        let pairs = prefix.iter().rev().zip(body.iter().rev());
+        self.evidence.prefix_error +=
+            f64::from(pairs.map(|(copy, x)| (copy - x).norm_sqr()).sum::<f32>());
+        self.evidence.prefixes += energy(prefix);
+    }
+
+    /// Adds the change as a modulator would have: with its own prefix, faded in by `ramp` and out into `tail`.
+    fn add_change(&self, prefix: &mut [C32], body: &mut [C32], tail: &mut [C32], ramp: &[f32]) {
+        for (x, change) in body.iter_mut().zip(&self.change) {
+            *x += change;
+        }
+        let repeated = &self.change[body.len() - prefix.len()..];
+        for (n, (x, change)) in prefix.iter_mut().zip(repeated).enumerate() {
+            *x += change * ramp.get(n).unwrap_or(&1.0);
+        }
+        for (x, (change, rise)) in tail.iter_mut().zip(self.change.iter().zip(ramp)) {
+            *x = change * (1.0 - rise);
+        }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Entry, Family, OVERSAMPLE, SymbolMethod};
+use super::symbol_method::{Entry, Family, OVERSAMPLE, SymbolInfo, SymbolMethod};
 use crate::dsp::C32;
 use crate::dsp::grid::Grid;
 use crate::dsp::simd::kernel;
@@ -13,28 +13,28 @@ use crate::ofdm::coding::pattern;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{Key, Settings, key};
 
-pub const fn candidates(default: &'static str) -> Param {
-    Param::new(
-        "candidates",
-        Domain::Int(1, 256),
-        "scramblings of each symbol to choose from",
-    )
-    .default(default)
-}
+const COUNT: Key<Option<usize>> = key::int(
+    "candidates",
+    1,
+    256,
+    "scramblings of each symbol to choose from",
+);
+/// Selective mapping lists it with a default of its own.
+pub const CANDIDATES: Key<usize> = COUNT.default(1);
 
 pub const SLM: Entry = Entry {
     name: "slm",
     summary: "Selective mapping: the lowest of several scramblings",
     receiver: "reads the label",
     family: Family::Choice,
-    params: &[candidates("16"), OVERSAMPLE],
-    coding: |settings, _| Coding::labelled(settings.int("candidates")),
+    params: &[COUNT.default(16).param, OVERSAMPLE.param],
+    coding: |settings, _| Coding::labelled(settings.get(&CANDIDATES)),
     plan: |settings, layout| {
         Ok(Box::new(Selective {
-            scrambler: Scrambler::new(settings, layout),
-            grid: Grid::new(layout.fft, settings.int("oversample")),
+            candidates: Candidates::new(settings, layout),
+            grid: Grid::new(layout.fft, settings.get(&OVERSAMPLE)),
         }))
     },
 };
@@ -43,12 +43,12 @@ pub const SLM: Entry = Entry {
 pub fn folded(settings: &Settings, _: &Layout) -> Coding {
     Coding {
         fold: true,
-        ..Coding::labelled(settings.int("candidates"))
+        ..Coding::labelled(settings.get(&CANDIDATES))
     }
 }
 
 /// Makes the candidates. It scrambles whole words: signs alone would leave a strong symbol strong in them all.
-struct Scrambler {
+struct Candidates {
     count: usize,
     constellation: Constellation,
     points: Box<[C32; 256]>,
@@ -59,10 +59,10 @@ struct Scrambler {
     words: Vec<u8>,
 }
 
-impl Scrambler {
+impl Candidates {
     fn new(settings: &Settings, layout: &Layout) -> Self {
         let (count, data, qam) = (
-            settings.int("candidates"),
+            settings.get(&CANDIDATES),
             layout.carriers(Role::Data),
             layout.constellation,
         );
@@ -98,10 +98,10 @@ impl Scrambler {
 
 kernel! {
     /// Reads the words of a symbol. A plain loop, here only to be compiled for the vector unit.
-    fn load[_s](this: &'a mut Scrambler, carriers: &'a [C32]) {
-        let constellation = this.constellation;
-        for (first, run) in &this.runs {
-            for (word, &point) in this.words[run.clone()].iter_mut().zip(&carriers[*first..]) {
+    fn read_words[_s](candidates: &'a mut Candidates, carriers: &'a [C32]) {
+        let constellation = candidates.constellation;
+        for (first, run) in &candidates.runs {
+            for (word, &point) in candidates.words[run.clone()].iter_mut().zip(&carriers[*first..]) {
                 *word = constellation.word(point);
             }
         }
@@ -109,22 +109,22 @@ kernel! {
 }
 
 struct Selective {
-    scrambler: Scrambler,
+    candidates: Candidates,
     grid: Grid,
 }
 
 impl SymbolMethod for Selective {
-    fn reduce(&mut self, carriers: &mut [C32], _: f32) -> bool {
+    fn reduce(&mut self, carriers: &mut [C32], _: SymbolInfo) -> bool {
         let mut best = (self.grid.peak(carriers), 0);
-        load(&mut self.scrambler, carriers);
-        for label in 1..self.scrambler.count {
-            self.scrambler.scramble(label, self.grid.carriers());
+        read_words(&mut self.candidates, carriers);
+        for label in 1..self.candidates.count {
+            self.candidates.scramble(label, self.grid.carriers());
             let peak = self.grid.loaded_peak();
             if peak < best.0 {
                 best = (peak, label);
             }
         }
-        self.scrambler.scramble(best.1, carriers);
+        self.candidates.scramble(best.1, carriers);
         true
     }
 }
@@ -143,7 +143,7 @@ pub trait Refine: Send {
 /// Refines every candidate and then chooses: choosing first, as Kou's text has it, loses 0.5 dB.
 pub struct Refined<R> {
     search: R,
-    scrambler: Scrambler,
+    candidates: Candidates,
     trial: Vec<C32>,
 }
 
@@ -151,7 +151,7 @@ impl<R: Refine> Refined<R> {
     pub fn new(search: R, settings: &Settings, layout: &Layout) -> Self {
         Self {
             search,
-            scrambler: Scrambler::new(settings, layout),
+            candidates: Candidates::new(settings, layout),
             trial: vec![C32::ZERO; layout.fft],
         }
     }
@@ -162,17 +162,18 @@ impl<R: Refine> SymbolMethod for Refined<R> {
         Some(self.search.enough(1.0)).filter(|&ratio| ratio > 0.0)
     }
 
-    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
-        if self.scrambler.count > 1 {
-            load(&mut self.scrambler, carriers);
+    fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
+        let mean_power = info.mean_power;
+        if self.candidates.count > 1 {
+            read_words(&mut self.candidates, carriers);
             self.trial.copy_from_slice(carriers);
         }
         let mut lowest = self.search.refine(carriers, mean_power);
-        for label in 1..self.scrambler.count {
+        for label in 1..self.candidates.count {
             if lowest <= self.search.enough(mean_power) {
                 break;
             }
-            self.scrambler.scramble(label, &mut self.trial);
+            self.candidates.scramble(label, &mut self.trial);
             let peak = self.search.refine(&mut self.trial, mean_power);
             if peak < lowest {
                 lowest = peak;
@@ -180,5 +181,27 @@ impl<R: Refine> SymbolMethod for Refined<R> {
             }
         }
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read_words_plain(layout: &Layout, carriers: &[C32]) -> Vec<u8> {
+        layout
+            .carriers(Role::Data)
+            .iter()
+            .map(|&k| layout.constellation.word(carriers[k]))
+            .collect()
+    }
+
+    #[test]
+    fn words_are_read_as_plain_code_reads_them() {
+        let layout: Layout = "profile=link64,qam=64".parse().unwrap();
+        let carriers = crate::dsp::random::noise(1, 64);
+        let mut candidates = Candidates::new(&Settings::new(SLM.params), &layout);
+        read_words(&mut candidates, &carriers);
+        assert_eq!(candidates.words, read_words_plain(&layout, &carriers));
     }
 }

@@ -3,7 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Entry, Family, Planned, REGISTRY};
+use super::blind::options::ReduceOptions;
+use super::derandomize::{self, DerandomizeOptions};
+use super::extend::{self, ExtendOptions};
+use super::registry::REGISTRY;
+use super::symbol_method::{Entry, Family, Planned};
+use super::tone_options::ToneOptions;
 use crate::error::{About, Error, Result, unknown, usage};
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
@@ -11,7 +16,8 @@ use crate::settings::Settings;
 
 /// A reduction method with its settings, read from `NAME[:key=value,...]`.
 ///
-/// `lowcrest methods` lists the names, and each key's unit, range and default.
+/// It can also be made from [`ExtendOptions`], [`DerandomizeOptions`], [`ToneOptions`] or [`ReduceOptions`], with
+/// `Method::try_from(&options)`. `lowcrest methods` lists the names, and each key's unit, range and default.
 ///
 /// ```
 /// let method: lowcrest::Method = "derandomize:rotations=4,flips=1".parse()?;
@@ -55,6 +61,42 @@ impl Method {
         (self.entry.plan)(&self.settings, layout).about(self.name())
     }
 
+    /// Refuses to take over in a running stream whose receiver, set up for `coding`, could not decode the result.
+    /// `earlier` are the methods before this one.
+    pub(crate) fn check_decodable(
+        &self,
+        earlier: &[Method],
+        coding: Coding,
+        layout: &Layout,
+    ) -> Result<()> {
+        Self::coding_of_chain(&[earlier, std::slice::from_ref(self)].concat(), layout)?;
+        let decodable = match self.family() {
+            Family::Choice => coding.decodes(&self.coding(layout)?),
+            Family::Outward => !coding.fold,
+            Family::None | Family::Tones | Family::Waveform => true,
+        };
+        if !decodable {
+            return Err(usage!(
+                "the receiver of this stream could not decode {self}; start the run with it instead"
+            ));
+        }
+        Ok(())
+    }
+
+    /// The options of a method that works on any waveform.
+    pub(crate) fn blind_options(&self, rate_hz: Option<f64>) -> Result<ReduceOptions> {
+        if self.family() != Family::Waveform {
+            return Err(usage!(
+                "{} works on symbols; this stream takes peak-cancel or clip-filter",
+                self.name()
+            ));
+        }
+        Ok(ReduceOptions {
+            rate_hz,
+            ..ReduceOptions::from_settings(&self.settings)
+        })
+    }
+
     /// The coding of methods applied one after another, if each leaves the others' work whole.
     pub(crate) fn coding_of_chain(chain: &[Method], layout: &Layout) -> Result<Coding> {
         let working: Vec<&Method> = chain
@@ -62,13 +104,13 @@ impl Method {
             .filter(|method| method.family() != Family::None)
             .collect();
         for (i, later) in working.iter().enumerate().skip(1) {
-            let spoilt = working[..i].iter().find(|earlier| match later.family() {
+            let undone = working[..i].iter().find(|earlier| match later.family() {
                 Family::Choice => true,
                 Family::Outward => earlier.family() != Family::Tones,
                 Family::Tones => matches!(earlier.family(), Family::Tones | Family::Waveform),
                 Family::Waveform | Family::None => false,
             });
-            if let Some(earlier) = spoilt {
+            if let Some(earlier) = undone {
                 return Err(usage!(
                     "{} cannot follow {}: use one constellation method, then one for reserved tones",
                     later.name(),
@@ -80,6 +122,53 @@ impl Method {
             .iter()
             .find(|method| method.family() != Family::Tones)
             .map_or(Ok(Coding::default()), |first| first.coding(layout))
+    }
+}
+
+impl TryFrom<&ExtendOptions> for Method {
+    type Error = Error;
+
+    fn try_from(options: &ExtendOptions) -> Result<Self> {
+        let entry = &extend::ENTRY;
+        Ok(Self {
+            entry,
+            settings: options.write(Settings::new(entry.params))?,
+        })
+    }
+}
+
+impl TryFrom<&DerandomizeOptions> for Method {
+    type Error = Error;
+
+    fn try_from(options: &DerandomizeOptions) -> Result<Self> {
+        let entry = &derandomize::ENTRY;
+        Ok(Self {
+            entry,
+            settings: options.write(Settings::new(entry.params))?,
+        })
+    }
+}
+
+impl TryFrom<&ToneOptions> for Method {
+    type Error = Error;
+
+    fn try_from(options: &ToneOptions) -> Result<Self> {
+        let entry = options.method.entry();
+        Ok(Self {
+            entry,
+            settings: options.write(Settings::new(entry.params))?,
+        })
+    }
+}
+
+impl TryFrom<&ReduceOptions> for Method {
+    type Error = Error;
+
+    fn try_from(options: &ReduceOptions) -> Result<Self> {
+        Ok(Self {
+            entry: super::blind::entry(options.method),
+            settings: options.to_settings()?,
+        })
     }
 }
 

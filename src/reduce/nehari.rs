@@ -4,27 +4,30 @@
 //! it. It costs those carriers, N² a symbol and much power: the ratio of peak to total power falls far more
 //! than the peak does. The receiver ignores the dummy carriers.
 
-use super::{Entry, Family, SymbolMethod};
+use super::symbol_method::{Entry, Family, SymbolInfo, SymbolMethod};
 use crate::dsp::{C32, C64, narrow, widen};
 use crate::error::{Result, usage};
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{Key, Settings, key};
 
 const MOST_CARRIERS: usize = 2048;
 /// Lanczos steps. The recurrence below is stable only with an accurate singular vector.
 const STEPS: usize = 64;
+
+const DUMMIES: Key<Option<usize>> = key::int(
+    "carriers",
+    1,
+    MOST_CARRIERS as u64,
+    "dummy carriers, at the top of the band; unset, half of all",
+);
 
 pub const ENTRY: Entry = Entry {
     name: "nehari",
     summary: "Dummy carriers for BPSK, from Nehari's theorem",
     receiver: "ignores dummy carriers",
     family: Family::Choice,
-    params: &[Param::new(
-        "carriers",
-        Domain::Int(1, MOST_CARRIERS as u64),
-        "dummy carriers, at the top of the band; unset, half of all",
-    )],
+    params: &[DUMMIES.param],
     coding,
     plan: |settings, layout| Ok(Box::new(Nehari::new(settings, layout)?)),
 };
@@ -32,7 +35,7 @@ pub const ENTRY: Entry = Entry {
 fn coding(settings: &Settings, layout: &Layout) -> Coding {
     Coding {
         dummies: settings
-            .maybe_int("carriers")
+            .get(&DUMMIES)
             .unwrap_or((layout.count(Role::Data) / 2).max(1)),
         ..Coding::default()
     }
@@ -79,20 +82,23 @@ impl Nehari {
             vector,
             ..
         } = self;
-        let (len, mut diagonal, mut beside, mut steps) =
-            (vector.len(), [0.0; STEPS], [0.0; STEPS], 0);
+        let len = vector.len();
+        // Lanczos's method makes TᴴT tridiagonal in `basis`.
+        let mut diagonal = [0.0; STEPS];
+        let mut off_diagonal = [0.0; STEPS];
+        let mut steps = 0;
         let norm = |v: &[C64]| v.iter().map(C64::norm_sqr).sum::<f64>().sqrt();
         vector
             .iter_mut()
             .enumerate()
             .for_each(|(n, v)| *v = C64::cis((n * n) as f64));
         while steps < STEPS.min(len) && norm(vector) > 1e-9 {
-            beside[steps] = norm(vector);
+            off_diagonal[steps] = norm(vector);
             let newest = &mut basis[steps * len..][..len];
             newest
                 .iter_mut()
                 .zip(&*vector)
-                .for_each(|(q, v)| *q = v / beside[steps]);
+                .for_each(|(q, v)| *q = v / off_diagonal[steps]);
             (0..len).for_each(|i| {
                 image[i] = series[..=i]
                     .iter()
@@ -117,7 +123,7 @@ impl Nehari {
                 }
             }
         }
-        let (value, weights) = leading_eigenpair(&diagonal[..steps], &beside[..steps]);
+        let (value, weights) = leading_eigenpair(&diagonal[..steps], &off_diagonal[..steps]);
         vector.fill(C64::ZERO);
         for (q, weight) in basis.chunks_exact(len).zip(&weights[..steps]) {
             vector.iter_mut().zip(q).for_each(|(v, q)| *v += q * weight);
@@ -126,8 +132,8 @@ impl Nehari {
     }
 }
 
-/// The largest eigenvalue, and its vector, of a tridiagonal matrix with `beside[i]` between rows i - 1 and i.
-fn leading_eigenpair(diagonal: &[f64], beside: &[f64]) -> (f64, [f64; STEPS]) {
+/// The largest eigenvalue, and its vector, of a tridiagonal matrix with `off_diagonal[i]` between rows i - 1 and i.
+fn leading_eigenpair(diagonal: &[f64], off_diagonal: &[f64]) -> (f64, [f64; STEPS]) {
     // λ - A has only positive pivots exactly when λ is above every eigenvalue.
     let factor = |lambda: f64| {
         let mut pivots = [1.0; STEPS];
@@ -137,7 +143,7 @@ fn leading_eigenpair(diagonal: &[f64], beside: &[f64]) -> (f64, [f64; STEPS]) {
                 - if i == 0 {
                     0.0
                 } else {
-                    beside[i].powi(2) / pivots[i - 1]
+                    off_diagonal[i].powi(2) / pivots[i - 1]
                 };
         }
         pivots
@@ -145,25 +151,26 @@ fn leading_eigenpair(diagonal: &[f64], beside: &[f64]) -> (f64, [f64; STEPS]) {
     let (mut low, mut high) = (0.0, diagonal.iter().sum::<f64>() + 1.0);
     for _ in 0..44 {
         let middle = (low + high) / 2.0;
-        *(if factor(middle).iter().all(|&pivot| pivot > 0.0) {
-            &mut high
+        let above_all = factor(middle).iter().all(|&pivot| pivot > 0.0);
+        if above_all {
+            high = middle;
         } else {
-            &mut low
-        }) = middle;
+            low = middle;
+        }
     }
     // Inverse iteration, so near the eigenvalue that two rounds are enough.
     let (pivots, mut v) = (factor(high), [1.0; STEPS]);
     for _ in 0..2 {
-        (1..diagonal.len()).for_each(|i| v[i] += beside[i] / pivots[i - 1] * v[i - 1]);
+        (1..diagonal.len()).for_each(|i| v[i] += off_diagonal[i] / pivots[i - 1] * v[i - 1]);
         for i in (0..diagonal.len()).rev() {
-            v[i] = (v[i] + beside.get(i + 1).map_or(0.0, |b| b * v[i + 1])) / pivots[i];
+            v[i] = (v[i] + off_diagonal.get(i + 1).map_or(0.0, |b| b * v[i + 1])) / pivots[i];
         }
     }
     (high, v)
 }
 
 impl SymbolMethod for Nehari {
-    fn reduce(&mut self, carriers: &mut [C32], _: f32) -> bool {
+    fn reduce(&mut self, carriers: &mut [C32], _: SymbolInfo) -> bool {
         let given = self.vector.len();
         self.series
             .iter_mut()
@@ -180,13 +187,13 @@ impl SymbolMethod for Nehari {
             self.series[n] = -past / self.vector[0];
         }
         // Its magnitude is σ everywhere, so more power than σ² shows that the recurrence ran away.
-        let sound = self.series.iter().map(C64::norm_sqr).sum::<f64>() <= least_peak * 1.001;
-        if sound {
+        let stable = self.series.iter().map(C64::norm_sqr).sum::<f64>() <= least_peak * 1.001;
+        if stable {
             self.dummies
                 .iter()
                 .for_each(|&k| carriers[k] = narrow(self.series[k - self.first]));
         }
-        sound
+        stable
     }
 }
 
@@ -199,7 +206,7 @@ fn a_long_continuation_of_one_plus_z_has_the_golden_ratio_for_its_peak() {
         method
             .plan(&"fft=64,qam=2".parse().unwrap())
             .unwrap()
-            .reduce(&mut carriers, 2.0)
+            .reduce(&mut carriers, crate::reduce::trial::first_symbol(2.0))
     );
     let peak = crate::dsp::grid::Grid::new(64, 8).peak(&carriers).sqrt();
     assert!((peak - (1.0 + 5f32.sqrt()) / 2.0).abs() < 1e-4, "{peak}");

@@ -4,33 +4,31 @@
 //! one bit a carrier, and guarantees a peak that grows only as log N. The receiver ignores the sign.
 
 use super::derandomize::estimator::{Choice, Decider, Estimator};
-use super::{Entry, Family, OVERSAMPLE, SymbolMethod};
+use super::symbol_method::{Entry, Family, OVERSAMPLE, SymbolInfo, SymbolMethod};
 use crate::dsp::C32;
 use crate::ofdm::coding::Signs;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{self, Key, Settings, key};
+
+impl settings::Choice for Signs {
+    const NAMES: &[&str] = &["same", "32"];
+    const VALUES: &[Self] = &[Self::Free, Self::FreeCross];
+}
+
+const POINTS: Key<Signs> = key::choice(
+    "points",
+    "32 keeps 16-QAM's rate on a symmetric 32-point cross, at twice the power",
+);
 
 pub const ENTRY: Entry = Entry {
     name: "signs",
     summary: "Sign selection, as in Sharif and Hassibi",
     receiver: "ignores the sign",
     family: Family::Choice,
-    params: &[
-        Param::new(
-            "points",
-            Domain::Choice(&["same", "32"]),
-            "32 keeps 16-QAM's rate on a symmetric 32-point cross, at twice the power",
-        )
-        .default("same"),
-        OVERSAMPLE,
-    ],
+    params: &[POINTS.param, OVERSAMPLE.param],
     coding: |settings, _| Coding {
-        signs: if settings.is("points", "32") {
-            Signs::FreeCross
-        } else {
-            Signs::Free
-        },
+        signs: settings.get(&POINTS),
         ..Coding::default()
     },
     plan: |settings, layout| Ok(Box::new(SignSelector::new(settings, layout))),
@@ -53,7 +51,7 @@ impl SignSelector {
                 Estimator::Chernoff,
                 1.0,
                 layout.fft,
-                settings.int("oversample"),
+                settings.get(&OVERSAMPLE),
                 0,
             ),
             choices: Vec::with_capacity(layout.fft),
@@ -62,7 +60,7 @@ impl SignSelector {
 }
 
 impl SymbolMethod for SignSelector {
-    fn reduce(&mut self, carriers: &mut [C32], _: f32) -> bool {
+    fn reduce(&mut self, carriers: &mut [C32], _: SymbolInfo) -> bool {
         // Algorithm 1's α* is the Chernoff γ for ε = n·E_max. Pilots are a fixed part that it does not foresee.
         let strongest = carriers.iter().map(C32::norm_sqr).fold(0.0, f32::max);
         let epsilon = (!self.has_pilots).then_some(self.data.len() as f32 * strongest);
@@ -99,7 +97,7 @@ mod tests {
             let (qam, n) = (Constellation::new(16), words.len());
             let mut codeword: Vec<C32> = words.iter().map(|word| qam.point(3 ^ (word & spread))).collect();
             let method: Method = format!("signs:oversample={k}").parse().unwrap();
-            method.plan(&format!("fft={n}").parse().unwrap()).unwrap().reduce(&mut codeword, n as f32);
+            method.plan(&format!("fft={n}").parse().unwrap()).unwrap().reduce(&mut codeword, crate::reduce::trial::first_symbol(n as f32));
             let strongest = codeword.iter().map(C32::norm_sqr).fold(0.0, f32::max);
             let bound = 4.0 * strongest / (std::f32::consts::FRAC_PI_2 / k as f32).cos().powi(2) * (4.0 * (k * n) as f32).ln();
             prop_assert!(Grid::new(n, 16).peak(&codeword) / (n as f32) < bound);

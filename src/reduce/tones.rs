@@ -2,9 +2,10 @@
 
 use std::mem::swap;
 
-use super::{
-    Entry, Family, OVERSAMPLE, Planned, SymbolMethod, THRESHOLD, UNCHANGED, empty_tones,
-    iterations, uncoded,
+use super::empty_tones;
+use super::symbol_method::{
+    Entry, Family, ITERATIONS, OVERSAMPLE, Planned, SymbolInfo, SymbolMethod, THRESHOLD, UNCHANGED,
+    uncoded,
 };
 use crate::dsp::C32;
 use crate::dsp::envelope::{above, advance, clipping_noise, gather};
@@ -13,20 +14,23 @@ use crate::dsp::simd::{Pair, planar};
 use crate::dsp::sparse::SparseTones;
 use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{Key, Param, Settings, key};
 use crate::units::power;
 
-pub const fn params(default_iterations: &'static str) -> [Param; 4] {
-    let limit = Param::new(
-        "tone-limit-db",
-        Domain::Float(-20.0, 60.0),
-        "the most power on a reserved tone, above the mean data carrier",
-    );
+pub const TONE_LIMIT: Key<Option<f64>> = key::float(
+    "tone-limit-db",
+    -20.0,
+    60.0,
+    "the most power on a reserved tone, above the mean data carrier",
+)
+.unit("dB");
+
+pub const fn params(default_iterations: usize) -> [Param; 4] {
     [
-        THRESHOLD,
-        iterations(default_iterations),
-        limit.unit("dB"),
-        OVERSAMPLE,
+        THRESHOLD.param,
+        ITERATIONS.default(default_iterations).param,
+        TONE_LIMIT.param,
+        OVERSAMPLE.param,
     ]
 }
 
@@ -61,7 +65,7 @@ pub trait Search: Send {
 /// A symbol under search.
 pub struct Symbol {
     pub tones: SparseTones,
-    /// Samples in the waveform, or in the part that is in focus.
+    /// Samples in the waveform, or in the subset that is being searched.
     pub len: usize,
     pub waveform: Vec<Pair>,
     /// What the tones now add to the waveform.
@@ -85,13 +89,13 @@ pub struct Symbol {
     pub best_peak: f32,
     best: Vec<C32>,
     noise: Vec<C32>,
-    /// The places in focus, or none for the whole waveform; and those of them that are over.
-    focus: Vec<u32>,
-    focus_over: Vec<u32>,
+    /// The few samples that [`Self::on_subset`] has narrowed the search to, or none; and those of them that are over.
+    subset: Vec<u32>,
+    subset_over: Vec<u32>,
     whole: Whole,
 }
 
-/// What is put aside while a symbol is in focus.
+/// The state of the whole waveform, put aside while a subset is searched.
 #[derive(Default)]
 struct Whole {
     len: usize,
@@ -123,43 +127,44 @@ impl Symbol {
             -1.0 / self.len as f32,
             &mut self.noise,
         );
-        self.focus_over.clear();
-        self.focus_over
-            .extend(self.over.iter().map_while(|&i| self.focus.get(i as usize)));
-        let places = if self.focus.is_empty() {
+        self.subset_over.clear();
+        self.subset_over
+            .extend(self.over.iter().map_while(|&i| self.subset.get(i as usize)));
+        let places = if self.subset.is_empty() {
             &self.over
         } else {
-            &self.focus_over
+            &self.subset_over
         };
         self.tones.analyse(places, &self.noise, &mut self.change);
     }
 
     pub fn synthesize_change(&mut self) {
-        if self.focus.is_empty() {
+        if self.subset.is_empty() {
             self.tones
                 .synthesize(&self.change, &mut self.change_waveform);
         } else {
             self.tones
-                .evaluate(&self.change, &self.focus, &mut self.change_waveform);
+                .evaluate(&self.change, &self.subset, &mut self.change_waveform);
         }
     }
 
     /// Runs `search` as if the samples last found over were the whole waveform, and then brings the rest up to date with
     /// its best result. Gives that result's peak among those samples, or `None` if they are too many to save time.
-    pub fn in_focus(&mut self, search: impl FnOnce(&mut Self)) -> Option<f32> {
+    pub fn on_subset(&mut self, search: impl FnOnce(&mut Self)) -> Option<f32> {
         if self.over.is_empty() || !self.tones.can_evaluate(self.over.len()) {
             return None;
         }
-        self.focus.clone_from(&self.over);
-        gather(&self.waveform, &self.focus, &mut self.whole.waveform);
-        (self.whole.len, self.whole.best_peak) = (self.focus.len(), f32::INFINITY);
+        self.subset.clone_from(&self.over);
+        gather(&self.waveform, &self.subset, &mut self.whole.waveform);
+        self.whole.len = self.subset.len();
+        self.whole.best_peak = f32::INFINITY;
         self.whole.values.clone_from(&self.values);
         self.whole.best.clone_from(&self.values);
         self.swap_whole();
         self.change_waveform[self.waveform.len() - 1] = Pair::default();
         search(self);
         self.swap_whole();
-        self.focus.clear();
+        self.subset.clear();
         self.change
             .iter_mut()
             .zip(self.whole.best.iter().zip(&self.values))
@@ -234,10 +239,10 @@ pub struct Reservation<S> {
 
 impl<S: Search + 'static> Reservation<S> {
     pub fn plan(search: S, settings: &Settings, layout: &Layout) -> Planned {
-        let grid = Grid::new(layout.fft, settings.int("oversample"));
+        let grid = Grid::new(layout.fft, settings.get(&OVERSAMPLE));
         let (len, per_tone) = (grid.samples(), || Vec::with_capacity(layout.fft));
         let mut tones = SparseTones::new(layout.fft, len);
-        tones.choose(&layout.carriers(Role::Reserved));
+        tones.choose(layout.reserved_tones(0));
         let symbol = Symbol {
             tones,
             len,
@@ -247,7 +252,7 @@ impl<S: Search + 'static> Reservation<S> {
             change_waveform: planar(len),
             over: Vec::with_capacity(len + 32),
             threshold: 0.0,
-            threshold_given: settings.is_given("threshold-db"),
+            threshold_given: settings.is_given(&THRESHOLD.param),
             threshold_ratio: 0.0,
             share: 0.0,
             limit: 0.0,
@@ -255,8 +260,8 @@ impl<S: Search + 'static> Reservation<S> {
             best: per_tone(),
             noise: Vec::with_capacity(len + 16),
             high: planar(len),
-            focus: Vec::with_capacity(len),
-            focus_over: Vec::with_capacity(len),
+            subset: Vec::with_capacity(len),
+            subset_over: Vec::with_capacity(len),
             whole: Whole {
                 waveform: planar(len),
                 values: per_tone(),
@@ -272,11 +277,11 @@ impl<S: Search + 'static> Reservation<S> {
             occupied: layout.symbol_power() as usize,
             empty: Vec::with_capacity(layout.fft + 32),
             usable: Vec::with_capacity(layout.fft),
-            threshold_db: settings.maybe_float("threshold-db"),
+            threshold_db: settings.get(&THRESHOLD),
             tone_limit: settings
-                .maybe_float("tone-limit-db")
+                .get(&TONE_LIMIT)
                 .map_or(f32::INFINITY, |db| power(db) as f32),
-            iterations: settings.int("iterations"),
+            iterations: settings.get(&ITERATIONS).unwrap_or(1),
         }))
     }
 
@@ -301,10 +306,14 @@ impl<S: Search + 'static> SymbolMethod for Reservation<S> {
         Some(self.symbol.threshold_ratio.powi(2)).filter(|&ratio| ratio > 0.0)
     }
 
-    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
+    fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
+        let mean_power = info.mean_power;
         let carrier_power = if self.layout.reserve_empty {
             self.reserve_empty(carriers)
         } else {
+            self.symbol
+                .tones
+                .choose(self.layout.reserved_tones(info.index));
             mean_power / self.occupied as f32
         };
         let symbol = &mut self.symbol;
@@ -319,7 +328,7 @@ impl<S: Search + 'static> SymbolMethod for Reservation<S> {
         )
         .sqrt() as f32;
         symbol.threshold = symbol.threshold_ratio * mean_power.sqrt();
-        // A hair under the limit, so that rounding on the way to samples does not carry a tone over it.
+        // Just under the limit, so that rounding on the way to samples does not carry a tone over it.
         symbol.limit = (self.tone_limit * carrier_power).sqrt() * 0.9999;
         symbol.best_peak = f32::INFINITY;
         for values in [&mut symbol.values, &mut symbol.change, &mut symbol.best] {

@@ -4,18 +4,18 @@
 //! iterations what adaptive scaling gets in sixteen. It costs the tones and a little power. Receivers are
 //! unchanged.
 
-use super::Entry;
 use super::line_search::LineSearch;
+use super::symbol_method::{Entry, OVERSAMPLE};
 use super::tones::{Reservation, Search, Symbol, entry, params};
 use crate::dsp::C32;
 
 pub const ENTRY: Entry = entry(
     "tr",
     "Tone reservation by conjugate gradients: the one to use",
-    &params("8"),
+    &params(8),
     |settings, layout| {
         let room = || Vec::with_capacity(layout.fft);
-        let line_search = LineSearch::new(layout.fft * settings.int("oversample"));
+        let line_search = LineSearch::new(layout.fft * settings.get(&OVERSAMPLE));
         Reservation::plan(
             Conjugate {
                 gradient: room(),
@@ -29,18 +29,18 @@ pub const ENTRY: Entry = entry(
 );
 
 /// Clipping 0.02 dB under the threshold, and stopping as far over it, gets there in a few iterations, and not only in the limit.
-const AIM: f32 = 0.998;
+const TOLERANCE: f32 = 0.998;
 
 /// A symbol that is still far over the threshold late in the search will not get under it. Its last iterations
 /// clip at this fraction of its peak, and so spend the tones on the highest samples alone. The very last
 /// clips halfway to the peak.
 const NEAR_PEAK: f32 = 0.9;
 
-/// Under this share of the carriers, the tones change the waveform so little that only samples over [`FOCUS`] times
+/// Under this share of the carriers, the tones change the waveform so little that only samples over [`SUBSET_LEVEL`] times
 /// the threshold are likely to reach it. The search then runs on those alone, and again if another has risen.
 const FEW_TONES: f32 = 0.02;
-const FOCUS: f32 = 0.8;
-const FOCUSED_ROUNDS: usize = 3;
+const SUBSET_LEVEL: f32 = 0.8;
+const SUBSET_ROUNDS: usize = 3;
 
 struct Conjugate {
     gradient: Vec<C32>,
@@ -54,8 +54,8 @@ impl Search for Conjugate {
             return self.descend(symbol, iterations);
         }
         let mut expected = symbol.threshold;
-        for round in 0..FOCUSED_ROUNDS {
-            if symbol.observe(FOCUS * symbol.threshold) <= expected / AIM {
+        for round in 0..SUBSET_ROUNDS {
+            if symbol.observe(SUBSET_LEVEL * symbol.threshold) <= expected / TOLERANCE {
                 return;
             }
             let iterations = if round == 0 {
@@ -63,7 +63,7 @@ impl Search for Conjugate {
             } else {
                 iterations.div_ceil(2)
             };
-            match symbol.in_focus(|symbol| self.descend(symbol, iterations)) {
+            match symbol.on_subset(|symbol| self.descend(symbol, iterations)) {
                 Some(peak) => expected = peak.max(symbol.threshold),
                 None => return self.descend(symbol, iterations),
             }
@@ -74,7 +74,7 @@ impl Search for Conjugate {
 
 impl Conjugate {
     fn descend(&mut self, symbol: &mut Symbol, iterations: usize) {
-        let mut clip = symbol.threshold * AIM;
+        let mut clip = symbol.threshold * TOLERANCE;
         self.gradient.clear();
         for i in 0..iterations {
             if i > 0 && i + 1 == iterations {
@@ -82,7 +82,7 @@ impl Conjugate {
             } else if 8 * i >= 5 * iterations {
                 clip = clip.max(symbol.best_peak * NEAR_PEAK);
             }
-            if symbol.observe(clip) <= symbol.threshold / AIM {
+            if symbol.observe(clip) <= symbol.threshold / TOLERANCE {
                 return;
             }
             symbol.filter_clipping_noise(clip);
@@ -162,7 +162,7 @@ mod tests {
     }
 
     #[test]
-    fn a_search_in_focus_does_as_well_as_adaptive_scaling_on_the_whole_symbol() {
+    fn a_search_on_a_subset_does_as_well_as_adaptive_scaling_on_the_whole_symbol() {
         let run = |name: &str| {
             Trial::run(
                 "fft=4096,qam=64,reserved=40",

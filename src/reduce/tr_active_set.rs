@@ -6,7 +6,7 @@
 
 use std::f32::consts::FRAC_PI_4;
 
-use super::Entry;
+use super::symbol_method::Entry;
 use super::tones::{Reservation, Search, Symbol, entry, params};
 use crate::dsp::C32;
 use crate::dsp::simd::{LANES, Pair, V, Z, kernel};
@@ -17,7 +17,7 @@ const MOST_ACTIVE: usize = 128;
 pub const ENTRY: Entry = entry(
     "tr-active-set",
     "Tone reservation by Krongold and Jones's active set",
-    &params("9"),
+    &params(9),
     |settings, layout| {
         let search = ActiveSet {
             faces: Vec::with_capacity(MOST_ACTIVE),
@@ -140,6 +140,44 @@ impl Search for ActiveSet {
                 return;
             }
             self.steer(symbol);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::envelope::split;
+    use crate::dsp::random::noise;
+    use crate::dsp::simd::planar;
+
+    fn next_contact_plain(x: &[C32], direction: &[C32], level: f32) -> (f32, usize) {
+        let mut nearest = (f32::MAX, 0);
+        for side in 0..8 {
+            let outward = |value: C32| (value * C32::cis(-side as f32 * FRAC_PI_4)).re;
+            for n in 0..x.len() {
+                let closing = outward(direction[n]) + 1.0;
+                let step = (level - outward(x[n])) / closing;
+                if closing > 1e-3 && step < nearest.0 {
+                    nearest = (step, n);
+                }
+            }
+        }
+        nearest
+    }
+
+    #[test]
+    fn the_next_contact_is_the_one_that_plain_code_finds() {
+        for seed in 0..10 {
+            let signals = [noise(seed, 96), noise(seed + 100, 96)];
+            let [x, direction] = signals.each_ref().map(|signal| {
+                let mut rows = planar(96);
+                split(signal, &mut rows);
+                rows
+            });
+            let (step, place, _) = next_contact(&x, &direction, 4.0).unwrap();
+            let plain = next_contact_plain(&signals[0], &signals[1], 4.0);
+            assert!((step - plain.0).abs() < 1e-5 && place == plain.1);
         }
     }
 }

@@ -3,7 +3,7 @@
 //! It stops when a dual bound proves the peak to be within 0.02 dB of the optimum, which takes hundreds of
 //! iterations. It is the yardstick for the other methods. Receivers are unchanged.
 
-use super::Entry;
+use super::symbol_method::{Entry, OVERSAMPLE};
 use super::tones::{Reservation, Search, Symbol, clipped, entry, params};
 use crate::dsp::C32;
 use crate::dsp::envelope::{above, advance};
@@ -12,10 +12,10 @@ use crate::dsp::simd::{Pair, at, planar, put};
 pub const ENTRY: Entry = entry(
     "tr-optimal",
     "The convex optimum of tone reservation: slow, a yardstick",
-    &params("3000"),
+    &params(3000),
     |settings, layout| {
         Reservation::plan(
-            Admm::new(layout.fft * settings.int("oversample")),
+            Admm::new(layout.fft * settings.get(&OVERSAMPLE)),
             settings,
             layout,
         )
@@ -228,7 +228,7 @@ mod tests {
                 .unwrap()
                 .plan(&layout)
                 .unwrap()
-                .reduce(&mut carriers, 27.0);
+                .reduce(&mut carriers, crate::reduce::trial::first_symbol(27.0));
             let distance_db = crate::units::db(f64::from(grid.peak(&carriers)) / expected);
             assert!(distance_db.abs() < 0.03, "{method}: {distance_db} dB");
         }

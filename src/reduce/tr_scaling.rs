@@ -4,7 +4,7 @@
 //! once with a factor from theory (`tr-constant`), or with the factor that best fits its peaks
 //! (`tr-adaptive`). It costs the tones, a little power and a transform an iteration. Receivers are unchanged.
 
-use super::Entry;
+use super::symbol_method::Entry;
 use super::tones::{Reservation, Search, Symbol, clipped, entry, params};
 use crate::dsp::simd::at;
 use crate::theory::mean_scaling_factor;
@@ -13,21 +13,21 @@ use crate::units::db;
 pub const CLIP: Entry = entry(
     "tr-clip",
     "Tone reservation by iterated clipping and filtering",
-    &params("50"),
+    &params(50),
     |settings, layout| Reservation::plan(Scaling::One, settings, layout),
 );
 
 pub const CONSTANT: Entry = entry(
     "tr-constant",
     "Tone reservation in one pass, scaled to stand for `iterations` of tr-clip",
-    &params("20"),
+    &params(20),
     |settings, layout| Reservation::plan(Scaling::Constant, settings, layout),
 );
 
 pub const ADAPTIVE: Entry = entry(
     "tr-adaptive",
     "Tone reservation with Wang and Tellambura's adaptive scaling",
-    &params("16"),
+    &params(16),
     |settings, layout| Reservation::plan(Scaling::Adaptive, settings, layout),
 );
 

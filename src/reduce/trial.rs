@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::Method;
+use super::symbol_method::SymbolInfo;
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Grid;
@@ -10,6 +11,13 @@ use crate::dsp::random::Random;
 use crate::ofdm::mapper::SymbolMap;
 use crate::ofdm::{Coding, Layout};
 use crate::units::db;
+
+pub fn first_symbol(mean_power: f32) -> SymbolInfo {
+    SymbolInfo {
+        index: 0,
+        mean_power,
+    }
+}
 
 pub fn symbols(layout: &Layout, coding: Coding) -> impl Iterator<Item = Vec<C32>> + use<> {
     let (map, mut random) = (SymbolMap::new(layout, coding), Random::new(7));
@@ -43,7 +51,7 @@ impl Trial {
             plan,
             |(planned, grid), symbol| {
                 let before = grid.peak(symbol);
-                planned.reduce(symbol, layout.symbol_power());
+                planned.reduce(symbol, first_symbol(layout.symbol_power()));
                 (before, grid.peak(symbol))
             },
         );

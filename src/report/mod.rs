@@ -1,8 +1,11 @@
 //! What a run tells its user.
 
 pub mod charts;
+pub mod json;
+pub mod meter_table;
 pub mod page;
-pub mod plot;
+pub mod remarks;
+
 pub mod simulation;
 pub mod summary;
 pub mod table;

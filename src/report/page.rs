@@ -1,7 +1,7 @@
 //! One self-contained HTML page.
 
-use super::plot::{Chart, svg};
 use crate::error::Result;
+use crate::plot::{Chart, svg};
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2228;background:#fff;max-width:900px;margin:2em auto;padding:0 1em}\
 h1{font-size:1.4em;overflow-wrap:anywhere}div{overflow-x:auto}table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}\

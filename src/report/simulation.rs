@@ -1,7 +1,7 @@
 //! A simulation's results as tables, charts and CSV.
 
 use super::page::Page;
-use super::plot::Chart;
+
 use crate::simulate::{FEWEST, Results, Row};
 
 fn gains(results: &Results) -> Vec<Vec<String>> {
@@ -65,53 +65,6 @@ fn bit_errors(results: &Results) -> Option<Vec<Vec<String>>> {
     )
 }
 
-pub fn charts(results: &Results) -> Vec<Chart> {
-    let mut ccdf = Chart::new(
-        "CCDF per symbol",
-        "Peak over the mean power before reduction (dB)",
-        "Share of symbols above",
-        true,
-    );
-    let mut ber = Chart::new("Bit error rate", "Eb/N0 (dB)", "BER", true);
-    let mut spectrum = Chart::new(
-        "Spectrum after the amplifier",
-        "Frequency (bandwidths from the centre)",
-        "Density (dB)",
-        false,
-    );
-    let start = results
-        .methods
-        .iter()
-        .filter_map(|row| row.ccdf.iter().rfind(|point| point.1 > 0.999))
-        .map(|point| point.0)
-        .fold(f64::MAX, f64::min);
-    for row in &results.methods {
-        ccdf.line(
-            &row.method,
-            row.ccdf
-                .iter()
-                .copied()
-                .filter(|point| point.0 >= start || start == f64::MAX),
-        );
-        ber.line(
-            &row.method,
-            row.ber
-                .iter()
-                .filter_map(|point| Some((point.ebn0_db, point.ber?))),
-        );
-        spectrum.line(
-            &row.method,
-            row.spectrum
-                .iter()
-                .map(|point| (point.0, point.1.max(-90.0))),
-        );
-    }
-    [ccdf, ber, spectrum]
-        .into_iter()
-        .filter(|chart| chart.series.iter().any(|series| !series.points.is_empty()))
-        .collect()
-}
-
 pub fn page(results: &Results) -> Page {
     let Results {
         layout,
@@ -141,7 +94,7 @@ pub fn page(results: &Results) -> Page {
         tables,
         remarks,
         warnings: Vec::new(),
-        charts: charts(results),
+        charts: results.charts(),
     }
 }
 

@@ -3,14 +3,14 @@
 use super::Plan;
 use super::worker::Case;
 use crate::dsp::C32;
-use crate::dsp::channel::{Channel, PARAMS};
+use crate::dsp::channel::{Channel, ChannelOptions, PARAMS, SNR};
 use crate::dsp::envelope::energy;
 use crate::dsp::random::{Random, hash};
 use crate::error::{About, Result, usage};
 use crate::ofdm::Layout;
 use crate::ofdm::frame::{Receiver, Sender};
 use crate::ofdm::modem::Modulator;
-use crate::reduce::SymbolMethod;
+use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
 use crate::settings::Settings;
 use crate::units::power;
 
@@ -27,11 +27,8 @@ pub struct Link {
 
 impl Link {
     pub fn new(plan: &Plan, case: &Case, channel: &str) -> Result<Self> {
-        let (mut settings, channel) = (
-            case.layout.settings.clone(),
-            Settings::parse(PARAMS, channel).about("--channel")?,
-        );
-        if channel.is_given("snr-db") || plan.ebn0_db.is_empty() {
+        let channel = Settings::parse(PARAMS, channel).about("--channel")?;
+        if channel.is_given(&SNR.param) || plan.ebn0_db.is_empty() {
             return Err(usage!("with --channel, the noise is set by --ebn0"));
         }
         if case.amplifier.is_some() && case.layout.oversample < OVERSAMPLE {
@@ -39,8 +36,8 @@ impl Link {
                 "--amplifier with --channel needs --oversample {OVERSAMPLE} or more, or its distortion would alias"
             ));
         }
-        settings.set("framed", "true")?;
-        let layout = Layout::new(&settings)?;
+        let layout = case.layout.in_frames()?;
+        let channel = ChannelOptions::from_settings(&channel).about("--channel")?;
         let channel = Channel::new(
             &channel,
             Some(1.0 / (layout.fft * layout.oversample) as f64),
@@ -78,10 +75,19 @@ impl Link {
         self.sender = Sender::new(layout, self.sender.header.coding)?;
         self.sender.process(&payload, &mut carriers);
         self.sender.send(true, &mut carriers);
-        carriers
+        for (symbol, index) in carriers
             .chunks_mut(layout.fft)
+            .zip(0..)
             .skip(layout.preamble)
-            .for_each(|symbol| _ = method.reduce(symbol, layout.symbol_power()));
+        {
+            method.reduce(
+                symbol,
+                SymbolInfo {
+                    index,
+                    mean_power: layout.symbol_power(),
+                },
+            );
+        }
         let mut modulator = Modulator::new(layout);
         modulator.process(&carriers, &mut sent);
         case.amplifier
@@ -98,7 +104,8 @@ impl Link {
                 Vec::<C32>::new(),
                 Receiver::new(layout)?,
             );
-            (channel.noise_power, channel.random) = (bit_energy / power(*ebn0_db), random.clone());
+            channel.noise_power = bit_energy / power(*ebn0_db);
+            channel.random = random.clone();
             channel.process(&sent, &mut heard);
             channel.flush(&mut heard);
             heard.resize(heard.len() + 2 * layout.symbol_samples(), C32::ZERO);

@@ -1,169 +1,92 @@
-//! Compares methods on the same seeded symbols.
+//! Compares methods on the same seeded symbols, as `lowcrest simulate` does.
 //!
-//! Symbols come in numbered chunks, each from its own seed, and every sum is a whole number. So the result is
-//! the same on any number of threads, and shards add up to exactly one run.
+//! Symbols come in numbered chunks, each from its own seed, and every sum is a whole number. So the result is the same
+//! on any number of threads.
+//!
+//! ```
+//! use lowcrest::simulate::Simulation;
+//!
+//! let mut simulation = Simulation::new("fft=64".parse()?, vec!["extend".parse()?]);
+//! simulation.symbols = 2000;
+//! let results = simulation.run(1e-2)?;
+//! assert!(results.methods[0].gain_db > 3.0);
+//! # Ok::<(), lowcrest::Error>(())
+//! ```
 
+#[cfg(feature = "plot")]
+mod charts;
 mod link;
+mod plan;
 mod results;
 mod tally;
 mod worker;
 
-pub use results::{Results, Row};
-use serde::{Deserialize, Serialize};
-use tally::Tally;
-use worker::{Case, Worker};
+pub(crate) use plan::{Part, Plan};
+pub use results::{BitErrors, Results, Row};
 
-use crate::error::{Result, usage};
-use crate::reduce::bank::Bank;
+use crate::amplifier::{self, AmplifierOptions};
+use crate::error::Result;
+use crate::ofdm::Layout;
+use crate::reduce::Method;
+use crate::settings::Settings;
 
 /// A probability is quoted only if at least this many symbols, or bit errors, lie beyond it.
-pub const FEWEST: u64 = 10;
+pub(crate) const FEWEST: u64 = 10;
+/// Symbols in one job.
 const CHUNK: u64 = 32;
-const FORMAT: u32 = 1;
 
-/// What to simulate. Settings are text, as the command line has them.
-#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
-pub struct Plan {
-    pub layout: String,
-    pub methods: Vec<String>,
+/// What to simulate.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Simulation {
+    /// The shape of the symbols.
+    pub layout: Layout,
+    /// The methods. Each gives one [`Row`].
+    pub methods: Vec<Method>,
+    /// Symbols for each method. The default is 100000.
     pub symbols: u64,
+    /// The seed of the symbols and the noise. The default is 1.
     pub seed: u64,
-    pub amplifier: Option<String>,
-    /// With a channel, bit errors are those of the framed link.
-    pub channel: Option<String>,
+    /// An amplifier after the method. It needs `backoff_db`.
+    pub amplifier: Option<AmplifierOptions>,
+    /// The values of Eb/N0 at which to add noise and count bit errors.
     pub ebn0_db: Vec<f64>,
     /// The receiver does not make up for the amplifier's compression.
     pub nominal_gain: bool,
 }
 
-/// The sums from some or all of a plan's symbols.
-#[derive(Serialize, Deserialize)]
-pub struct Part {
-    format: u32,
-    version: String,
-    pub plan: Plan,
-    /// Shard number, from 1, and the number of shards.
-    shard: (u64, u64),
-    tallies: Vec<Tally>,
-}
-
-impl Plan {
-    fn cases(&self) -> Result<Vec<Case>> {
-        self.methods
-            .iter()
-            .map(|method| Case::new(self, method))
-            .collect()
-    }
-
-    /// The probability to quote: the one `asked` for, or else 10⁻³ or as near as the symbols allow.
-    pub fn probability(&self, asked: Option<f64>) -> Result<f64> {
-        let supported =
-            |probability: &f64| (probability * self.symbols as f64).round() >= FEWEST as f64;
-        match asked {
-            Some(probability) if !(probability > 0.0 && probability < 1.0) => {
-                Err(usage!("--probability must lie between 0 and 1"))
-            }
-            Some(probability) if supported(&probability) => Ok(probability),
-            _ => [1e-3, 1e-2, 1e-1].into_iter().find(supported).filter(|_| asked.is_none()).ok_or_else(|| {
-                let probability = asked.unwrap_or(0.1);
-                usage!(
-                    "{} symbols cannot support a probability of {probability:e}: it takes --symbols {}",
-                    self.symbols,
-                    (FEWEST as f64 / probability).round()
-                )
-            }),
-        }
-    }
-
-    /// Runs shard `shard.0` of `shard.1`, telling `progress` of each batch of symbols done.
-    pub fn run(&self, shard: (u64, u64), progress: impl Fn(u64) + Sync) -> Result<Part> {
-        let mut tallies = Vec::new();
-        for case in self.cases()? {
-            let mut bank = Bank::new(|| Worker::new(self, &case))?;
-            let chunks = (shard.0 as usize - 1..self.symbols.div_ceil(CHUNK) as usize)
-                .step_by(shard.1 as usize);
-            bank.run(chunks, |worker, chunk| {
-                let symbols = chunk as u64 * CHUNK..self.symbols.min((chunk as u64 + 1) * CHUNK);
-                worker.failure = worker
-                    .failure
-                    .take()
-                    .or_else(|| worker.run(symbols.clone()).err());
-                progress(symbols.end - symbols.start);
-            });
-            let mut total = Tally::new(&case, self);
-            bank.workers().iter().try_for_each(|worker| {
-                worker
-                    .failure
-                    .clone()
-                    .map_or_else(|| total.add(&worker.tally), Err)
-            })?;
-            tallies.push(total);
-        }
-        Ok(Part {
-            format: FORMAT,
-            version: env!("CARGO_PKG_VERSION").into(),
-            plan: self.clone(),
-            shard,
-            tallies,
-        })
-    }
-}
-
-impl Part {
-    /// The results of a whole run, from each of its shards once.
-    pub fn merge(mut parts: Vec<Part>, probability: Option<f64>) -> Result<Results> {
-        parts.sort_by_key(|part| part.shard);
-        let Some(first) = parts.first() else {
-            return Err(usage!("there are no shards to merge"));
-        };
-        let (plan, count) = (&first.plan, first.shard.1);
-        if parts.iter().any(|part| {
-            (part.format, &part.version, &part.plan, part.shard.1)
-                != (FORMAT, &first.version, plan, count)
-        }) {
-            return Err(usage!(
-                "the shards are not of one run: their options or versions differ"
-            ));
-        }
-        if let Some(pair) = parts.windows(2).find(|pair| pair[0].shard == pair[1].shard) {
-            return Err(usage!("shard {}/{count} is given twice", pair[0].shard.0));
-        }
-        if let Some(missing) = (1..=count).find(|&i| {
-            parts
-                .get(i as usize - 1)
-                .is_none_or(|part| part.shard.0 != i)
-        }) {
-            return Err(usage!("shard {missing}/{count} is missing"));
-        }
-        let probability = plan.probability(probability)?;
-        let row = |(i, case): (usize, &Case)| {
-            let mut total = Tally::new(case, plan);
-            parts
-                .iter()
-                .filter_map(|part| part.tallies.get(i))
-                .try_for_each(|tally| total.add(tally))?;
-            if total.symbols != plan.symbols {
-                return Err(usage!(
-                    "the shards are damaged: they hold {} of {} symbols",
-                    total.symbols,
-                    plan.symbols
-                ));
-            }
-            Ok(Row::new(case, plan, &total, probability))
-        };
-        let methods = plan
-            .cases()?
-            .iter()
-            .enumerate()
-            .map(row)
-            .collect::<Result<_>>()?;
-        Ok(Results {
-            layout: plan.layout.clone(),
-            symbols: plan.symbols,
-            seed: plan.seed,
-            probability,
-            amplifier: plan.amplifier.clone(),
+impl Simulation {
+    /// With no amplifier and no noise.
+    pub fn new(layout: Layout, methods: Vec<Method>) -> Self {
+        Self {
+            layout,
             methods,
-        })
+            symbols: 100_000,
+            seed: 1,
+            amplifier: None,
+            ebn0_db: Vec::new(),
+            nominal_gain: false,
+        }
+    }
+
+    /// Runs it on all cores. Gains are of the peak that `probability` of the symbols exceed, so there must be ten
+    /// over `probability` symbols.
+    pub fn run(&self, probability: f64) -> Result<Results> {
+        let amplifier = self
+            .amplifier
+            .as_ref()
+            .map(|options| options.write(Settings::new(amplifier::options::PARAMS)));
+        let plan = Plan {
+            layout: self.layout.settings.to_string(),
+            methods: self.methods.iter().map(Method::to_string).collect(),
+            symbols: self.symbols,
+            seed: self.seed,
+            amplifier: amplifier.transpose()?.map(|settings| settings.to_string()),
+            channel: None,
+            ebn0_db: self.ebn0_db.clone(),
+            nominal_gain: self.nominal_gain,
+        };
+        plan.probability(Some(probability))?;
+        Part::merge(vec![plan.run((1, 1), |_| {})?], Some(probability))
     }
 }

@@ -5,47 +5,72 @@ use serde::Serialize;
 use super::tally::{Tally, float};
 use super::worker::Case;
 use super::{FEWEST, Plan};
-use crate::measure::meter::Ccdf;
+use crate::measure::ccdf::Ccdf;
 use crate::units::db;
 
+/// The outcome of a simulation. It serialises to the keys of `lowcrest simulate --json`.
 #[derive(Debug, Serialize)]
+#[non_exhaustive]
 pub struct Results {
+    /// The layout's settings.
     pub layout: String,
+    /// Symbols for each method.
     pub symbols: u64,
+    /// The seed of the symbols and the noise.
     pub seed: u64,
+    /// The share of the symbols that exceed the peaks quoted.
     pub probability: f64,
+    /// The amplifier's settings, if there was one.
     pub amplifier: Option<String>,
+    /// One row for each method.
     pub methods: Vec<Row>,
 }
 
+/// The bit errors at one level of noise.
 #[derive(Debug, Serialize)]
+#[non_exhaustive]
 pub struct BitErrors {
+    /// The energy that leaves the amplifier for each data bit, over the noise's density.
     pub ebn0_db: f64,
+    /// Bits that were wrong.
     pub errors: u64,
+    /// Bits that were sent.
     pub bits: u64,
-    /// `None` if the errors are too few to support one.
+    /// Their ratio. `None` if there are fewer than ten errors.
     pub ber: Option<f64>,
 }
 
+/// One method's figures.
 #[derive(Debug, Serialize)]
+#[non_exhaustive]
 pub struct Row {
+    /// The method, with its settings.
     pub method: String,
-    /// The fall of the peak that `probability` of the symbols exceed, and its 95% confidence interval.
+    /// The fall of the peak that [`Results::probability`] of the symbols exceed.
     pub gain_db: f64,
+    /// The lower end of its 95% confidence interval.
     pub gain_low_db: f64,
+    /// The upper end.
     pub gain_high_db: f64,
+    /// The rise of the mean power.
     pub added_power_db: f64,
-    /// That peak over the mean power, added power included.
+    /// That peak over the mean power, before reduction.
     pub papr_before_db: f64,
+    /// The same after reduction, added power included.
     pub papr_db: f64,
+    /// The share of the data rate that the method takes.
     pub rate_lost_percent: f64,
+    /// What the receiver must do.
     pub receiver: &'static str,
+    /// The method's CPU time.
     pub microseconds_per_symbol: f64,
-    /// After the amplifier: all power outside the occupied band over that inside, and the density just outside.
+    /// After the amplifier: all power outside the occupied band, over that inside.
     pub out_of_band_db: Option<f64>,
+    /// After the amplifier: the density just outside the band, against the mean data carrier.
     pub shoulder_db: Option<f64>,
     /// Saturation over the amplifier's mean output power.
     pub output_backoff_db: Option<f64>,
+    /// The bit errors at each Eb/N0.
     pub ber: Vec<BitErrors>,
     /// Peak over the mean power before reduction in dB, and the share of symbols above it.
     pub ccdf: Vec<(f64, f64)>,
@@ -97,7 +122,7 @@ fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
 }
 
 impl Row {
-    pub fn new(case: &Case, plan: &Plan, tally: &Tally, probability: f64) -> Self {
+    pub(super) fn new(case: &Case, plan: &Plan, tally: &Tally, probability: f64) -> Self {
         let (count, beyond) = (tally.symbols as f64, probability * tally.symbols as f64);
         let means = tally.power.map(|sum| float(sum) / count);
         let peaks = tally
@@ -109,7 +134,7 @@ impl Row {
         let margins = tally.peaks.each_ref().map(|peaks| {
             db(peaks.exceeded_by(beyond - spread) / peaks.exceeded_by(beyond + spread)) / 2.0
         });
-        let exact = case.method.name() == "none";
+        let exact = case.method.family() == crate::reduce::Family::None;
         let (gain_db, margin) = if exact {
             (0.0, 0.0)
         } else {

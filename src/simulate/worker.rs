@@ -7,7 +7,8 @@ use cpu_time::ThreadTime;
 use super::link::Link;
 use super::tally::{Tally, fixed};
 use super::{CHUNK, Plan};
-use crate::dsp::amplifier::{self, Model};
+use crate::amplifier::model::Model;
+use crate::amplifier::{self, AmplifierOptions};
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{Random, hash};
@@ -17,7 +18,8 @@ use crate::ofdm::coding::Signs;
 use crate::ofdm::layout::{self, Role, set_tones_aside};
 use crate::ofdm::mapper::SymbolMap;
 use crate::ofdm::{Coding, Layout};
-use crate::reduce::{Family, Method, SymbolMethod};
+use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
+use crate::reduce::{Family, Method};
 use crate::settings::Settings;
 use crate::units::power;
 
@@ -50,8 +52,11 @@ impl Case {
         }
         let layout = Layout::new(&settings)?;
         let coding = method.coding(&layout)?;
-        let model = |text: &String| match Settings::parse(amplifier::PARAMS, text)? {
-            settings if settings.is_given("backoff-db") => Model::new(&settings, Some(1.0)),
+        let model = |text: &String| match AmplifierOptions::read(&Settings::parse(
+            amplifier::options::PARAMS,
+            text,
+        )?) {
+            options if options.backoff_db.is_some() => Model::new(&options, Some(1.0)),
             _ => Err(usage!(
                 "say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`"
             )),
@@ -71,7 +76,7 @@ impl Case {
             equalizer: C32::ONE,
             bit_energy: 1.0,
         };
-        let mut worker = Worker::new(plan, &case)?;
+        let mut worker = Simulator::new(plan, &case)?;
         let used = case.layout.used();
         if case.layout.reserve_empty
             && (used[0]..used[used.len() - 1])
@@ -106,7 +111,7 @@ impl Case {
     }
 }
 
-pub struct Worker<'a> {
+pub struct Simulator<'a> {
     plan: &'a Plan,
     case: &'a Case,
     method: Box<dyn SymbolMethod>,
@@ -123,7 +128,7 @@ pub struct Worker<'a> {
     pub failure: Option<Error>,
 }
 
-impl<'a> Worker<'a> {
+impl<'a> Simulator<'a> {
     pub fn new(plan: &'a Plan, case: &'a Case) -> Result<Self> {
         let (fft, tally) = (case.layout.fft, Tally::new(case, plan));
         Ok(Self {
@@ -148,17 +153,15 @@ impl<'a> Worker<'a> {
 
     /// Draws the symbols, tallies them as they are, and reduces them.
     fn reduce(&mut self, seed: u64, symbols: Range<u64>) {
-        let (
-            Case {
-                map,
-                baseline,
-                layout,
-                ..
-            },
-            count,
-        ) = (self.case, (symbols.end - symbols.start) as usize);
+        let Case {
+            map,
+            baseline,
+            layout,
+            ..
+        } = self.case;
         let (fft, mean_power) = (layout.fft, layout.symbol_power());
         for ((index, words), carriers) in symbols
+            .clone()
             .zip(self.words.chunks_mut(fft))
             .zip(self.carriers.chunks_mut(fft))
         {
@@ -175,10 +178,10 @@ impl<'a> Worker<'a> {
             }
         }
         let started = ThreadTime::now();
-        self.carriers
-            .chunks_mut(fft)
-            .take(count)
-            .for_each(|carriers| _ = self.method.reduce(carriers, mean_power));
+        for (carriers, index) in self.carriers.chunks_mut(fft).zip(symbols) {
+            self.method
+                .reduce(carriers, SymbolInfo { index, mean_power });
+        }
         self.tally.nanos += started.elapsed().as_nanos() as u64;
     }
 

@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::scope::short;
-use crate::blocks::kind::Port;
-use crate::blocks::monitor::Shared;
-use crate::blocks::tap::Capture;
+use crate::blocks::host::monitor::Shared;
+use crate::blocks::host::signature::Port;
+use crate::blocks::host::tap::Capture;
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::ofdm::Layout;

@@ -24,7 +24,7 @@ use crate::error::{About, Result, failed, usage};
 /// How often the page is sent a new state.
 const PERIOD: Duration = Duration::from_millis(150);
 /// How long clients get to take the last state.
-const FAREWELL: Duration = Duration::from_millis(200);
+const SHUTDOWN_DELAY: Duration = Duration::from_millis(200);
 const SHORTEST_TOKEN: usize = 8;
 
 /// Describes a flowgraph to the web UI, and serves it.
@@ -171,7 +171,7 @@ impl Ui {
                 observer.publish(false);
             }
             if observer.publish(true) {
-                std::thread::sleep(FAREWELL);
+                std::thread::sleep(SHUTDOWN_DELAY);
             }
             drop(quit);
         });
@@ -184,11 +184,11 @@ impl Ui {
 }
 
 pub fn check_token(token: &str) -> Result<()> {
-    let sound = token.len() >= SHORTEST_TOKEN
+    let valid = token.len() >= SHORTEST_TOKEN
         && token
             .chars()
             .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
-    if sound {
+    if valid {
         Ok(())
     } else {
         Err(usage!(

@@ -4,17 +4,19 @@ use toml::{Table, Value};
 
 use super::Ui;
 use crate::blocks::FILE_VERSION;
-use crate::blocks::monitor::lock;
+use crate::blocks::host::signature::Role;
+use crate::blocks::host::sync::lock;
 use crate::error::{Result, failed};
-use crate::iq::is_pipe;
+
 use crate::settings::{Domain, Settings};
 
 fn entries(settings: &Settings) -> impl Iterator<Item = (String, Value)> {
-    settings.given().map(|(param, text)| {
+    settings.given().map(|(param, value)| {
+        let text = &*value.to_string();
         let value = match param.domain {
             Domain::Int(..) | Domain::Float(..) | Domain::Flag => text.parse().ok(),
             // The file may be saved anywhere.
-            Domain::Path if !is_pipe(text.as_ref()) => std::path::absolute(text)
+            Domain::Path if text != "-" => std::path::absolute(text)
                 .ok()
                 .map(|path| path.display().to_string().into()),
             _ => None,
@@ -39,13 +41,14 @@ pub fn flowgraph(ui: &Ui) -> Result<String> {
     for (name, monitor) in &ui.blocks {
         let shared = &monitor
             .as_ref()
+            .filter(|monitor| monitor.0.signature.role != Role::Custom)
             .ok_or_else(|| {
                 failed!(
                     "`{name}` is not one of lowcrest's blocks, so no flowgraph file can hold it"
                 )
             })?
             .0;
-        let kind = ("type".into(), shared.kind.name.into());
+        let kind = ("type".into(), shared.signature.name.into());
         blocks.insert(
             name.clone(),
             Table::from_iter(std::iter::once(kind).chain(entries(&lock(&shared.settings)))).into(),

@@ -7,9 +7,10 @@ use serde_json::{Value, json};
 use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
 use crate::measure::bands;
+use crate::measure::ccdf::Ccdf;
 use crate::measure::gate::On;
 use crate::measure::histogram::Histogram;
-use crate::measure::meter::{Ccdf, Meter};
+use crate::measure::peaks::PeakMeter;
 use crate::measure::spectrum::{BINS, Spectrum};
 use crate::units::db;
 
@@ -18,7 +19,7 @@ const REMEMBERED: usize = 20;
 /// The envelope shows this many runs of this many samples.
 const ENVELOPE: (usize, usize) = (256, 16);
 
-struct Look {
+struct Snapshot {
     on: On,
     peak: f64,
     powers: Vec<(usize, u64)>,
@@ -26,7 +27,7 @@ struct Look {
 }
 
 #[derive(Default)]
-pub struct Scope(VecDeque<Look>);
+pub struct Scope(VecDeque<Snapshot>);
 
 /// To two places, which keeps the messages short.
 pub fn short(value: f64) -> f64 {
@@ -39,12 +40,12 @@ impl Scope {
     }
 
     /// Takes in a capture, and gives the plots. `None` for silence.
-    pub fn look(&mut self, samples: &[C32]) -> Option<Value> {
-        let mut meter = Meter::new(None);
+    pub fn update(&mut self, samples: &[C32]) -> Option<Value> {
+        let mut meter = PeakMeter::new(None);
         meter.push(samples);
         meter.finish();
         let on = meter.on()?;
-        self.0.push_front(Look {
+        self.0.push_front(Snapshot {
             on,
             peak: meter.peak_power(),
             powers: meter.per_sample(on).histogram.bins().collect(),
@@ -55,22 +56,24 @@ impl Scope {
         let loudest = self
             .0
             .iter()
-            .map(|look| look.on.mean_power)
+            .map(|snapshot| snapshot.on.mean_power)
             .fold(0.0, f64::max);
         let (mut histogram, mut density, mut count, mut energy, mut peak) =
             (Histogram::default(), vec![0.0; BINS], 0, 0.0, 0f64);
-        for look in self
+        for snapshot in self
             .0
             .iter()
-            .filter(|look| look.on.mean_power > loudest / 30.0)
+            .filter(|snapshot| snapshot.on.mean_power > loudest / 30.0)
         {
-            let own = look.on.mean_power * look.on.samples as f64;
-            histogram.extend(look.powers.iter().copied());
+            let own = snapshot.on.mean_power * snapshot.on.samples as f64;
+            histogram.extend(snapshot.powers.iter().copied());
             density
                 .iter_mut()
-                .zip(&look.spectrum.0)
+                .zip(&snapshot.spectrum.0)
                 .for_each(|(sum, share)| *sum += share * own);
-            (count, energy, peak) = (count + look.on.samples, energy + own, peak.max(look.peak));
+            count += snapshot.on.samples;
+            energy += own;
+            peak = peak.max(snapshot.peak);
         }
         let (spectrum, mean_power) = (
             Spectrum(density.iter().map(|sum| sum / energy).collect()),

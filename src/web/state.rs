@@ -4,25 +4,26 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::scope::Scope;
 use super::{Site, constellation};
 use crate::blocks::Monitor;
-use crate::blocks::frames::Receiving;
-use crate::blocks::kind::{Port, method_of};
-use crate::blocks::meter::Metering;
-use crate::blocks::monitor::lock;
-use crate::blocks::tap::Capture;
+use crate::blocks::host::configure::{has_live_method, method_of};
+use crate::blocks::host::control::View;
+use crate::blocks::host::signature::Port;
+use crate::blocks::host::sync::lock;
+use crate::blocks::host::tap::Capture;
 use crate::measure::evm::Sums;
 use crate::reduce::REGISTRY;
-use crate::settings::Settings;
+use crate::settings::{Domain, Listed, Param, Settings};
 
 const CAPTURE: usize = 1 << 15;
 /// More than the items between any two blocks of one rate.
 const IN_FLIGHT: u64 = 1 << 17;
 /// Captures that are still not complete after this long are shown as they are.
-const PATIENCE: Duration = Duration::from_millis(1500);
+const CAPTURE_TIMEOUT: Duration = Duration::from_millis(1500);
 /// Throughput is taken over at least this long.
 const RATE_PERIOD: Duration = Duration::from_millis(900);
 
@@ -46,39 +47,50 @@ pub struct Observer {
 }
 
 fn is_tapped(monitor: &Monitor) -> bool {
-    monitor.0.port != Port::Bytes && monitor.0.kind.ports[0].1.is_some()
+    monitor.0.port != Port::Bytes && !monitor.0.signature.is_sink()
 }
 
-/// The keys that can change, a method's among them, with their values.
-fn controls(settings: &Settings) -> Vec<Value> {
+/// A key that can change, with its value.
+#[derive(Serialize)]
+struct Control {
+    #[serde(flatten)]
+    key: Listed,
+    value: Option<String>,
+    /// For a method, the others.
+    #[serde(rename = "choices", skip_serializing_if = "Option::is_none")]
+    methods: Option<Vec<&'static str>>,
+}
+
+/// The keys that can change, a method's among them.
+fn controls(settings: &Settings) -> Vec<Control> {
     let method = method_of(settings)
         .ok()
         .flatten()
-        .filter(|_| settings.param("method").is_some_and(|param| param.live));
-    let own = settings
-        .params()
-        .iter()
-        .filter(|param| param.live)
-        .map(|param| (param, settings));
-    let inner = method.iter().flat_map(|method| {
-        method
-            .entry
-            .params
-            .iter()
-            .map(|param| (param, &method.settings))
-    });
-    let control = |(param, settings): (&crate::settings::Param, &Settings)| {
-        let mut control = param.describe();
-        control["value"] = json!(settings.get(param.key));
-        if let (true, Some(method)) = (param.key == "method", &method) {
-            (control["value"], control["choices"]) = (
-                json!(method.name()),
-                REGISTRY.iter().map(|entry| entry.name).collect(),
-            );
-        }
-        control
+        .filter(|_| has_live_method(settings));
+    let control = |param: &Param, settings: &Settings| match &method {
+        Some(method) if param.domain == Domain::Method => Control {
+            key: param.listed(),
+            value: Some(method.name().into()),
+            methods: Some(REGISTRY.iter().map(|entry| entry.name).collect()),
+        },
+        _ => Control {
+            key: param.listed(),
+            value: settings.value(param).map(|value| value.to_string()),
+            methods: None,
+        },
     };
-    own.chain(inner).map(control).collect()
+    let live = settings.params().iter().filter(|param| param.live);
+    let mut controls: Vec<Control> = live.map(|param| control(param, settings)).collect();
+    if let Some(method) = &method {
+        controls.extend(
+            method
+                .entry
+                .params
+                .iter()
+                .map(|param| control(param, &method.settings)),
+        );
+    }
+    controls
 }
 
 impl Observer {
@@ -130,7 +142,7 @@ impl Observer {
         self.armed = Some(Instant::now());
     }
 
-    fn look(&mut self, last: bool) {
+    fn take_captures(&mut self, last: bool) {
         let (site, changes) = (self.site.clone(), self.site.changes.load(Relaxed));
         let monitors = || site.ui.blocks.iter().map(|block| block.1.as_ref());
         let changed = std::mem::replace(&mut self.changes, changes) != changes;
@@ -144,7 +156,7 @@ impl Observer {
         };
         if !last
             && !changed
-            && armed.elapsed() < PATIENCE
+            && armed.elapsed() < CAPTURE_TIMEOUT
             && monitors().flatten().any(|monitor| monitor.0.tap.is_armed())
         {
             return;
@@ -172,7 +184,7 @@ impl Observer {
                 other.start == capture.start && other.items.len() == capture.items.len()
             };
             let plots = if stream.port == Port::Samples {
-                watch.scope.look(&capture.items)
+                watch.scope.update(&capture.items)
             } else {
                 None
             };
@@ -189,7 +201,9 @@ impl Observer {
                 .find(|edge| edge.1 == index)
                 .map(|edge| &captures[edge.0])
                 .filter(aligned);
-            if let (Some(input), "Amplifier" | "BlindReducer") = (input, stream.type_name) {
+            if stream.distorts
+                && let Some(input) = input
+            {
                 watch.evm = Some(Sums::of(&input.items, &capture.items).evm());
             }
             if changed {
@@ -200,7 +214,7 @@ impl Observer {
         self.arm(if changed { IN_FLIGHT / 2 } else { 0 });
     }
 
-    fn count(&mut self) {
+    fn measure_rates(&mut self) {
         let seconds = self.counted.elapsed();
         if seconds >= RATE_PERIOD {
             self.counted += seconds;
@@ -222,21 +236,25 @@ impl Observer {
 
     /// Gives whether anyone is watching.
     pub fn publish(&mut self, last: bool) -> bool {
-        self.look(last);
-        self.count();
+        self.take_captures(last);
+        self.measure_rates();
         let ui = &self.site.ui;
         let block = |((name, monitor), watch): (&(String, Option<Monitor>), &Watch)| {
             let Some(monitor) = monitor else {
                 return json!({ "name": name, "controls": [], "readings": {} });
             };
-            let received = monitor
-                .inspect(|receiving: &mut Receiving| constellation::received(&receiving.receiver));
+            let received = monitor.view(|view| match view {
+                View::Receiver(receiver) => Some(constellation::received(receiver)),
+                _ => None,
+            });
             // A meter's full readings take long enough to hold the stream up.
-            let overs = monitor
-                .inspect(|metering: &mut Metering| json!({ "overs": metering.meter.overs() }));
+            let overs = monitor.view(|view| match view {
+                View::Meter(meter) => Some(json!({ "overs": meter.peaks.overs() })),
+                _ => None,
+            });
             json!({
                 "name": name,
-                "type": monitor.0.kind.name,
+                "type": monitor.0.signature.name,
                 "port": monitor.0.port.name(),
                 "sample_rate_hz": monitor.0.rate_hz,
                 "items": monitor.items(),

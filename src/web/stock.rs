@@ -12,7 +12,7 @@ use futuresdr::runtime::{
 };
 
 use super::{Site, Ui};
-use crate::blocks::message;
+use crate::blocks::host::message;
 
 type Answer<T> = Result<Json<T>, StatusCode>;
 
@@ -36,7 +36,7 @@ fn describe(ui: &Ui, index: usize) -> Option<BlockDescription> {
             Vec::new()
         }
     };
-    let ports = monitor.as_ref().map(|monitor| monitor.0.kind.ports[0]);
+    let ports = monitor.as_ref().map(|monitor| monitor.0.signature.ports[0]);
     let input = ports.map_or(ui.edges.iter().any(|edge| edge.1 == index), |ports| {
         ports.0.is_some()
     });

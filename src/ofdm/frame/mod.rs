@@ -16,39 +16,14 @@ pub use assembler::Assembler;
 pub use receiver::{Frame, Receiver};
 pub use sender::Sender;
 
-use super::layout::{Layout, Role};
+use super::layout::Layout;
+use super::layout::frame_shape::TRAINING;
 use super::mapper::SymbolMap;
-use crate::error::{Result, usage};
 
-const TRAINING: usize = 3;
-/// The header's bits are repeated to fill at least this many.
-const HEADER_BITS: usize = 384;
 /// The two CRCs after the payload.
 const TRAILER: usize = 8;
 /// Training and header symbols peak no higher than this over the data's mean power: 4 dB, under what any method reaches.
 const CEILING: f32 = 2.512;
-
-/// Symbols before the data, and the most data symbols.
-pub fn shape(layout: &Layout) -> Result<(usize, usize)> {
-    let (carrying, pilots) = (
-        layout.count(Role::Data) + layout.count(Role::Reserved),
-        layout.count(Role::Pilot),
-    );
-    if layout.fft < 32
-        || layout.fft % 2 == 1
-        || carrying < 16
-        || pilots < 2
-        || layout.cp < layout.window + 4
-    {
-        return Err(usage!(
-            "frames need an even `fft` of 32 or more, 16 data carriers, 2 pilots, and a `cp` 4 longer than the window; the profiles have all that"
-        ));
-    }
-    Ok((
-        TRAINING + HEADER_BITS.div_ceil(2 * carrying),
-        (49_152 / layout.fft).clamp(4, 128),
-    ))
-}
 
 /// Payload bytes in every frame but the last.
 fn capacity(layout: &Layout, map: &SymbolMap) -> usize {

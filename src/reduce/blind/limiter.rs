@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
+use super::options::{BlindMethod, Target};
 use super::pulse::Pulse;
-use super::{Aim, Algorithm};
 use crate::dsp::C32;
 use crate::dsp::envelope;
 use crate::dsp::interpolate::REACH;
@@ -18,10 +18,10 @@ use crate::measure::spectrum::Band;
 /// Errors of under this fraction of the ceiling, 0.03 dB, are let stand.
 const TOLERANCE: f32 = 0.0035;
 /// A point over this fraction of the ceiling's power may have a peak over the ceiling beside it.
-const SUSPECT: f32 = 0.88;
+const CANDIDATE_LEVEL: f32 = 0.88;
 
 pub struct Limiter {
-    algorithm: Algorithm,
+    method: BlindMethod,
     iterations: usize,
     pulse: Pulse,
     upsampler: Upsampler,
@@ -29,6 +29,8 @@ pub struct Limiter {
     found: Vec<u32>,
     /// Each pulse so far, in order of place.
     pulses: Vec<(usize, C32)>,
+    /// Whether any pulse has been subtracted from the present stretch.
+    changed: bool,
 }
 
 kernel! {
@@ -42,7 +44,7 @@ kernel! {
 }
 
 /// The highest amplitude within half a step of point `n`, by a parabola through it and its neighbours.
-fn summit(points: &[C32], n: usize) -> f32 {
+fn interpolated_peak(points: &[C32], n: usize) -> f32 {
     let [before, own, after] = [
         points[n - 1].norm_sqr(),
         points[n].norm_sqr(),
@@ -57,23 +59,24 @@ fn summit(points: &[C32], n: usize) -> f32 {
     (own + offset * (slope - bend * offset / 2.0)).sqrt()
 }
 
-fn is_top(points: &[C32], n: usize) -> bool {
+fn is_local_maximum(points: &[C32], n: usize) -> bool {
     points[n].norm_sqr() > points[n - 1].norm_sqr()
         && points[n].norm_sqr() >= points[n + 1].norm_sqr()
 }
 
 impl Limiter {
-    pub fn new(aim: &Aim, bands: &[Band]) -> Self {
+    pub fn new(target: &Target, bands: &[Band]) -> Self {
         let pulse = Pulse::new(bands);
         let upsampler = Upsampler::interpolating(pulse.factor, REACH, 5.0);
         Self {
-            algorithm: aim.algorithm,
-            iterations: aim.iterations,
+            method: target.method,
+            iterations: target.iterations,
             pulse,
             upsampler,
             oversampled: Vec::new(),
             found: Vec::new(),
             pulses: Vec::new(),
+            changed: false,
         }
     }
 
@@ -104,7 +107,7 @@ impl Limiter {
             reach * factor..(reach + zone.len()) * factor,
             ceiling,
         );
-        if !self.pulses.is_empty() {
+        if self.changed {
             samples[touched]
                 .iter_mut()
                 .zip(settled.iter().step_by(factor))
@@ -115,18 +118,18 @@ impl Limiter {
 
     fn solve(&mut self, points: &mut [C32], zone: Range<usize>, ceiling: f32) {
         self.pulses.clear();
+        self.changed = false;
         for _ in 0..self.iterations {
             scan(
                 points,
                 zone.clone(),
-                ceiling * ceiling * SUSPECT,
+                ceiling * ceiling * CANDIDATE_LEVEL,
                 &mut self.found,
             );
-            let moved = match self.algorithm {
-                Algorithm::PeakCancel => self.cancel(points, ceiling),
-                Algorithm::ClipFilter { adaptive } => {
-                    self.clip_and_filter(points, ceiling, adaptive)
-                }
+            let moved = match self.method {
+                BlindMethod::PeakCancel => self.cancel(points, ceiling),
+                BlindMethod::ClipFilter => self.clip_and_filter(points, ceiling, true),
+                BlindMethod::UnscaledClipFilter => self.clip_and_filter(points, ceiling, false),
             };
             if !moved {
                 break;
@@ -137,7 +140,8 @@ impl Limiter {
     /// Gives whether any peak was over the ceiling.
     fn cancel(&mut self, points: &mut [C32], ceiling: f32) -> bool {
         self.found.retain(|&n| {
-            is_top(points, n as usize) && summit(points, n as usize) > ceiling * (1.0 + TOLERANCE)
+            is_local_maximum(points, n as usize)
+                && interpolated_peak(points, n as usize) > ceiling * (1.0 + TOLERANCE)
         });
         let known = self.pulses.len();
         for n in self.found.iter().map(|&n| n as usize) {
@@ -152,10 +156,11 @@ impl Limiter {
         if self.found.is_empty() {
             return false;
         }
+        self.changed = true;
         for (n, weight) in &mut self.pulses {
             let (alone, bump) = (
                 points[*n] + *weight,
-                summit(points, *n) - points[*n].norm_sqr().sqrt(),
+                interpolated_peak(points, *n) - points[*n].norm_sqr().sqrt(),
             );
             let needed =
                 alone * (1.0 - (ceiling - bump).max(0.0) / alone.norm_sqr().sqrt()).max(0.0);
@@ -169,15 +174,19 @@ impl Limiter {
 
     /// Filtering keeps little of a clipping pulse's height, so `adaptive` scales each pulse until its peak is met.
     fn clip_and_filter(&mut self, points: &mut [C32], ceiling: f32, adaptive: bool) -> bool {
-        let (start, mut moved) = (self.pulses.len(), false);
+        let mut moved = false;
+        self.pulses.clear();
         // Nothing is ever given back, so the first pass leaves room for what neighbouring pulses will do.
-        let caution = if start == 0 { 0.7 } else { 1.0 };
+        let caution = if self.changed { 1.0 } else { 0.7 };
         for run in self.found.chunk_by(|a, b| a + 1 == *b) {
             let places = || run.iter().map(|&n| n as usize);
             let top = places()
                 .max_by(|&a, &b| points[a].norm_sqr().total_cmp(&points[b].norm_sqr()))
                 .unwrap_or(0);
-            let (peak, height) = (summit(points, top), points[top].norm_sqr().sqrt());
+            let (peak, height) = (
+                interpolated_peak(points, top),
+                points[top].norm_sqr().sqrt(),
+            );
             if peak <= ceiling * (1.0 + TOLERANCE) {
                 continue;
             }
@@ -211,11 +220,32 @@ impl Limiter {
                     .for_each(|&(n, noise)| self.pulse.subtract(points, n, noise * scale));
             }
         }
-        self.pulses[start..]
+        self.pulses
             .iter()
             .filter(|_| !adaptive)
             .for_each(|&(n, noise)| self.pulse.subtract(points, n, noise));
-        self.pulses.truncate(1);
+        self.changed |= !self.pulses.is_empty();
         moved
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn scan_plain(points: &[C32], zone: Range<usize>, level: f32) -> Vec<u32> {
+        zone.filter(|&n| points[n].norm_sqr() > level)
+            .map(|n| n as u32)
+            .collect()
+    }
+
+    #[test]
+    fn the_scan_finds_what_plain_code_finds() {
+        let points = crate::dsp::random::noise(1, 300);
+        let mut found = vec![7];
+        for zone in [0..300, 5..6, 17..290] {
+            scan(&points, zone.clone(), 1.0, &mut found);
+            assert_eq!(found, scan_plain(&points, zone, 1.0));
+        }
     }
 }

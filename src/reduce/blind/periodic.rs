@@ -1,14 +1,14 @@
 //! A blind method on one symbol alone, taken as periodic, so that it can be compared with the others.
 
-use super::Aim;
 use super::limiter::Limiter;
+use super::options::Target;
 use crate::dsp::C32;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::interpolate::REACH;
 use crate::error::usage;
 use crate::measure::spectrum::Band;
 use crate::ofdm::Layout;
-use crate::reduce::{Planned, SymbolMethod};
+use crate::reduce::symbol_method::{Planned, SymbolInfo, SymbolMethod};
 use crate::units::power;
 
 const OVERSAMPLE: usize = 4;
@@ -22,8 +22,8 @@ struct Periodic {
     repeated: Vec<C32>,
 }
 
-pub fn plan(aim: Aim, layout: &Layout) -> Planned {
-    if aim.max_evm.is_some() || aim.bandwidth.is_some() {
+pub fn plan(target: Target, layout: &Layout) -> Planned {
+    if target.max_evm.is_some() || target.bandwidth.is_some() {
         return Err(usage!(
             "`max-evm` and `bandwidth` work on a stream of samples, not on single symbols"
         ));
@@ -34,11 +34,11 @@ pub fn plan(aim: Aim, layout: &Layout) -> Planned {
         low: (used[0] as f64 - 0.5) / len as f64,
         high: (used[used.len() - 1] as f64 + 0.5) / len as f64,
     };
-    let limiter = Limiter::new(&aim, &[band]);
+    let limiter = Limiter::new(&target, &[band]);
     let repeated = vec![C32::ZERO; len + 2 * (3 * limiter.reach() + REACH)];
     Ok(Box::new(Periodic {
         limiter,
-        ceiling: power(aim.papr_db) as f32,
+        ceiling: power(target.papr_db) as f32,
         used,
         grid: Grid::new(layout.fft, OVERSAMPLE),
         forward: Transform::forward(len),
@@ -47,7 +47,7 @@ pub fn plan(aim: Aim, layout: &Layout) -> Planned {
 }
 
 impl SymbolMethod for Periodic {
-    fn reduce(&mut self, carriers: &mut [C32], mean_power: f32) -> bool {
+    fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
         let (len, edge) = (self.grid.samples(), self.limiter.reach() + REACH);
         let (lead, zone) = (
             (self.repeated.len() - len) / 2,
@@ -59,8 +59,11 @@ impl SymbolMethod for Periodic {
             .iter_mut()
             .zip(period.iter().cycle().skip(len - lead % len))
             .for_each(|(x, &value)| *x = value);
-        self.limiter
-            .limit(&mut self.repeated, zone, (self.ceiling * mean_power).sqrt());
+        self.limiter.limit(
+            &mut self.repeated,
+            zone,
+            (self.ceiling * info.mean_power).sqrt(),
+        );
         period
             .iter_mut()
             .zip(&self.repeated[lead..])

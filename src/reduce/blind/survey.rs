@@ -1,8 +1,8 @@
-//! What is learnt of a signal before it is reduced: its level, its bands, and the ceiling that meets the aim.
+//! What is learnt of a signal before it is reduced: its level, its bands, and the ceiling that meets the target.
 
-use super::Aim;
+use super::delay_line::{BLOCK, MARGIN};
 use super::limiter::Limiter;
-use super::stream::{BLOCK, MARGIN};
+use super::options::Target;
 use crate::dsp::C32;
 use crate::measure::bands;
 use crate::measure::evm::Sums;
@@ -76,8 +76,8 @@ impl Survey {
         self.gate.on()
     }
 
-    pub fn bands(&self, aim: &Aim) -> Vec<Band> {
-        match (self.welch.spectrum().zip(self.on()), aim.bandwidth) {
+    pub fn bands(&self, target: &Target) -> Vec<Band> {
+        match (self.welch.spectrum().zip(self.on()), target.bandwidth) {
             (Some((spectrum, _)), Some(width)) => vec![spectrum.band_of_width(width)],
             (Some((spectrum, on)), None) => bands::find(&spectrum, on.samples),
             (None, width) => vec![Band::around(0.0, width.unwrap_or(1.0))],
@@ -108,22 +108,22 @@ impl Survey {
         }
     }
 
-    pub fn ceilings(&self, aim: &Aim, limiter: &mut Limiter) -> Ceilings {
+    pub fn ceilings(&self, target: &Target, limiter: &mut Limiter) -> Ceilings {
         let (mean_power, exact) = (
             self.on().map_or(1.0, |on| on.mean_power),
             self.complete && self.stride == 1,
         );
         // Lowering peaks lowers the mean too, so the ceiling must go under the target by as much.
-        let (mut for_papr_db, mut evm) = (aim.papr_db, 0.0);
+        let (mut for_papr_db, mut evm) = (target.papr_db, 0.0);
         for _ in 0..6 {
             let (loss_db, last) = (self.try_out(limiter, mean_power, for_papr_db), for_papr_db);
-            (for_papr_db, evm) = (aim.papr_db + loss_db.0.max(-6.0), loss_db.1);
-            if (for_papr_db - last).abs() < if aim.max_evm.is_some() { 0.005 } else { 0.1 } {
+            (for_papr_db, evm) = (target.papr_db + loss_db.0.max(-6.0), loss_db.1);
+            if (for_papr_db - last).abs() < if target.max_evm.is_some() { 0.005 } else { 0.1 } {
                 break;
             }
         }
         let (mut low, mut high) = (for_papr_db, for_papr_db);
-        if let Some(most) = aim
+        if let Some(most) = target
             .max_evm
             .map(|most| most * if exact { 0.995 } else { 0.96 })
             .filter(|&most| evm > most)
@@ -131,11 +131,12 @@ impl Survey {
             high = 40.0;
             while high - low > 0.01 {
                 let middle = (low + 2.0).min((low + high) / 2.0);
-                *(if self.try_out(limiter, mean_power, middle).1 > most {
-                    &mut low
+                let (_, evm) = self.try_out(limiter, mean_power, middle);
+                if evm > most {
+                    low = middle;
                 } else {
-                    &mut high
-                }) = middle;
+                    high = middle;
+                }
             }
         }
         Ceilings {

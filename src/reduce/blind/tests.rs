@@ -1,12 +1,15 @@
 //! The blind methods against the convex optimum, measured with plain FFTs.
 
-use super::{Aim, Blind, Survey};
+use super::options::Target;
+use super::stream::BlindStream;
+use super::survey::Survey;
 use crate::dsp::C32;
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::grid::Transform;
 use crate::dsp::random::{noise, shaped_noise};
 use crate::measure::evm::Sums;
 use crate::measure::spectrum::{Band, Spectrum};
+use crate::reduce::Method;
 use crate::units::db;
 
 type Shape = fn(f64) -> bool;
@@ -22,21 +25,31 @@ const SHAPES: [(&str, Shape); 4] = [
     }),
 ];
 
-fn reduce(method: &str, input: &[C32], surveyed: bool) -> (Vec<C32>, Blind) {
+fn reduce(method: &str, input: &[C32], surveyed: bool) -> (Vec<C32>, BlindStream) {
     let survey = surveyed.then(|| {
         let mut survey = Survey::default();
         survey.push(input);
-        survey.complete = true;
+
         survey
     });
     let (mut blind, mut out) = (
-        Blind::new(Aim::of(&method.parse().unwrap(), None).unwrap(), survey),
+        BlindStream::new(
+            Target::new(
+                &method
+                    .parse::<Method>()
+                    .unwrap()
+                    .blind_options(None)
+                    .unwrap(),
+            )
+            .unwrap(),
+            survey,
+        ),
         Vec::new(),
     );
     input
         .chunks(5000)
         .for_each(|chunk| blind.process(chunk, &mut out));
-    blind.finish(&mut out);
+    blind.flush(&mut out);
     assert_eq!(out.len(), input.len());
     (out, blind)
 }
@@ -238,9 +251,9 @@ fn the_evm_limit_wins_and_is_nearly_used_up() {
         let (output, blind) = reduce("peak-cancel:papr-db=5,max-evm=2", &input, surveyed);
         let evm = Sums::of(&input, &output).evm();
         assert!(
-            blind.limited
+            blind.evm_limited
                 && (0.017..=0.02).contains(&evm)
-                && (blind.sums.evm() / evm - 1.0).abs() < 1e-3,
+                && (blind.evm() / evm - 1.0).abs() < 1e-3,
             "{len} {surveyed}: {evm}"
         );
     }
@@ -251,7 +264,7 @@ fn the_evm_limit_wins_and_is_nearly_used_up() {
             true
         )
         .1
-        .limited
+        .evm_limited
     );
 }
 

@@ -9,14 +9,59 @@ pub mod estimator;
 
 use estimator::{Choice, Decider, Estimator};
 
-use super::candidates::{Refine, Refined, candidates, folded};
-use super::{Entry, Family, OVERSAMPLE};
+use super::candidates::{CANDIDATES, Refine, Refined, folded};
+use super::symbol_method::{Entry, Family, OVERSAMPLE};
 use crate::dsp::C32;
 use crate::dsp::envelope::peak;
 use crate::ofdm::Layout;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{self, Key, bind_keys, key};
+
+impl settings::Choice for Estimator {
+    const NAMES: &[&str] = &["polynomial", "chernoff"];
+    const VALUES: &[Self] = &[Self::Polynomial, Self::Chernoff];
+}
+
+const ESTIMATOR: Key<Estimator> =
+    key::choice("estimator", "the bound on the chance of a high peak");
+const ROTATIONS: Key<usize> =
+    key::int("rotations", 1, 64, "angles from which to search").default(4);
+const FLIPS: Key<usize> =
+    key::int("flips", 0, 2, "choices that one step of descent may change").default(1);
+const GAMMA_SCALE: Key<Option<f64>> = key::float(
+    "gamma-scale",
+    0.5,
+    2.0,
+    "factor on the paper's γ; unset, 1.5 for the polynomial and 1 for Chernoff",
+);
+
+/// The options of `derandomize`: constellation extension as in Kou, Lu and Antoniou.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct DerandomizeOptions {
+    /// The bound on the chance of a high peak. The default is the polynomial.
+    pub estimator: Estimator,
+    /// Angles from which to search, from 1 to 64. The default is 4.
+    pub rotations: usize,
+    /// Choices that one step of descent may change, from 0 to 2. The default is 1.
+    pub flips: usize,
+    /// Scramblings of each symbol to choose from, from 1 to 256. The default is 1.
+    pub candidates: usize,
+    /// A factor on the paper's γ, from 0.5 to 2. Unset, it suits the estimator.
+    pub gamma_scale: Option<f64>,
+    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+    pub oversample: usize,
+}
+
+bind_keys!(DerandomizeOptions {
+    estimator: ESTIMATOR,
+    rotations: ROTATIONS,
+    flips: FLIPS,
+    candidates: CANDIDATES,
+    gamma_scale: GAMMA_SCALE,
+    oversample: OVERSAMPLE
+});
 
 pub const ENTRY: Entry = Entry {
     name: "derandomize",
@@ -24,36 +69,17 @@ pub const ENTRY: Entry = Entry {
     receiver: "folds extended points",
     family: Family::Choice,
     params: &[
-        Param::new(
-            "estimator",
-            Domain::Choice(&["polynomial", "chernoff"]),
-            "the bound on the chance of a high peak",
-        )
-        .default("polynomial"),
-        Param::new(
-            "rotations",
-            Domain::Int(1, 64),
-            "angles from which to search",
-        )
-        .default("4"),
-        Param::new(
-            "flips",
-            Domain::Int(0, 2),
-            "choices that one step of descent may change",
-        )
-        .default("1"),
-        candidates("1"),
-        Param::new(
-            "gamma-scale",
-            Domain::Float(0.5, 2.0),
-            "factor on the paper's γ; unset, 1.5 for the polynomial and 1 for Chernoff",
-        ),
-        OVERSAMPLE,
+        ESTIMATOR.param,
+        ROTATIONS.param,
+        FLIPS.param,
+        CANDIDATES.param,
+        GAMMA_SCALE.param,
+        OVERSAMPLE.param,
     ],
     coding: folded,
     plan: |settings, layout| {
         Ok(Box::new(Refined::new(
-            Derandomizer::new(settings, layout),
+            Derandomizer::new(&DerandomizeOptions::read(settings), layout),
             settings,
             layout,
         )))
@@ -72,25 +98,24 @@ struct Derandomizer {
 }
 
 impl Derandomizer {
-    fn new(settings: &Settings, layout: &Layout) -> Self {
+    fn new(options: &DerandomizeOptions, layout: &Layout) -> Self {
         // At the paper's own γ the polynomial gains only 1.06 dB, and adds 0.18 dB where the paper says 0.41.
-        let (estimator, scale) = if settings.is("estimator", "chernoff") {
-            (Estimator::Chernoff, 1.0)
-        } else {
-            (Estimator::Polynomial, 1.5)
+        let suited_scale = match options.estimator {
+            Estimator::Chernoff => 1.0,
+            Estimator::Polynomial => 1.5,
         };
-        let scale = settings.maybe_float("gamma-scale").unwrap_or(scale) as f32;
+        let scale = options.gamma_scale.unwrap_or(suited_scale) as f32;
         Self {
             constellation: layout.constellation,
             data: layout.carriers(Role::Data),
-            rotations: settings.int("rotations"),
-            flips: settings.int("flips"),
+            rotations: options.rotations,
+            flips: options.flips,
             // Centred on DC. With all carriers on one side, rotations would hardly change the decisions.
             decider: Decider::new(
-                estimator,
+                options.estimator,
                 scale,
                 layout.fft,
-                settings.int("oversample"),
+                options.oversample,
                 layout.dc(),
             ),
             choices: Vec::with_capacity(layout.fft),

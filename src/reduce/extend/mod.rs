@@ -8,14 +8,52 @@
 mod ranking;
 mod search;
 
-use search::{Effort, Extender};
+use search::{Effort as SearchPlan, Extender};
 
-use super::candidates::{Refined, candidates, folded};
-use super::{Entry, Family, OVERSAMPLE, THRESHOLD};
+use super::candidates::{CANDIDATES, Refined, folded};
+use super::symbol_method::{Entry, Family, OVERSAMPLE, THRESHOLD};
 use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
-use crate::settings::{Domain, Param, Settings};
+use crate::settings::{Choice, Key, bind_keys, key};
 use crate::units::power;
+
+/// How long `extend` searches.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Effort {
+    /// Quick enough for a live stream.
+    Fast,
+    /// Longer, for a lower peak.
+    Best,
+}
+
+impl Choice for Effort {
+    const NAMES: &[&str] = &["fast", "best"];
+    const VALUES: &[Self] = &[Self::Fast, Self::Best];
+}
+
+const EFFORT: Key<Effort> = key::choice("effort", "how long to search");
+
+/// The options of `extend`: constellation extension by tabu search.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ExtendOptions {
+    /// How long to search. The default is fast.
+    pub effort: Effort,
+    /// Scramblings of each symbol to choose from, from 1 to 256. The default is 1.
+    pub candidates: usize,
+    /// The peak at which to stop, over the mean power before reduction, from 0 to 20. Unset, it suits the layout.
+    pub threshold_db: Option<f64>,
+    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+    pub oversample: usize,
+}
+
+bind_keys!(ExtendOptions {
+    effort: EFFORT,
+    candidates: CANDIDATES,
+    threshold_db: THRESHOLD,
+    oversample: OVERSAMPLE
+});
 
 pub const ENTRY: Entry = Entry {
     name: "extend",
@@ -23,44 +61,43 @@ pub const ENTRY: Entry = Entry {
     receiver: "folds extended points",
     family: Family::Choice,
     params: &[
-        Param::new(
-            "effort",
-            Domain::Choice(&["fast", "best"]),
-            "how long to search",
-        )
-        .default("fast"),
-        candidates("1"),
-        THRESHOLD,
-        OVERSAMPLE,
+        EFFORT.param,
+        CANDIDATES.param,
+        THRESHOLD.param,
+        OVERSAMPLE.param,
     ],
     coding: folded,
     plan: |settings, layout| {
-        let search = Extender::new(layout, settings.int("oversample"), effort(settings, layout));
+        let options = ExtendOptions::read(settings);
+        let search = Extender::new(layout, options.oversample, search_plan(&options, layout));
         Ok(Box::new(Refined::new(search, settings, layout)))
     },
 };
 
-fn effort(settings: &Settings, layout: &Layout) -> Effort {
+fn search_plan(options: &ExtendOptions, layout: &Layout) -> SearchPlan {
     let data = layout.count(Role::Data);
-    let (octaves, extra_bits) = (
-        (data as f64 / 64.0).log2().max(0.0),
-        layout.constellation.bits.saturating_sub(4),
-    );
+    let octaves = (data as f64 / 64.0).log2().max(0.0);
+    let extra_bits = layout.constellation.bits.saturating_sub(4);
     // About the peak that the search reaches in all but one symbol in a thousand. Aiming lower only takes longer.
     let fast_db = 6.15 + 0.2 * octaves + 0.3 * f64::from(extra_bits) / (1.0 + octaves / 2.0)
-        - 0.25 * settings.float("candidates").log2();
-    let (aim_db, steps, shortlist, hot, steep) = if settings.is("effort", "best") {
-        (fast_db - 0.75, 128, 4, 0.5, false)
-    } else {
-        (fast_db, 32, 3, 0.65, true)
-    };
-    let threshold = power(settings.maybe_float("threshold-db").unwrap_or(aim_db)) as f32;
-    Effort {
-        threshold,
-        steps: steps * (data / 256).max(1),
-        shortlist,
-        hot,
-        steep,
+        - 0.25 * (options.candidates as f64).log2();
+    let threshold = |suited_db: f64| power(options.threshold_db.unwrap_or(suited_db)) as f32;
+    let size = (data / 256).max(1);
+    match options.effort {
+        Effort::Fast => SearchPlan {
+            threshold: threshold(fast_db),
+            steps: 32 * size,
+            shortlist: 3,
+            hot: 0.65,
+            steep: true,
+        },
+        Effort::Best => SearchPlan {
+            threshold: threshold(fast_db - 0.75),
+            steps: 128 * size,
+            shortlist: 4,
+            hot: 0.5,
+            steep: false,
+        },
     }
 }
 
@@ -126,7 +163,7 @@ mod tests {
             let optimum = (0..1 << 12)
                 .map(|set| grid.peak(&extended(set)))
                 .fold(f32::MAX, f32::min);
-            method.reduce(&mut symbol, 12.0);
+            method.reduce(&mut symbol, crate::reduce::trial::first_symbol(12.0));
             let distance_db = db((grid.peak(&symbol) / optimum).into());
             assert!(distance_db > -1e-4);
             total_db += distance_db;

@@ -1,0 +1,74 @@
+//! What a block adds to its stage: live settings, readings, and a say in when it runs.
+
+use std::time::Duration;
+
+use super::readings::Readings;
+use crate::error::Result;
+use crate::measure::Meter;
+use crate::ofdm::frame::Receiver;
+use crate::settings::Settings;
+use crate::stage::Stage;
+
+/// State that plots need, which is too large to copy into readings.
+pub enum View<'a> {
+    None,
+    Meter(&'a Meter),
+    Receiver(&'a Receiver),
+}
+
+/// How much input a block will take now.
+pub enum Demand {
+    UpTo(usize),
+    NoneFor(Duration),
+}
+
+pub trait Control: Send + 'static {
+    /// Takes on changed settings, or refuses them and stays as it was.
+    fn apply(&mut self, _settings: &Settings) -> Result<()> {
+        Ok(())
+    }
+
+    fn readings(&self) -> Readings {
+        Readings::None {}
+    }
+
+    fn view(&self) -> View<'_> {
+        View::None
+    }
+
+    /// Whether its output is its input with an error added, so that an EVM between the two means something.
+    fn distorts(&self) -> bool {
+        false
+    }
+
+    fn demand(&mut self) -> Demand {
+        Demand::UpTo(usize::MAX)
+    }
+
+    /// Whether it is time to post the readings. They are posted at the end in any case.
+    fn readings_due(&mut self) -> bool {
+        false
+    }
+
+    /// Whether a flush tells the receiver that the payload is complete. It is then left out if that is not so.
+    fn flush_ends_payload(&self) -> bool {
+        false
+    }
+}
+
+/// A stage together with its control.
+pub trait Hosted: Control {
+    type Input;
+    type Output;
+
+    fn stage(&mut self) -> &mut dyn Stage<Input = Self::Input, Output = Self::Output>;
+}
+
+impl<S: Stage + Control> Hosted for S {
+    type Input = S::Input;
+    type Output = S::Output;
+
+    fn stage(&mut self) -> &mut dyn Stage<Input = S::Input, Output = S::Output> {
+        self
+    }
+}

@@ -1,0 +1,206 @@
+//! The boilerplate that FutureSDR asks of a block: the struct with its ports, `Kernel`, and the message handlers.
+//!
+//! Each block names its `signature`, and its `plan`: a function that makes its stage, producer or consumer from
+//! settings, the facts of the stream and the options of the run. Constructors are ordinary code beside the macro.
+
+use futuresdr::runtime::{BlockId, Flowgraph};
+
+use super::monitor::Monitor;
+use super::run::RunOptions;
+use super::signature::Signature;
+use super::stream::StreamFacts;
+use crate::error::Result;
+use crate::settings::Settings;
+
+/// Adds a block to a flowgraph.
+pub type Add =
+    fn(&mut Flowgraph, Settings, &mut StreamFacts, &RunOptions) -> Result<(BlockId, Monitor)>;
+
+/// A block's line in the registry.
+#[derive(Clone, Copy)]
+pub struct Kind {
+    pub signature: &'static Signature,
+    pub add: Add,
+}
+
+/// The items that a buffer of `T` should hold.
+pub fn buffer_items<T>(stream: &StreamFacts) -> usize {
+    // One byte may become many carriers.
+    if size_of::<T>() == 1 {
+        4096
+    } else {
+        stream.buffer_items()
+    }
+}
+
+/// The methods that every block has.
+macro_rules! handlers {
+    () => {
+        /// A handle for readings, settings and the cause of a failure.
+        pub fn monitor(&self) -> Monitor {
+            self.host.monitor.clone()
+        }
+
+        async fn set(
+            &mut self,
+            _: &mut WorkIo,
+            _: &mut MessageOutputs,
+            _: &mut BlockMeta,
+            message: Pmt,
+        ) -> anyhow::Result<Pmt> {
+            Ok($crate::blocks::host::message::set(
+                &self.host.monitor,
+                &message,
+            ))
+        }
+
+        async fn get(
+            &mut self,
+            _: &mut WorkIo,
+            _: &mut MessageOutputs,
+            _: &mut BlockMeta,
+            _: Pmt,
+        ) -> anyhow::Result<Pmt> {
+            Ok($crate::blocks::host::message::get(&self.host.monitor))
+        }
+    };
+}
+
+/// How a block is built, by itself or for the registry.
+macro_rules! builders {
+    ($name:ident, $host:ident, $signature:expr, $plan:expr, $($port:ident: $buffer:ident<$item:ty>: $bound:ident),*) => {
+        impl $name {
+            #[allow(dead_code, reason = "a block that narrows another kind is not in the registry")]
+            pub(crate) const KIND: Kind = Kind {
+                signature: &$signature,
+                add: |flowgraph, settings, stream, run| {
+                    let block = Self::build_in(settings, stream, run)?;
+                    let monitor = block.monitor();
+                    Ok((flowgraph.add(block).id(), monitor))
+                },
+            };
+        }
+
+        impl<$($buffer: $bound<Item = $item>),*> $name<$($buffer),*> {
+            fn build(settings: Settings, mut stream: StreamFacts) -> Result<Self> {
+                Self::build_in(settings, &mut stream, &RunOptions::default())
+            }
+
+            fn build_in(settings: Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Self> {
+                let work = $plan(&settings, stream, run)?;
+                $(
+                    let mut $port = $buffer::default();
+                    $port.set_min_buffer_size_in_items(buffer_items::<$item>(stream));
+                )*
+                let type_name = stringify!($name);
+                let setup = Setup { signature: &$signature, type_name, settings, stream, run };
+                Ok(Self { $($port,)* host: $host::new(work, setup) })
+            }
+
+            $crate::blocks::host::define::handlers!();
+        }
+    };
+}
+
+/// The body of `Kernel` for a block between a source and a sink.
+macro_rules! stage_kernel {
+    () => {
+        async fn work(
+            &mut self,
+            io: &mut WorkIo,
+            messages: &mut MessageOutputs,
+            _: &mut BlockMeta,
+        ) -> anyhow::Result<()> {
+            self.host
+                .work(&mut self.input, &mut self.output, io, messages)
+                .await
+        }
+
+        async fn deinit(
+            &mut self,
+            _: &mut MessageOutputs,
+            _: &mut BlockMeta,
+        ) -> anyhow::Result<()> {
+            self.host.monitor.finish();
+            Ok(())
+        }
+    };
+}
+
+/// Declares a block with an input and an output.
+macro_rules! block {
+    ($(#[$doc:meta])* $name:ident: $from:ty => $to:ty, signature: $signature:expr, plan: $plan:expr) => {
+        $(#[$doc])*
+        #[derive(Block)]
+        #[message_inputs(set, get)]
+        #[message_outputs(readings)]
+        pub struct $name<
+            I: CpuBufferReader<Item = $from> = DefaultCpuReader<$from>,
+            O: CpuBufferWriter<Item = $to> = DefaultCpuWriter<$to>,
+        > {
+            #[input]
+            input: I,
+            #[output]
+            output: O,
+            host: Driver<$from, $to>,
+        }
+
+        $crate::blocks::host::define::builders!(
+            $name, Driver, $signature, $plan,
+            input: I<$from>: CpuBufferReader, output: O<$to>: CpuBufferWriter
+        );
+
+        #[doc(hidden)]
+        impl<I: CpuBufferReader<Item = $from>, O: CpuBufferWriter<Item = $to>> Kernel for $name<I, O> {
+            $crate::blocks::host::define::stage_kernel!();
+        }
+    };
+}
+
+/// Declares a source or a sink.
+#[cfg(any(feature = "files", feature = "radio"))]
+macro_rules! endpoint {
+    ($(#[$doc:meta])* $name:ident: Source<$item:ty>, $($rest:tt)*) => {
+        endpoint!(@ $(#[$doc])* $name, Source<$item>, output: CpuBufferWriter = DefaultCpuWriter, $($rest)*);
+    };
+    ($(#[$doc:meta])* $name:ident: Sink<$item:ty>, $($rest:tt)*) => {
+        endpoint!(@ $(#[$doc])* $name, Sink<$item>, input: CpuBufferReader = DefaultCpuReader, $($rest)*);
+    };
+    (
+        @ $(#[$doc:meta])* $name:ident, $host:ident<$item:ty>, $port:ident: $bound:ident = $default:ident,
+        signature: $signature:expr, plan: $plan:expr
+    ) => {
+        $(#[$doc])*
+        #[derive(Block)]
+        #[message_inputs(set, get)]
+        pub struct $name<B: $bound<Item = $item> = $default<$item>> {
+            #[$port]
+            $port: B,
+            host: $host<$item>,
+        }
+
+        $crate::blocks::host::define::builders!($name, $host, $signature, $plan, $port: B<$item>: $bound);
+
+        #[doc(hidden)]
+        impl<B: $bound<Item = $item>> Kernel for $name<B> {
+            async fn work(
+                &mut self,
+                io: &mut WorkIo,
+                _: &mut MessageOutputs,
+                _: &mut BlockMeta,
+            ) -> anyhow::Result<()> {
+                self.host.work(&mut self.$port, io)
+            }
+
+            async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> anyhow::Result<()> {
+                self.host.close();
+                self.host.monitor.finish();
+                Ok(())
+            }
+        }
+    };
+}
+
+#[cfg(any(feature = "files", feature = "radio"))]
+pub(crate) use endpoint;
+pub(crate) use {block, builders, handlers, stage_kernel};

@@ -1,0 +1,190 @@
+//! A block's state, shared with whoever holds its [`Monitor`].
+//!
+//! FutureSDR hangs when a finished block is described or called, and tells of a block's error only that there was
+//! one. So readings, settings and errors are all reached through here.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use serde_json::Value;
+
+use super::configure::assign;
+use super::control::{Control, View};
+use super::readings::Readings;
+use super::run::RunOptions;
+use super::signature::{Port, Signature};
+use super::stop::Stop;
+use super::stream::StreamFacts;
+use super::sync::{caught, lock};
+use super::tap::Tap;
+use crate::error::{Error, Result, usage};
+use crate::measure::Measurement;
+use crate::ofdm::Layout;
+use crate::settings::Settings;
+
+/// Gives a finished file its name. Dropping it removes the file.
+pub type Commit = Box<dyn FnOnce() -> Result<()> + Send>;
+
+/// All that a block is made with, besides its work.
+pub struct Setup<'a> {
+    pub signature: &'static Signature,
+    /// The name of its Rust type, for FutureSDR's routes.
+    pub type_name: &'static str,
+    pub settings: Settings,
+    /// Its output, or a sink's input.
+    pub stream: &'a StreamFacts,
+    pub run: &'a RunOptions,
+}
+
+pub(crate) struct Shared {
+    pub signature: &'static Signature,
+    pub type_name: &'static str,
+    /// What the output carries, or a sink's input.
+    pub port: Port,
+    pub layout: Option<Arc<Layout>>,
+    pub rate_hz: Option<f64>,
+    pub symbol_samples: Option<usize>,
+    /// Whether its points may be extended.
+    pub folds: bool,
+    /// See [`Control::distorts`].
+    pub distorts: bool,
+    pub tap: Tap,
+    /// Items that a source will give, if it knows.
+    pub expected: Option<u64>,
+    pub settings: Mutex<Settings>,
+    control: Arc<Mutex<dyn Control>>,
+    pub stop: Stop,
+    pub items: AtomicU64,
+    pub busy_nanos: AtomicU64,
+    finished: AtomicBool,
+    error: Mutex<Option<Error>>,
+    /// A sink's files, which wait for the whole run to succeed.
+    pub uncommitted: Mutex<Vec<Commit>>,
+}
+
+/// A handle on one of our blocks that works from any thread: before, during and after a run.
+///
+/// Take it with the block's `monitor` method, before the block moves into a flowgraph.
+#[derive(Clone)]
+pub struct Monitor(pub(crate) Arc<Shared>);
+
+impl Monitor {
+    pub(crate) fn new(setup: Setup, control: Arc<Mutex<dyn Control>>) -> Self {
+        let Setup {
+            signature,
+            type_name,
+            settings,
+            stream,
+            run,
+        } = setup;
+        let distorts = lock(&control).distorts();
+        Self(Arc::new(Shared {
+            signature,
+            distorts,
+            type_name,
+            port: stream.port,
+            layout: stream.layout.clone(),
+            rate_hz: stream.info.rate_hz,
+            symbol_samples: stream.symbol_samples,
+            folds: stream.coding.fold,
+            tap: Tap::default(),
+            expected: stream.info.samples,
+            settings: Mutex::new(settings),
+            control,
+            stop: run.stop.clone(),
+            items: AtomicU64::new(0),
+            busy_nanos: AtomicU64::new(0),
+            finished: AtomicBool::new(false),
+            error: Mutex::default(),
+            uncommitted: Mutex::default(),
+        }))
+    }
+
+    /// The block's readings so far, as a JSON object. Each block's documentation lists its keys.
+    pub fn readings(&self) -> Value {
+        self.typed_readings().to_json()
+    }
+
+    pub(crate) fn typed_readings(&self) -> Readings {
+        lock(&self.0.control).readings()
+    }
+
+    /// A [`PaprMeter`](crate::blocks::PaprMeter)'s readings as a struct. `None` for other blocks, and before there is a
+    /// signal.
+    pub fn measurement(&self) -> Option<Measurement> {
+        self.typed_readings().measurement().cloned()
+    }
+
+    /// One numeric reading, such as a meter's `papr_db`.
+    pub fn reading(&self, key: &str) -> Option<f64> {
+        self.readings()[key].as_f64()
+    }
+
+    /// Changes a setting. It takes effect between two symbols, and a refused value changes nothing.
+    pub fn set(&self, key: &str, value: &str) -> Result<()> {
+        self.set_all(&[(key.into(), value.into())])
+    }
+
+    pub(crate) fn set_all(&self, changes: &[(String, String)]) -> Result<()> {
+        if self.is_finished() {
+            return Err(usage!("the block has finished"));
+        }
+        let mut current = lock(&self.0.settings);
+        let mut settings = current.clone();
+        for (key, value) in changes {
+            if !assign(&mut settings, key, value)?.live {
+                return Err(usage!("`{key}` cannot change while the stream runs"));
+            }
+        }
+        caught(|| lock(&self.0.control).apply(&settings))?;
+        *current = settings;
+        Ok(())
+    }
+
+    /// Items that the block has put out, or that a sink has taken.
+    pub fn items(&self) -> u64 {
+        self.0.items.load(Relaxed)
+    }
+
+    /// Whether the block has ended, well or badly.
+    pub fn is_finished(&self) -> bool {
+        self.0.finished.load(Relaxed)
+    }
+
+    /// Why the block failed. FutureSDR's `run` says only that some block did.
+    pub fn error(&self) -> Option<Error> {
+        lock(&self.0.error).clone()
+    }
+
+    /// On a source: ends its stream, so that the flowgraph drains and finishes. The blocks after it take what has
+    /// come so far for the whole stream.
+    pub fn stop(&self) {
+        self.0.stop.request();
+    }
+
+    pub(crate) fn finish(&self) {
+        self.0.finished.store(true, Relaxed);
+    }
+
+    /// Runs a step of the block, and keeps its error or panic for [`Self::error`].
+    pub(crate) fn guard<T>(&self, work: impl FnOnce() -> Result<T>) -> anyhow::Result<T> {
+        Ok(caught(work).inspect_err(|error| {
+            *lock(&self.0.error) = Some(error.clone());
+            self.finish();
+        })?)
+    }
+
+    /// Looks at the block's state, which waits meanwhile.
+    pub(crate) fn view<R>(&self, look: impl FnOnce(View) -> R) -> R {
+        look(lock(&self.0.control).view())
+    }
+}
+
+impl std::fmt::Debug for Monitor {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Monitor")
+            .field("block", &self.0.type_name)
+            .field("items", &self.items())
+            .finish()
+    }
+}

@@ -1,0 +1,13 @@
+//! The options of a run, which are the same for all of its blocks.
+
+use super::stop::Stop;
+
+#[derive(Debug, Clone, Default)]
+pub struct RunOptions {
+    /// Every meter keeps what plots need.
+    pub plots: bool,
+    /// The host reports failures and commits finished files, once the whole run is over.
+    pub supervised: bool,
+    /// Ends the run at its sources.
+    pub stop: Stop,
+}

@@ -1,0 +1,87 @@
+//! Runs a [`Producer`] on its thread, and hands its items to FutureSDR.
+
+use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
+
+use bytemuck::Pod;
+use futuresdr::runtime::dev::prelude::{CpuBufferWriter, CpuSample, WorkIo};
+
+use super::endpoint::{IoThread, Producer};
+use super::monitor::{Monitor, Setup};
+use super::outbox::Outbox;
+use super::signature::Port;
+use super::sync::{caught, lock};
+use crate::error::{Result, failed};
+
+pub struct Source<T> {
+    pub monitor: Monitor,
+    thread: IoThread<T>,
+    queue: Option<Receiver<Result<Vec<T>>>>,
+    outbox: Outbox<T>,
+}
+
+impl<T: CpuSample + Pod> Source<T> {
+    pub fn new(mut producer: impl Producer<T>, setup: Setup) -> Self {
+        let mut thread = IoThread::new(&producer);
+        let (sender, queue) = sync_channel(producer.queue_chunks());
+        let readings = lock(&thread.status).readings.clone();
+        let notifier = thread.notifier.clone();
+        let spare = thread.spare.clone();
+        // An error goes through the queue too, so that it comes after the items before it.
+        thread.job = Some(Box::new(move || {
+            loop {
+                let mut chunk = lock(&spare).pop().unwrap_or_default();
+                let chunk = caught(|| producer.read(&mut chunk)).map(|()| chunk);
+                let more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
+                *lock(&readings) = producer.readings();
+                if sender.send(chunk).is_err() || !more {
+                    return Ok(Vec::new());
+                }
+                notifier.notify();
+            }
+        }));
+        setup.run.stop.wakes(thread.notifier.clone());
+        let monitor = Monitor::new(setup, thread.status.clone());
+        Self {
+            monitor,
+            thread,
+            queue: Some(queue),
+            outbox: Outbox::default(),
+        }
+    }
+
+    pub fn work(
+        &mut self,
+        output: &mut impl CpuBufferWriter<Item = T>,
+        io: &mut WorkIo,
+    ) -> anyhow::Result<()> {
+        self.monitor.clone().guard(|| {
+            self.thread.poll(io)?;
+            if !io.finished && self.monitor.0.stop.is_requested() {
+                io.finished = true;
+                if self.monitor.0.port == Port::Bytes {
+                    self.monitor.0.stop.cut_payload();
+                }
+            }
+            while let (false, Some(queue)) = (io.finished, &self.queue) {
+                if !self.outbox.send(output, &self.monitor, false) {
+                    break;
+                }
+                match queue.try_recv() {
+                    Ok(chunk) => lock(&self.thread.spare)
+                        .push(std::mem::replace(&mut self.outbox.items, chunk?)),
+                    Err(TryRecvError::Empty) => break,
+                    Err(TryRecvError::Disconnected) => {
+                        return Err(failed!("the reading thread has gone"));
+                    }
+                }
+                io.finished = self.outbox.items.is_empty();
+            }
+            Ok(())
+        })
+    }
+
+    pub fn close(&mut self) {
+        self.queue = None;
+        self.thread.close();
+    }
+}

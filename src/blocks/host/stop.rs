@@ -1,0 +1,53 @@
+//! Ends a run at its sources.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use futuresdr::runtime::dev::BlockNotifier;
+
+use super::sync::lock;
+
+/// Asks a flowgraph's sources to end, so that all they have sent drains. FutureSDR's own stop drops it.
+#[derive(Debug, Clone, Default)]
+pub struct Stop(Arc<StopState>);
+
+#[derive(Debug, Default)]
+struct StopState {
+    requested: AtomicBool,
+    payload_cut: AtomicBool,
+    samples: OnceLock<u64>,
+    sources: Mutex<Vec<BlockNotifier>>,
+}
+
+impl Stop {
+    pub fn request(&self) {
+        self.0.requested.store(true, Relaxed);
+        lock(&self.0.sources).iter().for_each(BlockNotifier::notify);
+    }
+
+    pub fn is_requested(&self) -> bool {
+        self.0.requested.load(Relaxed)
+    }
+
+    pub fn wakes(&self, notifier: BlockNotifier) {
+        lock(&self.0.sources).push(notifier);
+    }
+
+    /// Says beforehand that only this many samples will be used. Sources run on a little past that.
+    pub fn after_samples(&self, count: u64) {
+        self.0.samples.get_or_init(|| count);
+    }
+
+    pub fn samples(&self) -> Option<u64> {
+        self.0.samples.get().copied()
+    }
+
+    /// Notes that a source of bytes stopped before its end.
+    pub fn cut_payload(&self) {
+        self.0.payload_cut.store(true, Relaxed);
+    }
+
+    pub fn is_payload_cut(&self) -> bool {
+        self.0.payload_cut.load(Relaxed)
+    }
+}

@@ -1,0 +1,58 @@
+//! Bare little-endian samples, I before Q.
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::iq::encoding::Number;
+use crate::iq::format::{Decoder, Format};
+use crate::iq::input::open_input;
+use crate::iq::packed::Packed;
+use crate::metadata::Info;
+
+pub const CF32: Format = raw(
+    Number::F32,
+    &[
+        "cf32",
+        "fc32",
+        "cfile",
+        "complex",
+        "complex64",
+        "c64",
+        "32fc",
+        "cf32_le",
+    ],
+);
+pub const CS16: Format = raw(
+    Number::I16,
+    &[
+        "cs16",
+        "sc16",
+        "ci16",
+        "c16",
+        "complex32s",
+        "16sc",
+        "ci16_le",
+    ],
+);
+pub const CS8: Format = raw(
+    Number::I8,
+    &["cs8", "sc8", "ci8", "c8", "complex16s", "8sc"],
+);
+pub const CU8: Format = raw(Number::U8, &["cu8", "uc8", "complex16u"]);
+pub const CF64: Format = raw(Number::F64, &["cf64", "fc64", "complex128", "cf64_le"]);
+pub const CS32: Format = raw(Number::I32, &["cs32", "sc32", "ci32", "ci32_le"]);
+pub const CU16: Format = raw(Number::U16, &["cu16", "complex32u", "cu16_le"]);
+
+const fn raw(number: Number, names: &'static [&'static str]) -> Format {
+    Format {
+        headerless: true,
+        ..Format::new(names, number, open)
+    }
+}
+
+fn open(format: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
+    let (input, length) = open_input(path)?;
+    let encoding = format.number.little();
+    info.samples = length.map(|bytes| bytes / encoding.sample_bytes() as u64);
+    Ok(Box::new(Packed::new(input, encoding, None)))
+}

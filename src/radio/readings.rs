@@ -1,0 +1,103 @@
+//! What a radio really chose, and what its stream has met.
+
+use serde::Serialize;
+
+use crate::measure::peaks::SATURATED;
+use crate::units::si;
+
+/// The settings that the device reports.
+#[derive(Debug, Clone, Serialize)]
+pub struct Tuning {
+    pub antenna: String,
+    pub rate_hz: f64,
+    pub frequency_hz: f64,
+    pub bandwidth_hz: f64,
+    pub gain_db: f64,
+    /// A warning for each that is not what was asked for.
+    #[serde(skip)]
+    pub differences: Vec<String>,
+}
+
+impl std::fmt::Display for Tuning {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "{} at {}, with a gain of {}, a filter of {} and antenna {:?}",
+            si(self.frequency_hz, "Hz"),
+            si(self.rate_hz, "S/s"),
+            si(self.gain_db, "dB"),
+            si(self.bandwidth_hz, "Hz"),
+            self.antenna
+        )
+    }
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+#[serde(untagged)]
+pub enum Counts {
+    Transmit {
+        samples: u64,
+        saturated: u64,
+        underflows: u64,
+        timeouts: u64,
+        faults: u64,
+    },
+    Receive {
+        samples: u64,
+        overflows: u64,
+    },
+}
+
+/// A stream to or from a radio.
+pub trait Counting {
+    fn counts(&self) -> Counts;
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct RadioReadings {
+    #[serde(flatten)]
+    pub tuning: Tuning,
+    #[serde(flatten)]
+    pub counts: Counts,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+impl RadioReadings {
+    pub fn new(tuning: Tuning, counts: Counts) -> Self {
+        let troubles = match counts {
+            Counts::Transmit {
+                saturated,
+                underflows,
+                faults,
+                ..
+            } => vec![
+                (saturated, SATURATED),
+                (
+                    underflows,
+                    "underflow(s): the radio ran out of samples, so the signal has gaps",
+                ),
+                (
+                    faults,
+                    "other fault(s) were reported by the driver, so the signal may be damaged",
+                ),
+            ],
+            Counts::Receive { overflows, .. } => vec![(
+                overflows,
+                "overflow(s): samples came faster than they were taken, and some were lost",
+            )],
+        };
+        let mut warnings = tuning.differences.clone();
+        warnings.extend(
+            troubles
+                .iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, words)| format!("{count} {words}")),
+        );
+        Self {
+            tuning,
+            counts,
+            warnings,
+        }
+    }
+}

@@ -1,0 +1,310 @@
+//! Runs a symbol method along a stream, on all cores.
+
+use serde::Serialize;
+
+use super::aligned::{Aligned, MeanPower};
+use super::bank::{Bank, symbols_per_job};
+use super::method::Method;
+use super::symbol_method::{Family, SymbolInfo, SymbolMethod};
+use crate::dsp::{C32, appended, check_finite};
+use crate::error::{Result, usage};
+use crate::ofdm::Layout;
+use crate::stage::{Stage, SymbolBuffer, copy_whole};
+use crate::units::db;
+
+/// The form in which a stream holds its symbols.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SymbolForm {
+    /// Each symbol's FFT bins, from the lowest frequency up.
+    #[default]
+    Carriers,
+    /// Samples with their prefixes. The first symbol starts at the first sample. Only methods that leave the receiver
+    /// unchanged work on these.
+    Samples,
+}
+
+/// What a [`SymbolReducer`] must know of its stream, beyond the layout.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SymbolOptions {
+    /// The form of input and output.
+    pub form: SymbolForm,
+    /// The mean power of a data carrier, or of a sample. Unset, it is 1 for carriers, and a running mean for samples.
+    pub mean_power: Option<f64>,
+    /// Reserved tones that move, in place of the layout's. Symbol n has set n, and the cycle repeats. Carriers are
+    /// numbered from `-fft/2`.
+    pub tone_cycle: Vec<Vec<i64>>,
+}
+
+/// What a [`SymbolReducer`] has done.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SymbolReadings {
+    /// The method, with its settings.
+    pub method: String,
+    /// The symbols so far.
+    pub symbols: u64,
+    /// The peak that the method aims for, over the mean power before reduction, if it has one.
+    pub threshold_db: Option<f64>,
+    /// What the user should know, in words.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+struct CarrierWorker {
+    method: Box<dyn SymbolMethod>,
+    /// Symbols in which the method found nothing to work with.
+    skipped: u64,
+}
+
+enum Workers {
+    Carriers(Bank<CarrierWorker>),
+    Samples(Box<Aligned>),
+}
+
+impl Workers {
+    fn new(method: &Method, layout: &Layout, form: SymbolForm) -> Result<Self> {
+        let carrier_worker = || {
+            Result::Ok(CarrierWorker {
+                method: method.plan(layout)?,
+                skipped: 0,
+            })
+        };
+        Ok(match form {
+            SymbolForm::Carriers => Self::Carriers(Bank::new(carrier_worker)?),
+            SymbolForm::Samples => Self::Samples(Box::new(Aligned::new(method, layout)?)),
+        })
+    }
+
+    fn skipped(&self) -> u64 {
+        match self {
+            Self::Carriers(bank) => bank.workers().iter().map(|worker| worker.skipped).sum(),
+            Self::Samples(aligned) => aligned.skipped(),
+        }
+    }
+
+    fn threshold(&self) -> Option<f32> {
+        match self {
+            Self::Carriers(bank) => bank
+                .workers()
+                .iter()
+                .find_map(|worker| worker.method.threshold()),
+            Self::Samples(aligned) => aligned.threshold(),
+        }
+    }
+}
+
+/// Reduces whole symbols in place.
+struct Engine {
+    layout: Layout,
+    form: SymbolForm,
+    method: Method,
+    workers: Workers,
+    mean_power: MeanPower,
+    bypass: bool,
+    symbols: u64,
+}
+
+impl Engine {
+    fn reduce(&mut self, items: &mut [C32], symbol_len: usize) -> Result<()> {
+        let first = self.symbols;
+        check_finite(items, first * symbol_len as u64)?;
+        self.symbols += (items.len() / symbol_len) as u64;
+        if self.bypass || self.method.family() == Family::None {
+            return Ok(());
+        }
+        let bank = match &mut self.workers {
+            Workers::Samples(aligned) => {
+                return aligned.process(items, first, &mut self.mean_power);
+            }
+            Workers::Carriers(bank) => bank,
+        };
+        let layout = &self.layout;
+        let carrier_power = if let MeanPower::Known(power) = self.mean_power {
+            power
+        } else {
+            1.0
+        };
+        let mean_power = carrier_power as f32 * layout.symbol_power();
+        let group = symbols_per_job(layout.fft);
+        bank.run(
+            items.chunks_mut(layout.fft * group).enumerate(),
+            |worker, (job, symbols)| {
+                let indices = first + (job * group) as u64..;
+                for (symbol, index) in symbols.chunks_exact_mut(layout.fft).zip(indices) {
+                    if !layout.is_protected(index) {
+                        let worked = worker
+                            .method
+                            .reduce(symbol, SymbolInfo { index, mean_power });
+                        worker.skipped += u64::from(!worked);
+                    }
+                }
+            },
+        );
+        Ok(())
+    }
+}
+
+/// A [`Stage`] that lowers the peak of each OFDM symbol by any [`Method`].
+///
+/// It uses all the threads of rayon's global pool, and gives the same bits on any number.
+///
+/// ```
+/// use lowcrest::reduce::{SymbolOptions, SymbolReducer, ToneOptions};
+/// use lowcrest::{Complex32, Method, Stage};
+///
+/// // One symbol of 16 carriers, whose reserved tones, the first and the last, are empty.
+/// let mut symbol = [Complex32::ONE; 16];
+/// symbol[0] = Complex32::ZERO;
+/// symbol[15] = Complex32::ZERO;
+/// let layout = "fft=16,reserved=-8,7".parse()?;
+/// let method = Method::try_from(&ToneOptions::default())?;
+/// let reduced = SymbolReducer::new(&layout, &method, &SymbolOptions::default())?.process_all(&symbol)?;
+/// assert!(reduced[1..15] == symbol[1..15] && reduced[0] != symbol[0]);
+/// # Ok::<(), lowcrest::Error>(())
+/// ```
+pub struct SymbolReducer {
+    engine: Engine,
+    buffer: SymbolBuffer<C32>,
+    /// Items at the end of the stream that made no whole symbol.
+    left_over: usize,
+}
+
+impl SymbolReducer {
+    /// Refuses a method that does not suit the layout or the form.
+    pub fn new(layout: &Layout, method: &Method, options: &SymbolOptions) -> Result<Self> {
+        if options
+            .mean_power
+            .is_some_and(|power| !(power > 0.0 && power.is_finite()))
+        {
+            return Err(usage!("`mean_power` must be a positive number"));
+        }
+        let layout = if options.tone_cycle.is_empty() {
+            layout.clone()
+        } else {
+            layout.with_tone_cycle(&options.tone_cycle)?
+        };
+        let symbol_len = match options.form {
+            SymbolForm::Carriers => layout.fft,
+            SymbolForm::Samples => layout.symbol_samples(),
+        };
+        let engine = Engine {
+            workers: Workers::new(method, &layout, options.form)?,
+            layout,
+            form: options.form,
+            method: method.clone(),
+            mean_power: MeanPower::new(options.mean_power),
+            bypass: false,
+            symbols: 0,
+        };
+        Ok(Self {
+            engine,
+            buffer: SymbolBuffer::new(symbol_len),
+            left_over: 0,
+        })
+    }
+
+    /// Changes the method from the next symbol on, if `allow` agrees. A refused one changes nothing.
+    pub(crate) fn set_method(
+        &mut self,
+        method: Method,
+        allow: impl FnOnce(&Method, &Layout) -> Result<()>,
+    ) -> Result<()> {
+        let engine = &mut self.engine;
+        if method.to_string() != engine.method.to_string() {
+            let workers = Workers::new(&method, &engine.layout, engine.form)?;
+            allow(&method, &engine.layout)?;
+            engine.workers = workers;
+            engine.method = method;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn set_mean_power(&mut self, mean_power: Option<f64>) {
+        self.engine.mean_power = MeanPower::new(mean_power);
+    }
+
+    /// While it is bypassed, symbols pass unchanged.
+    pub fn set_bypass(&mut self, bypass: bool) {
+        self.engine.bypass = bypass;
+    }
+
+    /// What it has done so far.
+    pub fn readings(&self) -> SymbolReadings {
+        let Engine {
+            method,
+            workers,
+            symbols,
+            ..
+        } = &self.engine;
+        let mut warnings = Vec::new();
+        if workers.skipped() > symbols / 10 {
+            let cause = match method.family() {
+                Family::Tones => "have no empty carrier",
+                _ => "do not hold this layout's constellation",
+            };
+            warnings.push(format!(
+                "{} of {symbols} symbols {cause}, and were left alone; check the layout",
+                workers.skipped()
+            ));
+        }
+        if self.left_over > 0 {
+            let unit = match self.engine.form {
+                SymbolForm::Carriers => "carriers",
+                SymbolForm::Samples => "samples",
+            };
+            warnings.push(format!(
+                "the stream ends inside a symbol; its last {} {unit} pass unchanged",
+                self.left_over
+            ));
+        }
+        let threshold = workers.threshold().filter(|_| !self.engine.bypass);
+        SymbolReadings {
+            method: method.to_string(),
+            symbols: *symbols,
+            threshold_db: threshold.map(|ratio| (100.0 * db(ratio.into())).round() / 100.0),
+            warnings,
+        }
+    }
+}
+
+impl Stage for SymbolReducer {
+    type Input = C32;
+    type Output = C32;
+
+    fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        let symbol_len = self.buffer.symbol_len();
+        self.buffer.feed(input, |symbols| {
+            self.engine.reduce(appended(output, symbols), symbol_len)
+        })
+    }
+
+    fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        let rest = self.buffer.take_partial();
+        let layout = &self.engine.layout;
+        // A windowed stream ends with its last symbol's fade.
+        let is_fade = self.engine.form == SymbolForm::Samples
+            && rest.len() == layout.window * layout.oversample;
+        self.left_over = if is_fade { 0 } else { rest.len() };
+        output.extend(rest);
+        Ok(())
+    }
+
+    fn latency(&self) -> usize {
+        self.buffer.symbol_len() - 1
+    }
+
+    fn preferred_multiple(&self) -> usize {
+        self.buffer.symbol_len()
+    }
+
+    fn process_into(&mut self, input: &[C32], output: &mut [C32]) -> Result<usize> {
+        if !self.buffer.partial().is_empty() {
+            return Ok(0);
+        }
+        let symbols = copy_whole(input, output, self.buffer.symbol_len());
+        self.engine.reduce(symbols, self.buffer.symbol_len())?;
+        Ok(symbols.len())
+    }
+}
