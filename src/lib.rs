@@ -49,6 +49,7 @@ pub mod amplifier;
 pub mod blocks;
 #[cfg(feature = "cli")]
 mod cli;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 mod dsp;
 mod error;
 #[cfg(feature = "cli")]

@@ -13,6 +13,7 @@
 
 pub(crate) mod benefit;
 pub(crate) mod fit;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub(crate) mod model;
 pub(crate) mod options;
 

@@ -209,10 +209,10 @@ impl Control for Receiving {
     fn readings(&self) -> Readings {
         let assembler = &self.assembler;
         let mut warnings = Vec::new();
-        if assembler.strays > 0 {
+        if assembler.ignored_frames > 0 {
             warnings.push(format!(
                 "{} frame(s) of another transmission were passed over",
-                assembler.strays
+                assembler.ignored_frames
             ));
         }
         let partial = assembler.partial && assembler.good > 0;

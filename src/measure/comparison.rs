@@ -81,8 +81,10 @@ impl ByCarrier {
 
     fn compare_symbol(&mut self) {
         for (symbol, carriers) in self.symbol.iter_mut().zip(&mut self.carriers) {
-            self.modem
-                .demodulate(&symbol[symbol.len() - self.modem.body()..], carriers);
+            self.modem.demodulate(
+                &symbol[symbol.len() - self.modem.body_samples()..],
+                carriers,
+            );
             symbol.clear();
         }
         let [reference, signal] = &self.carriers;

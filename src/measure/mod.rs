@@ -10,6 +10,7 @@ pub(crate) mod evm;
 pub(crate) mod gate;
 pub(crate) mod histogram;
 pub(crate) mod meter;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub(crate) mod peaks;
 mod readings;
 pub(crate) mod spectrum;

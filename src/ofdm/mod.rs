@@ -7,8 +7,11 @@ pub(crate) mod coding;
 pub(crate) mod constellation;
 pub(crate) mod frame;
 pub(crate) mod layout;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub(crate) mod mapper;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub(crate) mod modem;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub(crate) mod scrambler;
 mod tone_choice;
 

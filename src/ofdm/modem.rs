@@ -28,13 +28,13 @@ impl Modem {
     }
 
     /// Samples in a symbol without its prefix.
-    pub fn body(&self) -> usize {
+    pub fn body_samples(&self) -> usize {
         self.padded.len()
     }
 
     pub fn modulate(&mut self, carriers: &[C32], body: &mut [C32]) {
         let (negative, positive) = carriers.split_at(carriers.len() / 2);
-        let first_negative_bin = self.body() - negative.len();
+        let first_negative_bin = self.body_samples() - negative.len();
         for (bin, x) in self.padded.iter_mut().zip(positive) {
             *bin = x * self.scale;
         }
@@ -46,9 +46,9 @@ impl Modem {
 
     pub fn demodulate(&mut self, body: &[C32], carriers: &mut [C32]) {
         self.forward.run(body, &mut self.spectrum);
-        let scale = 1.0 / (self.scale * self.body() as f32);
+        let scale = 1.0 / (self.scale * self.body_samples() as f32);
         let (negative, positive) = carriers.split_at_mut(carriers.len() / 2);
-        let first_negative_bin = self.body() - negative.len();
+        let first_negative_bin = self.body_samples() - negative.len();
         for (x, bin) in positive.iter_mut().zip(&self.spectrum) {
             *x = bin * scale;
         }
@@ -99,7 +99,10 @@ impl Modulator {
     pub fn process(&mut self, symbols: &[C32], out: &mut Vec<C32>) {
         for carriers in symbols.chunks_exact(self.fft) {
             let start = out.len();
-            out.resize(start + self.prefix_samples + self.modem.body(), C32::ZERO);
+            out.resize(
+                start + self.prefix_samples + self.modem.body_samples(),
+                C32::ZERO,
+            );
             let (prefix, body) = out[start..].split_at_mut(self.prefix_samples);
             self.modem.modulate(carriers, body);
             prefix.copy_from_slice(&body[body.len() - self.prefix_samples..]);

@@ -104,7 +104,7 @@ impl Aligned {
                 method: method.plan(layout)?,
                 before: vec![C32::ZERO; layout.fft],
                 after: vec![C32::ZERO; layout.fft],
-                change: vec![C32::ZERO; modem.body()],
+                change: vec![C32::ZERO; modem.body_samples()],
                 modem,
                 skipped: 0,
                 evidence: Evidence::default(),

@@ -135,7 +135,7 @@ pub trait Refine: Send {
     fn refine(&mut self, carriers: &mut [C32], mean_power: f32) -> f32;
 
     /// A peak power at which no further candidate is worth trying.
-    fn enough(&self, _mean_power: f32) -> f32 {
+    fn target_peak_power(&self, _mean_power: f32) -> f32 {
         0.0
     }
 }
@@ -159,7 +159,7 @@ impl<R: Refine> Refined<R> {
 
 impl<R: Refine> SymbolMethod for Refined<R> {
     fn threshold(&self) -> Option<f32> {
-        Some(self.search.enough(1.0)).filter(|&ratio| ratio > 0.0)
+        Some(self.search.target_peak_power(1.0)).filter(|&ratio| ratio > 0.0)
     }
 
     fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
@@ -170,7 +170,7 @@ impl<R: Refine> SymbolMethod for Refined<R> {
         }
         let mut lowest = self.search.refine(carriers, mean_power);
         for label in 1..self.candidates.count {
-            if lowest <= self.search.enough(mean_power) {
+            if lowest <= self.search.target_peak_power(mean_power) {
                 break;
             }
             self.candidates.scramble(label, &mut self.trial);

@@ -35,9 +35,9 @@ fn symbols(stream: &Shared, capture: &Capture) -> Option<Vec<C32>> {
     let mut modem = (stream.port == Port::Samples).then(|| Modem::new(layout));
     let carriers = |(symbol, _): (&[C32], u64)| {
         let mut carriers = symbol[..layout.fft].to_vec();
-        modem
-            .iter_mut()
-            .for_each(|modem| modem.demodulate(&symbol[len - modem.body()..], &mut carriers));
+        modem.iter_mut().for_each(|modem| {
+            modem.demodulate(&symbol[len - modem.body_samples()..], &mut carriers)
+        });
         carriers
     };
     Some(

@@ -7,7 +7,7 @@ use futuresdr::blocks::{Fft, MessagePipe, NullSink, NullSource, VectorSink, Vect
 use futuresdr::runtime::dev::prelude::*;
 use futuresdr::runtime::mocker::{self, Mocker};
 use lowcrest::blocks::*;
-use lowcrest::{Layout, Method};
+use lowcrest::{Layout, Method, Stage};
 
 use crate::support::*;
 
@@ -302,6 +302,87 @@ fn a_mocker_can_drive_a_block() -> anyhow::Result<()> {
     assert_eq!(
         mocker.output().get().0,
         [C32::new(0.5, 0.0), C32::new(0.0, -1.0)]
+    );
+    Ok(())
+}
+
+/// Gives each sample's power twice, and a last zero. It panics on a NaN.
+struct PowerTwice;
+
+impl Stage for PowerTwice {
+    type Input = C32;
+    type Output = f32;
+
+    fn process(&mut self, input: &[C32], output: &mut Vec<f32>) -> lowcrest::Result<()> {
+        assert!(input.iter().all(|x| x.is_finite()), "on purpose");
+        output.extend(input.iter().flat_map(|x| [x.norm_sqr(); 2]));
+        Ok(())
+    }
+
+    fn flush(&mut self, output: &mut Vec<f32>) -> lowcrest::Result<()> {
+        output.push(0.0);
+        Ok(())
+    }
+
+    fn output_index(&self, index: u64) -> u64 {
+        2 * index
+    }
+}
+
+#[test]
+fn a_users_stage_gets_chunking_tags_and_a_flush() -> anyhow::Result<()> {
+    let input = Dice(1).noise(3000);
+    let output = check!(anyhow::Ok(StageBlock::new(PowerTwice)), input, 100 => 200);
+    assert!(output == PowerTwice.process_all(&input)?);
+    Ok(())
+}
+
+#[test]
+fn a_panic_fails_the_run_and_does_not_hang_it() -> anyhow::Result<()> {
+    let source = VectorSource::<C32>::new(vec![C32::new(f32::NAN, 0.0)]);
+    let block = StageBlock::new(PowerTwice);
+    let sink = NullSink::<f32>::new();
+    let monitor = block.monitor();
+    let mut fg = Flowgraph::new();
+    connect!(fg, source > block > sink);
+    assert!(runtime().run(fg).is_err());
+    assert!(monitor.error().unwrap().to_string().contains("on purpose"));
+    Ok(())
+}
+
+#[test]
+fn typed_constructors_give_the_blocks_that_text_gives() -> anyhow::Result<()> {
+    let input = band_noise(20_000, 0.4);
+    let layout: Layout = "fft=64".parse()?;
+    let mut channel = ChannelOptions::default();
+    channel.snr_db = Some(30.0);
+    channel.echoes.push(Echo {
+        delay_samples: 3,
+        gain_db: -8.0,
+        phase_deg: 90.0,
+    });
+    let mut amplifier = lowcrest::amplifier::AmplifierOptions::default();
+    amplifier.backoff_db = Some(-15.0);
+    let mut blind = lowcrest::ReduceOptions::papr(6.0);
+    blind.bandwidth = Some(4e6);
+    blind.rate_hz = Some(10e6);
+    macro_rules! same {
+        ($typed:expr, $text:expr) => {
+            let typed = through!($typed, input, usize::MAX, &[]).0;
+            assert!(typed != input && typed == through!($text, input, usize::MAX, &[]).0);
+        };
+    }
+    same!(
+        Channel::with_options(&layout, &channel),
+        Channel::new(&layout, "snr-db=30,echoes=3:-8:90")
+    );
+    same!(
+        Amplifier::with_options(&amplifier),
+        Amplifier::new("backoff-db=-15")
+    );
+    same!(
+        BlindReducer::with_options(&blind),
+        BlindReducer::new(&"peak-cancel:papr-db=6,bandwidth=0.4".parse()?)
     );
     Ok(())
 }

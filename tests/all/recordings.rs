@@ -169,3 +169,29 @@ fn the_page_stands_alone_and_keeps_a_users_text_as_text() {
         "the same file as the input",
     );
 }
+
+#[test]
+fn the_library_gives_the_commands_samples_and_keys() -> lowcrest::Result<()> {
+    let scratch = Scratch::new();
+    let input = band_noise(90_000, 0.3);
+    scratch.write_samples("in.cf32", &input);
+    let report = scratch.json("reduce in.cf32 -o out.cf32 --papr 6");
+    let reduced = lowcrest::reduce(&input, &lowcrest::ReduceOptions::papr(6.0))?;
+    assert!(reduced.samples == scratch.samples("out.cf32"));
+    assert!((number(&report["evm_percent"]) - 100.0 * evm(&input, &reduced.samples)).abs() < 0.01);
+    let measured = lowcrest::measure_against(&reduced.samples, &input, &Default::default())?;
+    let command = scratch.json("measure out.cf32 --reference in.cf32");
+    for (key, value) in serde_json::json!(reduced.readings).as_object().unwrap() {
+        assert_eq!(value, &report["blocks"]["reducer"][key], "{key}");
+    }
+    for (key, value) in serde_json::json!(measured).as_object().unwrap() {
+        assert_eq!(
+            value,
+            command
+                .get(key)
+                .unwrap_or(&command["blocks"]["reference"][key]),
+            "{key}"
+        );
+    }
+    Ok(())
+}

@@ -92,15 +92,15 @@ impl Acquirer {
             symbol_samples: layout.symbol_samples(),
             prefix_samples: layout.cp * layout.oversample,
             ramp: ramp(layout),
-            derotated: vec![C32::ZERO; modem.body()],
-            inverse: Transform::inverse(modem.body()),
+            derotated: vec![C32::ZERO; modem.body_samples()],
+            inverse: Transform::inverse(modem.body_samples()),
             modem,
         }
     }
 
     /// The distance between the positions that are tried.
     pub fn hop_samples(&self) -> usize {
-        self.modem.body() / 8
+        self.modem.body_samples() / 8
     }
 
     /// Looks for a frame that starts near `start`. `samples` must reach two symbols before that
@@ -110,7 +110,7 @@ impl Acquirer {
             return None;
         }
         // Coarse timing, and the fractional part of the carrier offset.
-        let body = self.modem.body();
+        let body = self.modem.body_samples();
         let (start, correlation) = (start..start + body / 2 + self.prefix_samples)
             .step_by(self.hop_samples())
             .map(|start| (start, self.halves_correlation(samples, start)))
@@ -166,7 +166,7 @@ impl Acquirer {
     /// The normalized correlation between the halves of the FFT window at `start`. Its angle is the
     /// rotation from the first half to the second.
     fn halves_correlation(&self, samples: &[C32], start: usize) -> C64 {
-        let window = &samples[start..][..self.modem.body()];
+        let window = &samples[start..][..self.modem.body_samples()];
         let (early, late) = window.split_at(window.len() / 2);
         2.0 * widen(correlate(early, late)) / energy(window).max(1e-60)
     }
@@ -242,7 +242,7 @@ impl Acquirer {
         let highest = self.used_carriers[self.used_carriers.len() - 1];
         let window_len = highest + 2 - lowest;
         let alignment = narrow(C64::cis(-self.chirps_correlation(chirps, 0).arg()));
-        let mut response = vec![C32::ZERO; self.modem.body()];
+        let mut response = vec![C32::ZERO; self.modem.body_samples()];
         for (k, [first, second]) in self.channel_gains(chirps, 0) {
             let window = (std::f32::consts::PI * (k + 1 - lowest) as f32 / window_len as f32).sin();
             response[k] = (first + second * alignment) * window;

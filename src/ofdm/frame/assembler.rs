@@ -19,7 +19,7 @@ pub struct Assembler {
     pub good: u64,
     lost_frames: u64,
     /// Frames that were ignored because they came after the last frame, or out of order.
-    pub strays: u64,
+    pub ignored_frames: u64,
     /// The number of the frame that is expected next.
     next_frame: u64,
     /// The position of that frame's first byte in the payload.
@@ -65,7 +65,7 @@ impl Assembler {
         // Sequence numbers wrap, so a difference that is negative as an `i32` means an old frame.
         let frames_ahead = frame.header.sequence.wrapping_sub(self.next_frame as u32) as i32;
         if frames_ahead < 0 || self.ended {
-            self.strays += 1;
+            self.ignored_frames += 1;
             return Ok(());
         }
         let skipped = frames_ahead as u64;

@@ -9,7 +9,7 @@ use crate::dsp::{C32, C64, widen};
 use crate::error::{Result, failed};
 use crate::ofdm::Layout;
 use crate::ofdm::constellation::Constellation;
-use crate::ofdm::layout::set_tones_aside;
+
 use crate::ofdm::mapper::{Demapper, SymbolMap};
 
 /// A frame whose header passed its CRC.
@@ -52,10 +52,7 @@ pub struct Receiver {
 
 impl Receiver {
     pub fn new(layout: &Layout) -> Result<Self> {
-        let mut settings = layout.settings.clone();
-        settings.set("framed", "true")?;
-        let plain = Layout::new(&settings)?;
-        set_tones_aside(&mut settings)?;
+        let plain = layout.in_frames()?;
         let lead = 2 * plain.symbol_samples();
         Ok(Self {
             acquirer: Acquirer::new(&plain),
@@ -64,7 +61,7 @@ impl Receiver {
             cursor: lead,
             pending: None,
             bytes: Vec::new(),
-            layouts: [plain.clone(), Layout::new(&settings)?],
+            layouts: [plain.clone(), plain.with_tones()?],
             layout: plain,
             header: None,
             carriers: Vec::new(),

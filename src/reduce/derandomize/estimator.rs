@@ -22,12 +22,13 @@ use crate::dsp::simd::{LANES, Pair, Simd, V, Z, kernel, planar, put};
 const K1: f32 = 0.884_243;
 const K2: f32 = 0.130_312;
 
-/// The choice of g.
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// The function g ≥ cosh by which `derandomize` bounds the chance of a high peak.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Estimator {
-    /// Kou's (30).
+    /// A polynomial: equation (30) of Kou, Lu and Antoniou.
     Polynomial,
-    /// Kou's (17), and Sharif's (12).
+    /// Chernoff's bound: their (17), and (12) of Sharif and Hassibi.
     Chernoff,
 }
 

@@ -5,6 +5,7 @@
 //! improved by flipping. It costs N² a symbol and about 0.6 dB of power. The receiver folds extended points.
 
 mod descent;
+#[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub mod estimator;
 
 use estimator::{Choice, Decider, Estimator};

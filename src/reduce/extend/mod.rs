@@ -8,7 +8,7 @@
 mod ranking;
 mod search;
 
-use search::{Effort as SearchPlan, Extender};
+use search::{Extender, SearchPlan};
 
 use super::candidates::{CANDIDATES, Refined, folded};
 use super::symbol_method::{Entry, Family, OVERSAMPLE, THRESHOLD};
@@ -88,15 +88,15 @@ fn search_plan(options: &ExtendOptions, layout: &Layout) -> SearchPlan {
             threshold: threshold(fast_db),
             steps: 32 * size,
             shortlist: 3,
-            hot: 0.65,
-            steep: true,
+            high_sample_ratio: 0.65,
+            sixteenth_power: true,
         },
         Effort::Best => SearchPlan {
             threshold: threshold(fast_db - 0.75),
             steps: 128 * size,
             shortlist: 4,
-            hot: 0.5,
-            steep: false,
+            high_sample_ratio: 0.5,
+            sixteenth_power: false,
         },
     }
 }

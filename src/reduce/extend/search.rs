@@ -25,7 +25,7 @@ const FORBIDDEN: f32 = f32::INFINITY;
 const MAX_TABU_TENURE: usize = 6;
 
 /// How long and how widely to search.
-pub struct Effort {
+pub struct SearchPlan {
     /// The ratio of peak to mean power at which to stop.
     pub threshold: f32,
     /// The most flips in one search.
@@ -33,15 +33,15 @@ pub struct Effort {
     /// Flips whose exact cost is computed at each step.
     pub shortlist: usize,
     /// Samples above this fraction of the peak power count in the ranking.
-    pub hot: f32,
+    pub high_sample_ratio: f32,
     /// Whether the cost is |x|¹⁶, which lowers the peak in fewer steps, or |x|⁸, which ends lower
     /// after a long search.
-    pub steep: bool,
+    pub sixteenth_power: bool,
 }
 
 /// The waveform is scaled to a threshold of one, which keeps its sixteenth power in range.
 pub struct Extender {
-    effort: Effort,
+    plan: SearchPlan,
     constellation: Constellation,
     /// One for data carriers, and zero for the rest.
     is_data: Vec<Lanes>,
@@ -64,7 +64,7 @@ pub struct Extender {
 }
 
 impl Extender {
-    pub fn new(layout: &Layout, oversample: usize, effort: Effort) -> Self {
+    pub fn new(layout: &Layout, oversample: usize, plan: SearchPlan) -> Self {
         let len = layout.fft * oversample;
         let per_carrier = vec![Lanes::default(); layout.fft.div_ceil(LANES)];
         let mut is_data = per_carrier.clone();
@@ -72,8 +72,8 @@ impl Extender {
             is_data[k / LANES].0[k % LANES] = 1.0;
         }
         Self {
-            path: Vec::with_capacity(effort.steps),
-            effort,
+            path: Vec::with_capacity(plan.steps),
+            plan,
             constellation: layout.constellation,
             is_data,
             grid: Grid::new(layout.fft, oversample),
@@ -127,7 +127,7 @@ impl Extender {
         scan(
             s,
             self.grid.samples(),
-            peak * self.effort.hot,
+            peak * self.plan.high_sample_ratio,
             &mut self.high_samples,
             #[inline(always)]
             |i| Z::new(s, &waveform[i]),
@@ -203,7 +203,7 @@ impl Extender {
     fn choose_flip<S: Simd, const STEEP: bool>(&mut self, s: S) -> Option<usize> {
         let mut lowest_cost = f32::INFINITY;
         let mut choice = None;
-        for _ in 0..self.effort.shortlist {
+        for _ in 0..self.plan.shortlist {
             let Some(k) = self.take_best(s) else { break };
             let cost = self.cost_with::<S, STEEP>(s, k, at(&self.moves, k).conj());
             if cost < lowest_cost {
@@ -218,7 +218,7 @@ impl Extender {
     #[inline(always)]
     fn tabu_search<S: Simd, const STEEP: bool>(&mut self, s: S, mut peak: f32) -> Best {
         let mut best = Best { peak, flips: 0 };
-        for step in 0..self.effort.steps {
+        for step in 0..self.plan.steps {
             self.rank_flips::<S, STEEP>(s, step, peak);
             let Some(k) = self.choose_flip::<S, STEEP>(s) else {
                 break;
@@ -259,7 +259,7 @@ kernel! {
             return Best { peak, flips: 0 };
         }
         extender.find_moves(s, carriers, scale);
-        if extender.effort.steep {
+        if extender.plan.sixteenth_power {
             extender.tabu_search::<S, true>(s, peak)
         } else {
             extender.tabu_search::<S, false>(s, peak)
@@ -269,7 +269,7 @@ kernel! {
 
 impl Refine for Extender {
     fn refine(&mut self, carriers: &mut [C32], mean_power: f32) -> f32 {
-        let threshold = self.enough(mean_power);
+        let threshold = self.target_peak_power(mean_power);
         let best = search(self, carriers, threshold.sqrt().recip());
         for &k in &self.path[..best.flips] {
             let original = self.constellation.fold(carriers[k]);
@@ -283,8 +283,8 @@ impl Refine for Extender {
         best.peak * threshold
     }
 
-    fn enough(&self, mean_power: f32) -> f32 {
-        self.effort.threshold * mean_power
+    fn target_peak_power(&self, mean_power: f32) -> f32 {
+        self.plan.threshold * mean_power
     }
 }
 

@@ -10,7 +10,7 @@ const OVERSAMPLE: usize = 4;
 /// The plain version of [`search`], in double precision. It returns the path too.
 fn search_plain(
     layout: &Layout,
-    effort: &Effort,
+    plan: &SearchPlan,
     carriers: &[C32],
     scale: f32,
 ) -> (Best, Vec<usize>) {
@@ -18,7 +18,7 @@ fn search_plain(
     let roots: Vec<C64> = (0..len).map(|n| widen(root_of_unity(1, n, len))).collect();
     let tone = |k: usize, n: usize| roots[k * n % len];
     let peak = |x: &[C64]| x.iter().map(C64::norm_sqr).fold(0.0, f64::max);
-    let exponent = if effort.steep { 8 } else { 4 };
+    let exponent = if plan.sixteenth_power { 8 } else { 4 };
     // The kernel's cost covers whole vectors, in which the waveform starts again after `len`.
     let all_lanes: Vec<usize> = (0..len.next_multiple_of(LANES)).map(|n| n % len).collect();
 
@@ -38,8 +38,8 @@ fn search_plain(
         peak: peak(&x) as f32,
         flips: 0,
     };
-    while path.len() < effort.steps && peak(&x) > 1.0 {
-        let level = peak(&x) * f64::from(effort.hot);
+    while path.len() < plan.steps && peak(&x) > 1.0 {
+        let level = peak(&x) * f64::from(plan.high_sample_ratio);
         let high: Vec<usize> = (0..len).filter(|&n| x[n].norm_sqr() > level).collect();
         let cost = |k: usize, samples: &[usize]| -> f64 {
             samples
@@ -68,7 +68,7 @@ fn search_plain(
             .filter(|k| moves[*k] != C64::ZERO && !tabu.contains(k))
             .collect();
         allowed.sort_by(|&a, &b| score(a).total_cmp(&score(b)));
-        allowed.truncate(effort.shortlist);
+        allowed.truncate(plan.shortlist);
         let cheapest = allowed
             .into_iter()
             .min_by(|&a, &b| cost(a, &all_lanes).total_cmp(&cost(b, &all_lanes)));
@@ -99,19 +99,19 @@ fn the_search_takes_the_same_path_as_the_plain_version() {
     ] {
         let layout: Layout = text.parse().unwrap();
         let mut flips = 0;
-        for steep in [false, true] {
-            let effort = Effort {
+        for sixteenth_power in [false, true] {
+            let plan = SearchPlan {
                 threshold: 3.0,
                 steps: 8,
                 shortlist: 3,
-                hot: 0.6,
-                steep,
+                high_sample_ratio: 0.6,
+                sixteenth_power,
             };
-            let scale = (effort.threshold * layout.symbol_power()).sqrt().recip();
-            let mut extender = Extender::new(&layout, OVERSAMPLE, effort);
+            let scale = (plan.threshold * layout.symbol_power()).sqrt().recip();
+            let mut extender = Extender::new(&layout, OVERSAMPLE, plan);
             for carriers in symbols(&layout, Default::default()).take(4) {
                 let fast = search(&mut extender, &carriers, scale);
-                let (plain, path) = search_plain(&layout, &extender.effort, &carriers, scale);
+                let (plain, path) = search_plain(&layout, &extender.plan, &carriers, scale);
                 assert_eq!(extender.path, path, "{text}");
                 assert_eq!(fast.flips, plain.flips, "{text}");
                 assert!((fast.peak / plain.peak - 1.0).abs() < 1e-4, "{text}");
