@@ -11,27 +11,20 @@ use lowcrest::blocks::{
 
 fn main() -> anyhow::Result<()> {
     let layout: Layout = "fft=64,cp=16,window=4,oversample=2,qam=16,reserved=4".parse()?;
-    let (zeros, head) = (NullSource::<u8>::new(), Head::<u8>::new(60_000));
-    let (scrambler, mapper) = (
-        Scrambler::new()?,
-        Mapper::new(&layout, &"derandomize".parse()?)?,
-    );
+    let zeros = NullSource::<u8>::new();
+    let head = Head::<u8>::new(60_000);
+    let scrambler = Scrambler::new()?;
+    let mapper = Mapper::new(&layout, &"derandomize".parse()?)?;
     let extend = Derandomizer::new(&layout, "rotations=4,flips=1")?;
     let reserve = ToneReserver::new(&layout, "tr-adaptive:threshold-db=5.2")?;
-    let (modulator, rrc) = (
-        Modulator::new(&layout)?,
-        RrcUpsampler::new("factor=4,roll-off=0.12")?,
-    );
+    let modulator = Modulator::new(&layout)?;
+    let rrc = RrcUpsampler::new("factor=4,roll-off=0.12")?;
     let amplifier = Amplifier::new("smoothness=3,backoff-db=7")?;
-    let (plain, before, after) = (
-        Modulator::new(&layout)?,
-        PaprMeter::new("")?,
-        PaprMeter::new("")?,
-    );
-    let (discard, keep) = (
-        NullSink::<Complex32>::new(),
-        VectorSink::<Complex32>::new(0),
-    );
+    let plain = Modulator::new(&layout)?;
+    let before = PaprMeter::new("")?;
+    let after = PaprMeter::new("")?;
+    let discard = NullSink::<Complex32>::new();
+    let keep = VectorSink::<Complex32>::new(0);
     let meters = [("before", before.monitor()), ("after", after.monitor())];
 
     let mut fg = Flowgraph::new();

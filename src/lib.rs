@@ -4,7 +4,7 @@
 //! use lowcrest::{Complex32, MeterOptions, ReduceOptions};
 //!
 //! // Any waveform will do. These are 200 tones with scattered phases.
-//! let tone = |k: u32, n: u32| Complex32::cis((k * n % 1024) as f32 * 0.006136 + (k * k * k % 97) as f32);
+//! let tone = |k: u32, n: u32| Complex32::cis(0.006 * (k * n) as f32 + (k.pow(3) % 631) as f32);
 //! let signal: Vec<Complex32> = (0..8192).map(|n| (0..200).map(|k| tone(k, n)).sum()).collect();
 //!
 //! let reduced = lowcrest::reduce(&signal, &ReduceOptions::papr(6.0))?;
@@ -43,6 +43,12 @@
         reason = "only the full build uses every item"
     )
 )]
+
+/// Compiles the examples of the README and the manual with the tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
 
 pub mod amplifier;
 #[cfg(feature = "blocks")]

@@ -91,10 +91,8 @@ impl Chart {
                 .flat_map(|series| &series.points)
                 .map(part)
         };
-        let (low, high) = (
-            values().reduce(f64::min).unwrap_or(0.0),
-            values().reduce(f64::max).unwrap_or(0.0),
-        );
+        let low = values().reduce(f64::min).unwrap_or(0.0);
+        let high = values().reduce(f64::max).unwrap_or(0.0);
         if high - low > 1e-12 {
             low..high
         } else {
@@ -106,7 +104,8 @@ impl Chart {
         &self,
         area: &DrawingArea<B, Shift>,
     ) -> std::result::Result<(), DrawingAreaErrorKind<B::ErrorType>> {
-        let (x, y) = (self.range(|point| point.0), self.range(|point| point.1));
+        let x = self.range(|point| point.0);
+        let y = self.range(|point| point.1);
         let y = if self.log_y {
             y.start.floor()..y.end.ceil()
         } else {
@@ -145,11 +144,10 @@ impl Chart {
         }
         mesh.draw()?;
         for (i, series) in self.series.iter().enumerate() {
-            let (style, points) = (
-                COLOURS[i % COLOURS.len()].stroke_width(2),
-                series.points.iter().copied(),
-            );
-            let (x, y) = (76 + (i as i32 % 2) * 400, 10 + (i as i32 / 2) * 20);
+            let style = COLOURS[i % COLOURS.len()].stroke_width(2);
+            let points = series.points.iter().copied();
+            let x = 76 + (i as i32 % 2) * 400;
+            let y = 10 + (i as i32 / 2) * 20;
             if series.dashed || i >= COLOURS.len() {
                 chart.draw_series(DashedLineSeries::new(points, 6, 5, style))?;
                 [0, 15].into_iter().try_for_each(|start| {
@@ -208,7 +206,8 @@ pub fn svg(charts: &[Chart]) -> Result<String> {
 
 /// The charts, one under another, as a PNG picture.
 pub fn png(charts: &[Chart]) -> Result<Vec<u8>> {
-    let (width, height) = (SIZE.0, SIZE.1 * charts.len() as u32);
+    let width = SIZE.0;
+    let height = SIZE.1 * charts.len() as u32;
     let (mut pixels, mut bytes) = (vec![0; (width * height * 3) as usize], Vec::new());
     draw_all(
         BitMapBackend::with_buffer(&mut pixels, (width, height)),

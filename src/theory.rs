@@ -51,13 +51,16 @@ mod tests {
 
     #[test]
     fn pulses_and_their_noise_match_a_simulation() {
-        let (fft, oversample, symbols, threshold_db) = (512, 16, 3000, 8.0);
-        let (mut grid, mut forward) = (
-            Grid::new(fft, oversample),
-            Transform::forward(fft * oversample),
-        );
+        let fft = 512;
+        let oversample = 16;
+        let symbols = 3000;
+        let threshold_db = 8.0;
+        let mut grid = Grid::new(fft, oversample);
+        let mut forward = Transform::forward(fft * oversample);
         let clip = (fft as f32 * power(threshold_db) as f32).sqrt();
-        let (mut pulses, mut samples_over, mut in_band) = (0.0, 0.0, 0.0);
+        let mut pulses = 0.0;
+        let mut samples_over = 0.0;
+        let mut in_band = 0.0;
         for seed in 0..symbols {
             grid.carriers().copy_from_slice(&noise(seed, fft));
             let x = grid.waveform();

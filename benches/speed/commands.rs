@@ -67,13 +67,12 @@ impl Shell {
 
     /// The most memory that the command holds, in MB. It needs Linux.
     fn memory(&self, arguments: &str) -> f64 {
-        let (mut child, mut most) = (
-            self.command(&format!("exec \"$LOWCREST\" {arguments}"))
-                .stdout(Stdio::null())
-                .spawn()
-                .unwrap(),
-            0.0,
-        );
+        let mut child = self
+            .command(&format!("exec \"$LOWCREST\" {arguments}"))
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        let mut most = 0.0;
         while child.try_wait().unwrap().is_none() {
             let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
             most = status
@@ -143,12 +142,11 @@ const PAYLOAD: usize = 3_000_000;
 fn kernels() {
     let layout = "profile=link64".parse().unwrap();
     let (mut method, map, power) = plan(&"extend".parse().unwrap(), &layout).unwrap();
-    let (mut scrambler, mut mapper, mut modulator) = (
-        Scrambler::default(),
-        Mapper::new(map),
-        Modulator::new(&layout),
-    );
-    let (mut rrc, mut meter) = (Upsampler::new(Rrc::new(4, 0.12)), PeakMeter::new(Some(320)));
+    let mut scrambler = Scrambler::default();
+    let mut mapper = Mapper::new(map);
+    let mut modulator = Modulator::new(&layout);
+    let mut rrc = Upsampler::new(Rrc::new(4, 0.12));
+    let mut meter = PeakMeter::new(Some(320));
 
     let (mut bytes, mut streams) = (Vec::new(), [(); 3].map(|()| Vec::new()));
     for _ in 0..PAYLOAD / 600 {

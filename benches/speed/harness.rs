@@ -6,7 +6,8 @@ use cpu_time::ThreadTime;
 
 /// The CPU seconds that one call of `work` takes, over a short round.
 pub fn round<T>(mut work: impl FnMut() -> T) -> f64 {
-    let (started, mut calls) = (ThreadTime::now(), 0);
+    let started = ThreadTime::now();
+    let mut calls = 0;
     while calls == 0 || started.elapsed() < Duration::from_millis(10) {
         // Reading the clock is a system call, so it is done ever more rarely.
         for _ in 0..=calls {
@@ -20,7 +21,8 @@ pub fn round<T>(mut work: impl FnMut() -> T) -> f64 {
 /// The median of each of some times. They are taken in turns, so that a machine whose speed wanders treats all alike:
 /// at least seven times, and for a second and a half.
 pub fn median<const N: usize>(mut times: impl FnMut() -> [f64; N]) -> [f64; N] {
-    let (started, mut turns) = (Instant::now(), Vec::new());
+    let started = Instant::now();
+    let mut turns = Vec::new();
     while turns.len() < 7 || started.elapsed().as_millis() < 1500 {
         turns.push(times());
     }
@@ -77,16 +79,14 @@ impl Table {
     pub fn compare(&mut self, work: &str, beside: &str, [ours, theirs]: [f64; 2], target: Target) {
         let faster = matches!(target, Target::AtLeast(_));
         let ratio = if faster { theirs / ours } else { ours / theirs };
-        let (verdict, ratio) = (
-            self.verdict(ratio, target),
-            format!(
-                "{ratio:.2}{}",
-                if faster {
-                    " times as fast"
-                } else {
-                    " of its time"
-                }
-            ),
+        let verdict = self.verdict(ratio, target);
+        let ratio = format!(
+            "{ratio:.2}{}",
+            if faster {
+                " times as fast"
+            } else {
+                " of its time"
+            }
         );
         self.row(
             "Work | Time | Beside | Its time | Ratio | Target",

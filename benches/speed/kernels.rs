@@ -29,7 +29,8 @@ fn screen(samples: &[C32], clip: f32, over: &mut Vec<u32>) {
 }
 
 pub fn against_plain(table: &mut Table) {
-    let (samples, mut out) = (noise(1, 4096), Vec::new());
+    let samples = noise(1, 4096);
+    let mut out = Vec::new();
     let mut row = |name: &str, floor: f64, times: [f64; 2]| {
         table.compare(name, "plain", times, Target::AtLeast(floor))
     };
@@ -58,7 +59,8 @@ pub fn against_plain(table: &mut Table) {
     row("Derandomizer, 48 signs on 256 samples", 4.0, times);
 
     let shape = Rrc::new(4, 0.12);
-    let (mut upsampler, taps) = (Upsampler::new(shape), shape.taps());
+    let mut upsampler = Upsampler::new(shape);
+    let taps = shape.taps();
     let mut fast = || {
         out.clear();
         upsampler.process(&samples, &mut out);
@@ -74,7 +76,8 @@ pub fn against_plain(table: &mut Table) {
         }),
     );
 
-    let (mut parted, mut over) = (simd::planar(samples.len()), Vec::new());
+    let mut parted = simd::planar(samples.len());
+    let mut over = Vec::new();
     envelope::split(&samples, &mut parted);
     let times = median(|| {
         [

@@ -48,8 +48,9 @@ fn at_64(method: &str) -> impl FnMut() -> f64 + use<> {
 
 /// One `rustfft` transform, out of place and with its scratch ready.
 fn bare(len: usize) -> f64 {
-    let (input, mut output, mut transform) =
-        (noise(1, len), noise(2, len), Transform::inverse(len));
+    let input = noise(1, len);
+    let mut output = noise(2, len);
+    let mut transform = Transform::inverse(len);
     round(|| transform.run(&input, &mut output))
 }
 
@@ -57,7 +58,8 @@ pub fn targets(table: &mut Table) {
     let mut fast = Simulation::new("fft=64".parse().unwrap(), vec!["extend".parse().unwrap()]);
     fast.symbols = 200_000;
     let gain_db = fast.run(1e-3).unwrap().methods[0].gain_db;
-    let (mut extend, mut slm) = (at_64("extend"), at_64("slm:candidates=16"));
+    let mut extend = at_64("extend");
+    let mut slm = at_64("slm:candidates=16");
     let [extend, slm, transforms] = median(|| [extend(), slm(), 16.0 * bare(256)]);
     let work = format!(
         "`extend`, N = 64, gaining {gain_db:.2} dB ({})",
@@ -190,10 +192,8 @@ pub fn blind(table: &mut Table) {
 
 /// What times a round of a blind method, in seconds for each sample of noise that fills `width` of its rate.
 pub fn per_sample(method: BlindMethod, width: f64) -> impl FnMut() -> f64 + use<> {
-    let (signal, mut out) = (
-        shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0)),
-        Vec::new(),
-    );
+    let signal = shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0));
+    let mut out = Vec::new();
     let mut options = ReduceOptions::papr(7.0);
     options.method = method;
     let mut blind = BlindReducer::new(&options).unwrap();

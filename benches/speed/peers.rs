@@ -54,7 +54,9 @@ pub fn gnu_radio(table: &mut Table) {
         Target::AtMost(1.0),
     );
 
-    let (shape, input, mut out) = (Rrc::new(4, 0.12), noise(1, 4096), Vec::new());
+    let shape = Rrc::new(4, 0.12);
+    let input = noise(1, 4096);
+    let mut out = Vec::new();
     let (mut upsampler, mut room) = (Upsampler::new(shape), vec![C32::ZERO; 4 * 4096]);
     // Its taps must fill whole phases.
     let filter =

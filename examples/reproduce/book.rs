@@ -53,7 +53,8 @@ impl Book {
             "---|".repeat(head.split(" | ").count())
         );
         println!("{table}");
-        let (path, mark) = (self.docs.join(page), format!("<!-- {name} -->\n"));
+        let path = self.docs.join(page);
+        let mark = format!("<!-- {name} -->\n");
         let text = std::fs::read_to_string(&path)?;
         let (before, rest) = text
             .split_once(&mark)

@@ -88,22 +88,17 @@ pub fn beyond(book: &mut Book) -> Result<()> {
 
 /// The peak that one symbol in a thousand exceeds after the RRC.
 fn filtered_peak_db(layout: &Layout, method: &Method, symbols: u64) -> Result<f64> {
-    let (zeros, head, scrambler) = (
-        NullSource::<u8>::new(),
-        Head::<u8>::new(32 * symbols),
-        Scrambler::new()?,
-    );
-    let (mapper, reducer, modulator) = (
-        Mapper::new(layout, method)?,
-        Reducer::new(layout, method)?,
-        Modulator::new(layout)?,
-    );
-    let (rrc, sink) = (
-        RrcUpsampler::new("factor=4,roll-off=0.12")?,
-        NullSink::<Complex32>::new(),
-    );
+    let zeros = NullSource::<u8>::new();
+    let head = Head::<u8>::new(32 * symbols);
+    let scrambler = Scrambler::new()?;
+    let mapper = Mapper::new(layout, method)?;
+    let reducer = Reducer::new(layout, method)?;
+    let modulator = Modulator::new(layout)?;
+    let rrc = RrcUpsampler::new("factor=4,roll-off=0.12")?;
+    let sink = NullSink::<Complex32>::new();
     let meter = PaprMeter::new(&format!("symbol={}", 4 * layout.symbol_samples()))?;
-    let (monitor, mut fg) = (meter.monitor(), Flowgraph::new());
+    let monitor = meter.monitor();
+    let mut fg = Flowgraph::new();
     connect!(fg, zeros > head > scrambler > mapper > reducer > modulator > rrc > meter > sink);
     runtime().run(fg)?;
     let ccdf = monitor

@@ -5,7 +5,8 @@ use anyhow::Result;
 use crate::book::{Book, ccdf};
 
 pub fn distributions(book: &mut Book) -> Result<()> {
-    let (mut rows, mut charts) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut charts = Vec::new();
     // The last figure is Theorem 1's E_max/E_av, or zero where the theorem does not apply.
     for (qam, methods, probability, strongest) in [
         (4, &["signs:oversample=2"][..], 1e-3, 1.0),

@@ -59,7 +59,8 @@ const CASES: [Case; 2] = [
 ];
 
 pub fn gains(book: &mut Book) -> Result<()> {
-    let (mut rows, mut charts) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut charts = Vec::new();
     for (tones, threshold, k, published) in CASES {
         let settings = [
             ("tr-constant", k),
@@ -182,14 +183,12 @@ fn simulated_factor(tones: usize, threshold: f64, symbols: u64) -> Result<f64> {
 }
 
 pub fn scaling_factor(book: &mut Book) -> Result<()> {
-    let (mut rows, mut chart) = (
-        Vec::new(),
-        Chart::new(
-            "Wang's mean scaling factor for 20 passes",
-            "Threshold (dB)",
-            "Factor",
-            false,
-        ),
+    let mut rows = Vec::new();
+    let mut chart = Chart::new(
+        "Wang's mean scaling factor for 20 passes",
+        "Threshold (dB)",
+        "Factor",
+        false,
     );
     for tones in [25, 51, 102] {
         let thresholds = [4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0];

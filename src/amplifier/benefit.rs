@@ -104,7 +104,8 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
             (drive.aclr_db >= aclr_limit_db && drive.evm_percent <= question.evm_limit_percent)
                 .then_some(drive)
         };
-        let ((mut fails, mut passes), mut best) = (BACKOFFS, drive(BACKOFFS.1)?);
+        let (mut fails, mut passes) = BACKOFFS;
+        let mut best = drive(BACKOFFS.1)?;
         while passes - fails > 0.01 {
             let middle = (fails + passes) / 2.0;
             match drive(middle) {
@@ -114,7 +115,8 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
         }
         Some(best)
     };
-    let (plain, reduced) = (hardest(&before), hardest(&after));
+    let plain = hardest(&before);
+    let reduced = hardest(&after);
     let more_power_db = plain
         .as_ref()
         .zip(reduced.as_ref())

@@ -58,11 +58,15 @@ fn minimise(mut point: [f64; 3], cost: impl Fn([f64; 3]) -> f64) -> [f64; 3] {
                 .fold(best, |best, next| if next.0 < best.0 { next } else { best })
         })
     };
-    let (mut lowest, mut previous, mut step) = (cost(point), point, 1.0);
+    let mut lowest = cost(point);
+    let mut previous = point;
+    let mut step = 1.0;
     for _ in 0..300 {
         let (reached, next) = explore(std::array::from_fn(|i| 2.0 * point[i] - previous[i]), step);
         if reached < lowest * (1.0 - 1e-7) {
-            (lowest, previous, point) = (reached, point, next);
+            lowest = reached;
+            previous = point;
+            point = next;
         } else if previous == point {
             step /= 2.0;
         } else {
@@ -81,7 +85,8 @@ pub fn fit(input: &[C32], output: &[C32]) -> Result<Fits> {
         .ok_or_else(|| failed!("the output is not like the input at any delay"))?;
     let (input, output): (Vec<C32>, Vec<C32>) = delay.pairs(input, output).unzip();
     let split = input.len() * 2 / 3;
-    let ((x, x_test), (y, y_test)) = (input.split_at(split), output.split_at(split));
+    let (x, x_test) = input.split_at(split);
+    let (y, y_test) = output.split_at(split);
     if input.len() < FEWEST || energy(x) == 0.0 || energy(x_test) == 0.0 {
         return Err(failed!(
             "a fit needs at least {FEWEST} samples, with signal in their first two thirds and in their last"

@@ -81,7 +81,8 @@ impl Model {
 
     #[inline(always)]
     fn apply_to_lanes<S: Simd>(&self, s: S, knee: &Knee, samples: &mut [C32; LANES]) {
-        let (x, one) = (Z::load(s, samples), V::splat(s, 1.0));
+        let x = Z::load(s, samples);
+        let one = V::splat(s, 1.0);
         let u = (x.power() * self.saturation_power.recip()).min(one.of(1e37));
         let gain = match self.curve {
             Curve::Rapp(p) => {
@@ -145,7 +146,8 @@ impl Knee {
     fn new(curve: Curve) -> Self {
         let mut knee = Self::default();
         if let Curve::Rapp(p) = curve {
-            let (exponent, mut term) = (-0.5 / p, 1.5f32.powf(-0.5 / p));
+            let exponent = -0.5 / p;
+            let mut term = 1.5f32.powf(-0.5 / p);
             for n in 0..14 {
                 [&mut knee.even, &mut knee.odd][n % 2][6 - n / 2] = term;
                 term *= (exponent - n as f32) / (1.5 * (n + 1) as f32);
@@ -185,14 +187,12 @@ mod tests {
             .chain([Curve::Saleh, Curve::SoftLimiter])
         {
             for am_pm_rad in [0.0, -0.2, 1.5] {
-                let (model, mut output) = (
-                    Model {
-                        curve,
-                        saturation_power: 2.0,
-                        am_pm_rad,
-                    },
-                    input.clone(),
-                );
+                let model = Model {
+                    curve,
+                    saturation_power: 2.0,
+                    am_pm_rad,
+                };
+                let mut output = input.clone();
                 model.apply(&mut output);
                 for (x, y) in input.iter().zip(&output) {
                     assert!(

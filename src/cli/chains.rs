@@ -240,7 +240,8 @@ pub fn tx(args: &Tx) -> Result<Graph> {
 }
 
 pub fn rx(args: &Rx) -> Result<Graph> {
-    let (waveform, methods) = (&args.waveform, methods(&args.waveform.method, "none")?);
+    let waveform = &args.waveform;
+    let methods = methods(&args.waveform.method, "none")?;
     let mut layout = link(waveform)?;
     if !waveform.framed
         && methods
@@ -337,7 +338,8 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         (STRIDE.param, spectrum.and(Some("16"))),
         (BANDWIDTH.param, args.bandwidth.as_deref()),
     ];
-    let (destination, stream) = (&args.destination, &args.stream);
+    let destination = &args.destination;
+    let stream = &args.stream;
     // What comes from a pipe in some format goes on to a pipe in the same.
     let format = destination.out_format.as_deref().or(stream
         .format

@@ -92,7 +92,8 @@ impl Stream {
 
     /// The radio's settings, if there is a radio.
     pub fn radio(&self) -> Result<Option<Settings>> {
-        let (radio, mut settings) = (&self.radio, Settings::new(PARAMS));
+        let radio = &self.radio;
+        let mut settings = Settings::new(PARAMS);
         let given = [
             (DEVICE.param, radio.device.as_deref()),
             (FREQUENCY.param, radio.freq.as_deref()),

@@ -30,8 +30,9 @@ pub struct FitArgs {
 }
 
 fn start_of(path: &Path, format: Option<&str>) -> Result<Vec<C32>> {
-    let (mut reader, mut samples, mut chunk) =
-        (Reader::open(path, format)?, Vec::new(), vec![C32::ZERO]);
+    let mut reader = Reader::open(path, format)?;
+    let mut samples = Vec::new();
+    let mut chunk = vec![C32::ZERO];
     while samples.len() < MOST && !chunk.is_empty() {
         reader.read(&mut chunk)?;
         samples.extend(chunk.iter().take(MOST - samples.len()));

@@ -28,7 +28,8 @@ fn initialise_futuresdr() -> Result<()> {
     drop(tracing::subscriber::set_global_default(
         tracing::subscriber::NoSubscriber::default(),
     ));
-    let (home, empty) = (std::env::current_dir(), tempfile::tempdir());
+    let home = std::env::current_dir();
+    let empty = tempfile::tempdir();
     if home.is_ok() {
         std::env::set_current_dir(empty.as_ref().map_or("/".as_ref(), |empty| empty.path()))
             .about("leaving the working directory")?;

@@ -40,9 +40,8 @@ pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
         node.role() == Role::Radio || node.role() == Role::Pace && node.settings.get(&REAL_TIME)
     };
     let clock = &monitors[graph.nodes.iter().position(is_clock)?];
-    let (rate, busy) = (clock.0.rate_hz?, |monitor: &Monitor| {
-        monitor.0.busy_nanos.load(Relaxed) as f64 / 1e9
-    });
+    let rate = clock.0.rate_hz?;
+    let busy = |monitor: &Monitor| monitor.0.busy_nanos.load(Relaxed) as f64 / 1e9;
     let total: f64 = monitors.iter().map(busy).sum();
     let (node, slowest) = graph
         .nodes
@@ -70,7 +69,8 @@ fn radio_readings(monitor: &Monitor) -> Option<RadioReadings> {
 }
 
 fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer> {
-    let (nodes, edges) = (&running.graph.nodes, &running.graph.edges);
+    let nodes = &running.graph.nodes;
+    let edges = &running.graph.edges;
     let ui = nodes
         .iter()
         .zip(&running.monitors)
@@ -128,11 +128,9 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
     .clone();
     // A file cut short would look complete. But what a radio has heard cannot be had again, so that is kept.
     let drains = !writes_files || source.0.signature.role == Role::Radio;
-    let (started, bar, mut warned) = (
-        Instant::now(),
-        progress_bar(source.0.expected),
-        session.report.json,
-    );
+    let started = Instant::now();
+    let bar = progress_bar(source.0.expected);
+    let mut warned = session.report.json;
     let outcome = running.wait(|running: &Running| {
         match INTERRUPTS.load(Relaxed) {
             0 => {}

@@ -10,7 +10,7 @@ use rustfft::{Fft, FftDirection, FftPlanner};
 
 use super::lanes::{self, LaneTransform};
 use super::simd::{LANES, Pair, Simd, Z, planar, put};
-use super::{C32, envelope};
+use super::{C32, envelope, roots};
 
 /// An unscaled FFT with its scratch buffer.
 #[derive(Clone)]
@@ -113,15 +113,6 @@ impl Grid {
         }
         envelope::peak_power(self.waveform())
     }
-}
-
-/// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹, where w = exp(2πj/len).
-pub fn roots(len: usize) -> Vec<C32> {
-    let root = |n| (std::f64::consts::TAU * n as f64 / len as f64).sin_cos();
-    (0..len)
-        .map(root)
-        .map(|(sin, cos)| C32::new(cos as f32, sin as f32))
-        .collect()
 }
 
 /// The waveforms of single carriers, wᵏⁿ, made sixteen samples at a time from two small tables.

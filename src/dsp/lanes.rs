@@ -11,7 +11,7 @@
 //! FFT over the rows then runs in all lanes at once, needs no shuffles, and ends in time order.
 
 use super::C32;
-use super::grid::roots;
+use super::roots;
 use super::simd::{ComplexRegister, LANES, Pair, Simd, Z, kernel, planar, put, registers};
 
 /// The early passes work on blocks of this many rows, which fit in the first-level cache.

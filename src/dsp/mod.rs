@@ -53,3 +53,12 @@ pub fn check_finite(samples: &[C32], first: u64) -> Result<()> {
         None => Ok(()),
     }
 }
+
+/// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹, where w = exp(2πj/len).
+pub fn roots(len: usize) -> Vec<C32> {
+    let root = |n| (std::f64::consts::TAU * n as f64 / len as f64).sin_cos();
+    (0..len)
+        .map(root)
+        .map(|(sin, cos)| C32::new(cos as f32, sin as f32))
+        .collect()
+}

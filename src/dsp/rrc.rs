@@ -113,7 +113,8 @@ impl Upsampler {
     pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
         let Rrc { factor, span, .. } = self.shape;
         for input in input.chunks(1024) {
-            let (start, padded) = (out.len(), input.len().next_multiple_of(LANES));
+            let start = out.len();
+            let padded = input.len().next_multiple_of(LANES);
             self.window.extend_from_slice(input);
             self.window.resize(span + padded, C32::ZERO);
             out.resize(start + padded * factor, C32::ZERO);
@@ -143,7 +144,8 @@ kernel! {
             for (group, taps) in phases.chunks_exact(len).enumerate() {
                 let mut sums = [[V::splat(s, 0.0); 2]; GROUP];
                 for (taps, x) in taps.iter().zip(window.windows(2 * LANES).step_by(2)) {
-                    let (early, late) = (V::load(s, x), V::load(s, &x[LANES..]));
+                    let early = V::load(s, x);
+                    let late = V::load(s, &x[LANES..]);
                     for (sum, &tap) in sums.iter_mut().zip(taps) {
                         *sum = [early.mul_add(early.of(tap), sum[0]), late.mul_add(late.of(tap), sum[1])];
                     }
@@ -230,7 +232,8 @@ impl Taps {
 
 kernel! {
     fn dot_product[s](taps: &'a [f32], samples: &'a [f32]) -> C32 {
-        let ((taps, last_taps), (samples, last_samples)) = (taps.as_chunks::<LANES>(), samples.as_chunks::<LANES>());
+        let (taps, last_taps) = taps.as_chunks::<LANES>();
+        let (samples, last_samples) = samples.as_chunks::<LANES>();
         let mut sum = V::splat(s, 0.0);
         for (taps, samples) in taps.iter().zip(samples) {
             sum = V::load(s, taps).mul_add(V::load(s, samples), sum);
@@ -247,7 +250,8 @@ mod tests {
     use crate::dsp::random::noise;
 
     fn upsample(shape: Rrc, input: &[C32], chunk: usize) -> Vec<C32> {
-        let (mut filter, mut out) = (Upsampler::new(shape), Vec::new());
+        let mut filter = Upsampler::new(shape);
+        let mut out = Vec::new();
         input
             .chunks(chunk)
             .for_each(|chunk| filter.process(chunk, &mut out));
@@ -266,10 +270,8 @@ mod tests {
             (16, 0.35),
         ] {
             let (shape, input) = (Rrc::new(factor, roll_off), noise(3, 1100));
-            let (fast, plain) = (
-                upsample(shape, &input, 2000),
-                upsample_plain(&input, &shape.taps(), factor),
-            );
+            let fast = upsample(shape, &input, 2000);
+            let plain = upsample_plain(&input, &shape.taps(), factor);
             assert_eq!(fast.len(), plain.len());
             assert!(fast.iter().zip(&plain).all(|(a, b)| (a - b).norm() < 1e-5));
             assert_eq!(fast, upsample(shape, &input, 7));
@@ -279,10 +281,12 @@ mod tests {
     #[test]
     fn a_matched_pair_keeps_power_and_leaves_interference_under_minus_45_db() {
         for (factor, roll_off) in [(2, 0.12), (4, 0.12), (5, 0.25), (4, 0.05)] {
-            let (shape, input) = (Rrc::new(factor, roll_off), noise(4, 4000));
+            let shape = Rrc::new(factor, roll_off);
+            let input = noise(4, 4000);
             let wide = upsample(shape, &input, 999);
             assert!((energy(&wide) / energy(&input) / factor as f64 - 1.0).abs() < 2e-3);
-            let (mut matched, mut back) = (Decimator::new(shape), Vec::new());
+            let mut matched = Decimator::new(shape);
+            let mut back = Vec::new();
             wide.chunks(13)
                 .for_each(|chunk| matched.process(chunk, &mut back));
             assert_eq!(back.len(), input.len());

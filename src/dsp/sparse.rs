@@ -7,8 +7,9 @@
 
 use super::C32;
 use super::envelope::split;
-use super::grid::{Transform, roots};
+use super::grid::Transform;
 use super::lanes::{self, LaneTransform};
+use super::roots;
 use super::simd::{ComplexRegister, LANES, Pair, Z, at, kernel, planar, put, registers};
 
 /// Rows in the fine table. This many consecutive samples share one coarse row.

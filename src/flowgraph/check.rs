@@ -34,7 +34,8 @@ impl Graph {
         let mut next = 0;
         while let Some(&(from, port)) = order.get(next) {
             for edge in self.outputs(from) {
-                let (from, to) = (&self.nodes[from].name, &self.nodes[edge.to]);
+                let from = &self.nodes[from].name;
+                let to = &self.nodes[edge.to];
                 let port = port.ok_or_else(|| {
                     edge.origin
                         .blame(usage!("`{from}` is a sink, and has no output"))

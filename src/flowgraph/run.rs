@@ -110,7 +110,8 @@ impl Graph {
         ready();
         let runtime = runtime();
         let running = runtime.start(flowgraph).map_err(runtime_error)?;
-        let (handle, (sender, ended)) = (running.handle(), channel());
+        let handle = running.handle();
+        let (sender, ended) = channel();
         std::thread::spawn(move || sender.send(running.wait().map(drop).map_err(runtime_error)));
         Ok(Running {
             graph: self,

@@ -98,7 +98,8 @@ impl Encoding {
         }
         let start = out.len();
         out.resize(start + bytes.len() / self.sample_bytes(), C32::ZERO);
-        let (out, swap) = (cast_slice_mut(&mut out[start..]), self.big_endian);
+        let out = cast_slice_mut(&mut out[start..]);
+        let swap = self.big_endian;
         match self.number {
             Number::F64 => convert(bytes, swap, out, |b| f64::from_le_bytes(b) as f32),
             Number::F32 => convert(bytes, swap, out, f32::from_le_bytes),
@@ -146,7 +147,9 @@ impl Encoding {
         let wide = |x: f32| (f64::from(x) * 2_147_483_648.0).round() as i32;
         let start = out.len();
         out.resize(start + samples.len() * self.sample_bytes(), 0);
-        let (values, out, swap) = (cast_slice(samples), &mut out[start..], self.big_endian);
+        let values = cast_slice(samples);
+        let out = &mut out[start..];
+        let swap = self.big_endian;
         match self.number {
             Number::F64 => convert(values, swap, out, |x| f64::from(x).to_le_bytes()),
             Number::F32 => convert(values, swap, out, f32::to_le_bytes),
@@ -182,8 +185,9 @@ mod tests {
             .into_iter()
             .flat_map(|n| [(n, false), (n, true)])
         {
-            let (encoding, mut samples, mut back) =
-                (Encoding { number, big_endian }, Vec::new(), Vec::new());
+            let encoding = Encoding { number, big_endian };
+            let mut samples = Vec::new();
+            let mut back = Vec::new();
             encoding.decode(&bytes, &mut samples);
             encoding.encode(&samples, &mut back);
             assert!(back == bytes, "{encoding:?}");

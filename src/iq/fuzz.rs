@@ -84,7 +84,8 @@ proptest! {
         writer.write(&noise(1, 4)).unwrap();
         writer.finish().unwrap().into_iter().try_for_each(Output::commit).unwrap();
         mangle(&path, &edits);
-        let (mut chunk, mut all) = (noise(1, 1), Vec::new());
+        let mut chunk = noise(1, 1);
+        let mut all = Vec::new();
         let read = Reader::open(&path, None).and_then(|mut reader| {
             while !chunk.is_empty() {
                 reader.read(&mut chunk)?;

@@ -66,13 +66,11 @@ impl Reader {
             return Ok(());
         }
         // Small integers read as floats are tiny when positive, and huge or NaN when negative.
-        let (tiny, huge) = (
-            values
-                .iter()
-                .filter(|x| **x != 0.0 && x.abs() < 1e-25)
-                .count(),
-            values.iter().filter(|x| !in_range(x)).count(),
-        );
+        let tiny = values
+            .iter()
+            .filter(|x| **x != 0.0 && x.abs() < 1e-25)
+            .count();
+        let huge = values.iter().filter(|x| !in_range(x)).count();
         let hint = if self.unmarked_floats
             && (tiny * 10 > values.len()
                 || values.iter().any(|x| x.is_finite() && !in_range(x)) && huge > 1)

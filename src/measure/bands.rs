@@ -46,10 +46,8 @@ pub fn find(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
         .take_while(|&&bin| density[bin] > WEAKEST * median)
     {
         let within = |bin: &usize| !seen[*bin] && density[*bin] > EDGE * density[top].min(median);
-        let (low, high) = (
-            top - (0..top).rev().take_while(within).count(),
-            top + (top..BINS).take_while(within).count(),
-        );
+        let low = top - (0..top).rev().take_while(within).count();
+        let high = top + (top..BINS).take_while(within).count();
         let skirt = low > 0 && seen[low - 1] || seen.get(high) == Some(&true);
         seen[low..high].fill(true);
         hills.extend((!skirt && high > low).then_some((low, high)));

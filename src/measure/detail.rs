@@ -50,16 +50,15 @@ impl Detail {
                     .collect();
                 self.stretch *= 2;
             }
-            let (part, room) = (
-                (self.stretch - self.samples % self.stretch) as usize,
-                EXCERPT - self.recent.len(),
-            );
+            let part = (self.stretch - self.samples % self.stretch) as usize;
+            let room = EXCERPT - self.recent.len();
             let (part, rest) = samples.split_at(samples.len().min(part).min(room));
             let index = (self.samples / self.stretch) as usize;
             self.envelope.resize(index + 1, 0.0);
             self.envelope[index] = self.envelope[index].max(peak_power(part));
             append(&mut self.recent, part);
-            (self.samples, samples) = (self.samples + part.len() as u64, rest);
+            self.samples += part.len() as u64;
+            samples = rest;
             if self.recent.len() == EXCERPT {
                 self.finish();
             }
@@ -70,8 +69,8 @@ impl Detail {
     pub fn finish(&mut self) {
         let energy = energy(&self.recent);
         if energy > 3.0 * self.excerpt_energy {
-            (self.excerpt.0, self.excerpt_energy) =
-                (self.samples - self.recent.len() as u64, energy);
+            self.excerpt.0 = self.samples - self.recent.len() as u64;
+            self.excerpt_energy = energy;
             std::mem::swap(&mut self.excerpt.1, &mut self.recent);
         }
         self.recent.clear();

@@ -21,7 +21,8 @@ pub struct Sums {
 
 impl Sums {
     pub fn add(&mut self, reference: C32, signal: C32) {
-        let (reference, signal) = (widen(reference), widen(signal));
+        let reference = widen(reference);
+        let signal = widen(signal);
         self.count += 1;
         self.reference += reference.norm_sqr();
         self.signal += signal.norm_sqr();
@@ -183,7 +184,8 @@ fn delay_gain_and_a_known_error_are_found() {
             .iter_mut()
             .zip(noise(2, 8192))
             .for_each(|(x, noise)| *x += noise * 0.06);
-        let (found, mut sums) = (Delay::find(&reference, &signal).unwrap(), Sums::default());
+        let found = Delay::find(&reference, &signal).unwrap();
+        let mut sums = Sums::default();
         found
             .pairs(&reference, &signal)
             .for_each(|(x, y)| sums.add(x, y));

@@ -59,7 +59,8 @@ kernel! {
 
 fn count(bins: &mut [Bin; 256], level: f32, samples: usize, energy: f32) {
     let bin = &mut bins[(level.to_bits() >> 23) as usize % 256];
-    (bin.samples, bin.energy) = (bin.samples + samples as u64, bin.energy + f64::from(energy));
+    bin.samples += samples as u64;
+    bin.energy += f64::from(energy);
 }
 
 fn energy(samples: &[C32]) -> f32 {
@@ -109,10 +110,8 @@ fn count_edge(bins: &mut [Bin; 256], mut block: &[C32], before: f32, after: f32,
 impl Gate {
     pub fn push(&mut self, samples: &[C32]) {
         // Only the blocks at the seam are copied: up to the first that lies wholly in `samples`.
-        let (seam, mut pending) = (
-            2 * BLOCK - self.pending.len() % BLOCK,
-            std::mem::take(&mut self.pending),
-        );
+        let seam = 2 * BLOCK - self.pending.len() % BLOCK;
+        let mut pending = std::mem::take(&mut self.pending);
         pending.extend_from_slice(&samples[..samples.len().min(seam)]);
         pending.drain(..self.count_blocks(&pending));
         if samples.len() > seam {

@@ -58,8 +58,10 @@ kernel! {
         for (i, (phases, (highest, counted))) in phases.iter().zip(highest.iter_mut().zip(counted)).enumerate() {
             let own = Z::new(s, &phases[0]).power();
             let all = own.max(Z::new(s, &phases[1]).power()).max(Z::new(s, &phases[2]).power().max(Z::new(s, &phases[3]).power()));
-            (peak, sample_peak) = (peak.max(all), sample_peak.max(own));
-            (*highest, *counted) = (all.lanes, Z::new(s, &phases[(i + turn) % 4]).power().lanes);
+            peak = peak.max(all);
+            sample_peak = sample_peak.max(own);
+            *highest = all.lanes;
+            *counted = Z::new(s, &phases[(i + turn) % 4]).power().lanes;
         }
         (peak.largest(), sample_peak.largest())
     }
@@ -109,7 +111,8 @@ impl PeakMeter {
     }
 
     pub fn push(&mut self, samples: &[C32]) {
-        let (held, mut window) = (self.window.len(), std::mem::take(&mut self.window));
+        let held = self.window.len();
+        let mut window = std::mem::take(&mut self.window);
         let done = (held + samples.len()).saturating_sub(2 * REACH) / FRAME * FRAME;
         // Only the frames that begin in earlier samples need a copy.
         window.extend_from_slice(&samples[..samples.len().min(2 * (FRAME + REACH))]);
@@ -166,7 +169,8 @@ impl PeakMeter {
             &mut self.highest,
             &mut self.counted,
         );
-        (self.peak, self.sample_peak) = (self.peak.max(peak), self.sample_peak.max(sample_peak));
+        self.peak = self.peak.max(peak);
+        self.sample_peak = self.sample_peak.max(sample_peak);
         if sample_peak > 1.0 {
             self.overs += overs(&window[REACH..][..valid]);
         }

@@ -40,7 +40,8 @@ impl Coding {
 
     /// Refuses a layout that cannot carry this coding.
     pub fn check(&self, layout: &Layout) -> Result<()> {
-        let (data, bits) = (layout.count(Role::Data), layout.constellation.bits);
+        let data = layout.count(Role::Data);
+        let bits = layout.constellation.bits;
         if bits == 1 && (self.fold || self.signs != Signs::Data) {
             Err(usage!(
                 "it needs `qam` of 4 or more; for BPSK there are `nehari`, `slm` and tone reservation"

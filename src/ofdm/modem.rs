@@ -130,7 +130,8 @@ mod tests {
             let layout: Layout = format!("fft={fft},cp=2,oversample={oversample}")
                 .parse()
                 .unwrap();
-            let (carriers, mut samples) = (noise(6, fft), Vec::new());
+            let carriers = noise(6, fft);
+            let mut samples = Vec::new();
             Modulator::new(&layout).process(&carriers, &mut samples);
             for (n, sample) in samples.iter().enumerate() {
                 let phase_rad =

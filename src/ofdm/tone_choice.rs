@@ -38,7 +38,8 @@ fn sidelobe_scorer(fft: usize) -> impl FnMut(&[usize]) -> f64 {
 
 /// The best of 64 random sets of `count` tones from `pool`.
 pub fn choose(fft: usize, mut pool: Vec<usize>, count: usize) -> Vec<usize> {
-    let (mut random, mut score) = (Random::new(SEED), sidelobe_scorer(fft));
+    let mut random = Random::new(SEED);
+    let mut score = sidelobe_scorer(fft);
     let mut best = (f64::INFINITY, Vec::new());
     for _ in 0..SETS {
         let tones = random.choose(&mut pool, count);
@@ -53,11 +54,9 @@ pub fn choose(fft: usize, mut pool: Vec<usize>, count: usize) -> Vec<usize> {
 
 #[test]
 fn the_chosen_set_beats_nine_in_ten_random_ones() {
-    let (mut pool, mut random, mut score) = (
-        (0..512).collect::<Vec<_>>(),
-        Random::new(1),
-        sidelobe_scorer(512),
-    );
+    let mut pool = (0..512).collect::<Vec<_>>();
+    let mut random = Random::new(1);
+    let mut score = sidelobe_scorer(512);
     let chosen = score(&choose(512, pool.clone(), 25));
     assert!(
         (0..200)

@@ -31,7 +31,8 @@ impl Receiver {
             self.stream.activate()?;
         }
         samples.resize(self.chunk, C32::ZERO);
-        let (mut filled, mut progress) = (0, Instant::now());
+        let mut filled = 0;
+        let mut progress = Instant::now();
         while filled < samples.len() {
             let read = self
                 .stream

@@ -213,7 +213,9 @@ impl std::fmt::Display for Fault {
 
 /// The keys and values of each device that matches `filter`.
 pub fn enumerate(filter: &str) -> Result<Vec<Vec<(String, String)>>> {
-    let (api, filter, mut len) = (api()?, c_string(filter)?, 0);
+    let api = api()?;
+    let filter = c_string(filter)?;
+    let mut len = 0;
     // SAFETY: the list has `len` entries of `size` C strings each, and is freed once, after it is copied.
     unsafe {
         let list = (api.enumerate)(filter.as_ptr(), &mut len);
@@ -255,7 +257,8 @@ unsafe impl Sync for Device {}
 
 impl Device {
     pub fn open(arguments: &str, direction: Direction, channel: usize) -> Result<Self> {
-        let (api, c_arguments) = (api()?, c_string(arguments)?);
+        let api = api()?;
+        let c_arguments = c_string(arguments)?;
         // SAFETY: the argument is a C string.
         let handle = unsafe { (api.make)(c_arguments.as_ptr()) };
         if handle.is_null() {
@@ -284,15 +287,13 @@ impl Device {
     }
 
     pub fn ranges(&self, knob: Knob) -> Vec<Range> {
-        let (
-            &Self {
-                api,
-                handle,
-                direction,
-                channel,
-            },
-            mut len,
-        ) = (self, 0);
+        let &Self {
+            api,
+            handle,
+            direction,
+            channel,
+        } = self;
+        let mut len = 0;
         let list = match knob {
             // SAFETY: an open handle.
             Knob::Gain => return vec![unsafe { (api.gain_range)(handle, direction, channel) }],
@@ -442,11 +443,9 @@ impl Stream {
         end_burst: bool,
         timeout: Duration,
     ) -> std::result::Result<usize, Fault> {
-        let (api, buffer, mut flags) = (
-            self.device.api,
-            samples.as_ptr().cast(),
-            if end_burst { END_BURST } else { 0 },
-        );
+        let api = self.device.api;
+        let buffer = samples.as_ptr().cast();
+        let mut flags = if end_burst { END_BURST } else { 0 };
         // SAFETY: open handles, and one buffer of CF32 for the one channel.
         let status = unsafe {
             (api.write)(
@@ -468,8 +467,10 @@ impl Stream {
         samples: &mut [C32],
         timeout: Duration,
     ) -> std::result::Result<(usize, bool), Fault> {
-        let (api, buffer, mut flags, mut time) =
-            (self.device.api, samples.as_mut_ptr().cast(), 0, 0);
+        let api = self.device.api;
+        let buffer = samples.as_mut_ptr().cast();
+        let mut flags = 0;
+        let mut time = 0;
         // SAFETY: open handles, and one buffer of CF32 for the one channel.
         let status = unsafe {
             (api.read)(
@@ -488,7 +489,10 @@ impl Stream {
 
     /// The next event of a transmitting stream. `Ok(true)` is the end of a burst.
     pub fn event(&mut self, timeout: Duration) -> std::result::Result<bool, Fault> {
-        let (api, mut channels, mut flags, mut time) = (self.device.api, 0, 0, 0);
+        let api = self.device.api;
+        let mut channels = 0;
+        let mut flags = 0;
+        let mut time = 0;
         // SAFETY: open handles, and places for the three results.
         let status = unsafe {
             (api.status)(

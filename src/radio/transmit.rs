@@ -39,7 +39,8 @@ pub struct Transmitter {
 impl Transmitter {
     /// Nothing goes on the air before the first write.
     pub fn new(radio: &Radio) -> Result<Self> {
-        let (stream, drained) = (radio.stream()?, Instant::now());
+        let stream = radio.stream()?;
+        let drained = Instant::now();
         Ok(Self {
             stream,
             rate_hz: radio.rate_hz(),

@@ -160,10 +160,8 @@ impl Radio {
             // Some drivers list only examples of their rates. What one makes of another is read back and reported.
             if knob == Knob::Rate && ranges.iter().all(|range| range.low == range.high) {
                 let rates = || ranges.iter().map(|range| range.low);
-                let (low, high) = (
-                    rates().fold(f64::MAX, f64::min),
-                    rates().fold(0.0, f64::max),
-                );
+                let low = rates().fold(f64::MAX, f64::min);
+                let high = rates().fold(0.0, f64::max);
                 ranges.truncate(1);
                 ranges
                     .iter_mut()

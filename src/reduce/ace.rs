@@ -116,8 +116,9 @@ impl SymbolMethod for Ace {
         if !self.find_outer_points(carriers) {
             return false;
         }
-        let (level, len, mut lowest) =
-            (self.threshold * mean_power, self.noise.len(), f32::INFINITY);
+        let level = self.threshold * mean_power;
+        let len = self.noise.len();
+        let mut lowest = f32::INFINITY;
         self.current.copy_from_slice(carriers);
         self.grid.synthesize(carriers, &mut self.waveform);
         for iteration in 0..=self.iterations {

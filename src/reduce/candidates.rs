@@ -61,11 +61,9 @@ struct Candidates {
 
 impl Candidates {
     fn new(settings: &Settings, layout: &Layout) -> Self {
-        let (count, data, qam) = (
-            settings.get(&CANDIDATES),
-            layout.carriers(Role::Data),
-            layout.constellation,
-        );
+        let count = settings.get(&CANDIDATES);
+        let data = layout.carriers(Role::Data);
+        let qam = layout.constellation;
         let label_bits = Coding::labelled(count).label_bits;
         let runs = data.chunk_by(|a, b| a + 1 == *b).scan(0, |end, run| {
             *end += run.len();

@@ -148,7 +148,8 @@ fn leading_eigenpair(diagonal: &[f64], off_diagonal: &[f64]) -> (f64, [f64; STEP
         }
         pivots
     };
-    let (mut low, mut high) = (0.0, diagonal.iter().sum::<f64>() + 1.0);
+    let mut low = 0.0;
+    let mut high = diagonal.iter().sum::<f64>() + 1.0;
     for _ in 0..44 {
         let middle = (low + high) / 2.0;
         let above_all = factor(middle).iter().all(|&pivot| pivot > 0.0);

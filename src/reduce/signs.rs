@@ -94,7 +94,8 @@ mod tests {
         /// `spread` 0 makes the codeword all-equal, whose PMEPR is n before.
         #[test]
         fn theorem_1_holds(words in prop::collection::vec(any::<u8>(), 2..600), spread in prop::sample::select(vec![0u8, 0, 1, 15]), k in 2usize..5) {
-            let (qam, n) = (Constellation::new(16), words.len());
+            let qam = Constellation::new(16);
+            let n = words.len();
             let mut codeword: Vec<C32> = words.iter().map(|word| qam.point(3 ^ (word & spread))).collect();
             let method: Method = format!("signs:oversample={k}").parse().unwrap();
             method.plan(&format!("fft={n}").parse().unwrap()).unwrap().reduce(&mut codeword, crate::reduce::trial::first_symbol(n as f32));

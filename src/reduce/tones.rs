@@ -240,7 +240,8 @@ pub struct Reservation<S> {
 impl<S: Search + 'static> Reservation<S> {
     pub fn plan(search: S, settings: &Settings, layout: &Layout) -> Planned {
         let grid = Grid::new(layout.fft, settings.get(&OVERSAMPLE));
-        let (len, per_tone) = (grid.samples(), || Vec::with_capacity(layout.fft));
+        let len = grid.samples();
+        let per_tone = || Vec::with_capacity(layout.fft);
         let mut tones = SparseTones::new(layout.fft, len);
         tones.choose(layout.reserved_tones(0));
         let symbol = Symbol {
@@ -287,7 +288,8 @@ impl<S: Search + 'static> Reservation<S> {
 
     /// Takes this symbol's empty carriers for its tones. Gives the mean power of its data carriers.
     fn reserve_empty(&mut self, carriers: &[C32]) -> f32 {
-        let (occupied, layout) = (empty_tones::find(carriers, &mut self.empty), &self.layout);
+        let occupied = empty_tones::find(carriers, &mut self.empty);
+        let layout = &self.layout;
         self.usable.clear();
         self.usable.extend(
             self.empty

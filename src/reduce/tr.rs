@@ -170,7 +170,8 @@ mod tests {
                 600,
             )
         };
-        let (focused, adaptive) = (run("tr"), run("tr-adaptive").gain_db(2e-2));
+        let focused = run("tr");
+        let adaptive = run("tr-adaptive").gain_db(2e-2);
         assert!(
             focused.gain_db(2e-2) > adaptive - 0.05,
             "{} against {adaptive}",

@@ -42,10 +42,12 @@ kernel! {
     /// The least step at which a sample meets a face that starts at `level` and comes in at unit speed, with
     /// that sample and the face's direction. A face that keeps pace is already active.
     fn next_contact[s](x: &'a [Pair], direction: &'a [Pair], level: f32) -> Option<(f32, usize, C32)> {
-        let (mut found, mut least) = (None, f32::MAX);
+        let mut found = None;
+        let mut least = f32::MAX;
         for side in 0..8 {
             let face = C32::cis(side as f32 * FRAC_PI_4);
-            let (outward, one) = (Z::splat(s, face), V::splat(s, 1.0));
+            let outward = Z::splat(s, face);
+            let one = V::splat(s, 1.0);
             for (i, (x, direction)) in x.iter().zip(direction).enumerate() {
                 let closing = Z::new(s, direction).dot(outward) + one;
                 let steps = (one.of(level) - Z::new(s, x).dot(outward)) / closing;

@@ -41,7 +41,8 @@ struct Admm {
 impl Admm {
     fn new(len: usize) -> Self {
         let room = || Vec::with_capacity(len);
-        let (places, amplitudes) = (Vec::with_capacity(len + 16), Vec::with_capacity(len));
+        let places = Vec::with_capacity(len + 16);
+        let amplitudes = Vec::with_capacity(len);
         Self {
             places,
             dual: room(),
@@ -122,7 +123,8 @@ impl Admm {
             .zip(&self.dual)
             .for_each(|(&n, &y)| put(&mut self.work, n as usize, y));
         advance(&mut self.work, &symbol.change_waveform, -1.0);
-        let (mut along, mut size) = (0.0, 0.0);
+        let mut along = 0.0;
+        let mut size = 0.0;
         for n in 0..symbol.len {
             along += (at(&symbol.waveform, n) * at(&self.work, n).conj()).re;
             size += at(&self.work, n).norm_sqr().sqrt();
@@ -167,8 +169,9 @@ impl Search for Admm {
 
 #[cfg(test)]
 mod tests {
-    use crate::dsp::grid::{Grid, roots};
+    use crate::dsp::grid::Grid;
     use crate::dsp::random::noise;
+    use crate::dsp::roots;
     use crate::dsp::{C32, C64, widen};
     use crate::ofdm::Layout;
     use crate::ofdm::layout::Role;
@@ -191,7 +194,8 @@ mod tests {
         };
         let (mut c, mut lowest) = (vec![C64::ZERO; tones.len()], f64::INFINITY);
         for round in 0..6000 {
-            let (y, order) = (waveform(&c), 8.0 + f64::from(round) / 4.0);
+            let y = waveform(&c);
+            let order = 8.0 + f64::from(round) / 4.0;
             let peak = y.iter().map(|y| y.norm()).fold(0.0, f64::max);
             lowest = lowest.min(peak);
             let weights: Vec<f64> = y.iter().map(|y| (y.norm() / peak).powf(order)).collect();
@@ -219,7 +223,8 @@ mod tests {
         .into_iter()
         .enumerate()
         {
-            let (mut carriers, mut grid) = (noise(seed as u64, 32), Grid::new(32, 4));
+            let mut carriers = noise(seed as u64, 32);
+            let mut grid = Grid::new(32, 4);
             tones.iter().for_each(|&k| carriers[k] = C32::ZERO);
             grid.carriers().copy_from_slice(&carriers);
             let expected = optimum(grid.waveform(), &tones, limit);

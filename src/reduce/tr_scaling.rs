@@ -40,13 +40,13 @@ enum Scaling {
 
 /// Equation (57): the least-squares factor over the peaks of the clipping noise.
 fn adaptive_factor(symbol: &Symbol) -> f32 {
-    let (x, len) = (&symbol.waveform, symbol.len);
-    let (mut along, mut energy) = (0.0, 0.0);
+    let x = &symbol.waveform;
+    let len = symbol.len;
+    let mut along = 0.0;
+    let mut energy = 0.0;
     for n in symbol.over.iter().map(|&n| n as usize) {
-        let (before, after) = (
-            if n == 0 { len - 1 } else { n - 1 },
-            if n + 1 == len { 0 } else { n + 1 },
-        );
+        let before = if n == 0 { len - 1 } else { n - 1 };
+        let after = if n + 1 == len { 0 } else { n + 1 };
         let power = at(x, n).norm_sqr();
         if power > at(x, before).norm_sqr() && power >= at(x, after).norm_sqr() {
             let change = at(&symbol.change_waveform, n);

@@ -20,7 +20,8 @@ pub fn first_symbol(mean_power: f32) -> SymbolInfo {
 }
 
 pub fn symbols(layout: &Layout, coding: Coding) -> impl Iterator<Item = Vec<C32>> + use<> {
-    let (map, mut random) = (SymbolMap::new(layout, coding), Random::new(7));
+    let map = SymbolMap::new(layout, coding);
+    let mut random = Random::new(7);
     (0..).map(move |index| {
         let (words, mut carriers): (Vec<u8>, _) = (
             map.slots.iter().map(|_| random.bits() as u8).collect(),

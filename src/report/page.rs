@@ -68,7 +68,8 @@ impl Page {
                 .chain(warnings),
         );
         let charts = self.charts.chunks(1).map(svg).collect::<Result<String>>()?;
-        let (title, version) = (escape(&self.title), env!("CARGO_PKG_VERSION"));
+        let title = escape(&self.title);
+        let version = env!("CARGO_PKG_VERSION");
         Ok(format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\
              <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{remarks}\n{tables}\n{charts}\n\

@@ -1,7 +1,7 @@
 //! Bit errors through the whole framed link: modulator, amplifier, channel and the real receiver.
 
 use super::Plan;
-use super::worker::Case;
+use super::case::Case;
 use crate::dsp::C32;
 use crate::dsp::channel::{Channel, ChannelOptions, PARAMS, SNR};
 use crate::dsp::envelope::energy;
@@ -66,11 +66,13 @@ impl Link {
         index: u64,
         errors: &mut [u128],
     ) -> Result<()> {
-        let (layout, mut random) = (&self.layout, Random::new(hash(plan.seed ^ 1, index)));
+        let layout = &self.layout;
+        let mut random = Random::new(hash(plan.seed ^ 1, index));
         let payload: Vec<u8> = (0..self.sender.capacity)
             .map(|_| random.bits() as u8)
             .collect();
-        let (mut carriers, mut sent) = (Vec::new(), Vec::new());
+        let mut carriers = Vec::new();
+        let mut sent = Vec::new();
         // A fresh sender, so that the frame does not depend on which were sent before it.
         self.sender = Sender::new(layout, self.sender.header.coding)?;
         self.sender.process(&payload, &mut carriers);
@@ -99,11 +101,9 @@ impl Link {
             / case.map.bits() as f64;
         modulator.flush(&mut sent);
         for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {
-            let (mut channel, mut heard, mut receiver) = (
-                self.channel.clone(),
-                Vec::<C32>::new(),
-                Receiver::new(layout)?,
-            );
+            let mut channel = self.channel.clone();
+            let mut heard = Vec::<C32>::new();
+            let mut receiver = Receiver::new(layout)?;
             channel.noise_power = bit_energy / power(*ebn0_db);
             channel.random = random.clone();
             channel.process(&sent, &mut heard);

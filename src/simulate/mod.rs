@@ -13,16 +13,19 @@
 //! # Ok::<(), lowcrest::Error>(())
 //! ```
 
+mod case;
 #[cfg(feature = "plot")]
 mod charts;
 mod link;
 mod plan;
 mod results;
+mod shard;
 mod tally;
 mod worker;
 
-pub(crate) use plan::{Part, Plan};
+pub(crate) use plan::Plan;
 pub use results::{BitErrors, Results, Row};
+pub(crate) use shard::Part;
 
 use crate::amplifier::{self, AmplifierOptions};
 use crate::error::Result;

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
+use super::case::Case;
 use super::tally::{Tally, float};
-use super::worker::Case;
 use super::{FEWEST, Plan};
 use crate::measure::ccdf::Ccdf;
 use crate::units::db;
@@ -81,7 +81,8 @@ pub struct Row {
 /// Out-of-band power, shoulder and spectrum.
 fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
     let used = case.layout.used();
-    let (low, width) = (used[0], used[used.len() - 1] + 1 - used[0]);
+    let low = used[0];
+    let width = used[used.len() - 1] + 1 - used[0];
     let mut centred = spectrum.to_vec();
     let start = (spectrum.len() - width) / 2;
     centred.rotate_right((start + spectrum.len() - low) % spectrum.len());
@@ -94,11 +95,9 @@ fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
             .map(|slot| spectrum[slot.0])
             .collect::<Vec<_>>(),
     );
-    let (below, inside, above) = (
-        &centred[..start],
-        &centred[start..start + width],
-        &centred[start + width..],
-    );
+    let below = &centred[..start];
+    let inside = &centred[start..start + width];
+    let above = &centred[start + width..];
     let edge = width.div_ceil(50);
     let shoulder = mean(&[&below[start - edge..], &above[..edge]].concat());
     let step = width.div_ceil(64);

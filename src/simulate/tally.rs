@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use super::worker::Case;
+use super::case::Case;
 use crate::error::{Result, usage};
 use crate::measure::histogram::Histogram;
 
@@ -36,7 +36,7 @@ pub struct Tally {
 impl Tally {
     pub fn new(case: &Case, plan: &Plan) -> Self {
         let bins = if case.amplifier.is_some() {
-            case.layout.fft * super::worker::OVERSAMPLE
+            case.layout.fft * super::case::OVERSAMPLE
         } else {
             0
         };
@@ -59,10 +59,8 @@ impl Tally {
                 "a shard is damaged: its sums do not fit its options"
             ));
         }
-        (self.symbols, self.nanos) = (
-            self.symbols.saturating_add(other.symbols),
-            self.nanos.saturating_add(other.nanos),
-        );
+        self.symbols = self.symbols.saturating_add(other.symbols);
+        self.nanos = self.nanos.saturating_add(other.nanos);
         self.bits = self.bits.saturating_add(other.bits);
         self.peaks
             .iter_mut()

@@ -4,111 +4,36 @@ use std::ops::Range;
 
 use cpu_time::ThreadTime;
 
+use super::CHUNK;
+use super::case::{Case, OVERSAMPLE};
 use super::link::Link;
+use super::plan::Plan;
 use super::tally::{Tally, fixed};
-use super::{CHUNK, Plan};
-use crate::amplifier::model::Model;
-use crate::amplifier::{self, AmplifierOptions};
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{Random, hash};
 use crate::dsp::{C32, C64, narrow, widen};
-use crate::error::{About, Error, Result, usage};
-use crate::ofdm::coding::Signs;
-use crate::ofdm::layout::{self, Role, set_tones_aside};
-use crate::ofdm::mapper::SymbolMap;
-use crate::ofdm::{Coding, Layout};
+use crate::error::{Error, Result};
 use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
-use crate::reduce::{Family, Method};
-use crate::settings::Settings;
 use crate::units::power;
 
-/// Peaks are measured, and the amplifier works, at this many samples for each of the symbol's own.
-pub const OVERSAMPLE: usize = 8;
 /// Carriers from which the receiver learns the gain and the power that it sees.
 const CALIBRATION: usize = 1 << 17;
 
-/// One method on its layout.
-pub struct Case {
-    pub method: Method,
-    pub layout: Layout,
-    pub map: SymbolMap,
-    /// The mapping that the method is judged against, where that is not its own.
-    baseline: Option<SymbolMap>,
-    pub amplifier: Option<Model>,
-    /// What undoes the amplifier's gain, and the energy sent for each bit.
-    equalizer: C32,
-    bit_energy: f64,
-}
-
-impl Case {
-    pub fn new(plan: &Plan, method: &str) -> Result<Self> {
-        let (method, mut settings) = (
-            method.parse::<Method>()?,
-            Settings::parse(layout::PARAMS, &plan.layout)?,
-        );
-        if method.family() == Family::Tones {
-            set_tones_aside(&mut settings)?;
-        }
-        let layout = Layout::new(&settings)?;
-        let coding = method.coding(&layout)?;
-        let model = |text: &String| match AmplifierOptions::read(&Settings::parse(
-            amplifier::options::PARAMS,
-            text,
-        )?) {
-            options if options.backoff_db.is_some() => Model::new(&options, Some(1.0)),
-            _ => Err(usage!(
-                "say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`"
-            )),
-        };
-        let mut case = Self {
-            map: SymbolMap::new(&layout, coding),
-            baseline: (coding.signs == Signs::FreeCross)
-                .then(|| SymbolMap::new(&layout, Coding::default())),
-            amplifier: plan
-                .amplifier
-                .as_ref()
-                .map(model)
-                .transpose()
-                .about("--amplifier")?,
-            method,
-            layout,
-            equalizer: C32::ONE,
-            bit_energy: 1.0,
-        };
-        let mut worker = Simulator::new(plan, &case)?;
-        let used = case.layout.used();
-        if case.layout.reserve_empty
-            && (used[0]..used[used.len() - 1])
-                .all(|k| k == case.layout.dc() || used.binary_search(&k).is_ok())
-        {
-            return Err(usage!(
-                "these symbols have no empty carrier to reserve; give --reserved a list or a count"
-            ));
-        }
-        if !plan.ebn0_db.is_empty() {
-            let (gain, symbol_energy) = worker.calibrate();
-            case.equalizer = if plan.nominal_gain {
-                C32::ONE
-            } else {
-                narrow(gain.inv())
-            };
-            case.bit_energy = symbol_energy / case.map.bits() as f64;
-        }
-        Ok(case)
-    }
-
-    /// The share of the data rate that the method takes, reserved tones included if it uses them.
-    pub fn rate_lost(&self) -> f64 {
-        let tones = if self.method.family() == Family::Tones {
-            self.layout.count(Role::Reserved)
+/// The case for `method`, with the gain and the bit energy that its receiver sees.
+pub fn calibrated_case(plan: &Plan, method: &str) -> Result<Case> {
+    let mut case = Case::new(plan, method)?;
+    let mut simulator = Simulator::new(plan, &case)?;
+    if !plan.ebn0_db.is_empty() {
+        let (gain, symbol_energy) = simulator.calibrate();
+        case.equalizer = if plan.nominal_gain {
+            C32::ONE
         } else {
-            0
+            narrow(gain.inv())
         };
-        1.0 - self.map.bits() as f64
-            / ((self.layout.count(Role::Data) + tones) * self.layout.constellation.bits as usize)
-                as f64
+        case.bit_energy = symbol_energy / case.map.bits() as f64;
     }
+    Ok(case)
 }
 
 pub struct Simulator<'a> {
@@ -130,7 +55,8 @@ pub struct Simulator<'a> {
 
 impl<'a> Simulator<'a> {
     pub fn new(plan: &'a Plan, case: &'a Case) -> Result<Self> {
-        let (fft, tally) = (case.layout.fft, Tally::new(case, plan));
+        let fft = case.layout.fft;
+        let tally = Tally::new(case, plan);
         Ok(Self {
             plan,
             case,
@@ -159,7 +85,8 @@ impl<'a> Simulator<'a> {
             layout,
             ..
         } = self.case;
-        let (fft, mean_power) = (layout.fft, layout.symbol_power());
+        let fft = layout.fft;
+        let mean_power = layout.symbol_power();
         for ((index, words), carriers) in symbols
             .clone()
             .zip(self.words.chunks_mut(fft))
@@ -187,7 +114,8 @@ impl<'a> Simulator<'a> {
 
     /// Takes symbol `i` of the chunk through the amplifier into `sent`. Gives its peak power before that.
     fn send(&mut self, i: usize) -> f32 {
-        let (fft, scale) = (self.case.layout.fft, self.case.layout.symbol_power().sqrt());
+        let fft = self.case.layout.fft;
+        let scale = self.case.layout.symbol_power().sqrt();
         let carriers = &self.carriers[i * fft..][..fft];
         if let Some(model) = &self.case.amplifier {
             self.grid
@@ -211,7 +139,9 @@ impl<'a> Simulator<'a> {
     fn calibrate(&mut self) -> (C64, f64) {
         let fft = self.case.layout.fft;
         let count = CALIBRATION.div_ceil(fft) as u64;
-        let (mut along, mut input, mut output) = (C64::ZERO, 0.0, 0.0);
+        let mut along = C64::ZERO;
+        let mut input = 0.0;
+        let mut output = 0.0;
         for first in (0..count).step_by(CHUNK as usize) {
             let symbols = first..count.min(first + CHUNK);
             self.reduce(!self.plan.seed, symbols.clone());
@@ -223,10 +153,8 @@ impl<'a> Simulator<'a> {
                     .zip(&self.carriers[i * fft..][..fft])
                     .map(|(y, x)| widen(y * x.conj()))
                     .sum::<C64>();
-                (input, output) = (
-                    input + energy(&self.carriers[i * fft..][..fft]),
-                    output + energy(&self.sent),
-                );
+                input += energy(&self.carriers[i * fft..][..fft]);
+                output += energy(&self.sent);
             }
         }
         (along / input, output / count as f64)
@@ -260,10 +188,8 @@ impl<'a> Simulator<'a> {
 
     /// Runs one chunk.
     pub fn run(&mut self, symbols: Range<u64>) -> Result<()> {
-        let (fft, mean_power) = (
-            self.case.layout.fft,
-            f64::from(self.case.layout.symbol_power()),
-        );
+        let fft = self.case.layout.fft;
+        let mean_power = f64::from(self.case.layout.symbol_power());
         self.reduce(self.plan.seed, symbols.clone());
         for (i, index) in symbols.enumerate() {
             let peak = self.send(i);

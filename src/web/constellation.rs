@@ -52,7 +52,8 @@ fn symbols(stream: &Shared, capture: &Capture) -> Option<Vec<C32>> {
 
 /// `unreduced` is the same stretch before reduction, which shows where a layout's `empty` tones are.
 pub fn points(stream: &Shared, capture: &Capture, unreduced: Option<&Capture>) -> Option<Value> {
-    let (layout, carriers) = (stream.layout.as_ref()?, symbols(stream, capture)?);
+    let layout = stream.layout.as_ref()?;
+    let carriers = symbols(stream, capture)?;
     let unreduced = unreduced
         .filter(|_| layout.reserve_empty)
         .and_then(|capture| symbols(stream, capture));

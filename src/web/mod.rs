@@ -149,11 +149,9 @@ impl Ui {
         });
         let mut observer = state::Observer::new(site.clone());
         observer.publish(false);
-        let (router, (quit, quitting), (end, ending)) = (
-            routes::router(site, guard),
-            oneshot::channel::<()>(),
-            channel::<()>(),
-        );
+        let router = routes::router(site, guard);
+        let (quit, quitting) = oneshot::channel::<()>();
+        let (end, ending) = channel::<()>();
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .max_blocking_threads(2)

@@ -31,13 +31,11 @@ pub fn flowgraph(ui: &Ui) -> Result<String> {
         .iter()
         .map(|&(from, to)| format!("{} -> {}", ui.blocks[from].0, ui.blocks[to].0))
         .collect();
-    let (mut file, mut blocks) = (
-        Table::from_iter([
-            ("version".into(), FILE_VERSION.into()),
-            ("connections".into(), connections.into()),
-        ]),
-        Table::new(),
-    );
+    let mut file = Table::from_iter([
+        ("version".into(), FILE_VERSION.into()),
+        ("connections".into(), connections.into()),
+    ]);
+    let mut blocks = Table::new();
     for (name, monitor) in &ui.blocks {
         let shared = &monitor
             .as_ref()

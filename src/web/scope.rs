@@ -75,19 +75,15 @@ impl Scope {
             energy += own;
             peak = peak.max(snapshot.peak);
         }
-        let (spectrum, mean_power) = (
-            Spectrum(density.iter().map(|sum| sum / energy).collect()),
-            energy / count as f64,
-        );
-        let (channel, ccdf) = (
-            bands::channel(&spectrum, count, None),
-            Ccdf {
-                histogram: &histogram,
-                count: count as f64,
-                mean_power,
-            }
-            .curve(),
-        );
+        let spectrum = Spectrum(density.iter().map(|sum| sum / energy).collect());
+        let mean_power = energy / count as f64;
+        let channel = bands::channel(&spectrum, count, None);
+        let ccdf = Ccdf {
+            histogram: &histogram,
+            count: count as f64,
+            mean_power,
+        }
+        .curve();
         let envelope = samples
             .chunks(ENVELOPE.1)
             .take(ENVELOPE.0)

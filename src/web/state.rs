@@ -143,7 +143,8 @@ impl Observer {
     }
 
     fn take_captures(&mut self, last: bool) {
-        let (site, changes) = (self.site.clone(), self.site.changes.load(Relaxed));
+        let site = self.site.clone();
+        let changes = self.site.changes.load(Relaxed);
         let monitors = || site.ui.blocks.iter().map(|block| block.1.as_ref());
         let changed = std::mem::replace(&mut self.changes, changes) != changes;
         if changed {

@@ -96,7 +96,8 @@ impl<T> IoThread<T> {
     /// Starts the thread if it has not started, and has the block woken by it. Gives its outcome once it ends.
     pub fn poll(&mut self, io: &mut WorkIo) -> Result<Option<Vec<Commit>>> {
         if let Some(job) = self.job.take() {
-            let (outcome, notifier) = (self.outcome.clone(), self.notifier.clone());
+            let outcome = self.outcome.clone();
+            let notifier = self.notifier.clone();
             let run = move || {
                 let result = caught(job);
                 *lock(&outcome) = Some(result);

@@ -75,7 +75,8 @@ impl<T: CpuSample + Pod> Sink<T> {
     fn send(&mut self, input: &mut impl CpuBufferReader<Item = T>) {
         while let Some(queue) = &self.queue {
             if self.unsent.is_none() {
-                let (finished, items) = (input.finished(), input.slice());
+                let finished = input.finished();
+                let items = input.slice();
                 if items.is_empty() && !finished {
                     return;
                 }

@@ -172,7 +172,8 @@ fn a_tone_comes_out_as_the_settings_say() {
         Some(1.0),
     )
     .unwrap();
-    let (tone, mut out) = (|t: f64| C64::cis(TAU * 0.3 * t), Vec::new());
+    let tone = |t: f64| C64::cis(TAU * 0.3 * t);
+    let mut out = Vec::new();
     (0..20_000)
         .map(|n| narrow(tone(n.into())))
         .collect::<Vec<_>>()

@@ -71,10 +71,8 @@ fn read_header(mut input: Input) -> Result<Packed> {
         })
         .collect::<Result<_>>()?;
     let mut letters = kind.trim_start_matches(['<', '>', '|', '=']).chars();
-    let (letter, bytes) = (
-        letters.next().unwrap_or(' '),
-        letters.as_str().parse::<u8>().map_or(0, usize::from),
-    );
+    let letter = letters.next().unwrap_or(' ');
+    let bytes = letters.as_str().parse::<u8>().map_or(0, usize::from);
     let number = if letter == 'c' {
         Number::find('f', bytes * 4)
     } else {

@@ -133,7 +133,8 @@ fn encoding(global: &Value) -> Result<Encoding> {
 /// The metadata, the data and its length.
 fn open_archive(path: &Path) -> Result<(Value, Input, u64)> {
     let mut archive = tar::Archive::new(File::open(path).about("opening")?);
-    let (mut metadata, mut data) = (Vec::new(), Vec::new());
+    let mut metadata = Vec::new();
+    let mut data = Vec::new();
     for entry in archive.entries_with_seek().about("reading the archive")? {
         let entry = entry.map_err(|_| failed!("it is not a sound tar archive"))?;
         let name = entry.path_bytes().into_owned();

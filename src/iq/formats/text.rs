@@ -211,7 +211,9 @@ impl Table {
 
     /// Gives whether the row had an imaginary part.
     fn read(&mut self, line: &str, out: &mut Vec<C32>) -> Result<bool> {
-        let (mut sample, mut width, mut complex) = (C32::ZERO, 0, false);
+        let mut sample = C32::ZERO;
+        let mut width = 0;
+        let mut complex = false;
         for (at, field) in fields(line, self.separator).enumerate() {
             let bad = || {
                 failed!(
@@ -291,13 +293,11 @@ impl TextReader {
             let skipped = usize::from(
                 std::mem::take(&mut self.after_return) && bytes.first() == Some(&b'\n'),
             );
-            let (end, available) = (
-                bytes[skipped..]
-                    .iter()
-                    .position(|byte| b"\r\n".contains(byte))
-                    .map(|at| at + skipped),
-                bytes.len(),
-            );
+            let end = bytes[skipped..]
+                .iter()
+                .position(|byte| b"\r\n".contains(byte))
+                .map(|at| at + skipped);
+            let available = bytes.len();
             if self.line.len() + available > LONGEST {
                 return Err(failed!(
                     "line {} is over the limit of {} MiB; write one sample to a line",
@@ -356,7 +356,8 @@ impl TextReader {
                     ));
                 }
                 // A row of units may follow the names.
-                let (text, mark) = (comment.unwrap_or(line), separator(&self.header));
+                let text = comment.unwrap_or(line);
+                let mark = separator(&self.header);
                 let named = |line: &str| i_and_q(&headings(line)).is_some();
                 if mark == ' ' || !text.contains(mark) || !named(&self.header) || named(text) {
                     self.header = text.into();

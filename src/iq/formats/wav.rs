@@ -36,7 +36,8 @@ fn little(bytes: &[u8]) -> u64 {
 }
 
 fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
-    let (channels, bits) = (little(&body[2..4]), little(&body[14..16]) as usize);
+    let channels = little(&body[2..4]);
+    let bits = little(&body[14..16]) as usize;
     let tag = if little(&body[..2]) == EXTENSIBLE {
         little(&body[24..26])
     } else {
@@ -84,7 +85,9 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
             "it is not a WAV file; if it is raw samples, give --format"
         ));
     }
-    let (mut number, mut long_size, mut offset) = (None, None, 12u64);
+    let mut number = None;
+    let mut long_size = None;
+    let mut offset = 12u64;
     loop {
         let (mut head, mut body) = ([0; 8], [0; 40]);
         if fill(&mut input, &mut head)? < 8 {
@@ -183,10 +186,8 @@ fn header_rate(rate_hz: Option<f64>) -> Option<u32> {
 
 /// A `JUNK` chunk keeps the room that RF64's `ds64` takes once the file passes 4 GiB.
 fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8> {
-    let (rate, frame) = (
-        header_rate(rate_hz).unwrap_or(FALLBACK_RATE),
-        2 * number.bytes() as u16,
-    );
+    let rate = header_rate(rate_hz).unwrap_or(FALLBACK_RATE);
+    let frame = 2 * number.bytes() as u16;
     let data = samples.unwrap_or(0) * u64::from(frame);
     let whole = data + 72;
     let long = whole >= u64::from(UNKNOWN);
@@ -230,10 +231,8 @@ fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8>
 
 #[test]
 fn a_file_past_4_gib_is_written_as_rf64_and_read_back() {
-    let (bytes, mut info) = (
-        header(Number::F32, Some(2e6), Some(1 << 30)),
-        Info::default(),
-    );
+    let bytes = header(Number::F32, Some(2e6), Some(1 << 30));
+    let mut info = Info::default();
     assert_eq!((&bytes[..4], bytes.len()), (&b"RF64"[..], 80));
     let packed = read_header(
         Box::new(std::io::Cursor::new(bytes)),

@@ -210,7 +210,8 @@ impl Layout {
                 ));
             }
             Some(Selection::Count(count)) if count + pilot_count < self.fft => {
-                let (dc, total) = (self.dc(), count + pilot_count);
+                let dc = self.dc();
+                let total = count + pilot_count;
                 (dc - total.div_ceil(2)..=dc + total / 2)
                     .filter(|&k| k != dc)
                     .collect()

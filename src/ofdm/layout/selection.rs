@@ -52,7 +52,8 @@ impl Selection {
                 .split_once("..")
                 .or(item.split_once(':'))
                 .unwrap_or((item, item));
-            let (first, last) = (index(first)?, index(last)?);
+            let first = index(first)?;
+            let last = index(last)?;
             if first > last {
                 return Err(usage!("the range `{item}` runs backwards"));
             }

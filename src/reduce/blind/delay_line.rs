@@ -46,7 +46,8 @@ kernel! {
         let [mut error, mut along] = [V::splat(s, 0.0); 2];
         for (x, y) in original.0.iter().zip(changed.0) {
             let (x, e) = (V::load(s, x), V::load(s, y) - V::load(s, x));
-            (error, along) = (e.mul_add(e, error), e.mul_add(x, along));
+            error = e.mul_add(e, error);
+            along = e.mul_add(x, along);
         }
         original.1.iter().zip(changed.1).fold((error.sum(), along.sum()), |sums, (x, y)| (sums.0 + (y - x) * (y - x), sums.1 + (y - x) * x))
     }

@@ -50,7 +50,8 @@ fn interpolated_peak(points: &[C32], n: usize) -> f32 {
         points[n].norm_sqr(),
         points[n + 1].norm_sqr(),
     ];
-    let (slope, bend) = ((after - before).abs() / 2.0, 2.0 * own - before - after);
+    let slope = (after - before).abs() / 2.0;
+    let bend = 2.0 * own - before - after;
     let offset = if bend > 2.0 * slope {
         slope / bend
     } else {
@@ -88,14 +89,13 @@ impl Limiter {
     /// Lowers the peaks in `zone` to the amplitude `ceiling`. `samples` go on past both its ends for
     /// [`Self::reach`] and [`REACH`] more.
     pub fn limit(&mut self, samples: &mut [C32], zone: Range<usize>, ceiling: f32) {
-        let (factor, reach) = (self.pulse.factor, self.pulse.reach);
+        let factor = self.pulse.factor;
+        let reach = self.pulse.reach;
         if factor == 1 {
             return self.solve(samples, zone, ceiling);
         }
-        let (touched, mut points) = (
-            zone.start - reach..zone.end + reach,
-            std::mem::take(&mut self.oversampled),
-        );
+        let touched = zone.start - reach..zone.end + reach;
+        let mut points = std::mem::take(&mut self.oversampled);
         points.clear();
         self.upsampler.process(
             &samples[touched.start - REACH..touched.end + REACH],
@@ -158,10 +158,8 @@ impl Limiter {
         }
         self.changed = true;
         for (n, weight) in &mut self.pulses {
-            let (alone, bump) = (
-                points[*n] + *weight,
-                interpolated_peak(points, *n) - points[*n].norm_sqr().sqrt(),
-            );
+            let alone = points[*n] + *weight;
+            let bump = interpolated_peak(points, *n) - points[*n].norm_sqr().sqrt();
             let needed =
                 alone * (1.0 - (ceiling - bump).max(0.0) / alone.norm_sqr().sqrt()).max(0.0);
             if (needed - *weight).norm_sqr() > (ceiling * TOLERANCE / 2.0).powi(2) {
@@ -183,22 +181,18 @@ impl Limiter {
             let top = places()
                 .max_by(|&a, &b| points[a].norm_sqr().total_cmp(&points[b].norm_sqr()))
                 .unwrap_or(0);
-            let (peak, height) = (
-                interpolated_peak(points, top),
-                points[top].norm_sqr().sqrt(),
-            );
+            let peak = interpolated_peak(points, top);
+            let height = points[top].norm_sqr().sqrt();
             if peak <= ceiling * (1.0 + TOLERANCE) {
                 continue;
             }
             moved = true;
-            let (first, level) = (
-                self.pulses.len(),
-                if adaptive {
-                    ceiling * height / peak
-                } else {
-                    ceiling
-                },
-            );
+            let first = self.pulses.len();
+            let level = if adaptive {
+                ceiling * height / peak
+            } else {
+                ceiling
+            };
             let noise = places().map(|n| {
                 (
                     n,

@@ -48,11 +48,10 @@ pub fn plan(target: Target, layout: &Layout) -> Planned {
 
 impl SymbolMethod for Periodic {
     fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
-        let (len, edge) = (self.grid.samples(), self.limiter.reach() + REACH);
-        let (lead, zone) = (
-            (self.repeated.len() - len) / 2,
-            edge..self.repeated.len() - edge,
-        );
+        let len = self.grid.samples();
+        let edge = self.limiter.reach() + REACH;
+        let lead = (self.repeated.len() - len) / 2;
+        let zone = edge..self.repeated.len() - edge;
         self.grid.carriers().copy_from_slice(carriers);
         let period = self.grid.waveform();
         self.repeated

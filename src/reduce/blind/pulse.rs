@@ -87,7 +87,8 @@ impl Pulse {
 
 kernel! {
     fn subtract[s](shape: &'a [Vec<C32>; 2], points: &'a mut [C32], weight: C32) {
-        let (re, im) = (V::splat(s, weight.re), V::splat(s, weight.im));
+        let re = V::splat(s, weight.re);
+        let im = V::splat(s, weight.im);
         let (straight, turned) = (cast_slice::<C32, f32>(&shape[0]).as_chunks::<LANES>().0, cast_slice::<C32, f32>(&shape[1]).as_chunks::<LANES>().0);
         for (x, (straight, turned)) in cast_slice_mut::<C32, f32>(points).as_chunks_mut::<LANES>().0.iter_mut().zip(straight.iter().zip(turned)) {
             V::load(s, turned).neg_mul_add(im, V::load(s, straight).neg_mul_add(re, V::load(s, x))).store(x);
@@ -97,20 +98,19 @@ kernel! {
 
 #[test]
 fn the_fast_subtraction_is_the_plain_one() {
-    let (pulse, before) = (
-        Pulse::new(&[
-            Band {
-                low: -0.3,
-                high: 0.0,
-            },
-            Band {
-                low: 0.1,
-                high: 0.4,
-            },
-        ]),
-        crate::dsp::random::noise(1, 1000),
-    );
-    let (mut after, weight) = (before.clone(), C32::new(0.3, -2.0));
+    let pulse = Pulse::new(&[
+        Band {
+            low: -0.3,
+            high: 0.0,
+        },
+        Band {
+            low: 0.1,
+            high: 0.4,
+        },
+    ]);
+    let before = crate::dsp::random::noise(1, 1000);
+    let mut after = before.clone();
+    let weight = C32::new(0.3, -2.0);
     pulse.subtract(&mut after, 501, weight);
     assert!(
         (0..1000)

@@ -68,7 +68,8 @@ impl Survey {
             if (self.samples / PIECE as u64).is_multiple_of(self.stride) {
                 self.excerpt.extend_from_slice(part);
             }
-            (self.samples, samples) = (self.samples + part.len() as u64, rest);
+            self.samples += part.len() as u64;
+            samples = rest;
         }
     }
 
@@ -114,15 +115,19 @@ impl Survey {
             self.complete && self.stride == 1,
         );
         // Lowering peaks lowers the mean too, so the ceiling must go under the target by as much.
-        let (mut for_papr_db, mut evm) = (target.papr_db, 0.0);
+        let mut for_papr_db = target.papr_db;
+        let mut evm = 0.0;
         for _ in 0..6 {
-            let (loss_db, last) = (self.try_out(limiter, mean_power, for_papr_db), for_papr_db);
-            (for_papr_db, evm) = (target.papr_db + loss_db.0.max(-6.0), loss_db.1);
+            let loss_db = self.try_out(limiter, mean_power, for_papr_db);
+            let last = for_papr_db;
+            for_papr_db = target.papr_db + loss_db.0.max(-6.0);
+            evm = loss_db.1;
             if (for_papr_db - last).abs() < if target.max_evm.is_some() { 0.005 } else { 0.1 } {
                 break;
             }
         }
-        let (mut low, mut high) = (for_papr_db, for_papr_db);
+        let mut low = for_papr_db;
+        let mut high = for_papr_db;
         if let Some(most) = target
             .max_evm
             .map(|most| most * if exact { 0.995 } else { 0.96 })

@@ -32,20 +32,18 @@ fn reduce(method: &str, input: &[C32], surveyed: bool) -> (Vec<C32>, BlindStream
 
         survey
     });
-    let (mut blind, mut out) = (
-        BlindStream::new(
-            Target::new(
-                &method
-                    .parse::<Method>()
-                    .unwrap()
-                    .blind_options(None)
-                    .unwrap(),
-            )
-            .unwrap(),
-            survey,
-        ),
-        Vec::new(),
+    let mut blind = BlindStream::new(
+        Target::new(
+            &method
+                .parse::<Method>()
+                .unwrap()
+                .blind_options(None)
+                .unwrap(),
+        )
+        .unwrap(),
+        survey,
     );
+    let mut out = Vec::new();
     input
         .chunks(5000)
         .for_each(|chunk| blind.process(chunk, &mut out));
@@ -89,7 +87,8 @@ fn signal(len: usize, shape: Shape) -> Vec<C32> {
 /// miss a little of each peak, which errs on the side of a lower optimum.
 fn optimum(input: &[C32], shape: Shape, ceiling: f32) -> f64 {
     let x = oversampled(input, 4);
-    let (len, rho) = (x.len(), 8.0);
+    let len = x.len();
+    let rho = 8.0;
     let (mut y, mut dual, mut forward, mut inverse) = (
         x.clone(),
         vec![C32::ZERO; len],
@@ -142,10 +141,8 @@ fn targets_are_met_near_the_least_evm_and_inside_the_band() {
                 .filter(|&bin| !shape(frequency(bin, error.len())))
                 .map(|bin| error[bin])
                 .collect();
-            let (outside_db, ratio) = (
-                db(energy(&outside)),
-                Sums::of(&input, &output).evm() / optimum(&input, shape, peak.sqrt()),
-            );
+            let outside_db = db(energy(&outside));
+            let ratio = Sums::of(&input, &output).evm() / optimum(&input, shape, peak.sqrt());
             let line = format!(
                 "{method}, {name}, {target_db} dB: PAPR {papr_db:.2} dB, {ratio:.3} of the least EVM, {outside_db:.1} dB outside"
             );

@@ -151,7 +151,8 @@ mod tests {
             .unwrap()
             .plan(&layout)
             .unwrap();
-        let (mut grid, mut total_db) = (Grid::new(12, 4), 0.0);
+        let mut grid = Grid::new(12, 4);
+        let mut total_db = 0.0;
         for mut symbol in symbols(&layout, Default::default()).take(100) {
             let extended = |set: usize| -> Vec<_> {
                 symbol

@@ -1,0 +1,88 @@
+//! One method on its layout, ready to be simulated.
+
+use crate::amplifier::model::Model;
+use crate::amplifier::{self, AmplifierOptions};
+use crate::dsp::C32;
+use crate::error::{About, Result, usage};
+use crate::ofdm::coding::Signs;
+use crate::ofdm::layout::{self, Role, set_tones_aside};
+use crate::ofdm::mapper::SymbolMap;
+use crate::ofdm::{Coding, Layout};
+use crate::reduce::{Family, Method};
+use crate::settings::Settings;
+
+use super::plan::Plan;
+
+/// Peaks are measured, and the amplifier works, at this many samples for each of the symbol's own.
+pub const OVERSAMPLE: usize = 8;
+
+/// One method on its layout.
+pub struct Case {
+    pub method: Method,
+    pub layout: Layout,
+    pub map: SymbolMap,
+    /// The mapping that the method is judged against, where that is not its own.
+    pub baseline: Option<SymbolMap>,
+    pub amplifier: Option<Model>,
+    /// What undoes the amplifier's gain, and the energy sent for each bit.
+    pub equalizer: C32,
+    pub bit_energy: f64,
+}
+
+impl Case {
+    pub fn new(plan: &Plan, method: &str) -> Result<Self> {
+        let method = method.parse::<Method>()?;
+        let mut settings = Settings::parse(layout::PARAMS, &plan.layout)?;
+        if method.family() == Family::Tones {
+            set_tones_aside(&mut settings)?;
+        }
+        let layout = Layout::new(&settings)?;
+        let coding = method.coding(&layout)?;
+        let model = |text: &String| match AmplifierOptions::read(&Settings::parse(
+            amplifier::options::PARAMS,
+            text,
+        )?) {
+            options if options.backoff_db.is_some() => Model::new(&options, Some(1.0)),
+            _ => Err(usage!(
+                "say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`"
+            )),
+        };
+        let case = Self {
+            map: SymbolMap::new(&layout, coding),
+            baseline: (coding.signs == Signs::FreeCross)
+                .then(|| SymbolMap::new(&layout, Coding::default())),
+            amplifier: plan
+                .amplifier
+                .as_ref()
+                .map(model)
+                .transpose()
+                .about("--amplifier")?,
+            method,
+            layout,
+            equalizer: C32::ONE,
+            bit_energy: 1.0,
+        };
+        let used = case.layout.used();
+        if case.layout.reserve_empty
+            && (used[0]..used[used.len() - 1])
+                .all(|k| k == case.layout.dc() || used.binary_search(&k).is_ok())
+        {
+            return Err(usage!(
+                "these symbols have no empty carrier to reserve; give --reserved a list or a count"
+            ));
+        }
+        Ok(case)
+    }
+
+    /// The share of the data rate that the method takes, reserved tones included if it uses them.
+    pub fn rate_lost(&self) -> f64 {
+        let tones = if self.method.family() == Family::Tones {
+            self.layout.count(Role::Reserved)
+        } else {
+            0
+        };
+        1.0 - self.map.bits() as f64
+            / ((self.layout.count(Role::Data) + tones) * self.layout.constellation.bits as usize)
+                as f64
+    }
+}
