@@ -1,5 +1,14 @@
-//! Sources and sinks. Each does its blocking input or output on a thread of its own, behind a short queue, so
-//! that a slow pipe or radio never holds up the scheduler.
+//! What source and sink blocks share: a thread for their blocking input or output.
+//!
+//! A slow file, pipe or radio must not block FutureSDR's scheduler. So each source or sink has two
+//! halves, with a bounded queue of *chunks* (vectors of items) between them:
+//!
+//! - The *endpoint* does the input or output, on a thread of its own. It is a [`Producer`] or a
+//!   [`Consumer`].
+//! - The *block* runs on the scheduler. It is a [`Source`](super::source::Source) or a
+//!   [`Sink`](super::sink::Sink), and it moves items between the queue and the flowgraph.
+//!
+//! The block owns an [`IoThread`], which starts the thread and returns its result.
 
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
@@ -13,45 +22,58 @@ use super::sync::{caught, lock};
 use crate::error::{About, Result};
 use crate::settings::Settings;
 
+/// The most items that a sink puts in one chunk. A producer chooses the size of its own chunks.
 pub const CHUNK: usize = 1 << 14;
 
+/// A function that applies changed settings to a running endpoint, for example to retune a radio.
 pub type Apply = Box<dyn FnMut(&Settings) -> Result<()> + Send>;
 
-/// What sources and sinks have in common.
+/// What a [`Producer`] and a [`Consumer`] have in common.
 pub trait Endpoint: Send + 'static {
+    /// The values that the block's monitor reports. The I/O thread asks after every chunk.
     fn readings(&self) -> Readings;
 
-    /// How to apply changed settings, from another thread.
+    /// The function that applies changed settings, if any can change. It runs on the thread that
+    /// changes the setting, possibly during a read or a write.
     fn applier(&self) -> Option<Apply> {
         None
     }
 
-    /// Chunks that may wait in the queue.
+    /// The capacity of the queue, in chunks.
     fn queue_chunks(&self) -> usize {
         4
     }
 
-    /// Whether it has something to put right when the run is broken off, and is sure to do so soon.
+    /// Whether [`IoThread::close`] must wait for the thread to end.
+    ///
+    /// Return true if the endpoint must clean up when a run is aborted, for example to stop a radio
+    /// or remove a temporary file. Its reads and writes must then never block for long. A pipe can
+    /// block for ever, so it must return false.
     fn must_close(&self) -> bool {
         false
     }
 }
 
+/// The endpoint of a source.
 pub trait Producer<T>: Endpoint {
-    /// Replaces `chunk` with the next items. It is left empty at the end.
+    /// Replaces the contents of `chunk` with the next items. An empty `chunk` marks the end of the
+    /// stream.
     fn read(&mut self, chunk: &mut Vec<T>) -> Result<()>;
 }
 
-/// Dropping a consumer without finishing it abandons the output.
+/// The endpoint of a sink. If it is dropped before [`Self::finish`], its output is abandoned.
 pub trait Consumer<T>: Endpoint {
     fn write(&mut self, items: &[T]) -> Result<()>;
 
-    /// Gives the files to commit.
+    /// Completes the output after the last item. Returns a [`Commit`] for each file that still has
+    /// a temporary name. Calling the `Commit` gives the file its final name.
     fn finish(&mut self) -> Result<Vec<Commit>>;
 }
 
-/// The thread's latest readings have a lock of their own, so that a slow retuning does not hold the thread up.
+/// What the block's monitor uses in place of the endpoint, which belongs to the I/O thread.
 pub struct Status {
+    /// A copy of the latest readings. It has its own lock, because the whole `Status` is locked
+    /// while settings are applied. A slow retuning would otherwise block the I/O thread.
     pub readings: Arc<Mutex<Readings>>,
     apply: Option<Apply>,
 }
@@ -66,34 +88,45 @@ impl Control for Status {
     }
 }
 
-/// The thread, and what it shares with its block. Emptied chunks go back through `spare`.
+/// The I/O thread of one block, and the state that the two share. The queue is not here, because
+/// its direction differs between a source and a sink.
 pub struct IoThread<T> {
     pub status: Arc<Mutex<Status>>,
+    /// Wakes the block, so that the scheduler calls its `work` again.
     pub notifier: BlockNotifier,
+    /// Used chunks, kept so that their memory can be used again.
     pub spare: Arc<Mutex<Vec<Vec<T>>>>,
+    /// The loop that the thread will run. It owns the endpoint. The block sets it after
+    /// [`Self::new`], and the first [`Self::poll`] takes it.
     pub job: Option<Box<dyn FnOnce() -> Result<Vec<Commit>> + Send>>,
     thread: Option<JoinHandle<()>>,
+    /// The result of `job`, from when it ends until [`Self::poll`] takes it. A panic becomes an
+    /// error.
     outcome: Arc<Mutex<Option<Result<Vec<Commit>>>>>,
     must_close: bool,
 }
 
 impl<T> IoThread<T> {
-    pub fn new(end: &impl Endpoint) -> Self {
+    pub fn new(endpoint: &impl Endpoint) -> Self {
         Self {
             status: Arc::new(Mutex::new(Status {
-                readings: Arc::new(Mutex::new(end.readings())),
-                apply: end.applier(),
+                readings: Arc::new(Mutex::new(endpoint.readings())),
+                apply: endpoint.applier(),
             })),
             notifier: BlockNotifier::new(),
             spare: Arc::default(),
             job: None,
             thread: None,
             outcome: Arc::default(),
-            must_close: end.must_close(),
+            must_close: endpoint.must_close(),
         }
     }
 
-    /// Starts the thread if it has not started, and has the block woken by it. Gives its outcome once it ends.
+    /// Starts the thread on the first call, and asks the scheduler to run the block again when
+    /// `notifier` fires. It does not wait.
+    ///
+    /// After the thread has ended, one call returns its files or its error. All other calls return
+    /// `Ok(None)`.
     pub fn poll(&mut self, io: &mut WorkIo) -> Result<Option<Vec<Commit>>> {
         if let Some(job) = self.job.take() {
             let outcome = self.outcome.clone();
@@ -114,13 +147,17 @@ impl<T> IoThread<T> {
         lock(&self.outcome).take().transpose()
     }
 
-    /// The queue must have been dropped, which tells the thread to end.
+    /// Releases the endpoint, and waits for the thread if [`Endpoint::must_close`] asks for that.
+    ///
+    /// Drop the queue first. That tells the thread to end, and without it the wait may never end.
     pub fn close(&mut self) {
         if self.must_close
             && let Some(thread) = self.thread.take()
         {
             drop(thread.join());
         }
+        // Drop all that may still hold a device or a temporary file: a job that never started, the
+        // function that applies settings, and files that nobody took.
         self.job = None;
         lock(&self.status).apply = None;
         *lock(&self.outcome) = None;

@@ -1,4 +1,5 @@
-//! Takes items from FutureSDR, and hands them to a [`Consumer`] on its thread.
+//! The block of a sink. It takes items from FutureSDR, and passes them to a [`Consumer`] on an I/O
+//! thread. [`super::endpoint`] describes the design.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
@@ -14,10 +15,13 @@ use crate::dsp::append;
 pub struct Sink<T> {
     pub monitor: Monitor,
     thread: IoThread<T>,
-    /// An empty chunk marks the end.
+    /// Chunks for the thread. An empty chunk marks the end. `None` when nothing more can be sent.
     queue: Option<SyncSender<Vec<T>>>,
+    /// A chunk that was taken from the input, but did not fit in the queue.
     unsent: Option<Vec<T>>,
-    hold_outputs: bool,
+    /// Whether finished files get their final names only after the whole run has succeeded. If
+    /// false, the sink commits them as soon as it finishes.
+    defer_commits: bool,
 }
 
 impl<T: CpuSample + Pod> Sink<T> {
@@ -29,52 +33,60 @@ impl<T: CpuSample + Pod> Sink<T> {
         let spare = thread.spare.clone();
         thread.job = Some(Box::new(move || {
             for chunk in receiver {
+                // The queue has room again, so wake the block.
                 notifier.notify();
-                let outputs = if chunk.is_empty() {
+                let commits = if chunk.is_empty() {
                     consumer.finish().map(Some)
                 } else {
                     consumer.write(&chunk).map(|()| None)
                 };
                 *lock(&readings) = consumer.readings();
-                if let Some(outputs) = outputs? {
-                    return Ok(outputs);
+                if let Some(commits) = commits? {
+                    return Ok(commits);
                 }
                 lock(&spare).push(chunk);
             }
+            // The queue was dropped before the end marker: the run was aborted, so the consumer is
+            // dropped without `finish`.
             Ok(Vec::new())
         }));
-        let hold_outputs = setup.run.supervised;
+        let defer_commits = setup.run.supervised;
         let monitor = Monitor::new(setup, thread.status.clone());
         Self {
             monitor,
             thread,
             queue: Some(queue),
             unsent: None,
-            hold_outputs,
+            defer_commits,
         }
     }
 
+    /// Passes input to the thread. The block finishes only when the thread has finished the output.
     pub fn work(
         &mut self,
         input: &mut impl CpuBufferReader<Item = T>,
         io: &mut WorkIo,
     ) -> anyhow::Result<()> {
         self.monitor.clone().guard(|| {
-            if let Some(outputs) = self.thread.poll(io)? {
+            if let Some(commits) = self.thread.poll(io)? {
                 io.finished = true;
-                if !self.hold_outputs {
-                    return outputs.into_iter().try_for_each(|commit| commit());
+                if !self.defer_commits {
+                    return commits.into_iter().try_for_each(|commit| commit());
                 }
-                *lock(&self.monitor.0.uncommitted) = outputs;
+                *lock(&self.monitor.0.uncommitted) = commits;
             }
             self.send(input);
             Ok(())
         })
     }
 
+    /// Moves items from `input` to the queue, until `input` is empty or the queue is full. After
+    /// the last item it sends the end marker.
     fn send(&mut self, input: &mut impl CpuBufferReader<Item = T>) {
         while let Some(queue) = &self.queue {
             if self.unsent.is_none() {
+                // Read this flag before the items, so that no item can arrive unseen between the
+                // two reads.
                 let finished = input.finished();
                 let items = input.slice();
                 if items.is_empty() && !finished {
@@ -88,18 +100,21 @@ impl<T: CpuSample + Pod> Sink<T> {
                 self.unsent = Some(chunk);
             }
             let chunk = self.unsent.take().unwrap_or_default();
-            let last = chunk.is_empty();
+            let is_end = chunk.is_empty();
             match queue.try_send(chunk) {
-                Ok(()) if !last => {}
+                Ok(()) if !is_end => {}
                 Err(TrySendError::Full(chunk)) => {
                     self.unsent = Some(chunk);
                     return;
                 }
+                // The end marker was sent, or the thread has ended. If it failed, `poll` returns
+                // its error.
                 _ => self.queue = None,
             }
         }
     }
 
+    /// Drops the queue. If the end marker was not sent, the output is abandoned.
     pub fn close(&mut self) {
         self.queue = None;
         self.thread.close();

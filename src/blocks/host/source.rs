@@ -1,4 +1,5 @@
-//! Runs a [`Producer`] on its thread, and hands its items to FutureSDR.
+//! The block of a source. It runs a [`Producer`] on an I/O thread, and passes its items to
+//! FutureSDR. [`super::endpoint`] describes the design.
 
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
 
@@ -15,7 +16,9 @@ use crate::error::{Result, failed};
 pub struct Source<T> {
     pub monitor: Monitor,
     thread: IoThread<T>,
+    /// Chunks from the thread. An empty chunk marks the end. `None` after [`Self::close`].
     queue: Option<Receiver<Result<Vec<T>>>>,
+    /// The chunk that is being copied to the output buffer.
     outbox: Outbox<T>,
 }
 
@@ -26,19 +29,23 @@ impl<T: CpuSample + Pod> Source<T> {
         let readings = lock(&thread.status).readings.clone();
         let notifier = thread.notifier.clone();
         let spare = thread.spare.clone();
-        // An error goes through the queue too, so that it comes after the items before it.
+        // A read error goes through the queue too, so that the block gets it after the items that
+        // were read before it.
         thread.job = Some(Box::new(move || {
             loop {
                 let mut chunk = lock(&spare).pop().unwrap_or_default();
                 let chunk = caught(|| producer.read(&mut chunk)).map(|()| chunk);
-                let more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
+                let has_more = chunk.as_ref().is_ok_and(|chunk| !chunk.is_empty());
                 *lock(&readings) = producer.readings();
-                if sender.send(chunk).is_err() || !more {
+                if sender.send(chunk).is_err() || !has_more {
+                    // A source has no files to commit. `IoThread` wakes the block when this job
+                    // returns.
                     return Ok(Vec::new());
                 }
                 notifier.notify();
             }
         }));
+        // A stop request must wake the block even while the thread is blocked in a read.
         setup.run.stop.wakes(thread.notifier.clone());
         let monitor = Monitor::new(setup, thread.status.clone());
         Self {
@@ -49,6 +56,8 @@ impl<T: CpuSample + Pod> Source<T> {
         }
     }
 
+    /// Moves items from the queue to `output`, until the queue is empty or `output` is full. A stop
+    /// request ends the stream at once, and the items that still wait are not sent.
     pub fn work(
         &mut self,
         output: &mut impl CpuBufferWriter<Item = T>,
@@ -58,6 +67,7 @@ impl<T: CpuSample + Pod> Source<T> {
             self.thread.poll(io)?;
             if !io.finished && self.monitor.0.stop.is_requested() {
                 io.finished = true;
+                // Bytes are a payload. Record that it is incomplete, for the blocks downstream.
                 if self.monitor.0.port == Port::Bytes {
                     self.monitor.0.stop.cut_payload();
                 }
@@ -66,6 +76,7 @@ impl<T: CpuSample + Pod> Source<T> {
                 if !self.outbox.send(output, &self.monitor, false) {
                     break;
                 }
+                // The outbox is empty. Give it the next chunk, and keep its old vector for reuse.
                 match queue.try_recv() {
                     Ok(chunk) => lock(&self.thread.spare)
                         .push(std::mem::replace(&mut self.outbox.items, chunk?)),
@@ -80,6 +91,7 @@ impl<T: CpuSample + Pod> Source<T> {
         })
     }
 
+    /// Drops the queue, which ends the thread at its next send.
     pub fn close(&mut self) {
         self.queue = None;
         self.thread.close();

@@ -1,7 +1,18 @@
 //! Samples as text, the way Python, MATLAB and spreadsheets save them.
 //!
-//! A row is `I, Q` or a complex number, either after an index or a time; or the header names the columns; or
-//! the whole file is one row of complex numbers. The first row of data settles the separator and the columns.
+//! The writer always gives an `I,Q` header and one sample on each line. The reader accepts these
+//! rows:
+//!
+//! - Two real numbers, I and Q: `0.5,-2`.
+//! - One complex number: `0.5-2i` or `(0.5-2j)`.
+//! - Either of these after an index or a time: `7,0.5,-2`.
+//! - Any columns, if a header names two of them as I and Q.
+//! - Several complex numbers, of which each is a sample. The whole file may be one such row.
+//!
+//! [`TextReader`] skips comments, and treats the lines before the first row of data as headers.
+//! From that row and the header, [`Table::new`] decides the separator and the meaning of the
+//! columns for the whole file. A *field* is the text between two separators, and a [`Cell`] is the
+//! number in it.
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -33,18 +44,20 @@ fn encode(_: &Destination, samples: &[C32], bytes: &mut Vec<u8>) {
 }
 
 /// The longest line, in bytes.
-const LONGEST: usize = 16 << 20;
-/// The most lines of titles and headers before the data.
-const MOST_HEADERS: usize = 100;
+const MAX_LINE_BYTES: usize = 16 << 20;
+/// The most lines of titles, comments and headers before the data.
+const MAX_HEADER_LINES: usize = 100;
 
+/// The number in one field.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Cell {
     Real(f64),
     Complex(C32),
 }
 
-/// A comma that is still in a field is a decimal comma.
-fn real(text: &str) -> Option<f64> {
+/// Parses a real number. Also accepts a decimal comma, the Unicode minus sign, and Fortran's `D`
+/// for the exponent. The line is already split, so a comma here is not a separator.
+fn parse_real(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| {
         text.replace(',', ".")
             .replace('\u{2212}', "-")
@@ -54,72 +67,85 @@ fn real(text: &str) -> Option<f64> {
     })
 }
 
-fn cell(field: &str) -> Option<Cell> {
-    if let Some(value) = real(field) {
+/// Parses a real number, or a complex one such as `1+2i`, `(1-2j)`, `1 + 2*I` or `2i`.
+fn parse_cell(field: &str) -> Option<Cell> {
+    if let Some(value) = parse_real(field) {
         return Some(Cell::Real(value));
     }
-    let packed: String = field
+    let compact: String = field
         .chars()
         .filter(|c| !c.is_whitespace() && !"()*".contains(*c))
         .collect();
-    let packed = packed.replace('\u{2212}', "-").replace("+-", "-");
-    let body = packed.strip_suffix(['i', 'j', 'I', 'J'])?;
+    // NumPy can write a negative imaginary part as `1+-2j`.
+    let compact = compact.replace('\u{2212}', "-").replace("+-", "-");
+    let body = compact.strip_suffix(['i', 'j', 'I', 'J'])?;
+    // The imaginary part starts at the last sign that is not the first character and not the sign
+    // of an exponent. With no such sign, the real part is zero.
     let split = body
         .rmatch_indices(['+', '-'])
         .map(|found| found.0)
         .find(|&at| at > 0 && !body[..at].ends_with(['e', 'E']));
     let (re, im) = split.map_or(("0", body), |at| body.split_at(at));
+    // In `1+i` and `1-i`, the digit 1 is left out.
     let im = if im == "+" || im == "-" {
-        real(&format!("{im}1"))
+        parse_real(&format!("{im}1"))
     } else {
-        real(im)
+        parse_real(im)
     };
-    Some(Cell::Complex(C32::new(real(re)? as f32, im? as f32)))
+    Some(Cell::Complex(C32::new(parse_real(re)? as f32, im? as f32)))
 }
 
-/// The separator that a line uses. A space stands for any run of white space.
-fn separator(line: &str) -> char {
+/// Guesses the separator of a line: the first of `;`, `|`, tab and `,` that it has outside quotes.
+/// Otherwise returns a space, which stands for any run of white space.
+fn detect_separator(line: &str) -> char {
     let unquoted: String = line.split('"').step_by(2).collect();
     let words: Vec<&str> = unquoted.split_whitespace().collect();
+    // As in `0,5 -2,1`: white space separates the numbers, and the commas are decimal commas.
     let decimal_commas = words.len() > 1
         && words.iter().all(|word| {
             word.matches(',').count() <= 1
                 && !word.starts_with(',')
                 && !word.ends_with(',')
                 && !word.contains('.')
-                && cell(word).is_some()
+                && parse_cell(word).is_some()
         });
+    // As in MATLAB's `0.5 - 2.0i`: one complex number, which must not be split at its spaces. The
+    // second word is then only a sign, unlike in `7 0.5-2i`.
     let lone_complex = unquoted.matches(['i', 'j']).count() == 1
         && !unquoted.contains([',', ';', '\t'])
-        && cell(&unquoted).is_some()
+        && parse_cell(&unquoted).is_some()
         && words.get(1).is_none_or(|word| word.len() == 1);
+    // A tab after a comma is only padding.
     match [';', '|', '\t', ',']
         .into_iter()
         .find(|&mark| unquoted.contains(mark) && (mark != '\t' || !unquoted.contains(",\t")))
     {
         Some(',') if decimal_commas => ' ',
         Some(mark) => mark,
+        // The line has no semicolon, so this keeps it as one field.
         None if lone_complex => ';',
         None => ' ',
     }
 }
 
+/// Splits a line at the separators outside double quotes, and trims white space, quotes and square
+/// brackets from each field. Separators at the end of the line are ignored.
 fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut quoted = false;
-    let splits = move |c: char| {
+    let is_separator = move |c: char| {
         quoted ^= c == '"';
         !quoted && (c == separator || separator == ' ' && c.is_whitespace())
     };
-    let padding = |c: char| c.is_whitespace() || "\"'[]".contains(c);
+    let is_padding = |c: char| c.is_whitespace() || "\"'[]".contains(c);
     let trimmed = line
         .trim_end_matches(|c: char| c == separator || c.is_whitespace())
-        .split(splits)
-        .map(move |field| field.trim_matches(padding));
+        .split(is_separator)
+        .map(move |field| field.trim_matches(is_padding));
     trimmed.filter(move |field| separator != ' ' || !field.is_empty())
 }
 
-/// The column whose heading is one of `names`, whatever unit follows it.
-fn column(header: &[String], names: &[&str]) -> Option<usize> {
+/// The last column whose heading has one of `names` as a whole word. So `real (v)` matches `real`.
+fn find_column(header: &[String], names: &[&str]) -> Option<usize> {
     let named = |heading: &String| {
         heading
             .split(|c: char| !c.is_alphanumeric())
@@ -128,73 +154,94 @@ fn column(header: &[String], names: &[&str]) -> Option<usize> {
     header.iter().rposition(named)
 }
 
+/// The first 64 fields of a header line, in lower case. "In-phase" becomes `i`, so that it is not
+/// taken for a phase column.
 fn headings(line: &str) -> Vec<String> {
     let line = ["in-phase", "in phase", "in_phase"]
         .iter()
         .fold(line.to_lowercase(), |line, name| line.replace(name, "i"));
-    fields(&line, separator(&line))
+    fields(&line, detect_separator(&line))
         .take(64)
         .map(Into::into)
         .collect()
 }
 
-fn i_and_q(header: &[String]) -> Option<(usize, usize)> {
-    let columns = column(header, &["i", "re", "real", "inphase"]).zip(column(
+/// The columns of I and of Q, if the header names both and they differ.
+fn find_iq_columns(header: &[String]) -> Option<(usize, usize)> {
+    let columns = find_column(header, &["i", "re", "real", "inphase"]).zip(find_column(
         header,
         &["q", "im", "imag", "imaginary", "quadrature"],
     ));
     columns.filter(|(i, q)| i != q)
 }
 
+/// Where the samples are in a row. Columns count from 0.
 #[derive(Debug, Clone, Copy)]
 enum Columns {
-    Parts(usize, usize),
+    /// The column of I and the column of Q.
+    IAndQ(usize, usize),
+    /// One column holds the whole sample. Its values may be real: [`TextReader`] refuses the file
+    /// if it finds no imaginary part.
     Complex(usize),
     /// Every field is a sample.
     Row,
 }
 
+/// The form of the data rows, as decided from the first one.
 struct Table {
     separator: char,
+    /// The number of fields that each row must have, except with [`Columns::Row`].
     width: usize,
     columns: Columns,
-    /// The last value of an unnamed first column, which must rise to pass for an index or a time.
-    index: Option<f64>,
+    /// Set if the first column is only assumed to be an index or a time: its value in the row
+    /// before. If it decreases, the assumption was wrong and the file is refused.
+    last_index: Option<f64>,
 }
 
 impl Table {
+    /// Decides the form from the first row of data, `line`. `header` is empty if the file has none.
     fn new(line: &str, header: &str) -> Result<Self> {
-        let mark = separator(line);
-        let cells: Vec<Option<Cell>> = fields(line, mark).take(64).map(cell).collect();
+        let mark = detect_separator(line);
+        let cells: Vec<Option<Cell>> = fields(line, mark).take(64).map(parse_cell).collect();
         let mut header = headings(header);
+        // pandas writes an empty heading over its index column.
         let blank_heading =
             header.len() == cells.len() && header.first().is_some_and(String::is_empty);
+        // R writes no heading for its index column, so the header is one field short.
         if header.len() + 1 == cells.len() {
             header.insert(0, String::new());
         }
-        let named = i_and_q(&header);
-        if named.is_none() && column(&header, &["phase", "angle", "magnitude", "mag"]).is_some() {
+        let iq_columns = find_iq_columns(&header);
+        if iq_columns.is_none()
+            && find_column(&header, &["phase", "angle", "magnitude", "mag"]).is_some()
+        {
             return Err(failed!(
                 "the columns hold magnitude and phase; save I and Q"
             ));
         }
-        // Beside an index, which may have no heading, one real column is no I and Q.
-        let counts = |heading: &String| {
+        // Two real columns are not I and Q if the first heading shows an index or a time.
+        let is_index_heading = |heading: &String| {
             heading.is_empty() && blank_heading
-                || column(std::slice::from_ref(heading), &["time", "t", "index", "n"]).is_some()
+                || find_column(std::slice::from_ref(heading), &["time", "t", "index", "n"])
+                    .is_some()
         };
-        let complex = |cell: &Option<Cell>| matches!(cell, Some(Cell::Complex(_)));
-        let (columns, indexed) = match (named, &cells[..]) {
-            (Some((i, q)), _) if header.len() == cells.len() => (Columns::Parts(i, q), false),
-            (_, [only]) if complex(only) => (Columns::Complex(0), false),
-            (_, [first, second]) if !complex(first) && complex(second) => {
+        let is_complex = |cell: &Option<Cell>| matches!(cell, Some(Cell::Complex(_)));
+        // The first rule that matches decides. `indexed` means that the first column is assumed to
+        // be an index or a time.
+        let (columns, indexed) = match (iq_columns, &cells[..]) {
+            (Some((i, q)), _) if header.len() == cells.len() => (Columns::IAndQ(i, q), false),
+            (_, [only]) if is_complex(only) => (Columns::Complex(0), false),
+            (_, [first, second]) if !is_complex(first) && is_complex(second) => {
                 (Columns::Complex(1), true)
             }
-            _ if cells.iter().any(complex) => (Columns::Row, false),
+            _ if cells.iter().any(is_complex) => (Columns::Row, false),
+            // One real value, alone or after an index. Later rows may still be complex.
             (_, [_]) => (Columns::Complex(0), false),
-            (_, [_, _]) if header.len() == 2 && counts(&header[0]) => (Columns::Complex(1), false),
-            (_, [_, _]) => (Columns::Parts(0, 1), false),
-            (_, [_, _, _]) => (Columns::Parts(1, 2), true),
+            (_, [_, _]) if header.len() == 2 && is_index_heading(&header[0]) => {
+                (Columns::Complex(1), false)
+            }
+            (_, [_, _]) => (Columns::IAndQ(0, 1), false),
+            (_, [_, _, _]) => (Columns::IAndQ(1, 2), true),
             _ => {
                 return Err(failed!(
                     "there are more than three columns; name two of them I and Q in a header, or separate with semicolons if these commas are decimal"
@@ -205,33 +252,33 @@ impl Table {
             separator: mark,
             width: cells.len(),
             columns,
-            index: indexed.then_some(f64::NEG_INFINITY),
+            last_index: indexed.then_some(f64::NEG_INFINITY),
         })
     }
 
-    /// Gives whether the row had an imaginary part.
+    /// Appends the samples of one row to `out`. Returns whether the row had an imaginary part.
     fn read(&mut self, line: &str, out: &mut Vec<C32>) -> Result<bool> {
         let mut sample = C32::ZERO;
         let mut width = 0;
-        let mut complex = false;
+        let mut has_imaginary = false;
         for (at, field) in fields(line, self.separator).enumerate() {
-            let bad = || {
+            let not_a_number = || {
                 failed!(
                     "`{}` is not a number",
                     field.chars().take(40).collect::<String>().escape_debug()
                 )
             };
-            let number = || real(field).ok_or_else(bad);
-            let mut either = || match cell(field).ok_or_else(bad)? {
+            let number = || parse_real(field).ok_or_else(not_a_number);
+            let mut real_or_complex = || match parse_cell(field).ok_or_else(not_a_number)? {
                 Cell::Real(re) => Ok(C32::from(re as f32)),
-                Cell::Complex(value) => Ok(value).inspect(|_| complex = true),
+                Cell::Complex(value) => Ok(value).inspect(|_| has_imaginary = true),
             };
-            match (self.columns, &mut self.index) {
-                (Columns::Row, _) => out.push(either()?),
-                (Columns::Complex(column), _) if at == column => sample = either()?,
-                (Columns::Parts(i, _), _) if at == i => sample.re = number()? as f32,
-                (Columns::Parts(_, q), _) if at == q => {
-                    (sample.im, complex) = (number()? as f32, true)
+            match (self.columns, &mut self.last_index) {
+                (Columns::Row, _) => out.push(real_or_complex()?),
+                (Columns::Complex(column), _) if at == column => sample = real_or_complex()?,
+                (Columns::IAndQ(i, _), _) if at == i => sample.re = number()? as f32,
+                (Columns::IAndQ(_, q), _) if at == q => {
+                    (sample.im, has_imaginary) = (number()? as f32, true)
                 }
                 (_, Some(last)) if at == 0 => {
                     if number()? < *last {
@@ -254,19 +301,27 @@ impl Table {
             }
             out.push(sample);
         }
-        Ok(complex)
+        Ok(has_imaginary)
     }
 }
 
+/// Reads samples from text, one line at a time.
 pub struct TextReader {
     input: BufReader<Input>,
+    /// The current line, without its line ending.
     line: Vec<u8>,
-    number: usize,
-    after_return: bool,
+    /// The number of the current line, from 1.
+    line_number: usize,
+    /// Whether the last line ended with CR. An LF that comes next is part of the same line ending.
+    after_carriage_return: bool,
+    /// The line that is taken to name the columns.
     header: String,
-    headers: usize,
+    /// The number of header and comment lines before the data.
+    header_lines: usize,
+    /// `None` until the first row of data.
     table: Option<Table>,
-    complex: bool,
+    /// Whether any row so far had an imaginary part.
+    has_imaginary: bool,
 }
 
 impl TextReader {
@@ -275,39 +330,40 @@ impl TextReader {
         Ok(Self {
             input,
             line: Vec::new(),
-            number: 0,
-            after_return: false,
+            line_number: 0,
+            after_carriage_return: false,
             header: String::new(),
-            headers: 0,
+            header_lines: 0,
             table: None,
-            complex: false,
+            has_imaginary: false,
         })
     }
 
-    /// Reads a line, whichever way it ends. False at the end of the input.
+    /// Reads the next line into `self.line`. It may end with LF, CR or CR LF. Returns false at the
+    /// end of the input.
     fn next_line(&mut self) -> Result<bool> {
         self.line.clear();
-        self.number += 1;
+        self.line_number += 1;
         loop {
             let bytes = self.input.fill_buf().about("reading")?;
             let skipped = usize::from(
-                std::mem::take(&mut self.after_return) && bytes.first() == Some(&b'\n'),
+                std::mem::take(&mut self.after_carriage_return) && bytes.first() == Some(&b'\n'),
             );
             let end = bytes[skipped..]
                 .iter()
                 .position(|byte| b"\r\n".contains(byte))
                 .map(|at| at + skipped);
             let available = bytes.len();
-            if self.line.len() + available > LONGEST {
+            if self.line.len() + available > MAX_LINE_BYTES {
                 return Err(failed!(
                     "line {} is over the limit of {} MiB; write one sample to a line",
-                    self.number,
-                    LONGEST >> 20
+                    self.line_number,
+                    MAX_LINE_BYTES >> 20
                 ));
             }
             self.line
                 .extend_from_slice(&bytes[skipped..end.unwrap_or(available)]);
-            self.after_return = end.is_some_and(|end| bytes[end] == b'\r');
+            self.after_carriage_return = end.is_some_and(|end| bytes[end] == b'\r');
             self.input.consume(end.map_or(available, |end| end + 1));
             if end.is_some() || available == 0 {
                 return Ok(end.is_some() || !self.line.is_empty());
@@ -315,8 +371,11 @@ impl TextReader {
         }
     }
 
-    fn take_line(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+    /// Handles the current line: skips it, keeps it as the header, or appends its samples to `out`.
+    fn parse_line(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
         let text = String::from_utf8_lossy(&self.line);
+        // 0x1A is the end-of-file mark of DOS. A line of only separators is an empty spreadsheet
+        // row.
         let line = text.trim_end_matches(|c: char| c.is_whitespace() || c == '\x1a');
         if line
             .chars()
@@ -324,6 +383,9 @@ impl TextReader {
         {
             return Ok(());
         }
+        // A comment starts with `#` or `%`. But spreadsheet errors such as `#N/A`, `#VALUE!` and
+        // `#DIV/0!` start with `#` too. Once the data has begun, they must be reported and not
+        // skipped.
         let comment = line
             .trim_start()
             .strip_prefix(['#', '%'])
@@ -331,42 +393,48 @@ impl TextReader {
         let table = match &mut self.table {
             Some(_) if comment.is_some() => return Ok(()),
             Some(table) => table,
+            // Before the data, a comment or a line that does not start with a number is a header.
             None if comment.is_some()
-                || fields(line, separator(line))
+                || fields(line, detect_separator(line))
                     .next()
-                    .and_then(cell)
+                    .and_then(parse_cell)
                     .is_none() =>
             {
-                self.headers += 1;
-                if self.headers > MOST_HEADERS {
+                self.header_lines += 1;
+                if self.header_lines > MAX_HEADER_LINES {
                     return Err(failed!(
                         "there have been no numbers so far; if the file is not text, give --format"
                     ));
                 }
+                // A line that ends with a number may be a damaged row of data, so warn. A line that
+                // starts with a separator, like pandas' `,0,1`, is a normal header.
                 if comment.is_none()
                     && !line.starts_with([',', ';', '\t'])
-                    && fields(line, separator(line))
+                    && fields(line, detect_separator(line))
                         .last()
-                        .and_then(cell)
+                        .and_then(parse_cell)
                         .is_some()
                 {
                     warnings.push(format!(
                         "line {} does not start with a number, and is taken for a header",
-                        self.number
+                        self.line_number
                     ));
                 }
-                // A row of units may follow the names.
+                // The latest line becomes the header, with one exception. A row of units may follow
+                // the names, so a header that names I and Q is kept if this line has the same
+                // separator (not a space) and does not name them.
                 let text = comment.unwrap_or(line);
-                let mark = separator(&self.header);
-                let named = |line: &str| i_and_q(&headings(line)).is_some();
-                if mark == ' ' || !text.contains(mark) || !named(&self.header) || named(text) {
+                let mark = detect_separator(&self.header);
+                let names_iq = |line: &str| find_iq_columns(&headings(line)).is_some();
+                if mark == ' ' || !text.contains(mark) || !names_iq(&self.header) || names_iq(text)
+                {
                     self.header = text.into();
                 }
                 return Ok(());
             }
             None => self.table.insert(Table::new(line, &self.header)?),
         };
-        self.complex |= table.read(line, out)?;
+        self.has_imaginary |= table.read(line, out)?;
         Ok(())
     }
 }
@@ -374,10 +442,10 @@ impl TextReader {
 impl Decoder for TextReader {
     fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
         while out.len() < CHUNK && self.next_line()? {
-            self.take_line(out, warnings)
-                .map_err(|error| error.about(format!("line {}", self.number)))?;
+            self.parse_line(out, warnings)
+                .map_err(|error| error.about(format!("line {}", self.line_number)))?;
         }
-        if !out.is_empty() && !self.complex {
+        if !out.is_empty() && !self.has_imaginary {
             return Err(failed!(
                 "it has one column of real values; IQ data needs two columns, or complex numbers such as 1+2i"
             ));
