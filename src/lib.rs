@@ -16,6 +16,7 @@
 //! | You have | Use |
 //! |---|---|
 //! | A slice | [`reduce()`], [`measure()`] and [`measure_against`] |
+//! | Real samples, such as a modem's audio | [`audio`] |
 //! | A stream | A [`Stage`] from [`mod@reduce`], [`mod@measure`], [`rrc`] or [`amplifier`] |
 //! | A [FutureSDR](https://www.futuresdr.org) flowgraph | `blocks`, with `futuresdr = "=0.0.40"` |
 //! | Methods to compare | [`simulate`] |
@@ -51,6 +52,7 @@
 struct Manual;
 
 pub mod amplifier;
+pub mod audio;
 #[cfg(feature = "blocks")]
 pub mod blocks;
 #[cfg(feature = "cli")]
@@ -76,6 +78,7 @@ pub mod reduce;
 mod report;
 pub mod rrc;
 mod settings;
+mod signal;
 pub mod simulate;
 mod stage;
 #[cfg(feature = "files")]
@@ -90,6 +93,7 @@ pub use measure::{Measurement, MeterOptions, measure, measure_against};
 pub use num_complex::Complex32;
 pub use ofdm::Layout;
 pub use reduce::{Method, ReduceOptions, Reduced, reduce};
+pub use signal::gate::Gating;
 pub use stage::Stage;
 #[cfg(feature = "ui")]
 pub use web::{Ui, UiServer};

@@ -146,7 +146,7 @@ fn kernels() {
     let mut mapper = Mapper::new(map);
     let mut modulator = Modulator::new(&layout);
     let mut rrc = Upsampler::new(Rrc::new(4, 0.12));
-    let mut meter = PeakMeter::new(Some(320));
+    let mut meter = PeakMeter::new(Some(320), lowcrest::Gating::Auto, false);
 
     let (mut bytes, mut streams) = (Vec::new(), [(); 3].map(|()| Vec::new()));
     for _ in 0..PAYLOAD / 600 {

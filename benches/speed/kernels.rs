@@ -155,7 +155,7 @@ pub fn against_memory(table: &mut Table) {
     }
 
     let (mut meter, mut interpolator, mut phases) = (
-        lowcrest::internal::PeakMeter::new(Some(80)),
+        lowcrest::internal::PeakMeter::new(Some(80), lowcrest::Gating::Auto, false),
         Interpolator::default(),
         [Default::default(); 16],
     );

@@ -7,8 +7,8 @@ use crate::dsp::C32;
 use crate::dsp::grid::Transform;
 use crate::dsp::rrc::Upsampler;
 use crate::measure::evm::Sums;
-use crate::measure::gate::Gate;
-use crate::measure::spectrum::{Band, Spectrum};
+use crate::signal::gate::{Gate, Gating};
+use crate::signal::spectrum::{Band, Spectrum};
 use crate::units::{db, power};
 
 /// The usual limit, and how far under a signal's own ACLR the limit is put if that is lower.
@@ -65,7 +65,7 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
         channel.centre() / factor as f64,
         channel.width() / factor as f64,
     );
-    let mut gate = Gate::default();
+    let mut gate = Gate::new(Gating::Auto);
     gate.push(before);
     let scale =
         (f64::from(question.amplifier.saturation_power) / gate.on()?.mean_power).sqrt() as f32;

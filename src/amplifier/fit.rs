@@ -7,7 +7,8 @@ use super::model::{Curve, Model};
 use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64};
 use crate::error::{Result, failed};
-use crate::measure::evm::{Delay, Sums};
+use crate::measure::delay::Delay;
+use crate::measure::evm::Sums;
 use crate::settings::Choice;
 use crate::units::{db, power};
 

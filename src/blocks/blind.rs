@@ -1,9 +1,17 @@
 //! The block that lowers the peaks of any waveform.
 
+use super::host::end_to_end::{Follower, Undistorted};
 use super::prelude::*;
 use super::reducer::{BYPASS, REDUCER, required_method};
+use crate::reduce::blind::Foresight;
+use crate::reduce::blind::options::{LEAST_LATENCY, Target};
 use crate::reduce::blind::survey::Survey;
 use crate::reduce::{self, Family, Method, ReduceOptions};
+use crate::signal::check_loop_length;
+use crate::units::power;
+
+/// A true peak may be this far over a fixed ceiling.
+const CEILING_SLACK_DB: f64 = 0.1;
 
 block! {
     /// Lowers the peaks of any waveform by `peak-cancel` or `clip-filter`, keeping the error inside the spectrum
@@ -13,15 +21,17 @@ block! {
     /// `input`: samples at any scale, filling up to 90% of their rate.
     ///
     /// # Stream outputs
-    /// `output`: as many samples, each in its place, with their tags. Up to 7200 are held back, and 65536 more
+    /// `output`: as many samples, each in its place, with their tags. Up to 6400 are held back, and 67584
     /// while a new signal is surveyed. Runs of zeros stay zeros.
     ///
     /// # Settings
     /// The method takes `papr-db` 2 to 30 dB (7), `max-evm` 0.01 to 100% (none), `bandwidth` as a share of the rate
-    /// (found) and `iterations`. The `set` message takes them too, and `method` and `bypass`.
+    /// (found), `over` (`mean` or `loudest`), `ceiling-dbfs` (none) and `iterations`. The `set` message takes them
+    /// too, and `method` and `bypass`. `latency`, `loop` and `gate` are fixed once it runs.
     ///
     /// # Readings
-    /// `method`, `threshold_db`, `evm_percent`, `evm_limited` (whether `max-evm` won), `bands` (in cycles a sample) and `latency_samples`.
+    /// `method`, `threshold_db`, `ceiling_dbfs`, `evm_percent`, `evm_worst_percent`, `evm_limited` (whether
+    /// `max-evm` won), `bands` (in cycles a sample) and `latency_samples`.
     ///
     /// # Usage
     /// ```
@@ -39,6 +49,7 @@ impl BlindReducer {
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(options: &ReduceOptions) -> Result<Self> {
+        reduce::BlindReducer::new(options)?;
         Self::build(
             REDUCER.with_method(&options.try_into()?)?,
             StreamFacts::default().at_rate(options.rate_hz),
@@ -53,33 +64,71 @@ impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> BlindReduce
     }
 }
 
-struct Reducing {
-    reducer: reduce::BlindReducer,
-    rate_hz: Option<f64>,
+/// This block's place in a row of reducers.
+enum Place {
+    First(Undistorted),
+    Later(Follower),
 }
 
-/// Reads the stream's file through, if the stream is still that file's signal.
-fn survey(stream: &StreamFacts) -> Result<Option<Survey>> {
-    let Some(origin) = stream.origin.as_ref().filter(|origin| origin.only_scaled) else {
-        return Ok(None);
+struct Reducing {
+    reducer: reduce::BlindReducer,
+    /// The options that it started with. Those that cannot change are taken from here.
+    initial: ReduceOptions,
+    place: Place,
+}
+
+/// Reads the stream's file through, if the stream is still that file's signal and the options need that.
+fn foresee(stream: &StreamFacts, options: &ReduceOptions) -> Result<Foresight> {
+    let Some(origin) = &stream.origin else {
+        return Ok(Foresight::None);
     };
+    if options.looped && stream.looped {
+        let mut len = 0;
+        origin.recording.replay(|chunk| len += chunk.len())?;
+        check_loop_length(len)?;
+        return Ok(Foresight::Period(len));
+    }
+    if !origin.only_scaled || options.looped || !Target::new(options)?.needs_survey() {
+        return Ok(Foresight::None);
+    }
     let gain = origin.gain.sqrt() as f32;
-    let mut survey = Survey::default();
+    let mut survey = Survey::new(options.gate);
     let mut scaled = Vec::new();
-    origin.recording.survey(|chunk| {
+    origin.recording.replay(|chunk| {
         scaled.clear();
         scaled.extend(chunk.iter().map(|x| x * gain));
         survey.push(&scaled);
     })?;
-    Ok(Some(survey))
+    if survey.peak_power == 0.0 {
+        return Err(origin.recording.only_zeros());
+    }
+    Ok(Foresight::Survey(Box::new(survey)))
+}
+
+/// The method's options, with what the stream adds to them.
+fn options_for(method: &Method, stream: &StreamFacts) -> Result<ReduceOptions> {
+    let mut options = method.blind_options(stream.info.rate_hz)?;
+    options.real = stream.info.real_format.is_some();
+    options.looped |= stream.looped;
+    options.gate = options.gate.or(stream.gating);
+    if let Some(latency) = &mut options.latency {
+        let least = stream.latency + LEAST_LATENCY;
+        if *latency < least {
+            return Err(usage!(
+                "{} samples are held back before this reducer (511 to find the envelope of real ones), so the latency must be at least {least}",
+                stream.latency
+            ));
+        }
+        *latency -= stream.latency;
+    }
+    Ok(options)
 }
 
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Reducing> {
     let method = required_method(settings)?;
-    let rate_hz = stream.info.rate_hz;
-    let options = method.blind_options(rate_hz)?;
+    let options = options_for(&method, stream)?;
     // Refuse bad options before a long file is read.
-    reduce::BlindReducer::new(&options)?;
+    let target = Target::new(&options)?;
     if stream
         .layout
         .as_ref()
@@ -90,9 +139,24 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
             method.name()
         ));
     }
-    let reducer = reduce::BlindReducer::with_survey(&options, survey(stream)?)?;
-    stream.record(method.to_string());
-    let mut block = Reducing { reducer, rate_hz };
+    let reducer = reduce::BlindReducer::with_foresight(&options, foresee(stream, &options)?)?;
+    stream.record_reduction(method.to_string());
+    stream.looped = options.looped;
+    stream.latency += reducer.latency();
+    let holds_ceiling = target.is_strict() && target.max_evm.is_none();
+    stream.true_peak_power = target
+        .ceiling_dbfs
+        .filter(|_| holds_ceiling)
+        .map(|dbfs| power(dbfs + CEILING_SLACK_DB));
+    let place = match &stream.undistorted {
+        Some(undistorted) => Place::Later(undistorted.follow()),
+        None => Place::First(stream.undistorted.insert(Undistorted::default()).clone()),
+    };
+    let mut block = Reducing {
+        reducer,
+        initial: options,
+        place,
+    };
     block.apply(settings)?;
     Ok(block)
 }
@@ -102,8 +166,21 @@ impl Control for Reducing {
         let method = required_method(settings)?;
         let is_none = method.family() == Family::None;
         if !is_none {
-            self.reducer
-                .set_options(&method.blind_options(self.rate_hz)?)?;
+            let ReduceOptions {
+                latency,
+                looped,
+                gate,
+                real,
+                rate_hz,
+                ..
+            } = self.initial;
+            self.reducer.set_options(&ReduceOptions {
+                latency,
+                looped,
+                gate,
+                real,
+                ..method.blind_options(rate_hz)?
+            })?;
         }
         self.reducer.set_bypass(is_none || settings.get(&BYPASS));
         self.reducer.method = method.to_string();
@@ -111,7 +188,11 @@ impl Control for Reducing {
     }
 
     fn readings(&self) -> Readings {
-        Readings::Blind(self.reducer.readings())
+        let mut readings = self.reducer.readings();
+        if let Place::Later(follower) = &self.place {
+            readings.end_to_end = Some(follower.readings());
+        }
+        Readings::Blind(readings)
     }
 
     fn distorts(&self) -> bool {
@@ -119,11 +200,30 @@ impl Control for Reducing {
     }
 }
 
-impl Hosted for Reducing {
+impl Stage for Reducing {
     type Input = C32;
     type Output = C32;
 
-    fn stage(&mut self) -> &mut dyn Stage<Input = C32, Output = C32> {
-        &mut self.reducer
+    fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        let start = output.len();
+        self.reducer.process(input, output)?;
+        match &mut self.place {
+            Place::First(undistorted) => undistorted.hand_on(input),
+            Place::Later(follower) => follower.compare(&output[start..]),
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        let start = output.len();
+        self.reducer.flush(output)?;
+        if let Place::Later(follower) = &mut self.place {
+            follower.compare(&output[start..]);
+        }
+        Ok(())
+    }
+
+    fn latency(&self) -> usize {
+        self.reducer.latency()
     }
 }

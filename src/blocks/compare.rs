@@ -19,8 +19,10 @@ pub const COMPARE: Signature = Signature {
 };
 
 endpoint! {
-    /// Measures EVM against a reference recording, after aligning delay (to a fraction of a sample), gain and phase.
+    /// Measures EVM against a reference recording, after aligning delay (to a fraction of a sample), gain and phase,
+    /// and taking out any offset of frequency or clock.
     ///
+
     /// # Stream inputs
     /// `input`: samples, early or late by under 196608.
     ///
@@ -28,7 +30,8 @@ endpoint! {
     /// `format`: the reference's, if its extension does not tell.
     ///
     /// # Readings
-    /// `evm_percent`, `delay_samples`, `gain_db`, `phase_deg` and `compared_samples`.
+    /// `evm_percent`, `evm_worst_percent`, `delay_samples`, `gain_db`, `phase_deg`, `frequency_offset` (in cycles a
+    /// sample), `clock_offset_ppm` and `compared_samples`.
     EvmMeter: Sink<C32>, signature: COMPARE, plan: plan
 }
 
@@ -55,19 +58,26 @@ struct Comparing {
 }
 
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Comparing> {
-    let reference = Reader::open(
+    let mut reference = Reader::open(
         settings.required(&PATH)?.as_ref(),
         settings.get(&FORMAT).as_deref(),
     )?;
+
+    reference.looped = stream.looped;
+    // A smaller difference is taken out as a clock offset.
     if let (Some(ours), Some(theirs)) = (stream.info.rate_hz, reference.info.rate_hz)
-        && (ours / theirs - 1.0).abs() > 1e-6
+        && (ours / theirs - 1.0).abs() > 5e-4
     {
         return Err(failed!(
             "the reference's rate is {theirs} Hz, and the input's {ours} Hz; resample one first"
         ));
     }
     Ok(Comparing {
-        comparison: Comparison::new(stream.layout.clone(), reference.info.samples),
+        comparison: Comparison::new(
+            stream.layout.clone(),
+            reference.info.samples,
+            stream.info.rate_hz.or(reference.info.rate_hz),
+        ),
         reference,
     })
 }

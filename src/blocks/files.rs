@@ -12,12 +12,14 @@ use crate::iq::output::Output;
 use crate::iq::{Reader, Writer, format_for_output, is_file_name};
 use crate::measure::peaks::SATURATED;
 use crate::settings::bind_keys;
+use crate::signal::LOOP;
+use crate::signal::gate::{GATE, Gating};
 
 pub const PATH: Key<Option<String>> = key::text("path", Domain::Path, "a file, or - for a pipe");
 pub const FORMAT: Key<Option<String>> = key::text(
     "format",
     Domain::Text,
-    "cf32, cs16, cs8, cu8, wav, sigmf, npy or csv; unset, the extension tells",
+    "cf32, cs16, cs8, cu8, wav, sigmf, npy, csv, or the real s16 or f32; unset, the extension tells",
 );
 pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
@@ -31,12 +33,18 @@ pub struct SourceOptions {
     pub rate_hz: Option<f64>,
     /// Starts again at the end.
     pub repeat: bool,
+    /// The file is one period of a signal that repeats. In a flowgraph file, the blocks after it are told so.
+    pub looped: bool,
+    /// Whether silence is left out of the mean power. In a flowgraph file, the blocks after it are told so.
+    pub gate: Gating,
 }
 
 bind_keys!(SourceOptions {
     format: FORMAT,
     rate_hz: RATE,
-    repeat: REPEAT
+    repeat: REPEAT,
+    looped: LOOP,
+    gate: GATE
 });
 
 /// How an [`IqSink`] writes its file.
@@ -57,7 +65,14 @@ bind_keys!(SinkOptions {
 pub const IQ_SOURCE: Signature = Signature {
     name: "iq-source",
     summary: "Reads samples",
-    params: &[PATH.param, FORMAT.param, RATE.param, REPEAT.param],
+    params: &[
+        PATH.param,
+        FORMAT.param,
+        RATE.param,
+        REPEAT.param,
+        LOOP.param,
+        GATE.param,
+    ],
     ports: &[(None, Some(Port::Samples))],
     role: Role::File,
 };
@@ -92,10 +107,11 @@ endpoint! {
     /// Reads samples from a file, or from standard input if the path is `-`.
     ///
     /// # Stream outputs
-    /// `output`: samples, with full scale at 1. An empty input, a NaN or a cut sample is an error.
+    /// `output`: samples, with full scale at 1. Real ones come as their analytic signal.
+    /// An empty input, a NaN or a cut sample is an error.
     ///
     /// # Settings
-    /// `format` (unset, the extension tells), `rate` in Hz, and `repeat` (false).
+    /// `format` (unset, the extension tells), `rate` in Hz, `repeat` (false), `loop` (false) and `gate` (`auto`).
     IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open
 }
 
@@ -126,15 +142,21 @@ impl<B: CpuBufferWriter<Item = C32>> IqSource<B> {
 
 struct SampleInput {
     path: PathBuf,
-    format: Option<String>,
-    repeat: bool,
+    options: SourceOptions,
     reader: Reader,
 }
 
-fn recording(path: PathBuf, format: Option<String>) -> Recording {
+fn open_reader(path: &Path, options: &SourceOptions) -> Result<Reader> {
+    let mut reader = Reader::open(path, options.format.as_deref())?;
+    reader.looped = options.looped;
+    Ok(reader)
+}
+
+fn recording(path: PathBuf, options: SourceOptions) -> Recording {
+    let gating = options.gate;
     let name = path.display().to_string();
     let replay = move |visit: &mut dyn FnMut(&[C32])| {
-        let mut reader = Reader::open(&path, format.as_deref())?;
+        let mut reader = open_reader(&path, &options)?;
         let mut chunk = Vec::new();
         loop {
             reader.read(&mut chunk)?;
@@ -144,7 +166,7 @@ fn recording(path: PathBuf, format: Option<String>) -> Recording {
             visit(&chunk);
         }
     };
-    Recording::new(name, Box::new(replay))
+    Recording::new(name, Box::new(replay), gating)
 }
 
 impl SampleInput {
@@ -152,12 +174,15 @@ impl SampleInput {
         let path = PathBuf::from(settings.required(&PATH)?);
         let options = SourceOptions::read(settings);
         let repeat = repeats(settings, &path)?;
-        let reader = Reader::open(&path, options.format.as_deref())?;
+        let reader = open_reader(&path, &options)?;
+        stream.gating = options.gate;
+        stream.looped = options.looped;
+        stream.latency = reader.latency();
         stream.info = reader.info.clone();
         stream.info.rate_hz = options.rate_hz.or(reader.info.rate_hz);
         stream.info.samples = reader.info.samples.filter(|_| !repeat);
         if is_file_name(&path) {
-            let recording = Arc::new(recording(path.clone(), options.format.clone()));
+            let recording = Arc::new(recording(path.clone(), options.clone()));
             stream.origin = Some(Origin {
                 recording,
                 gain: 1.0,
@@ -171,8 +196,7 @@ impl SampleInput {
             .map(|layout| layout.symbol_samples());
         Ok(Self {
             path,
-            format: options.format,
-            repeat,
+            options,
             reader,
         })
     }
@@ -189,8 +213,8 @@ impl Endpoint for SampleInput {
 impl Producer<C32> for SampleInput {
     fn read(&mut self, chunk: &mut Vec<C32>) -> Result<()> {
         self.reader.read(chunk)?;
-        if chunk.is_empty() && self.repeat {
-            self.reader = Reader::open(&self.path, self.format.as_deref())?;
+        if chunk.is_empty() && self.options.repeat {
+            self.reader = open_reader(&self.path, &self.options)?;
             self.reader.read(chunk)?;
         }
         Ok(())
@@ -249,7 +273,7 @@ impl SampleFile {
         stream.info.rate_hz = options.rate_hz.or(stream.info.rate_hz);
         let writer = Writer::create(
             path,
-            format_for_output(path, options.format.as_deref())?,
+            format_for_output(path, options.format.as_deref(), &stream.info)?,
             stream.info.clone(),
         )?;
         Ok(Self {

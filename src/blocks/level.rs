@@ -1,7 +1,7 @@
 //! The output level.
 
 use super::prelude::*;
-use crate::level::{Gain, LevelOptions, PARAMS};
+use crate::level::{BACKOFF, Gain, LevelOptions, PARAMS};
 use crate::units::db;
 
 pub const LEVEL: Signature = Signature {
@@ -24,7 +24,9 @@ block! {
     ///
     /// # Settings
     /// `backoff-db`, ±120 dB (15, which no OFDM peak uses up), can change while it runs. With `fit` (false), a
-    /// signal whose first 65536 samples peak over 1.75 is also scaled down to fit.
+    /// signal whose first 65536 samples peak over 1.75 is also scaled down to fit. `peak-dbfs` (none) puts the true peak
+    /// at that level instead, and can change too. In a flowgraph file that reads a file, the peak is that of the whole
+    /// stream. Otherwise it is a reducer's fixed ceiling, or the peak of the first 65536 samples.
     ///
     /// # Readings
     /// `gain_db`.
@@ -52,7 +54,13 @@ impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Level<I, O>
 
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Gain> {
     let options = LevelOptions::read(settings);
+    if options.peak_dbfs.is_some() && (options.fit || settings.is_given(&BACKOFF.param)) {
+        return Err(usage!(
+            "`peak-dbfs` sets the level by itself; leave out `backoff-db` and `fit`"
+        ));
+    }
     let peak_power = match &stream.origin {
+        _ if options.peak_dbfs.is_some() => stream.true_peak_power.map(|peak| peak as f32),
         Some(origin) if options.fit => {
             Some(origin.recording.levels()?.peak_power * origin.gain as f32)
         }
@@ -60,6 +68,11 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     };
     let stage = Gain::new(&options, peak_power);
     let gain = f64::from(stage.amplitude_gain()).powi(2);
+    stream.latency += stage.latency();
+    stream.true_peak_power = stream
+        .true_peak_power
+        .filter(|_| stage.latency() == 0)
+        .map(|power| power * gain);
     stream.nominal_power = stream.nominal_power.map(|power| power * gain);
     if let Some(origin) = &mut stream.origin {
         origin.gain *= gain;
@@ -75,8 +88,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
 
 impl Control for Gain {
     fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.set_backoff(LevelOptions::read(settings).backoff_db);
-        Ok(())
+        self.set_options(&LevelOptions::read(settings))
     }
 
     fn readings(&self) -> Readings {

@@ -7,6 +7,8 @@ use crate::dsp::append;
 use crate::measure::meter::{CHANNEL, SPECTRUM, STRIDE, SYMBOL};
 use crate::measure::symbols::SymbolPeakMeter;
 use crate::measure::{Meter, MeterOptions};
+use crate::signal::LOOP;
+use crate::signal::gate::GATE;
 use crate::stage::copy_whole;
 
 const INTERVAL: Key<usize> = key::int("interval", 1024, 1 << 40, "samples between messages")
@@ -22,6 +24,8 @@ pub const METER: Signature = Signature {
         SPECTRUM.param,
         STRIDE.param,
         CHANNEL.param,
+        GATE.param,
+        LOOP.param,
     ],
     ports: SAMPLES,
     role: Role::Meter,
@@ -51,7 +55,8 @@ block! {
     /// # Settings
     /// `symbol`: samples in a symbol, for the per-symbol CCDF. `interval`: at least 1024 samples (1048576).
     /// `spectrum` (false) adds the spectral readings, with `bandwidth` the channel as a share of the rate. After 2²⁰
-    /// samples they come from one stretch in `spectrum-stride` (1).
+    /// samples they come from one stretch in `spectrum-stride` (1). `gate` (`auto`) leaves silence out of the mean,
+    /// or with `off` counts it. With `loop` (false), the end runs on into the start.
     ///
     /// # Readings
     /// `samples`, and once there is a signal: `mean_dbfs`, `peak_dbfs`, `papr_db`, `sample_papr_db` (on the
@@ -105,6 +110,8 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Resu
     let mut options = MeterOptions::read(settings);
     options.symbol_samples = options.symbol_samples.or(stream.symbol_samples);
     options.rate_hz = stream.info.rate_hz;
+    options.gate = options.gate.or(stream.gating);
+    options.looped |= stream.looped && stream.is_one_period();
     let mut meter = Meter::with_plots(&options, run.plots)?;
     meter.undersampled = stream.undersampled;
     Ok(Metering {

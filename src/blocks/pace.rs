@@ -95,6 +95,11 @@ impl Pacing {
         let limit = options
             .duration_seconds
             .map_or(u64::MAX, |seconds| (seconds * rate_hz).round() as u64);
+        if limit == 0 {
+            return Err(usage!(
+                "--duration is shorter than one sample at {rate_hz} Hz, so there would be no signal"
+            ));
+        }
         if limit < u64::MAX {
             run.stop.after_samples(limit);
             stream.timed = true;

@@ -214,6 +214,12 @@ struct Reducing {
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Reducing> {
     let method = required_method(settings)?;
     let layout = stream.layout().about(format!("method {}", method.name()))?;
+    if stream.looped && layout.window > 0 {
+        return Err(usage!(
+            "{} cannot join the last symbol's window to the first; in a loop, use peak-cancel",
+            method.name()
+        ));
+    }
     let form = if stream.port == Port::Carriers {
         SymbolForm::Carriers
     } else {
@@ -231,7 +237,8 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     reducer.set_mean_power(stream.mean_power()?);
     reducer.set_bypass(settings.get(&BYPASS));
     let earlier = stream.methods.clone();
-    stream.record(method.to_string());
+    stream.record_reduction(method.to_string());
+    stream.latency += reducer.latency();
     stream.methods.push(method);
     Ok(Reducing {
         reducer,

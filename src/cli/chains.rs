@@ -1,8 +1,9 @@
 //! The flowgraphs for which `tx`, `rx`, `reduce` and `measure` are shorthand.
 
+use super::blind_options;
 use super::command::{Measure, Reduce, Rx, Tx};
 use super::ends::{Destination, Stream};
-use super::option_groups::{Session, Waveform, methods};
+use super::option_groups::{Session, Signal, Waveform, methods, set_given};
 use crate::blocks::files::{FORMAT, PATH, REPEAT};
 use crate::blocks::frames::PARTIAL;
 use crate::blocks::host::configure::METHOD;
@@ -15,16 +16,20 @@ use crate::blocks::*;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::iq::{Format, format_for_output, stated_format};
-use crate::level::{BACKOFF, FIT};
-use crate::measure::bands::BANDWIDTH;
+use crate::level::{BACKOFF, FIT, PEAK};
 use crate::measure::meter::{SPECTRUM, STRIDE};
+use crate::metadata::Info;
 use crate::ofdm::layout;
 use crate::ofdm::layout::options::{FRAMED, PROFILE};
-use crate::reduce::blind::options::{MAX_EVM, PAPR};
 use crate::reduce::{Family, Method};
-use crate::report::summary::{AFTER, BEFORE, METER, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
+use crate::report::summary::{
+    AFTER, BEFORE, METER, OUTPUT, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE,
+};
 use crate::rrc::{FACTOR, ROLL_OFF};
 use crate::settings::{Param, Settings};
+use crate::signal::LOOP;
+use crate::signal::gate::GATE;
+use crate::signal::occupancy::BANDWIDTH;
 
 /// A graph under construction, and the block after which the next one goes.
 struct Chain {
@@ -123,6 +128,31 @@ impl Chain {
         } else {
             Ok(())
         }
+    }
+
+    /// Tells the source what the user knows of the signal. A radio takes neither key, so then the last block does.
+    fn describe(&mut self, signal: &Signal) -> Result<()> {
+        let is_radio = self.graph.nodes[0].role() == Role::Radio;
+        if is_radio && signal.looped {
+            return Err(usage!("--loop is for a file; a radio does not end"));
+        }
+        let told = self.last.filter(|_| is_radio).unwrap_or(0);
+        set_given(
+            &mut self.graph.nodes[told].settings,
+            &[
+                (LOOP.param, flag(signal.looped)),
+                (GATE.param, signal.gate.as_deref()),
+            ],
+        )
+    }
+
+    /// Puts the true peak at this level, if one is given, and measures the result.
+    fn place_peak(&mut self, peak_dbfs: Option<&str>) -> Result<()> {
+        if peak_dbfs.is_none() {
+            return Ok(());
+        }
+        self.add("peak", Level::KIND, &[(PEAK.param, peak_dbfs)])?;
+        self.add(OUTPUT, PaprMeter::KIND, &[])
     }
 
     /// To the file or the radio, if there is either.
@@ -228,6 +258,7 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     chain.reducers(&blind)?;
     chain.pace(stream, &args.session)?;
     chain.add(AFTER, PaprMeter::KIND, &[])?;
+    chain.place_peak(args.peak_dbfs.as_deref())?;
     chain.samples_to(
         &args.destination,
         args.destination
@@ -300,35 +331,14 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         .resolved_layout()?
         .is_some_and(|layout| layout.reserve_empty || layout.count(layout::Role::Reserved) > 0);
     let mut methods = methods(&args.method, if has_tones { "tr" } else { "peak-cancel" })?;
-    let mut blind = methods
-        .iter_mut()
-        .rfind(|method| method.family() == Family::Waveform);
-    let spectrum = flag(blind.is_some());
-    for (option, param, value) in [
-        ("--papr", PAPR.param, &args.papr),
-        ("--max-evm", MAX_EVM.param, &args.max_evm),
-        ("--bandwidth", BANDWIDTH.param, &args.bandwidth),
-    ] {
-        match (value, &mut blind) {
-            (None, _) => {}
-            (Some(_), Some(method)) if method.settings.is_given(&param) => {
-                return Err(usage!(
-                    "{option} and the method's `{}` say the same thing; give one",
-                    param.key
-                ));
-            }
-            (Some(value), Some(method)) => method
-                .settings
-                .set(param.key, value.trim_end_matches('%'))
-                .about(option)?,
-            (Some(_), None) => {
-                return Err(usage!(
-                    "{option} belongs to peak-cancel and clip-filter; methods for symbols take a threshold, as in --method tr:threshold-db=7"
-                ));
-            }
-        }
-    }
-    if args.method.is_empty() && args.papr.is_none() && chain.graph.layout.is_some() && !has_tones {
+    blind_options::apply(args, &mut methods)?;
+    let spectrum = flag(
+        methods
+            .iter()
+            .any(|method| method.family() == Family::Waveform),
+    );
+    let has_target = args.papr.is_some() || args.ceiling_dbfs.is_some();
+    if args.method.is_empty() && !has_target && chain.graph.layout.is_some() && !has_tones {
         return Err(usage!(
             "with a layout, give --method, --reserved for tone reservation, or --papr"
         ));
@@ -346,12 +356,15 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         .as_deref()
         .filter(|_| args.input == "-" && destination.output.as_deref() == Some("-")));
     chain.samples_from(Some(&args.input), stream, &args.session)?;
+    chain.describe(&args.signal)?;
     let written = destination
         .output
         .as_ref()
-        .map(|path| format_for_output(path.as_ref(), format))
+        .map(|path| format_for_output(path.as_ref(), format, &Info::default()))
         .transpose()?;
-    if stream.radio.device.is_some() || written.is_some_and(Format::is_integer) {
+    let can_saturate = stream.radio.device.is_some() || written.is_some_and(Format::is_integer);
+    let level_is_set = args.peak_dbfs.is_some() || methods.iter().any(blind_options::has_ceiling);
+    if can_saturate && !level_is_set {
         chain.add(
             "level",
             Level::KIND,
@@ -361,6 +374,7 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     chain.add(BEFORE, PaprMeter::KIND, &metering)?;
     chain.reducers(&methods)?;
     chain.add(AFTER, PaprMeter::KIND, &metering)?;
+    chain.place_peak(args.peak_dbfs.as_deref())?;
     chain.samples_to(destination, format, stream)?;
     Ok(chain.graph)
 }
@@ -376,6 +390,7 @@ pub fn measure(args: &Measure) -> Result<Graph> {
             (BANDWIDTH.param, args.bandwidth.as_deref()),
         ],
     )?;
+    chain.describe(&args.signal)?;
     if let Some(reference) = &args.reference {
         // --format describes the reference too, unless its own name does.
         let format = args

@@ -6,7 +6,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::ends::{Destination, Stream, plain_bandwidth};
 use super::fit::FitArgs;
-use super::option_groups::{LayoutArgs, Session, Waveform};
+use super::option_groups::{LayoutArgs, Session, Signal, Waveform};
 use super::simulate::{Merge, Simulate};
 
 /// Lowers the peak-to-average power ratio (PAPR) of OFDM signals, and measures what it cost.
@@ -51,6 +51,14 @@ pub enum Command {
 pub struct Tx {
     /// Any file; - is standard input
     pub payload: String,
+    /// Scale the output so that its true peak is here, in place of --backoff-db
+    #[arg(
+        long,
+        value_name = "DB",
+        allow_negative_numbers = true,
+        conflicts_with = "backoff_db"
+    )]
+    pub peak_dbfs: Option<String>,
     #[command(flatten)]
     pub waveform: Waveform,
     #[command(flatten)]
@@ -88,7 +96,19 @@ pub struct Reduce {
     /// The true PAPR to reach, on any waveform [default: 7]
     #[arg(long, value_name = "DB")]
     pub papr: Option<String>,
-    /// The most EVM to allow; it wins over --papr
+    /// What --papr counts from: the mean, or the loudest sustained level [default: mean]
+    #[arg(long, value_name = "mean|loudest")]
+    pub over: Option<String>,
+    /// A fixed ceiling in place of --papr; with --bandwidth too, nothing is surveyed
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, conflicts_with_all = ["papr", "over"])]
+    pub ceiling_dbfs: Option<String>,
+    /// The most samples to hold back, from 64; in a pipe, under 67584 needs --ceiling-dbfs and --bandwidth
+    #[arg(long, value_name = "SAMPLES", conflicts_with = "looped")]
+    pub latency: Option<String>,
+    /// Scale the output so that its true peak is here
+    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
+    pub peak_dbfs: Option<String>,
+    /// The most EVM to allow, end to end; it wins over --papr
     #[arg(long, value_name = "PERCENT")]
     pub max_evm: Option<String>,
     /// The width in which to keep the error, in Hz or as a share of the rate [default: found from the spectrum]
@@ -97,6 +117,8 @@ pub struct Reduce {
     /// NAME[:key=value,...]; see `lowcrest methods` [default: peak-cancel, or tr with --reserved]
     #[arg(long, value_name = "M")]
     pub method: Vec<String>,
+    #[command(flatten)]
+    pub signal: Signal,
     #[command(flatten)]
     pub destination: Destination,
     #[command(flatten)]
@@ -118,6 +140,8 @@ pub struct Measure {
     /// The channel's width for ACLR, in Hz or as a share of the rate [default: the signal's and a tenth]
     #[arg(long, value_name = "HZ")]
     pub bandwidth: Option<String>,
+    #[command(flatten)]
+    pub signal: Signal,
     #[command(flatten)]
     pub stream: Stream,
     #[command(flatten)]

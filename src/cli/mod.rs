@@ -1,5 +1,6 @@
 //! The `lowcrest` command.
 
+mod blind_options;
 mod chains;
 mod command;
 mod ends;
@@ -10,6 +11,7 @@ mod run;
 mod session;
 mod simulate;
 mod terminal;
+mod unused;
 mod watch;
 
 use std::process::ExitCode;
@@ -49,13 +51,26 @@ fn execute(cli: Cli) -> Result<()> {
             .map_err(|error| failed!("--threads: {error}"))?;
     }
     match cli.command {
-        Command::Tx(args) => session::run(chains::tx(&args)?, &args.session, json::of_run),
-        Command::Rx(args) => session::run(chains::rx(&args)?, &args.session, json::of_run),
-        Command::Reduce(args) => session::run(chains::reduce(&args)?, &args.session, json::of_run),
-        Command::Measure(args) => {
-            session::run(chains::measure(&args)?, &args.session, json::of_measurement)
+        Command::Tx(args) => {
+            session::run(chains::tx(&args)?, &args.session, Vec::new(), json::of_run)
         }
-        Command::Run(args) => session::run(run::graph(&args)?, &args.session, json::of_run),
+        Command::Rx(args) => {
+            session::run(chains::rx(&args)?, &args.session, Vec::new(), json::of_run)
+        }
+        Command::Reduce(args) => {
+            let graph = chains::reduce(&args)?;
+            let unused = unused::of_reduce(&args, &graph);
+            session::run(graph, &args.session, unused, json::of_run)
+        }
+        Command::Measure(args) => session::run(
+            chains::measure(&args)?,
+            &args.session,
+            unused::of_measure(&args),
+            json::of_measurement,
+        ),
+        Command::Run(args) => {
+            session::run(run::graph(&args)?, &args.session, Vec::new(), json::of_run)
+        }
         Command::Devices(args) => print(&listing::devices(&args.filter, args.listing.json)?),
         Command::Simulate(args) => simulate::simulate(&args),
         Command::Fit(args) => fit::fit(&args),

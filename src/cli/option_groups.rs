@@ -76,9 +76,8 @@ pub struct LayoutArgs {
 }
 
 impl LayoutArgs {
-    /// `None` if no option was given. Without `--fft` or `--profile`, the others adjust `fallback`.
-    pub fn settings(&self, fallback: Option<(Param, &str)>) -> Result<Option<Settings>> {
-        let given = [
+    fn options(&self) -> [(Param, Option<&str>); 11] {
+        [
             (PROFILE.param, self.profile.as_deref()),
             (FFT.param, self.fft.as_deref()),
             (CP.param, self.cp.as_deref()),
@@ -90,7 +89,21 @@ impl LayoutArgs {
             (OVERSAMPLE.param, self.oversample.as_deref()),
             (PREAMBLE.param, self.preamble.as_deref()),
             (FRAME.param, self.frame.as_deref()),
-        ];
+        ]
+    }
+
+    /// A warning for each of these options that was given, though it has no effect for this reason.
+    pub fn unused(&self, params: &[Param], reason: &str) -> Vec<String> {
+        let given = self.options().into_iter().filter(|(param, value)| {
+            value.is_some() && params.iter().any(|unused| unused.key == param.key)
+        });
+        given
+            .map(|(param, _)| format!("--{} has no effect: {reason}", param.key))
+            .collect()
+    }
+
+    /// `None` if no option was given. Without `--fft` or `--profile`, the others adjust `fallback`.
+    pub fn settings(&self, fallback: Option<(Param, &str)>) -> Result<Option<Settings>> {
         let mut settings = Settings::new(PARAMS);
         if self.profile.is_none()
             && self.fft.is_none()
@@ -98,7 +111,7 @@ impl LayoutArgs {
         {
             settings.set(param.key, value)?;
         }
-        set_given(&mut settings, &given)?;
+        set_given(&mut settings, &self.options())?;
         Ok(Some(settings).filter(|settings| settings.given().next().is_some()))
     }
 }
@@ -128,6 +141,18 @@ pub struct Waveform {
     pub backoff_db: f64,
     #[command(flatten)]
     pub layout: LayoutArgs,
+}
+
+/// What the user knows of the signal.
+#[derive(Args)]
+#[command(next_help_heading = "Signal")]
+pub struct Signal {
+    /// The input is one period of a signal that repeats, as a signal generator plays it
+    #[arg(long = "loop")]
+    pub looped: bool,
+    /// Whether silence is left out of the mean power: auto or off [default: auto]
+    #[arg(long, value_name = "auto|off")]
+    pub gate: Option<String>,
 }
 
 #[derive(Args)]

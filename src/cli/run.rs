@@ -7,7 +7,7 @@ use crate::blocks::files::{FORMAT, REPEAT};
 use crate::blocks::host::signature::Role;
 use crate::blocks::pace::{DURATION, RATE, REAL_TIME};
 use crate::blocks::{Pace, RadioSink};
-use crate::error::{About, Result};
+use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::settings::Settings;
 
@@ -35,6 +35,18 @@ fn set_sources(graph: &mut Graph, stream: &Stream) -> Result<()> {
         (FORMAT.param, stream.format.as_deref()),
         (RATE.param, stream.rate.as_deref()),
     ];
+    for (param, _) in options.iter().take(2).filter(|(_, value)| value.is_some()) {
+        if !graph
+            .nodes
+            .iter()
+            .any(|node| node.is_source() && node.settings.has(param))
+        {
+            return Err(usage!(
+                "--{}: no source in this flowgraph takes it",
+                param.key
+            ));
+        }
+    }
     for source in graph.nodes.iter_mut().filter(|node| node.is_source()) {
         let its_own: Vec<_> = options
             .into_iter()

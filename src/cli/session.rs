@@ -62,11 +62,18 @@ fn summarise(outcome: &Outcome, session: &Session) -> Result<Summary> {
         if let (Some(before), Some(after)) = (outcome.monitor(BEFORE), outcome.monitor(AFTER)) {
             summary.verdict = Verdict::of(before, after, &question, &amplifier);
         }
-        if summary.verdict.is_none() && session.amplifier.is_some() {
-            summary.warnings.push(
-                "--amplifier has nothing to judge: it needs a signal before and after reduction"
-                    .into(),
-            );
+        let given = [
+            ("--amplifier", session.amplifier.is_some()),
+            ("--aclr-limit", session.aclr_limit.is_some()),
+            ("--evm-limit", session.evm_limit.is_some()),
+        ];
+        for (option, _) in given
+            .iter()
+            .filter(|(_, is_given)| *is_given && summary.verdict.is_none())
+        {
+            summary.warnings.push(format!(
+                "{option} has nothing to judge: it needs a signal before and after reduction"
+            ));
         }
     }
     summary
@@ -92,10 +99,16 @@ fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
     }
 }
 
-/// `to_json` gives the report its shape for `--json`.
-pub fn run(graph: Graph, session: &Session, to_json: fn(&Summary) -> Value) -> Result<()> {
+/// `to_json` gives the report its shape for `--json`. `unused` tells of options that have no effect.
+pub fn run(
+    graph: Graph,
+    session: &Session,
+    unused: Vec<String>,
+    to_json: fn(&Summary) -> Value,
+) -> Result<()> {
     let outcome = supervise(graph, session)?;
-    let summary = summarise(&outcome, session)?;
+    let mut summary = summarise(&outcome, session)?;
+    summary.warnings.extend(unused);
     let page = page(&outcome, &summary, session);
     let pictures = session.report.stage(&page)?;
     if summary.keeps_files() {

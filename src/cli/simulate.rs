@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::option_groups::{LayoutArgs, Report, methods};
-use super::terminal::{print, progress_bar};
+use super::terminal::{eprint, print, progress_bar};
+use super::unused;
 use crate::error::{About, Result, failed, usage};
 use crate::iq::open_input;
 use crate::iq::output::{Output, resolve};
@@ -43,7 +44,7 @@ pub struct Simulate {
     )]
     channel: Option<String>,
     /// Let the receiver not make up for the amplifier's compression
-    #[arg(long, requires = "amplifier")]
+    #[arg(long, requires_all = ["amplifier", "ebn0"])]
     nominal_gain: bool,
     /// Run only part I of N, from 1, and print its sums for `lowcrest merge`
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = ["csv", "plot", "report"])]
@@ -159,6 +160,12 @@ pub fn simulate(args: &Simulate) -> Result<()> {
     };
     plan.probability(args.presentation.probability)?;
     args.presentation.report.check()?;
+    for warning in unused::of_single_symbols(&args.layout)
+        .iter()
+        .filter(|_| args.channel.is_none())
+    {
+        eprint(&format!("warning: {warning}\n"));
+    }
     let shard = args.shard.unwrap_or((1, 1));
     let bar = progress_bar(Some(plan.symbols * plan.methods.len() as u64 / shard.1));
     let part = plan.run(shard, |symbols| bar.inc(symbols))?;

@@ -1,13 +1,63 @@
 //! Band-limited interpolation: what a signal does between its samples.
 
+use std::f32::consts::FRAC_1_SQRT_2;
 use std::f64::consts::PI;
 
 use super::C32;
 use super::simd::{LANES, Lanes, Pair, Simd, V, Z, kernel};
+use super::taps::Taps;
 
 /// Samples that the interpolator reads on each side. It is within 0.05 dB for signals that fill up
 /// to 90% of their rate.
 pub const REACH: usize = 16;
+
+/// Samples that [`NyquistCorrection`] reads on each side.
+pub const LONG_REACH: usize = 256;
+
+/// What a much longer filter would add to the values that the interpolator finds.
+///
+/// The two differ only on content near half the sample rate, which every step in a signal has: the edge of an OFDM
+/// symbol with no window, or of a burst. So between two samples the difference has the shape of half a sine wave, its
+/// sign alternates from sample to sample, and its size changes slowly.
+#[derive(Clone)]
+pub struct NyquistCorrection(Taps);
+
+impl Default for NyquistCorrection {
+    fn default() -> Self {
+        let mut taps = fractional_taps(LONG_REACH, 0.5, 3.0);
+        for (tap, short) in
+            taps[LONG_REACH - REACH..]
+                .iter_mut()
+                .zip(fractional_taps(REACH, 0.5, KAISER_BETA))
+        {
+            *tap -= short;
+        }
+        Self(Taps::new(&taps))
+    }
+}
+
+impl NyquistCorrection {
+    /// The correction halfway from sample `n` to the next.
+    pub fn halfway(&self, samples: &[C32], n: usize) -> C32 {
+        self.0.apply(&samples[n + 1 - LONG_REACH..])
+    }
+
+    /// The share of that which applies at each quarter of the way.
+    pub const SHAPE: [f32; 4] = [0.0, FRAC_1_SQRT_2, 1.0, FRAC_1_SQRT_2];
+}
+
+/// The highest amplitude within half a step of the middle one of three evenly spaced amplitudes, by their parabola.
+#[inline(always)]
+pub fn parabolic_peak([before, own, after]: [f32; 3]) -> f32 {
+    let slope = (after - before).abs() / 2.0;
+    let curvature = 2.0 * own - before - after;
+    let offset = if curvature > 2.0 * slope {
+        slope / curvature
+    } else {
+        0.5
+    };
+    own + offset * (slope - curvature * offset / 2.0)
+}
 
 /// The Kaiser window at `position`, from -1 to 1.
 pub fn kaiser(position: f64, beta: f64) -> f64 {
@@ -77,7 +127,7 @@ pub struct Interpolator {
     im: Vec<f32>,
 }
 
-const KAISER_BETA: f64 = 5.0;
+pub const KAISER_BETA: f64 = 5.0;
 
 impl Default for Interpolator {
     fn default() -> Self {

@@ -9,6 +9,7 @@ pub mod random;
 pub mod rrc;
 pub mod simd;
 pub mod sparse;
+pub mod taps;
 
 use crate::error::{Result, failed};
 

@@ -72,6 +72,7 @@ impl Graph {
             if maps_bytes && let Some(layout) = &layout {
                 stream.coding = self.coding_after(i, layout, &[])?;
             }
+            stream.true_peak_power = self.rehearse(i)?.or(stream.true_peak_power);
             let (id, monitor) = (node.kind.add)(flowgraph, node.settings.clone(), &mut stream, run)
                 .map_err(|error| node.blame(error))?;
             if let Some(input) = input {

@@ -21,6 +21,8 @@ pub enum Number {
 pub struct Encoding {
     pub number: Number,
     pub big_endian: bool,
+    /// A sample is one number, its real part.
+    pub real: bool,
 }
 
 impl Number {
@@ -28,6 +30,7 @@ impl Number {
         Encoding {
             number: self,
             big_endian: false,
+            real: false,
         }
     }
 
@@ -67,12 +70,12 @@ impl Number {
 
 impl Encoding {
     pub fn sample_bytes(self) -> usize {
-        2 * self.number.bytes()
+        self.number.bytes() * if self.real { 1 } else { 2 }
     }
 
     /// Whether the bytes are those of [`C32`] in memory.
     fn is_native(self) -> bool {
-        self.number == Number::F32 && self.big_endian == cfg!(target_endian = "big")
+        self.number == Number::F32 && self.big_endian == cfg!(target_endian = "big") && !self.real
     }
 
     /// Appends the whole samples in `bytes`.
@@ -98,7 +101,8 @@ impl Encoding {
         }
         let start = out.len();
         out.resize(start + bytes.len() / self.sample_bytes(), C32::ZERO);
-        let out = cast_slice_mut(&mut out[start..]);
+        let samples = &mut out[start..];
+        let out = cast_slice_mut(samples);
         let swap = self.big_endian;
         match self.number {
             Number::F64 => convert(bytes, swap, out, |b| f64::from_le_bytes(b) as f32),
@@ -121,10 +125,27 @@ impl Encoding {
             }),
             Number::U8 => convert(bytes, swap, out, |[b]| f32::from(b) / 128.0 - 1.0),
         }
+        // Real numbers now fill the first half. They are spread from the end, so that none is overwritten.
+        for n in (0..samples.len()).rev().filter(|_| self.real) {
+            samples[n] = cast_slice::<C32, f32>(samples)[n].into();
+        }
     }
 
     /// Appends the samples. Integers saturate.
     pub fn encode(self, samples: &[C32], out: &mut Vec<u8>) {
+        if self.is_native() {
+            return out.extend_from_slice(cast_slice(samples));
+        }
+        if !self.real {
+            return self.encode_numbers(cast_slice(samples), out);
+        }
+        for chunk in samples.chunks(256) {
+            let parts: [f32; 256] = std::array::from_fn(|n| chunk.get(n).map_or(0.0, |x| x.re));
+            self.encode_numbers(&parts[..chunk.len()], out);
+        }
+    }
+
+    fn encode_numbers(self, values: &[f32], out: &mut Vec<u8>) {
         fn convert<const N: usize>(
             values: &[f32],
             swap: bool,
@@ -139,15 +160,11 @@ impl Encoding {
                 out.iter_mut().for_each(|bytes| bytes.reverse());
             }
         }
-        if self.is_native() {
-            return out.extend_from_slice(cast_slice(samples));
-        }
         // `as` saturates, and adding a half away from zero rounds.
         let scaled = |x: f32, full: f32| x * full + 0.5f32.copysign(x);
         let wide = |x: f32| (f64::from(x) * 2_147_483_648.0).round() as i32;
         let start = out.len();
-        out.resize(start + samples.len() * self.sample_bytes(), 0);
-        let values = cast_slice(samples);
+        out.resize(start + values.len() * self.number.bytes(), 0);
         let out = &mut out[start..];
         let swap = self.big_endian;
         match self.number {
@@ -185,12 +202,18 @@ mod tests {
             .into_iter()
             .flat_map(|n| [(n, false), (n, true)])
         {
-            let encoding = Encoding { number, big_endian };
-            let mut samples = Vec::new();
-            let mut back = Vec::new();
-            encoding.decode(&bytes, &mut samples);
-            encoding.encode(&samples, &mut back);
-            assert!(back == bytes, "{encoding:?}");
+            for real in [false, true] {
+                let encoding = Encoding {
+                    number,
+                    big_endian,
+                    real,
+                };
+                let mut samples = Vec::new();
+                let mut back = Vec::new();
+                encoding.decode(&bytes, &mut samples);
+                encoding.encode(&samples, &mut back);
+                assert!(back == bytes, "{encoding:?}");
+            }
         }
     }
 

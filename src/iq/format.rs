@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::encoding::Number;
+use super::encoding::{Encoding, Number};
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::metadata::Info;
@@ -25,7 +25,15 @@ pub trait Decoder: Send {
 pub struct Destination {
     pub path: PathBuf,
     pub info: Info,
-    pub number: Number,
+    pub encoding: Encoding,
+}
+
+/// The kind of sample that a format holds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Holds {
+    Complex,
+    Real,
+    Either,
 }
 
 /// Opens the recording at a path, and fills in what it tells of itself.
@@ -38,6 +46,7 @@ pub struct Format {
     pub names: &'static [&'static str],
     /// The kind of number that it writes.
     pub number: Number,
+    pub holds: Holds,
     /// It cannot be written to a pipe, because its header comes last.
     pub needs_file: bool,
     /// Nothing but its name tells what its bytes are.
@@ -68,6 +77,7 @@ impl Format {
         Self {
             names,
             number,
+            holds: Holds::Complex,
             needs_file: false,
             headerless: false,
             open,
@@ -76,9 +86,7 @@ impl Format {
             files: |path| vec![path.into()],
             data_file: Path::to_path_buf,
             header: |_, _| Ok(Vec::new()),
-            encode: |destination, samples, bytes| {
-                destination.number.little().encode(samples, bytes)
-            },
+            encode: |destination, samples, bytes| destination.encoding.encode(samples, bytes),
             trailer: |_, _| Ok(Vec::new()),
             companion: |_| None,
             warning: |_| None,

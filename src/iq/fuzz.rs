@@ -80,7 +80,7 @@ proptest! {
     fn a_damaged_recording_gives_finite_samples_or_names_itself(extension in select(vec!["wav", "npy", "csv", "sigmf", "sigmf-meta"]), edits in edits()) {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("fuzzed").with_extension(extension);
-        let mut writer = Writer::create(&path, format_for_output(&path, None).unwrap(), Info { rate_hz: Some(1e6), ..Info::default() }).unwrap();
+        let mut writer = Writer::create(&path, format_for_output(&path, None, &Info::default()).unwrap(), Info { rate_hz: Some(1e6), ..Info::default() }).unwrap();
         writer.write(&noise(1, 4)).unwrap();
         writer.finish().unwrap().into_iter().try_for_each(Output::commit).unwrap();
         mangle(&path, &edits);

@@ -1,4 +1,4 @@
-//! Reads any format as checked samples.
+//! Reads any format as checked samples. Real ones come as their analytic signal.
 
 use std::path::Path;
 
@@ -8,6 +8,9 @@ use super::input::input_name;
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::metadata::Info;
+use crate::signal::analytic::{Analytic, of_period};
+use crate::signal::check_loop_length;
+use crate::stage::Stage;
 
 /// The largest I or Q value. Powers of larger ones could overflow.
 pub const LARGEST: f32 = 1e10;
@@ -20,6 +23,11 @@ pub struct Reader {
     /// Nothing but a name says that the bytes are floats.
     unmarked_floats: bool,
     position: u64,
+    /// For real samples, until they have ended.
+    analytic: Option<Analytic>,
+    reals: Vec<f32>,
+    /// The input is one period of a signal that repeats.
+    pub looped: bool,
 }
 
 impl Reader {
@@ -35,6 +43,9 @@ impl Reader {
             warnings.push(format!("{name}: its name tells no format, so it is read as cf32; --format can say otherwise"));
         }
         Ok(Self {
+            analytic: info.real_format.map(|_| Analytic::default()),
+            reals: Vec::new(),
+            looped: false,
             info,
             warnings,
             name,
@@ -46,6 +57,36 @@ impl Reader {
 
     /// Replaces `out` with the next samples. It is left empty at the end.
     pub fn read(&mut self, out: &mut Vec<C32>) -> Result<()> {
+        loop {
+            self.decode(out)?;
+            let Some(analytic) = &mut self.analytic else {
+                return Ok(());
+            };
+            let ended = out.is_empty();
+            self.reals.extend(out.drain(..).map(|x| x.re));
+            if self.looped {
+                check_loop_length(self.reals.len()).about(&self.name)?;
+            } else {
+                analytic.process(&self.reals, out)?;
+                self.reals.clear();
+            }
+            match (ended, self.looped) {
+                (true, true) => *out = of_period(&self.reals)?,
+                (true, false) => analytic.flush(out)?,
+                (false, _) if out.is_empty() => continue,
+                (false, _) => return Ok(()),
+            }
+            self.analytic = None;
+            return Ok(());
+        }
+    }
+
+    /// The most samples that it holds back.
+    pub fn latency(&self) -> usize {
+        self.analytic.as_ref().map_or(0, Analytic::latency)
+    }
+
+    fn decode(&mut self, out: &mut Vec<C32>) -> Result<()> {
         out.clear();
         self.decoder
             .read(out, &mut self.warnings)
@@ -75,7 +116,7 @@ impl Reader {
             && (tiny * 10 > values.len()
                 || values.iter().any(|x| x.is_finite() && !in_range(x)) && huge > 1)
         {
-            "; the data looks like integers, so try --format cs16, cs8 or cu8"
+            "; the data looks like integers, so try --format cs16, cs8 or cu8 for IQ, or s16 for real audio"
         } else {
             ""
         };

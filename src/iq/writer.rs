@@ -3,12 +3,13 @@
 use std::io::Write;
 use std::path::Path;
 
-use super::format::{Destination, Format};
+use super::encoding::Encoding;
+use super::format::{Destination, Format, Holds};
 use super::input::is_pipe;
 use super::output::Output;
 use crate::dsp::envelope::energy;
 use crate::dsp::{C32, check_finite};
-use crate::error::{About, Result, failed};
+use crate::error::{About, Result, failed, usage};
 use crate::measure::peaks::overs;
 use crate::metadata::Info;
 use crate::units::db;
@@ -33,13 +34,28 @@ pub struct Writer {
 
 impl Writer {
     pub fn create(path: &Path, format: &'static Format, info: Info) -> Result<Self> {
+        let is_real = info.real_format.is_some();
+        if format.holds == Holds::Real && !is_real {
+            return Err(usage!(
+                "{}: {name} holds real samples, and these are IQ; write c{name}",
+                path.display(),
+                name = format.names[0]
+            ));
+        }
         let output = Output::create(&(format.data_file)(path))?;
+        let encoding = Encoding {
+            real: is_real && format.holds != Holds::Complex,
+            ..format.number.little()
+        };
         let destination = Destination {
             path: path.into(),
             info,
-            number: format.number,
+            encoding,
         };
-        let warnings = (format.warning)(&destination).into_iter().collect();
+        let mut warnings = Vec::from_iter((format.warning)(&destination));
+        if is_real && !encoding.real {
+            warnings.push(format!("the input is real, and {} holds IQ, so its analytic signal is written; wav, s16 and f32 keep it real", format.names[0]));
+        }
         let mut writer = Self {
             format,
             destination,
@@ -88,15 +104,19 @@ impl Writer {
     /// Compares `samples` with the bytes that they have just become.
     fn count_rounding_error(&mut self, samples: &[C32]) {
         self.rounded.clear();
-        self.format
-            .number
-            .little()
-            .decode(&self.bytes, &mut self.rounded);
+        let encoding = self.destination.encoding;
+        encoding.decode(&self.bytes, &mut self.rounded);
+        let kept = |x: &C32| if encoding.real { x.re.into() } else { *x };
         for (rounded, x) in self.rounded.iter_mut().zip(samples) {
-            *rounded -= x;
+            *rounded -= kept(x);
         }
-        self.saturated += overs(samples);
-        self.energy += energy(samples);
+        if encoding.real {
+            self.saturated += samples.iter().filter(|x| x.re.abs() > 1.0).count() as u64;
+            self.energy += samples.iter().map(|x| f64::from(x.re * x.re)).sum::<f64>();
+        } else {
+            self.saturated += overs(samples);
+            self.energy += energy(samples);
+        }
         self.error += energy(&self.rounded);
     }
 
@@ -113,7 +133,7 @@ impl Writer {
 
     /// Gives the finished files, to be committed in order.
     pub fn finish(mut self) -> Result<Vec<Output>> {
-        if self.energy > 0.0 && self.error == self.energy {
+        if self.energy > 0.0 && self.error >= 0.9999 * self.energy && self.saturated == 0 {
             return Err(failed!(
                 "{}: every sample rounds to zero; raise the level, or write floats",
                 self.destination.path.display()

@@ -1,12 +1,16 @@
 //! Aligns a stream with its reference, and sums the error between them in constant memory.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::evm::{Delay, REACH, Sums};
-use crate::dsp::C32;
+use super::acquisition::acquire;
+use super::delay::{Delay, REACH};
+use super::drift::{Aligner, Drift};
+use super::evm::{EvmTracker, Sums};
 use crate::dsp::envelope::energy;
+use crate::dsp::{C32, C64};
 use crate::error::{Result, failed};
 use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
@@ -15,6 +19,9 @@ use crate::units::db;
 
 /// Samples of each stream in which the delay is sought. It may be up to three quarters of this.
 const SEARCH: usize = 1 << 18;
+/// Over this EVM, a plain delay may not be the whole story. Over the second, the signals are not alike.
+const DOUBTFUL_EVM: f64 = 0.2;
+const UNLIKE_EVM: f64 = 2.0;
 
 /// The error of a signal against its reference.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -22,12 +29,21 @@ const SEARCH: usize = 1 << 18;
 pub struct EvmReadings {
     /// RMS error over RMS reference, once the differences below have been taken out.
     pub evm_percent: f64,
-    /// How late the signal is.
+    /// The same in the worst stretch of 4096 samples, at that stretch's own gain and phase.
+    pub evm_worst_percent: f64,
+    /// How late the signal is, where the comparison starts.
     pub delay_samples: f64,
     /// How much stronger it is.
     pub gain_db: f64,
     /// How far its phase is turned.
     pub phase_deg: f64,
+    /// How far its spectrum lies above the reference's, in cycles a sample. It is zero if none could be found.
+    pub frequency_offset: f64,
+    /// The same in Hz, where the rate is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub frequency_offset_hz: Option<f64>,
+    /// How much faster it runs than the reference, in parts per million. It is zero if none could be found.
+    pub clock_offset_ppm: f64,
     /// The samples that both have.
     pub compared_samples: u64,
     /// The EVM on data carriers alone, where a layout is known.
@@ -107,50 +123,39 @@ impl ByCarrier {
     }
 }
 
-/// The part of a stream that is held.
-#[derive(Default)]
-struct Window {
-    /// The number of its first sample.
-    start: u64,
-    samples: Vec<C32>,
-}
-
-impl Window {
-    fn end(&self) -> u64 {
-        self.start + self.samples.len() as u64
-    }
-
-    fn head(&self, len: usize) -> &[C32] {
-        &self.samples[..len.min(self.samples.len())]
-    }
-
-    fn advance(&mut self, count: usize) {
-        let count = count.min(self.samples.len());
-        self.samples.drain(..count);
-        self.start += count as u64;
-    }
-}
-
 pub struct Comparison {
-    reference: Window,
+    aligner: Aligner,
     reference_len: Option<u64>,
-    signal: Window,
+    rate_hz: Option<f64>,
     chunk: Vec<C32>,
-    delay: Option<Delay>,
-    sums: Sums,
+    /// `None` until the reference has been found in the signal.
+    drift: Option<Drift>,
+    /// The delay and the phase that were taken out of the first sample compared.
+    first: Option<(f64, f64)>,
+    /// How far the delay and the phase have moved over the samples compared.
+    delay_change: f64,
+    phase_change: f64,
+    evm: EvmTracker,
     by_carrier: Option<ByCarrier>,
     finished: bool,
 }
 
 impl Comparison {
-    pub fn new(layout: Option<Arc<Layout>>, reference_len: Option<u64>) -> Self {
+    pub fn new(
+        layout: Option<Arc<Layout>>,
+        reference_len: Option<u64>,
+        rate_hz: Option<f64>,
+    ) -> Self {
         Self {
-            reference: Window::default(),
+            aligner: Aligner::default(),
             reference_len,
-            signal: Window::default(),
+            rate_hz,
             chunk: Vec::new(),
-            delay: None,
-            sums: Sums::default(),
+            drift: None,
+            first: None,
+            delay_change: 0.0,
+            phase_change: 0.0,
+            evm: EvmTracker::default(),
             by_carrier: layout.map(ByCarrier::new),
             finished: false,
         }
@@ -158,11 +163,11 @@ impl Comparison {
 
     pub fn push(&mut self, mut samples: &[C32], reference: NextChunk) -> Result<()> {
         while !samples.is_empty() {
-            let room = SEARCH - self.signal.samples.len();
+            let room = SEARCH - self.aligner.signal.samples.len();
             let (part, rest) = samples.split_at(samples.len().min(room));
-            self.signal.samples.extend_from_slice(part);
+            self.aligner.signal.samples.extend_from_slice(part);
             samples = rest;
-            if self.signal.samples.len() == SEARCH {
+            if self.aligner.signal.samples.len() == SEARCH {
                 self.compare(reference)?;
             }
         }
@@ -172,75 +177,131 @@ impl Comparison {
     pub fn finish(&mut self, reference: NextChunk) -> Result<()> {
         self.compare(reference)?;
         self.finished = true;
-        if self.delay.is_none() {
+        if self.drift.is_none() {
             return Err(failed!(
-                "the input is not like the reference at any delay; are they the same signal, at the same rate and frequency?"
+                "the input is not like the reference at any delay; are they the same signal, at the same rate?"
             ));
         }
         Ok(())
     }
 
     fn read_reference(&mut self, next_chunk: NextChunk) -> Result<()> {
-        while self.reference.samples.len() < 2 * SEARCH {
+        while self.aligner.reference.samples.len() < 2 * SEARCH {
             next_chunk(&mut self.chunk)?;
             if self.chunk.is_empty() {
                 break;
             }
-            self.reference.samples.extend_from_slice(&self.chunk);
+            self.aligner
+                .reference
+                .samples
+                .extend_from_slice(&self.chunk);
         }
         Ok(())
+    }
+
+    /// Seeks the reference in the signal: by a plain delay, and if that is in doubt, with offsets.
+    fn find(&mut self) -> Option<Drift> {
+        let aligner = &mut self.aligner;
+        let lead = (aligner.signal.start - aligner.reference.start) as f64;
+        let plain = Delay::find(aligner.reference.head(SEARCH), aligner.signal.head(SEARCH));
+        let plain = plain.map(|delay| Drift {
+            delay: lead + delay.whole as f64 + delay.fraction,
+            ..Drift::default()
+        });
+        let plain_evm = plain.map_or(UNLIKE_EVM, |drift| {
+            aligner.evm(&drift, aligner.shared(&drift), None)
+        });
+        if plain_evm < DOUBTFUL_EVM {
+            return plain;
+        }
+        let enough = aligner
+            .reference
+            .head(SEARCH)
+            .len()
+            .min(aligner.signal.samples.len()) as i64
+            / 4;
+        let is_better = |drift: &Drift, aligner: &mut Aligner| {
+            let shared = aligner.shared(drift);
+            shared.end - shared.start >= enough
+                && aligner.evm(drift, shared, None) < 0.9 * plain_evm
+        };
+        acquire(aligner, SEARCH)
+            .filter(|drift| is_better(drift, aligner))
+            .or(plain)
+    }
+
+    /// Fits the drift to the windows. A steady one stays, unless an offset explains more than chance would.
+    fn follow(&mut self, drift: Drift) -> Drift {
+        let places = self.aligner.shared(&drift);
+        let total = self.evm.total();
+        let gain = (total.reference > 0.0).then(|| total.gain());
+        let evm = self.aligner.evm(&drift, places.clone(), gain);
+        let by_chance = 0.005 + 40.0 / (places.end - places.start) as f64;
+        let (fitted, fitted_evm) = self.aligner.fit(drift, places, gain);
+        let is_real = evm > 1e-5 && fitted_evm < (1.0 - by_chance) * evm;
+        if is_real || !drift.is_steady() {
+            fitted
+        } else {
+            drift
+        }
     }
 
     /// Sums the error of all that both windows hold, and moves them on.
     fn compare(&mut self, next_chunk: NextChunk) -> Result<()> {
         self.read_reference(next_chunk)?;
-        let Self {
-            reference, signal, ..
-        } = self;
-        if self.delay.is_none() {
-            self.delay = Delay::find(reference.head(SEARCH), signal.head(SEARCH));
-        }
-        let Some(delay) = &self.delay else {
+        let Some(drift) = self.drift.or_else(|| self.find()) else {
             // The signal may start later.
-            reference.advance(SEARCH / 2);
-            signal.advance(SEARCH / 2);
+            self.aligner.reference.advance(SEARCH / 2);
+            self.aligner.signal.advance(SEARCH / 2);
             return Ok(());
         };
-        let lead = reference.start as i64 - signal.start as i64;
-        let filter_reach = if delay.fraction == 0.0 {
-            0
-        } else {
-            REACH as i64
-        };
-        let covered = signal.samples.len() as i64 - filter_reach - lead - delay.whole;
-        let covered = reference.head(covered.max(0) as usize);
-        for (n, &x) in covered.iter().enumerate() {
-            let Some(y) = delay.undo(&signal.samples, n as i64 + lead) else {
+        let drift = self.follow(drift);
+        self.drift = Some(drift);
+        let places = self.aligner.shared(&drift);
+        let mut done = places.start.min(places.end);
+        for place in places {
+            let Some((x, y)) = self.aligner.pair(&drift, place) else {
                 continue;
             };
-            self.sums.add(x, y);
+            self.first
+                .get_or_insert((drift.delay_at(place), drift.phase_at(place)));
+            self.delay_change += drift.delay_slope;
+            self.phase_change += drift.phase_slope;
+            self.evm.add(Sums::of(&[x], &[y]));
             if let Some(by_carrier) = &mut self.by_carrier {
-                by_carrier.add(reference.start + n as u64, [x, y]);
+                by_carrier.add(place as u64, [x, y]);
             }
+            done = place + 1;
         }
-        reference.advance(covered.len());
-        signal.advance(signal.samples.len().saturating_sub(2 * REACH));
+        let Aligner {
+            reference, signal, ..
+        } = &mut self.aligner;
+        reference.advance((done - reference.start).max(0) as usize);
+        signal.advance(signal.samples.len().saturating_sub(4 * REACH));
         Ok(())
     }
 
     /// `None` until the delay has been found.
     pub fn readings(&self) -> Option<EvmReadings> {
-        let delay = self.delay.as_ref()?;
+        let (delay_samples, phase) = self.first?;
         let [evm_data_percent, evm_pilot_percent] = self
             .by_carrier
             .as_ref()
             .map_or([None; 2], ByCarrier::evm_percent);
+        let sums = self.evm.total();
+        // The signal's samples, which differ in number from the reference's by the change in delay.
+        let signal_samples = sums.count as f64 + self.delay_change;
+        let frequency_offset = self.phase_change / TAU / signal_samples;
         Some(EvmReadings {
-            evm_percent: 100.0 * self.sums.evm(),
-            delay_samples: delay.whole as f64 + delay.fraction,
-            gain_db: db(self.sums.gain().norm_sqr()),
-            phase_deg: self.sums.gain().arg().to_degrees(),
-            compared_samples: self.sums.count,
+            evm_percent: 100.0 * sums.evm(),
+            evm_worst_percent: 100.0 * self.evm.worst(),
+            delay_samples,
+            gain_db: db(sums.gain().norm_sqr()),
+            phase_deg: (sums.gain() * C64::cis(phase)).arg().to_degrees(),
+            frequency_offset,
+            frequency_offset_hz: self.rate_hz.map(|rate| rate * frequency_offset),
+            clock_offset_ppm: 1e6 * (sums.count as f64 / signal_samples - 1.0),
+            compared_samples: sums.count,
             evm_data_percent,
             evm_pilot_percent,
         })
@@ -249,15 +310,17 @@ impl Comparison {
     /// Tells of each stream of which much was left out.
     pub fn warnings(&self) -> Vec<String> {
         let lengths = [
-            ("input", self.signal.end()),
+            ("input", self.aligner.signal.end() as u64),
             (
                 "reference",
-                self.reference_len.unwrap_or(self.reference.end()),
+                self.reference_len
+                    .unwrap_or(self.aligner.reference.end() as u64),
             ),
         ];
         let warning = |(side, len): (&str, u64)| {
-            let count = len.saturating_sub(self.sums.count);
-            (self.finished && count > self.sums.count / 10).then(|| {
+            let compared = self.evm.total().count;
+            let count = len.saturating_sub(compared);
+            (self.finished && count > compared / 10).then(|| {
                 format!(
                     "{count} samples of the {side} have no match, and count for nothing in the EVM"
                 )

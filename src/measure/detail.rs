@@ -1,8 +1,8 @@
 //! What plots and the amplifier's verdict need of a stream, beyond the meter's figures.
 
-use super::spectrum::Welch;
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, append};
+use crate::signal::spectrum::{BINS, Welch};
 
 /// Samples in the excerpt.
 const EXCERPT: usize = 1 << 17;
@@ -20,11 +20,13 @@ pub struct Detail {
     pub excerpt: (u64, Vec<C32>),
     excerpt_energy: f64,
     recent: Vec<C32>,
+    /// For a loop, its first samples, which follow its last in the spectrum.
+    loop_start: Option<Vec<C32>>,
     samples: u64,
 }
 
 impl Detail {
-    pub fn new(stride: u64, whole: bool) -> Self {
+    pub fn new(stride: u64, whole: bool, looped: bool) -> Self {
         let mut welch = Welch::new(false);
         welch.stride = stride;
         Self {
@@ -35,12 +37,16 @@ impl Detail {
             excerpt: (0, Vec::new()),
             excerpt_energy: 0.0,
             recent: Vec::new(),
+            loop_start: looped.then(Vec::new),
             samples: 0,
         }
     }
 
     pub fn push(&mut self, mut samples: &[C32]) {
         self.welch.push(samples);
+        if let Some(start) = &mut self.loop_start {
+            start.extend(samples.iter().take(BINS - start.len()));
+        }
         while self.whole && !samples.is_empty() {
             if self.samples == self.stretch * STRETCHES as u64 {
                 self.envelope = self
@@ -60,13 +66,23 @@ impl Detail {
             self.samples += part.len() as u64;
             samples = rest;
             if self.recent.len() == EXCERPT {
-                self.finish();
+                self.choose_excerpt();
             }
         }
     }
 
-    /// Only a much louder part replaces the excerpt, so that streams before and after reduction choose alike.
     pub fn finish(&mut self) {
+        if let Some(start) = self.loop_start.take() {
+            // The segments over the seam must count, whatever the stride.
+            self.welch.stride = 1;
+            self.welch
+                .push(&start.iter().copied().cycle().take(BINS).collect::<Vec<_>>());
+        }
+        self.choose_excerpt();
+    }
+
+    /// Only a much louder part replaces the excerpt, so that streams before and after reduction choose alike.
+    fn choose_excerpt(&mut self) {
         let energy = energy(&self.recent);
         if energy > 3.0 * self.excerpt_energy {
             self.excerpt.0 = self.samples - self.recent.len() as u64;

@@ -1,14 +1,9 @@
-//! Error vector magnitude: RMS error over RMS reference, after aligning delay and complex gain.
+//! The error vector magnitude (EVM) of a signal against its reference.
 
-use crate::dsp::envelope::energy;
-use crate::dsp::grid::Transform;
-use crate::dsp::interpolate::{fractional_taps, kaiser, sinc};
-use crate::dsp::rrc::Taps;
+use std::collections::BTreeMap;
+
 use crate::dsp::{C32, C64, widen};
-
-/// Samples that a fractional delay reads on each side, and its window. It is good to 92% of the band.
-pub const REACH: usize = 32;
-const BETA: f64 = 8.0;
+use crate::signal::silence_level;
 
 /// The sums over pairs of reference and signal from which gain and EVM follow.
 #[derive(Debug, Clone, Copy, Default)]
@@ -54,154 +49,67 @@ impl Sums {
     }
 }
 
-/// How late a signal is against its reference.
-#[derive(Clone)]
-pub struct Delay {
-    pub whole: i64,
-    pub fraction: f64,
-    taps: Taps,
+impl std::ops::AddAssign for Sums {
+    fn add_assign(&mut self, other: Self) {
+        self.count += other.count;
+        self.reference += other.reference;
+        self.signal += other.signal;
+        self.cross += other.cross;
+    }
 }
 
-impl Delay {
-    fn new(samples: f64) -> Self {
-        let fraction = samples - samples.floor();
-        Self {
-            whole: samples.floor() as i64,
-            fraction,
-            taps: Taps::new(&fractional_taps(REACH, fraction, BETA)),
+/// The samples in a stretch, for the worst stretch's EVM.
+pub const STRETCH: usize = 4096;
+
+/// The EVM of a whole stream, and of its worst stretch.
+#[derive(Clone, Default)]
+pub struct EvmTracker {
+    closed: Sums,
+    stretch: Sums,
+    /// The worst EVM among the stretches in each octave of power. Which of them are silence is known only at the end.
+    worst: BTreeMap<i32, f64>,
+}
+
+impl EvmTracker {
+    /// Takes the sums of the next samples, which are no more than a stretch.
+    pub fn add(&mut self, sums: Sums) {
+        self.stretch += sums;
+        if self.stretch.count < STRETCH as u64 {
+            return;
+        }
+        let stretch = std::mem::take(&mut self.stretch);
+        self.closed += stretch;
+        if stretch.reference > 0.0 {
+            let octave = (stretch.reference / stretch.count as f64).log2().floor() as i32;
+            let worst = self.worst.entry(octave).or_default();
+            *worst = worst.max(stretch.evm());
         }
     }
 
-    /// The signal's value for reference sample `n`, if `signal` reaches that far.
-    pub fn undo(&self, signal: &[C32], n: i64) -> Option<C32> {
-        let at = usize::try_from(n + self.whole).ok()?;
-        if self.fraction == 0.0 {
-            return signal.get(at).copied();
-        }
-        signal
-            .get(at.checked_sub(REACH - 1)?..at + REACH + 1)
-            .map(|near| self.taps.apply(near))
+    pub fn total(&self) -> Sums {
+        let mut total = self.closed;
+        total += self.stretch;
+        total
     }
 
-    /// The pairs of reference and aligned signal.
-    pub fn pairs<'a>(
-        &'a self,
-        reference: &'a [C32],
-        signal: &'a [C32],
-    ) -> impl Iterator<Item = (C32, C32)> + 'a {
-        reference
+    /// As a fraction. It is zero until there is a signal.
+    pub fn overall(&self) -> f64 {
+        self.total().evm().max(0.0)
+    }
+
+    /// As a fraction. Stretches of silence do not count.
+    pub fn worst(&self) -> f64 {
+        let loudest = self
+            .worst
+            .keys()
+            .last()
+            .map_or(0.0, |&octave| 2f64.powi(octave));
+        let with_signal = self
+            .worst
             .iter()
-            .zip(0..)
-            .filter_map(|(&x, n)| Some((x, self.undo(signal, n)?)))
+            .filter(|(octave, _)| 2f64.powi(**octave) >= silence_level(loudest));
+        with_signal
+            .map(|(_, &evm)| evm)
+            .fold(self.overall(), f64::max)
     }
-
-    /// The delay at which the two are most alike, or `None` if they are not alike at any.
-    pub fn find(reference: &[C32], signal: &[C32]) -> Option<Self> {
-        let len = (reference.len() + signal.len() + 2 * REACH).next_power_of_two();
-        let mut forward = Transform::forward(len);
-        let [x, mut correlation] = [reference, signal].map(|samples| {
-            let scale = energy(samples).sqrt().recip() as f32;
-            let mut padded: Vec<C32> = samples
-                .iter()
-                .map(|x| x * scale)
-                .chain(std::iter::repeat(C32::ZERO))
-                .take(len)
-                .collect();
-            forward.in_place(&mut padded);
-            padded
-        });
-        correlation
-            .iter_mut()
-            .zip(&x)
-            .for_each(|(y, x)| *y *= x.conj());
-        Transform::inverse(len).in_place(&mut correlation);
-        let top = (0..len).max_by(|&a, &b| {
-            correlation[a]
-                .norm_sqr()
-                .total_cmp(&correlation[b].norm_sqr())
-        })?;
-        let whole = if top < signal.len() {
-            top as f64
-        } else {
-            top as f64 - len as f64
-        };
-        let between = |offset: f64| -> f64 {
-            let weight = |t: f64| sinc(t) * kaiser(t / (REACH as f64 + 1.0), BETA);
-            (0..=2 * REACH)
-                .map(|i| {
-                    widen(correlation[(top + len + i - REACH) % len])
-                        * weight(i as f64 - REACH as f64 - offset)
-                })
-                .sum::<C64>()
-                .norm()
-        };
-        let offset = (0..20).fold(0.0, |best: f64, halving| {
-            let step = 0.5 / f64::from(1 << halving);
-            [best - step, best + step, best]
-                .into_iter()
-                .max_by(|a, b| between(*a).total_cmp(&between(*b)))
-                .unwrap_or(best)
-        });
-        // Most signals are late by whole samples, and then no filter should stand in the measurement.
-        let judged = [whole, whole + offset].map(Self::new).map(|delay| {
-            let mut sums = Sums::default();
-            delay
-                .pairs(reference, signal)
-                .for_each(|(x, y)| sums.add(x, y));
-            (
-                sums.evm() * if delay.fraction == 0.0 { 1.0 } else { 1.002 },
-                sums.count as usize,
-                delay,
-            )
-        });
-        let enough = reference.len().min(signal.len()) / 4;
-        let alike = judged
-            .into_iter()
-            .filter(|judged| judged.0 < 2.0 && judged.1 >= enough);
-        alike
-            .min_by(|a, b| a.0.total_cmp(&b.0))
-            .map(|judged| judged.2)
-    }
-}
-
-#[test]
-fn delay_gain_and_a_known_error_are_found() {
-    use crate::dsp::random::{noise, shaped_noise};
-    let reference = shaped_noise(1, 8192, |f| f64::from(f.abs() < 0.4));
-    for delay in [0.0, 700.0, -3.0, 0.5, -41.27] {
-        let mut signal = reference.clone();
-        Transform::forward(8192).in_place(&mut signal);
-        let turn = |bin: usize| {
-            (-std::f64::consts::TAU * delay * ((bin + 4096) % 8192) as f64 / 8192.0
-                + std::f64::consts::PI * delay) as f32
-        };
-        signal
-            .iter_mut()
-            .enumerate()
-            .for_each(|(bin, x)| *x *= C32::from_polar(3.0 / 8192.0, turn(bin) + 1.0));
-        Transform::inverse(8192).in_place(&mut signal);
-        signal
-            .iter_mut()
-            .zip(noise(2, 8192))
-            .for_each(|(x, noise)| *x += noise * 0.06);
-        let found = Delay::find(&reference, &signal).unwrap();
-        let mut sums = Sums::default();
-        found
-            .pairs(&reference, &signal)
-            .for_each(|(x, y)| sums.add(x, y));
-        assert!(
-            (found.whole as f64 + found.fraction - delay).abs() < 2e-3,
-            "{delay}"
-        );
-        assert!(
-            (sums.evm() - 0.02).abs() < 1e-3
-                && (sums.gain() - C64::from_polar(3.0, 1.0)).norm() < 0.01,
-            "{delay}: {}",
-            sums.evm()
-        );
-    }
-    assert!(
-        Delay::find(&reference, &noise(3, 8192)).is_none()
-            && Delay::find(&reference, &[C32::ZERO; 100]).is_none()
-    );
 }

@@ -1,14 +1,16 @@
 //! The meter as a streaming stage: peaks and, if they are wanted, the spectrum and plots.
 
-use super::bands::{self, share_of_rate};
 use super::detail::Detail;
 use super::peaks::PeakMeter;
 use super::readings::{Measurement, SpectrumReadings};
-use super::spectrum::{Band, Spectrum};
 use super::{UNDERSAMPLED, UNDERSAMPLED_SHARE};
 use crate::dsp::{C32, append, check_finite};
 use crate::error::Result;
 use crate::settings::{Key, Param, Settings, bind_keys, key};
+use crate::signal::LOOP;
+use crate::signal::gate::{GATE, Gating};
+use crate::signal::occupancy::{BANDWIDTH, Occupancy, share_of_rate};
+use crate::signal::spectrum::{Band, Spectrum};
 use crate::stage::{Stage, copy_whole};
 use crate::units::db;
 
@@ -31,9 +33,19 @@ pub const STRIDE: Key<usize> = key::int(
     "after 1048576 samples, the spectrum takes one stretch in this many",
 )
 .default(1);
-pub const CHANNEL: Key<Option<f64>> = bands::BANDWIDTH.doc("the channel's width for ACLR, or up to 1 as a share of the rate; unset, the signal's and a tenth");
+pub const CHANNEL: Key<Option<f64>> = BANDWIDTH.doc("the channel's width for ACLR, or up to 1 as a share of the rate; unset, the signal's and a tenth");
 
-const PARAMS: &[Param] = &[SYMBOL.param, SPECTRUM.param, STRIDE.param, CHANNEL.param];
+/// A DC over this share of the mean power, -20 dB, gets a warning.
+const NOTABLE_DC: f64 = 0.01;
+
+const PARAMS: &[Param] = &[
+    SYMBOL.param,
+    SPECTRUM.param,
+    STRIDE.param,
+    CHANNEL.param,
+    GATE.param,
+    LOOP.param,
+];
 
 /// What to measure.
 #[derive(Debug, Clone, PartialEq)]
@@ -49,6 +61,10 @@ pub struct MeterOptions {
     pub bandwidth: Option<f64>,
     /// The sample rate, for figures in Hz.
     pub rate_hz: Option<f64>,
+    /// Whether silence is left out of the mean.
+    pub gate: Gating,
+    /// The samples are one period of a signal that repeats, so the seam is measured too.
+    pub looped: bool,
 }
 
 bind_keys!(
@@ -56,7 +72,9 @@ bind_keys!(
         symbol_samples: SYMBOL,
         spectrum: SPECTRUM,
         spectrum_stride: STRIDE,
-        bandwidth: CHANNEL
+        bandwidth: CHANNEL,
+        gate: GATE,
+        looped: LOOP
     },
     unkeyed { rate_hz }
 );
@@ -95,9 +113,9 @@ impl Meter {
     pub(crate) fn with_plots(options: &MeterOptions, plots: bool) -> Result<Self> {
         options.write(Settings::new(PARAMS))?;
         Ok(Self {
-            peaks: PeakMeter::new(options.symbol_samples),
+            peaks: PeakMeter::new(options.symbol_samples, options.gate, options.looped),
             detail: (options.spectrum || plots)
-                .then(|| Detail::new(options.spectrum_stride as u64, plots)),
+                .then(|| Detail::new(options.spectrum_stride as u64, plots, options.looped)),
             rate_hz: options.rate_hz,
             undersampled: false,
             channel_width: share_of_rate(options.bandwidth, options.rate_hz)?,
@@ -131,7 +149,8 @@ impl Meter {
     /// The spectrum, and the channel in it.
     pub(crate) fn spectrum(&self) -> Option<(Spectrum, Band)> {
         let spectrum = self.detail.as_ref()?.welch.spectrum()?;
-        let channel = bands::channel(&spectrum, self.peaks.on()?.samples, self.channel_width);
+        let channel = Occupancy::of(&spectrum, self.peaks.on()?.samples, self.taken)
+            .channel(&spectrum, self.channel_width);
         Some((spectrum, channel))
     }
 
@@ -165,6 +184,9 @@ impl Meter {
         if self.undersampled || occupied > UNDERSAMPLED_SHARE {
             warnings.push(UNDERSAMPLED.into());
         }
+        if on.dc_power > NOTABLE_DC * on.mean_power {
+            warnings.push(format!("it has a DC offset {:.1} dB under its mean power, which counts in the peak and the mean, but not as the signal being on", db(on.mean_power / on.dc_power).max(0.0)));
+        }
         Some(Measurement {
             samples: peaks.samples(),
             mean_dbfs: db(on.mean_power),
@@ -173,6 +195,7 @@ impl Meter {
             sample_papr_db: db(peaks.sample_peak_power() / on.mean_power),
             duty_cycle: (on.samples as f64 / peaks.samples() as f64).min(1.0),
             overs: peaks.overs(),
+            dc_dbfs: (on.dc_power > 0.0).then(|| db(on.dc_power)),
             ccdf_per_sample: peaks.per_sample(on).points(),
             symbols: per_symbol.as_ref().map(|ccdf| ccdf.count as u64),
             ccdf_per_symbol: per_symbol.map(|ccdf| ccdf.points()),

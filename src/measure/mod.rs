@@ -2,18 +2,18 @@
 //!
 //! [`measure`] and [`measure_against`] take a slice. [`Meter`] takes a stream.
 
-pub(crate) mod bands;
+mod acquisition;
 pub(crate) mod ccdf;
 pub(crate) mod comparison;
+pub(crate) mod delay;
 pub(crate) mod detail;
+mod drift;
 pub(crate) mod evm;
-pub(crate) mod gate;
 pub(crate) mod histogram;
 pub(crate) mod meter;
 #[allow(missing_docs, reason = "only the benchmarks reach it")]
 pub(crate) mod peaks;
 mod readings;
-pub(crate) mod spectrum;
 pub(crate) mod symbols;
 #[cfg(test)]
 mod tests;
@@ -70,7 +70,8 @@ pub fn measure(samples: &[C32], options: &MeterOptions) -> Result<Measurement> {
         .ok_or_else(|| failed!("the signal: {ONLY_ZEROS}"))
 }
 
-/// As [`measure`], and also measures the EVM against `reference`, after aligning delay, gain and phase.
+/// As [`measure`], and also measures the EVM against `reference`, after aligning delay, gain and phase, and
+/// taking out any offset of frequency or clock.
 ///
 /// The signal may be early or late by up to 196608 samples. One that is not like the reference is an error.
 ///
@@ -97,7 +98,7 @@ pub fn measure_against(
         chunk.extend_from_slice(chunks.next().unwrap_or_default());
         Ok(())
     };
-    let mut comparison = Comparison::new(None, Some(reference.len() as u64));
+    let mut comparison = Comparison::new(None, Some(reference.len() as u64), options.rate_hz);
     comparison.push(samples, &mut next_chunk)?;
     comparison.finish(&mut next_chunk)?;
     measurement.evm = comparison.readings();

@@ -1,21 +1,30 @@
 //! True peak, mean and CCDF of a stream.
 //!
-//! Peaks are sought at four points a sample. For the per-sample CCDF each sample counts once, at one of those
+//! Peaks are sought at four points a sample, and the highest are then placed exactly. For the per-sample CCDF each sample counts once, at one of those
 //! four points in turn: as fair as counting all four, at a quarter of the cost.
 
 use bytemuck::cast_slice;
 
 use super::ccdf::Ccdf;
-use super::gate::{Gate, On};
 use super::histogram::Histogram;
 use crate::dsp::C32;
-use crate::dsp::interpolate::{Interpolator, REACH, lagrange};
-use crate::dsp::simd::{LANES, Lanes, Pair, V, Z, kernel, put};
+use crate::dsp::envelope::push_bits;
+use crate::dsp::interpolate::{
+    Interpolator, KAISER_BETA, LONG_REACH, NyquistCorrection, REACH, fractional_taps, lagrange,
+    parabolic_peak,
+};
+use crate::dsp::simd::{LANES, Lanes, Pair, V, Z, at, kernel, put};
+use crate::dsp::taps::Taps;
+use crate::signal::gate::{Gate, Gating, On};
 
 /// What is said of samples that [`overs`] counts, after their number.
 pub const SATURATED: &str = "sample(s) were over full scale, and were saturated";
 
 const FRAME: usize = 256;
+/// Samples that are read on each side of a frame.
+const MARGIN: usize = LONG_REACH + LANES;
+/// A point under this share of the highest power so far, 0.8 dB under it, has no higher peak beside it.
+const CANDIDATE_SHARE: f32 = 0.83;
 
 kernel! {
     /// Counts samples whose I or Q is beyond full scale.
@@ -33,7 +42,14 @@ kernel! {
 
 pub struct PeakMeter {
     interpolator: Interpolator,
-    /// Samples not yet measured, after [`REACH`] that are.
+    correction: NyquistCorrection,
+    /// The filter for the point just before a frame.
+    last_quarter: Taps,
+    /// For a loop, its first samples. They are measured last, when what comes before them is known.
+    loop_start: Option<Vec<C32>>,
+    /// Samples of a frame that may be next to the highest peak.
+    candidates: Vec<u32>,
+    /// Samples not yet measured, after [`MARGIN`] that are.
     window: Vec<C32>,
     phases: Vec<[Pair; 4]>,
     /// For each sample of a frame: the highest of its four powers, and the one that the CCDF counts.
@@ -88,21 +104,51 @@ kernel! {
     }
 }
 
+kernel! {
+    /// Lists the samples whose highest point is over `level`.
+    fn find_candidates[s](highest: &'a [Lanes], level: f32, found: &'a mut Vec<u32>) {
+        found.clear();
+        for (i, &powers) in highest.iter().enumerate() {
+            let mask = V::new(s, powers).above(V::splat(s, level));
+            if mask != 0 {
+                push_bits(mask.into(), i * LANES, found);
+            }
+        }
+    }
+}
+
+/// The true peak power of a whole signal.
+pub fn true_peak_power(samples: &[C32], looped: bool) -> f64 {
+    let mut meter = PeakMeter::new(None, Gating::Off, looped);
+    meter.push(samples);
+    meter.finish();
+    meter.peak_power()
+}
+
 impl PeakMeter {
     /// With `symbol_samples` there is a per-symbol CCDF too.
-    pub fn new(symbol_samples: Option<usize>) -> Self {
+    pub fn new(symbol_samples: Option<usize>, gating: Gating, looped: bool) -> Self {
         let per_frame = vec![Lanes::default(); FRAME / LANES];
         Self {
             interpolator: Interpolator::default(),
-            window: vec![C32::ZERO; REACH],
+            correction: NyquistCorrection::default(),
+            last_quarter: Taps::new(&fractional_taps(REACH, 0.75, KAISER_BETA)),
+            loop_start: looped.then(Vec::new),
+            candidates: Vec::with_capacity(FRAME + LANES),
+            window: vec![C32::ZERO; if looped { 0 } else { MARGIN }],
             phases: vec![Default::default(); FRAME / LANES],
             highest: per_frame.clone(),
             counted: per_frame,
-            gate: Gate::default(),
+            gate: Gate::new(gating),
             per_sample: Histogram::default(),
             per_symbol: Histogram::default(),
             symbol_samples,
-            symbol: (0, 0.0),
+            symbol: (
+                symbol_samples
+                    .filter(|_| looped)
+                    .map_or(0, |len| MARGIN % len),
+                0.0,
+            ),
             samples: 0,
             peak: 0.0,
             sample_peak: 0.0,
@@ -111,68 +157,145 @@ impl PeakMeter {
     }
 
     pub fn push(&mut self, samples: &[C32]) {
+        if let Some(start) = &mut self.loop_start {
+            start.extend(samples.iter().take(2 * MARGIN - start.len()));
+        }
+        self.gate.push(samples);
+        self.measure_frames(samples);
+    }
+
+    fn measure_frames(&mut self, samples: &[C32]) {
         let held = self.window.len();
         let mut window = std::mem::take(&mut self.window);
-        let done = (held + samples.len()).saturating_sub(2 * REACH) / FRAME * FRAME;
+        let done = (held + samples.len()).saturating_sub(2 * MARGIN) / FRAME * FRAME;
         // Only the frames that begin in earlier samples need a copy.
-        window.extend_from_slice(&samples[..samples.len().min(2 * (FRAME + REACH))]);
+        window.extend_from_slice(&samples[..samples.len().min(FRAME + 2 * MARGIN)]);
         for start in (0..done).step_by(FRAME) {
-            self.measure(
-                if start < held {
-                    &window[start..]
-                } else {
-                    &samples[start - held..]
-                },
-                usize::MAX,
-            );
+            let frame = if start < held {
+                &window[start..]
+            } else {
+                &samples[start - held..]
+            };
+            self.measure(frame, usize::MAX);
         }
         window.truncate(held);
         window.drain(..done.min(held));
         window.extend_from_slice(&samples[done.saturating_sub(held)..]);
         self.window = window;
-        self.gate.push(samples);
     }
 
     pub fn finish(&mut self) {
-        let mut window = self.window.clone();
-        let left = window.len() - REACH;
-        window.resize(left.next_multiple_of(FRAME) + 2 * REACH, C32::ZERO);
-        (0..left)
-            .step_by(FRAME)
-            .for_each(|start| self.measure(&window[start..], left - start));
-        self.window.truncate(REACH);
+        let mut window = std::mem::take(&mut self.window);
+        let mut left = window.len().saturating_sub(MARGIN);
+        if let Some(start) = self
+            .loop_start
+            .as_mut()
+            .map(std::mem::take)
+            .filter(|start| !start.is_empty())
+        {
+            left = window.len();
+            window.extend(start.iter().cycle().take(2 * MARGIN));
+        }
+        window.resize(left.next_multiple_of(FRAME) + 2 * MARGIN, C32::ZERO);
+        for start in (0..left).step_by(FRAME) {
+            self.measure(&window[start..], left - start);
+        }
     }
 
-    /// Measures the frame that begins [`REACH`] into `window`. From there, `left` samples remain in the stream.
-    fn measure(&mut self, window: &[C32], left: usize) {
-        let valid = left.min(FRAME);
-        self.interpolator.run(window, &mut self.phases);
-        if self.samples == 0 || left < FRAME + REACH {
-            // The long filter would ring where a recording was cut, and show a peak that is not there.
-            for n in 0..FRAME {
-                let reach =
-                    (self.samples + n as u64 + 1).min(left.saturating_sub(n + 1) as u64) as usize;
-                for phase in (1..4).filter(|_| reach < REACH) {
-                    let near = &window[REACH + n + 1 - reach..][..2 * reach];
-                    let value = if reach == 0 {
-                        window[REACH + n]
-                    } else {
-                        lagrange(near, phase as f64 / 4.0)
-                    };
-                    put(&mut self.phases[n / LANES][phase..], n % LANES, value);
-                }
+    /// For sample `n` of the frame, the samples that the stream has on its shorter side. A loop has no ends.
+    fn room(&self, n: usize, left: usize) -> usize {
+        if self.loop_start.is_some() {
+            return usize::MAX;
+        }
+        (self.samples + n as u64 + 1).min(left.saturating_sub(n + 1) as u64) as usize
+    }
+
+    /// The usual filter would ring where a recording was cut, and show a peak that is not there.
+    fn interpolate_ends(&mut self, window: &[C32], left: usize) {
+        for n in 0..FRAME {
+            let reach = self.room(n, left);
+            for phase in (1..4).filter(|_| reach < REACH) {
+                let near = &window[MARGIN + n + 1 - reach..][..2 * reach];
+                let value = if reach == 0 {
+                    window[MARGIN + n]
+                } else {
+                    lagrange(near, phase as f64 / 4.0)
+                };
+                put(&mut self.phases[n / LANES][phase..], n % LANES, value);
             }
         }
-        let (peak, sample_peak) = powers(
-            &self.phases,
-            (self.samples / FRAME as u64 % 4) as usize,
-            &mut self.highest,
-            &mut self.counted,
-        );
-        self.peak = self.peak.max(peak);
+    }
+
+    /// Point `point` of the frame, at four a sample. One point beyond each end is there too.
+    fn point(&self, window: &[C32], point: isize) -> C32 {
+        match usize::try_from(point) {
+            Err(_) => self.last_quarter.apply(&window[MARGIN - REACH..]),
+            Ok(point) if point.is_multiple_of(4) => window[MARGIN + point / 4],
+            Ok(point) => at(
+                &self.phases[point / 4 / LANES][point % 4..],
+                point / 4 % LANES,
+            ),
+        }
+    }
+
+    /// The exact power of the peak at one of the four points of sample `n`, or zero if none is a peak.
+    fn exact_peak(&self, window: &[C32], n: usize, left: usize) -> f32 {
+        let mut points: [C32; 6] =
+            std::array::from_fn(|i| self.point(window, (4 * n + i) as isize - 1));
+        let powers = points.map(|x| x.norm_sqr());
+        let is_top = |i: &usize| powers[*i] > powers[i - 1] && powers[*i] >= powers[i + 1];
+        let Some(top) = (1..5).find(is_top) else {
+            return 0.0;
+        };
+        if self.room(n, left) > LONG_REACH {
+            let correction = self.correction.halfway(window, MARGIN + n);
+            // The first point lies before the sample, where the correction has the other sign.
+            points[0] -= correction * NyquistCorrection::SHAPE[3];
+            for (point, share) in points[1..].iter_mut().zip(NyquistCorrection::SHAPE) {
+                *point += correction * share;
+            }
+        }
+        parabolic_peak([top - 1, top, top + 1].map(|i| points[i].norm_sqr().sqrt())).powi(2)
+    }
+
+    /// `highest` is the highest power at the frame's points.
+    fn update_peak(&mut self, window: &[C32], left: usize, highest: f32) {
+        let level = CANDIDATE_SHARE * self.peak.max(highest);
+        if highest <= level {
+            return;
+        }
+        find_candidates(&self.highest, level, &mut self.candidates);
+        for n in self
+            .candidates
+            .iter()
+            .map(|&n| n as usize)
+            .take_while(|&n| n < left)
+        {
+            let peak = if self.room(n, left) > REACH {
+                self.exact_peak(window, n, left)
+            } else {
+                self.highest[n / LANES].0[n % LANES]
+            };
+            self.peak = self.peak.max(peak);
+        }
+    }
+
+    /// Measures the frame that begins [`MARGIN`] into `window`. From there, `left` samples remain in the stream.
+    fn measure(&mut self, window: &[C32], left: usize) {
+        let valid = left.min(FRAME);
+        self.interpolator
+            .run(&window[MARGIN - REACH..], &mut self.phases);
+        if self.samples == 0 || left < FRAME + REACH {
+            self.interpolate_ends(window, left);
+        }
+        let turn = (self.samples / FRAME as u64 % 4) as usize;
+        let (highest, sample_peak) =
+            powers(&self.phases, turn, &mut self.highest, &mut self.counted);
         self.sample_peak = self.sample_peak.max(sample_peak);
+        self.peak = self.peak.max(sample_peak);
+        self.update_peak(window, left, highest);
         if sample_peak > 1.0 {
-            self.overs += overs(&window[REACH..][..valid]);
+            self.overs += overs(&window[MARGIN..][..valid]);
         }
         count(self, valid);
         self.samples += valid as u64;
@@ -221,53 +344,4 @@ impl PeakMeter {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dsp::random::noise;
-    use crate::dsp::simd::at;
-
-    fn overs_plain(samples: &[C32]) -> u64 {
-        samples
-            .iter()
-            .filter(|x| x.re.abs() > 1.0 || x.im.abs() > 1.0)
-            .count() as u64
-    }
-
-    /// For each sample, the power at its four points.
-    fn powers_plain(phases: &[[Pair; 4]]) -> Vec<[f32; 4]> {
-        let sample = |n: usize| {
-            [0, 1, 2, 3].map(|phase| at(&phases[n / LANES][phase..], n % LANES).norm_sqr())
-        };
-        (0..phases.len() * LANES).map(sample).collect()
-    }
-
-    /// The peak of each whole symbol.
-    fn count_plain(highest: &[f32], symbol_samples: usize) -> Histogram {
-        let mut peaks = Histogram::default();
-        for symbol in highest.chunks_exact(symbol_samples) {
-            peaks.add(symbol.iter().copied().fold(0.0, f32::max));
-        }
-        peaks
-    }
-
-    #[test]
-    fn overs_are_counted_as_plain_code_counts_them() {
-        let samples = noise(3, 1005);
-        assert_eq!(overs(&samples), overs_plain(&samples));
-    }
-
-    #[test]
-    fn a_frame_is_measured_as_plain_code_measures_it() {
-        let mut meter = PeakMeter::new(Some(37));
-        meter.push(&noise(4, FRAME + REACH));
-        let plain = powers_plain(&meter.phases);
-        let highest: &[f32] = cast_slice(&meter.highest);
-        let counted: &[f32] = cast_slice(&meter.counted);
-        for (n, powers) in plain.iter().enumerate() {
-            assert!((highest[n] / powers.iter().copied().fold(0.0, f32::max) - 1.0).abs() < 1e-6);
-            assert!((counted[n] / powers[n / LANES % 4] - 1.0).abs() < 1e-6);
-        }
-        assert_eq!(meter.peak, highest.iter().copied().fold(0.0, f32::max));
-        assert!(meter.per_symbol.bins().eq(count_plain(highest, 37).bins()));
-    }
-}
+mod tests;

@@ -23,6 +23,9 @@ pub struct Measurement {
     pub duty_cycle: f64,
     /// Samples whose I or Q is beyond 1.
     pub overs: u64,
+    /// The power of a DC offset, if there is one within 30 dB of the mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dc_dbfs: Option<f64>,
     /// The levels that one sample in 10, 100 and so on exceeds, as far as five lie beyond.
     pub ccdf_per_sample: Vec<CcdfPoint>,
     /// The symbols that are on, if the length of a symbol was given.

@@ -10,12 +10,11 @@ use crate::dsp::{C32, append};
 use crate::error::Result;
 use crate::ofdm::Layout;
 use crate::reduce::bank::{Bank, symbols_per_job};
+use crate::signal::silence_level;
 use crate::stage::{Stage, SymbolBuffer};
 use crate::units::db;
 
 const OVERSAMPLE: usize = 8;
-/// A symbol this many times weaker than the strongest, 15 dB, counts as silence.
-const SILENCE_RATIO: f64 = 30.0;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct SymbolPeaks {
@@ -50,7 +49,7 @@ impl SymbolPeakMeter {
     }
 
     pub fn readings(&self) -> SymbolPeaks {
-        let silence = (self.powers.exceeded_by(0.0) / SILENCE_RATIO).max(1e-36);
+        let silence = silence_level(self.powers.exceeded_by(0.0)).max(1e-36);
         let count = self.powers.count_above(silence).round();
         let ccdf = Ccdf {
             histogram: &self.peaks,

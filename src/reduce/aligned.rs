@@ -4,17 +4,22 @@
 //! nothing keeps every bit, and whatever lies outside the layout's carriers stays as it was.
 
 use super::bank::{Bank, symbols_per_job};
+use super::empty_tones;
 use super::method::Method;
 use super::symbol_method::{Family, SymbolInfo, SymbolMethod};
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::error::{Result, failed, usage};
 use crate::ofdm::Layout;
-use crate::ofdm::layout::Role;
+
 use crate::ofdm::modem::{Modem, ramp};
+use crate::signal::silence_level;
 
 /// The running mean remembers this many symbols.
 const MEMORY_SYMBOLS: f64 = 4096.0;
+
+/// A reserved tone with this share of a carrier's power, -15 dB, holds something.
+const OCCUPIED_SHARE: f64 = 0.03;
 
 /// The mean power of the symbols that are on.
 #[derive(Debug, Clone, Copy)]
@@ -41,8 +46,8 @@ impl MeanPower {
             Self::Running { mean, symbols } => (mean, symbols),
         };
         let power = energy(symbol) / symbol.len() as f64;
-        // A symbol 15 dB under the mean is silence. One 10 dB over it shows that all before it was.
-        if power > *mean / 30.0 {
+        // A symbol 10 dB over the mean shows that all before it was silence.
+        if power > silence_level(*mean) {
             *symbols = if power > 10.0 * *mean {
                 1.0
             } else {
@@ -57,9 +62,14 @@ impl MeanPower {
 /// Energies that show whether the layout fits the signal.
 #[derive(Default)]
 struct Evidence {
-    /// On the tones, which should be empty, and on all carriers.
-    on_tones: f64,
-    on_all: f64,
+    /// For each carrier, over the symbols in which it is a reserved tone: its own, and that of all carriers.
+    on_tones: Vec<(f64, f64)>,
+    /// The symbols looked at; those that were changed; those whose empty carriers could not be told from the others;
+    /// and those with no empty carrier at all, even at the edges.
+    symbols: f64,
+    changed_symbols: f64,
+    unclear_symbols: f64,
+    full_symbols: f64,
     /// Of the prefixes, and of their difference from the ends that they should repeat.
     prefixes: f64,
     prefix_error: f64,
@@ -75,6 +85,8 @@ struct SymbolWorker {
     change: Vec<C32>,
     skipped: u64,
     evidence: Evidence,
+    /// Room to list the empty carriers, if those are the tones.
+    empty: Option<Vec<u32>>,
 }
 
 pub struct Aligned {
@@ -107,7 +119,12 @@ impl Aligned {
                 change: vec![C32::ZERO; modem.body_samples()],
                 modem,
                 skipped: 0,
-                evidence: Evidence::default(),
+                evidence: Evidence {
+                    on_tones: vec![(0.0, 0.0); layout.fft],
+                    ..Evidence::default()
+                },
+                empty: (layout.reserve_empty && method.family() == Family::Tones)
+                    .then(|| Vec::with_capacity(layout.fft + 32)),
             })
         })?;
         let ramp = ramp(layout);
@@ -213,22 +230,41 @@ impl Aligned {
 
     /// Fails if the symbols so far show that the layout is not the signal's.
     fn check_layout(&self) -> Result<()> {
-        let total = |part: fn(&Evidence) -> f64| -> f64 {
+        let total = |part: &dyn Fn(&Evidence) -> f64| -> f64 {
             self.bank
                 .workers()
                 .iter()
                 .map(|worker| part(&worker.evidence))
                 .sum()
         };
-        if total(|sums| sums.prefix_error) > 0.05 * total(|sums| sums.prefixes) {
+        if total(&|sums| sums.prefix_error) > 0.05 * total(&|sums| sums.prefixes) {
             return Err(failed!(
                 "the prefixes do not repeat the ends of the symbols, and reducing would damage the data: check `fft`, `cp` and `window`, and that the first symbol starts at the first sample"
             ));
         }
-        let carrier_energy = total(|sums| sums.on_all) / f64::from(self.layout.symbol_power());
-        if total(|sums| sums.on_tones)
-            > 0.1 * carrier_energy * self.layout.count(Role::Reserved) as f64
-        {
+        let unclear = total(&|sums| sums.unclear_symbols);
+        let symbols = total(&|sums| sums.symbols);
+        // Where many symbols have a carrier in the gap, some have weak data under it.
+        let is_noisy = unclear >= 3.0 && 10.0 * unclear > symbols;
+        // A window that slides along the symbols fits one now and then.
+        let is_sliding = total(&|sums| sums.changed_symbols) > 0.0
+            && 2.0 * total(&|sums| sums.full_symbols) > symbols.max(16.0);
+        if is_noisy || is_sliding {
+            return Err(failed!(
+                "the symbols are not aligned, or are too noisy: their empty carriers cannot be told from data, which reducing would destroy. Check `fft` and `cp`, and that the first symbol starts at the first sample"
+            ));
+        }
+        let carriers = f64::from(self.layout.symbol_power());
+        let is_occupied = |&k: &usize| {
+            total(&|sums| sums.on_tones[k].0) * carriers
+                > OCCUPIED_SHARE * total(&|sums| sums.on_tones[k].1)
+        };
+        if self.infos.iter().rev().take(8).any(|info| {
+            self.layout
+                .reserved_tones(info.index)
+                .iter()
+                .any(is_occupied)
+        }) {
             return Err(failed!(
                 "the reserved tones are not empty, and reducing would destroy what they carry: check `fft`, `cp` and `reserved`, and that the first symbol starts at the first sample"
             ));
@@ -245,16 +281,31 @@ impl SymbolWorker {
         if total < f64::from(info.mean_power) / 100.0 {
             return false;
         }
-        self.evidence.on_all += total;
-        self.evidence.on_tones += tones
-            .iter()
-            .map(|&k| f64::from(self.before[k].norm_sqr()))
-            .sum::<f64>();
+        self.evidence.symbols += 1.0;
+        for &k in tones {
+            let (own, all) = &mut self.evidence.on_tones[k];
+            *own += f64::from(self.before[k].norm_sqr());
+            *all += total;
+        }
         self.after.copy_from_slice(&self.before);
-        self.skipped += u64::from(!self.method.reduce(&mut self.after, info));
+        if !self.method.reduce(&mut self.after, info) {
+            self.skipped += 1;
+            match self
+                .empty
+                .as_mut()
+                .map(|empty| empty_tones::find(&self.before, empty))
+            {
+                Some(None) => self.evidence.unclear_symbols += 1.0,
+                Some(Some(occupied)) if occupied.count == self.before.len() => {
+                    self.evidence.full_symbols += 1.0
+                }
+                _ => {}
+            }
+        }
         if self.after == self.before {
             return false;
         }
+        self.evidence.changed_symbols += 1.0;
         for (after, before) in self.after.iter_mut().zip(&self.before) {
             *after -= before;
         }

@@ -27,8 +27,8 @@ mod tr_scaling;
 #[cfg(test)]
 mod trial;
 
-pub use blind::options::{BlindMethod, ReduceOptions};
-pub use blind::{BlindReadings, BlindReducer, Reduced, reduce};
+pub use blind::options::{BlindMethod, Over, ReduceOptions};
+pub use blind::{BlindReadings, BlindReducer, EndToEnd, Reduced, reduce};
 pub use derandomize::DerandomizeOptions;
 pub use derandomize::estimator::Estimator;
 pub use extend::{Effort, ExtendOptions};

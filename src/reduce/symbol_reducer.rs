@@ -241,7 +241,7 @@ impl SymbolReducer {
         let mut warnings = Vec::new();
         if workers.skipped() > symbols / 10 {
             let cause = match method.family() {
-                Family::Tones => "have no empty carrier",
+                Family::Tones => "have no empty carrier that can be told from data",
                 _ => "do not hold this layout's constellation",
             };
             warnings.push(format!(

@@ -358,6 +358,7 @@ impl<S: Search + 'static> Reservation<S> {
                 .filter(|&k| k != layout.dc() && layout.roles[k] != Role::Pilot),
         );
         self.symbol.tones.choose(&self.usable_tones);
+        let Some(occupied) = occupied else { return 0.0 };
         self.occupied_count = occupied.count;
         occupied.data_power
     }

@@ -4,8 +4,8 @@ use super::summary::METER;
 use crate::blocks::host::control::View;
 use crate::flowgraph::Outcome;
 use crate::measure::Meter;
-use crate::measure::spectrum::Band;
 use crate::plot::Chart;
+use crate::signal::spectrum::Band;
 use crate::units::{db, power};
 
 /// A unit for an axis that runs up to `most`, and its size.

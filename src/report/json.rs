@@ -3,15 +3,20 @@
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use super::summary::{AFTER, BEFORE, METER, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE, Summary};
+use super::summary::{
+    AFTER, BEFORE, METER, OUTPUT, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE, Summary,
+};
 use crate::blocks::host::readings::Readings;
 use crate::blocks::host::signature::Role;
 
 type Object = Map<String, Value>;
 
 /// The keys of the last block that measures an error, which stand at the top too. So do all that start with `evm_`.
-const PROMOTED: [&str; 5] = [
+const PROMOTED: [&str; 8] = [
     "delay_samples",
+    "frequency_offset",
+    "frequency_offset_hz",
+    "clock_offset_ppm",
     "snr_db",
     "good_frames",
     "lost_frames",
@@ -54,7 +59,7 @@ fn without_warnings(readings: &Readings) -> Object {
 
 fn add_comparison(report: &mut Object, summary: &Summary) {
     for meter in summary.with_role(Role::Meter) {
-        if [BEFORE, AFTER].contains(&meter.name.as_str()) {
+        if [BEFORE, AFTER, OUTPUT].contains(&meter.name.as_str()) {
             report.insert(meter.name.clone(), without_warnings(&meter.readings).into());
         }
     }
@@ -81,7 +86,11 @@ fn add_error(report: &mut Object, summary: &Summary) {
         let promoted = |(key, _): &(String, Value)| {
             key.starts_with("evm_") || PROMOTED.contains(&key.as_str())
         };
-        report.extend(object(readings).into_iter().filter(promoted));
+        let mut fields = object(readings);
+        if let Some(Value::Object(end_to_end)) = fields.shift_remove("end_to_end") {
+            fields.extend(end_to_end);
+        }
+        report.extend(fields.into_iter().filter(promoted));
     }
 }
 

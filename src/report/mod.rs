@@ -3,6 +3,7 @@
 pub mod charts;
 pub mod json;
 pub mod meter_table;
+mod miss;
 pub mod page;
 pub mod remarks;
 

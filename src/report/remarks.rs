@@ -1,14 +1,11 @@
 //! The sentences that follow the table.
 
-use super::summary::{AFTER, Change, Summary};
+use super::summary::{AFTER, BEFORE, Change, OUTPUT, Summary};
 use super::verdict::Verdict;
 use crate::blocks::host::readings::{LinkQuality, Readings};
 use crate::measure::EvmReadings;
 use crate::radio::Counts;
 use crate::reduce::BlindReadings;
-
-/// A PAPR this far over the target has missed it.
-const MISS_DB: f64 = 0.3;
 
 fn change(
     Change {
@@ -27,22 +24,76 @@ fn change(
     )
 }
 
-fn cost(reducer: &BlindReadings, reached_db: Option<f64>) -> String {
-    let evm = reducer.evm_percent;
-    let target = reducer.threshold_db;
+fn cost(reducer: &BlindReadings) -> String {
+    let evm = format!(
+        "{:.2}%, and {:.2}% in the worst stretch",
+        reducer.evm_percent, reducer.evm_worst_percent
+    );
+    let target = match reducer.ceiling_dbfs {
+        Some(_) if reducer.ceiling_fixed => "ceiling".into(),
+        _ => format!("target of {} dB", reducer.threshold_db),
+    };
     if reducer.bypass {
-        format!("The reducer is bypassed, and the EVM is {evm:.2}%.")
+        format!(
+            "The reducer is bypassed, and the EVM is {:.2}%.",
+            reducer.evm_percent
+        )
     } else if let Some(limit) = reducer.max_evm_percent.filter(|_| reducer.evm_limited) {
         format!(
-            "The EVM is {evm:.2}%. Its limit of {limit}% won over the target of {target} dB, which was not reached."
+            "The EVM is {evm}. Its limit of {limit}% won over the {target}, which was not reached."
         )
-    } else if evm == 0.0 {
-        format!("No peak was over the target of {target} dB, so the signal is unchanged.")
-    } else if reached_db.is_some_and(|reached| reached > target + MISS_DB) {
-        format!("That cost an EVM of {evm:.2}%, and the target of {target} dB was not reached.")
+    } else if reducer.ceiling_dbfs.is_none() {
+        "The signal is unchanged.".into()
+    } else if reducer.evm_percent == 0.0 {
+        format!("No peak was over the {target}, so the signal is unchanged.")
     } else {
-        format!("That cost an EVM of {evm:.2}%.")
+        format!("That cost an EVM of {evm}.")
     }
+}
+
+/// One sentence for each row of reducers.
+fn costs(summary: &Summary) -> Vec<String> {
+    let mut sentences = Vec::new();
+    let mut limited = false;
+    for reducer in summary.blind_reducers() {
+        let Some(total) = reducer.end_to_end else {
+            limited = reducer.evm_limited;
+            sentences.push(cost(reducer));
+            continue;
+        };
+        limited |= reducer.evm_limited;
+        let limit = if limited {
+            " The limit on it won over the target, which was not reached."
+        } else {
+            ""
+        };
+        sentences.pop();
+        sentences.push(format!(
+            "End to end, the EVM is {:.2}%, and {:.2}% in the worst stretch.{limit}",
+            total.evm_percent, total.evm_worst_percent
+        ));
+    }
+    sentences
+}
+
+/// What the lower peak is worth, once the output has been scaled to a given peak.
+fn power_won(summary: &Summary) -> Option<String> {
+    let [before, after, output] = [BEFORE, AFTER, OUTPUT].map(|name| summary.measurement(name));
+    let (before, after, output) = (before?, after?, output?);
+    let gain_db = output.mean_dbfs - after.mean_dbfs;
+    let mut sentence = format!(
+        "A gain of {gain_db:+.2} dB put the true peak at {:.2} dBFS. The mean power is then {:.2} dBFS, which is {:.2} dB more than without reduction.",
+        output.peak_dbfs,
+        output.mean_dbfs,
+        before.papr_db - output.papr_db
+    );
+    // Only a waveform without frames has a mapper, and its receiver cannot find the level.
+    if let (Some(_), Some(Readings::Level(level))) =
+        (summary.named("mapper"), summary.named("level"))
+    {
+        sentence += &format!(" Give `rx` --backoff-db {:.2}.", -level.gain_db - gain_db);
+    }
+    Some(sentence)
 }
 
 fn comparison(evm: &EvmReadings) -> String {
@@ -51,10 +102,23 @@ fn comparison(evm: &EvmReadings) -> String {
             format!(", {percent:.3}% on {name}")
         })
     };
+    let frequency = match evm.frequency_offset_hz {
+        Some(hz) => format!("{hz:+.3} Hz"),
+        None => format!("{:+.3e} of the rate", evm.frequency_offset),
+    };
+    let offsets = if evm.frequency_offset == 0.0 && evm.clock_offset_ppm == 0.0 {
+        String::new()
+    } else {
+        format!(
+            " A frequency offset of {frequency} and a clock offset of {:+.3} ppm were taken out.",
+            evm.clock_offset_ppm
+        )
+    };
     format!(
-        "Over {} samples the EVM is {:.3}%{}{}, at a delay of {:.2} samples, a gain of {:.2} dB and a phase of {:.1}°.",
+        "Over {} samples the EVM is {:.3}% ({:.3}% in the worst stretch){}{}, at a delay of {:.2} samples, a gain of {:.2} dB and a phase of {:.1}°.{offsets}",
         evm.compared_samples,
         evm.evm_percent,
+        evm.evm_worst_percent,
         part(evm.evm_data_percent, "data"),
         part(evm.evm_pilot_percent, "pilots"),
         evm.delay_samples,
@@ -85,14 +149,11 @@ fn link_quality(quality: &LinkQuality) -> String {
 
 pub fn remarks(summary: &Summary) -> Vec<String> {
     let mut remarks = Vec::from_iter(summary.change().map(change));
-    let reached_db = summary.measurement(AFTER).map(|after| after.papr_db);
+    remarks.extend(costs(summary));
+    remarks.extend(power_won(summary));
     for readings in summary.readings() {
-        match readings {
-            Readings::Blind(reducer) if reducer.evm_percent.is_finite() => {
-                remarks.push(cost(reducer, reached_db))
-            }
-            Readings::Evm { evm, .. } => remarks.push(comparison(evm)),
-            _ => {}
+        if let Readings::Evm { evm, .. } = readings {
+            remarks.push(comparison(evm));
         }
     }
     remarks.extend(aclr_coverage(summary));

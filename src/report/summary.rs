@@ -1,14 +1,18 @@
 //! The readings of a finished run, from which its JSON, its table and its remarks are made.
 
+use super::miss::miss;
 use super::verdict::Verdict;
 use crate::blocks::host::readings::{LinkFailure, LinkReadings, Readings};
 use crate::blocks::host::signature::{Role, Signature};
 use crate::flowgraph::Outcome;
 use crate::measure::Measurement;
+use crate::reduce::BlindReadings;
 
 /// The names of the two meters that are compared.
 pub const BEFORE: &str = "before";
 pub const AFTER: &str = "after";
+/// The meter after the gain that puts the true peak where it was asked for.
+pub const OUTPUT: &str = "output";
 /// The names of the two meters of symbols alone that are compared.
 pub const SYMBOLS_BEFORE: &str = "symbols-before";
 pub const SYMBOLS_AFTER: &str = "symbols-after";
@@ -55,7 +59,15 @@ impl Summary {
                 readings,
             });
         }
+        summary.warnings.extend(miss(&summary));
         summary
+    }
+
+    pub fn blind_reducers(&self) -> impl DoubleEndedIterator<Item = &BlindReadings> {
+        self.readings().filter_map(|readings| match readings {
+            Readings::Blind(reducer) => Some(reducer),
+            _ => None,
+        })
     }
 
     pub fn readings(&self) -> impl DoubleEndedIterator<Item = &Readings> {

@@ -80,6 +80,7 @@ const fn param(key: &'static str, domain: Domain, doc: &'static str) -> Param {
         default: None,
         doc,
         live: false,
+        fixed: false,
     }
 }
 
@@ -107,6 +108,12 @@ impl<T> Key<T> {
     /// Lets it change while the stream runs.
     pub const fn live(mut self) -> Self {
         self.param.live = true;
+        self
+    }
+
+    /// See [`Param::fixed`].
+    pub const fn fixed(mut self) -> Self {
+        self.param.fixed = true;
         self
     }
 

@@ -60,6 +60,8 @@ pub struct Param {
     pub doc: &'static str,
     /// Whether it may change while the stream runs.
     pub live: bool,
+    /// For a key of a method: it cannot change while the stream runs, even if the method can.
+    pub fixed: bool,
 }
 
 /// A [`Param`] in the form that JSON listings have.

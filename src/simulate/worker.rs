@@ -106,8 +106,11 @@ impl<'a> Simulator<'a> {
         }
         let started = ThreadTime::now();
         for (carriers, index) in self.carriers.chunks_mut(fft).zip(symbols) {
-            self.method
-                .reduce(carriers, SymbolInfo { index, mean_power });
+            // The symbols of a framed layout are its data alone.
+            if layout.framed || !layout.is_protected(index) {
+                self.method
+                    .reduce(carriers, SymbolInfo { index, mean_power });
+            }
         }
         self.tally.nanos += started.elapsed().as_nanos() as u64;
     }

@@ -6,12 +6,13 @@ use serde_json::{Value, json};
 
 use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
-use crate::measure::bands;
 use crate::measure::ccdf::Ccdf;
-use crate::measure::gate::On;
 use crate::measure::histogram::Histogram;
 use crate::measure::peaks::PeakMeter;
-use crate::measure::spectrum::{BINS, Spectrum};
+use crate::signal::gate::{Gating, On};
+use crate::signal::occupancy::Occupancy;
+use crate::signal::silence_level;
+use crate::signal::spectrum::{BINS, Spectrum};
 use crate::units::db;
 
 /// Captures behind the CCDF, the PAPR and the spectrum.
@@ -27,7 +28,10 @@ struct Snapshot {
 }
 
 #[derive(Default)]
-pub struct Scope(VecDeque<Snapshot>);
+pub struct Scope {
+    pub gating: Gating,
+    snapshots: VecDeque<Snapshot>,
+}
 
 /// To two places, which keeps the messages short.
 pub fn short(value: f64) -> f64 {
@@ -36,34 +40,34 @@ pub fn short(value: f64) -> f64 {
 
 impl Scope {
     pub fn clear(&mut self) {
-        self.0.clear();
+        self.snapshots.clear();
     }
 
     /// Takes in a capture, and gives the plots. `None` for silence.
     pub fn update(&mut self, samples: &[C32]) -> Option<Value> {
-        let mut meter = PeakMeter::new(None);
+        let mut meter = PeakMeter::new(None, self.gating, false);
         meter.push(samples);
         meter.finish();
         let on = meter.on()?;
-        self.0.push_front(Snapshot {
+        self.snapshots.push_front(Snapshot {
             on,
             peak: meter.peak_power(),
             powers: meter.per_sample(on).histogram.bins().collect(),
             spectrum: Spectrum::of(samples, false)?,
         });
-        self.0.truncate(REMEMBERED);
+        self.snapshots.truncate(REMEMBERED);
 
         let loudest = self
-            .0
+            .snapshots
             .iter()
             .map(|snapshot| snapshot.on.mean_power)
             .fold(0.0, f64::max);
         let (mut histogram, mut density, mut count, mut energy, mut peak) =
             (Histogram::default(), vec![0.0; BINS], 0, 0.0, 0f64);
         for snapshot in self
-            .0
+            .snapshots
             .iter()
-            .filter(|snapshot| snapshot.on.mean_power > loudest / 30.0)
+            .filter(|snapshot| snapshot.on.mean_power > silence_level(loudest))
         {
             let own = snapshot.on.mean_power * snapshot.on.samples as f64;
             histogram.extend(snapshot.powers.iter().copied());
@@ -77,7 +81,7 @@ impl Scope {
         }
         let spectrum = Spectrum(density.iter().map(|sum| sum / energy).collect());
         let mean_power = energy / count as f64;
-        let channel = bands::channel(&spectrum, count, None);
+        let channel = Occupancy::of(&spectrum, count, count).channel(&spectrum, None);
         let ccdf = Ccdf {
             histogram: &histogram,
             count: count as f64,

@@ -87,6 +87,7 @@ fn controls(settings: &Settings) -> Vec<Control> {
                 .entry
                 .params
                 .iter()
+                .filter(|param| !param.fixed)
                 .map(|param| control(param, &method.settings)),
         );
     }
@@ -184,6 +185,7 @@ impl Observer {
             let aligned = |other: &&Capture| {
                 other.start == capture.start && other.items.len() == capture.items.len()
             };
+            watch.scope.gating = stream.gating;
             let plots = if stream.port == Port::Samples {
                 watch.scope.update(&capture.items)
             } else {
@@ -195,12 +197,18 @@ impl Observer {
                 capture,
                 before.filter(aligned)
             ));
-            let input = site
-                .ui
-                .edges
-                .iter()
-                .find(|edge| edge.1 == index)
-                .map(|edge| &captures[edge.0])
+            // The EVM is end to end, so it counts from the input of the first in a row of blocks that distort.
+            let input_of =
+                |index: &usize| Some(site.ui.edges.iter().find(|edge| edge.1 == *index)?.0);
+            let is_undistorted = |index: &usize| {
+                site.ui.blocks[*index]
+                    .1
+                    .as_ref()
+                    .is_none_or(|monitor| !monitor.0.distorts)
+            };
+            let input = std::iter::successors(input_of(&index), input_of)
+                .find(is_undistorted)
+                .map(|input| &captures[input])
                 .filter(aligned);
             if stream.distorts
                 && let Some(input) = input

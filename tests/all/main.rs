@@ -2,19 +2,23 @@
 //!
 //! Tests marked `ignore` need something that a fresh machine lacks, and say what.
 
+mod audio;
 mod blocks;
 mod flowgraph_files;
 mod formats;
 mod frames;
 mod honesty;
 mod link;
+mod offsets;
 mod peers;
 mod radio;
 mod recordings;
 mod reduce_symbols;
 mod released_api;
 mod safety;
+mod signal_options;
 mod signals;
 mod simulate;
 mod support;
 mod web;
+mod zoo;

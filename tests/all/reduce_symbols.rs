@@ -154,3 +154,88 @@ fn a_wrong_layout_is_noticed() {
     );
     assert!(scratch.samples("out.cf32") == input);
 }
+
+/// 256-QAM, turned by 3.58 degrees, with each cell's Q taken from its neighbour, as DVB-T2 has it.
+fn rotated_symbols(count: usize) -> Vec<Vec<C32>> {
+    let mut dice = Dice(1);
+    let mut symbol = |index: usize| {
+        let mut level = || (2 * (dice.roll() % 16)) as f32 - 15.0;
+        let cells: Vec<C32> = (0..=FFT)
+            .map(|_| C32::new(level(), level()) * C32::cis(0.0624))
+            .collect();
+        let mut carriers: Vec<C32> = cells
+            .windows(2)
+            .map(|pair| C32::new(pair[1].re, pair[0].im))
+            .collect();
+        (101..156)
+            .chain([0])
+            .chain(holes(index))
+            .for_each(|bin| carriers[bin] = C32::ZERO);
+        carriers
+    };
+    (0..count).map(&mut symbol).collect()
+}
+
+#[test]
+fn no_weak_cell_of_a_rotated_constellation_changes_at_any_noise_level() {
+    let scratch = Scratch::new();
+    let carriers = rotated_symbols(300).concat();
+    for noise in [0.0, 0.003, 0.03, 0.1] {
+        let noisy = carriers
+            .iter()
+            .zip(Dice(2).noise(carriers.len()))
+            .map(|(x, added)| x + added * noise);
+        let input = fft(&noisy.collect::<Vec<_>>(), FFT, true);
+        scratch.write_samples("in.cf32", &input);
+        let run = scratch
+            .command("reduce in.cf32 -o out.cf32 --fft 256 --reserved empty")
+            .output()
+            .unwrap();
+        if noise > 0.01 && !run.status.success() {
+            failed(run, 1, "too noisy");
+            continue;
+        }
+        let output = scratch.samples("out.cf32");
+        let changes = fft(&output, FFT, false)
+            .into_iter()
+            .zip(fft(&input, FFT, false))
+            .map(|(y, x)| (y - x).norm());
+        let changed: Vec<&C32> = carriers
+            .iter()
+            .zip(changes)
+            .filter(|(_, change)| *change > 1e-3)
+            .map(|(x, _)| x)
+            .collect();
+        assert!(
+            changed.iter().all(|x| **x == C32::ZERO) && (noise > 0.01 || changed.len() > 1000),
+            "{noise}"
+        );
+    }
+}
+
+#[test]
+fn symbols_with_a_guard_that_was_not_declared_are_refused() {
+    let scratch = Scratch::new();
+    scratch.write_samples("in.cf32", &symbols(200, |_| 1.0));
+    scratch.refused(
+        "reduce in.cf32 -o out.cf32 --fft 256 --cp 0 --reserved empty",
+        1,
+        "not aligned",
+    );
+}
+
+#[test]
+fn one_named_tone_that_holds_data_is_refused_among_many_that_do_not() {
+    let scratch = Scratch::new();
+    let mut carriers = Dice(1).noise(64 * 50);
+    carriers
+        .chunks_mut(64)
+        .for_each(|symbol| symbol[1..20].fill(C32::ZERO));
+    scratch.write_samples("in.cf32", &fft(&carriers, 64, true));
+    scratch.ok("reduce in.cf32 -o out.cf32 --fft 64 --reserved 1..19");
+    scratch.refused(
+        "reduce in.cf32 -o out.cf32 --fft 64 --reserved 1..20",
+        1,
+        "not empty",
+    );
+}

@@ -49,7 +49,7 @@ pub fn assign(settings: &mut Settings, name: &str, value: &str) -> Result<Param>
     method.settings.set(name, value)?;
     settings.set(METHOD.param.key, &method.to_string())?;
     Ok(Param {
-        live: has_live_method(settings),
+        live: has_live_method(settings) && !param.fixed,
         ..param
     })
 }

@@ -4,6 +4,7 @@ pub mod configure;
 pub mod control;
 pub mod define;
 pub mod driver;
+pub mod end_to_end;
 pub mod endpoint;
 pub mod message;
 pub mod monitor;

@@ -21,6 +21,7 @@ use crate::error::{Error, Result, usage};
 use crate::measure::Measurement;
 use crate::ofdm::Layout;
 use crate::settings::Settings;
+use crate::signal::gate::{GATE, Gating};
 
 /// Gives a finished file its name. Dropping it removes the file.
 pub type Commit = Box<dyn FnOnce() -> Result<()> + Send>;
@@ -48,6 +49,7 @@ pub(crate) struct Shared {
     pub folds: bool,
     /// See [`Control::distorts`].
     pub distorts: bool,
+    pub gating: Gating,
     pub tap: Tap,
     /// Items that a source will give, if it knows.
     pub expected: Option<u64>,
@@ -87,6 +89,7 @@ impl Monitor {
             rate_hz: stream.info.rate_hz,
             symbol_samples: stream.symbol_samples,
             folds: stream.coding.fold,
+            gating: stream.gating.or(settings.get(&GATE)),
             tap: Tap::default(),
             expected: stream.info.samples,
             settings: Mutex::new(settings),

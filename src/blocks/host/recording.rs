@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 
 use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
-use crate::error::{Result, failed};
+use crate::error::{Error, Result, failed};
 use crate::measure::ONLY_ZEROS;
-use crate::measure::gate::Gate;
+use crate::signal::gate::{Gate, Gating};
 
 /// Reads the input from its start, and shows every chunk to a visitor.
 pub type Replay = Box<dyn Fn(&mut dyn FnMut(&[C32])) -> Result<()> + Send + Sync>;
@@ -22,30 +22,37 @@ pub struct Levels {
 pub struct Recording {
     name: String,
     replay: Replay,
+    gating: Gating,
     levels: OnceLock<Levels>,
 }
 
 impl Recording {
-    pub fn new(name: String, replay: Replay) -> Self {
+    pub fn new(name: String, replay: Replay, gating: Gating) -> Self {
         Self {
             name,
             replay,
+            gating,
             levels: OnceLock::new(),
         }
     }
 
     /// Reads it through, and shows every chunk to `visit`.
-    pub fn survey(&self, mut visit: impl FnMut(&[C32])) -> Result<Levels> {
-        let mut gate = Gate::default();
+    pub fn replay(&self, mut visit: impl FnMut(&[C32])) -> Result<()> {
+        (self.replay)(&mut visit)
+    }
+
+    pub fn only_zeros(&self) -> Error {
+        failed!("{}: {ONLY_ZEROS}", self.name)
+    }
+
+    fn measure(&self) -> Result<Levels> {
+        let mut gate = Gate::new(self.gating);
         let mut peak = 0f32;
         (self.replay)(&mut |chunk| {
             gate.push(chunk);
             peak = peak.max(peak_power(chunk));
-            visit(chunk);
         })?;
-        let on = gate
-            .on()
-            .ok_or_else(|| failed!("{}: {ONLY_ZEROS}", self.name))?;
+        let on = gate.on().ok_or_else(|| self.only_zeros())?;
         Ok(*self.levels.get_or_init(|| Levels {
             mean_power: on.mean_power,
             peak_power: peak,
@@ -55,7 +62,7 @@ impl Recording {
     pub fn levels(&self) -> Result<Levels> {
         match self.levels.get() {
             Some(levels) => Ok(*levels),
-            None => self.survey(|_| {}),
+            None => self.measure(),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::end_to_end::Undistorted;
 use super::recording::Recording;
 use super::signature::Port;
 use crate::error::{Result, usage};
@@ -9,6 +10,7 @@ use crate::metadata::Info;
 use crate::ofdm::{Coding, Layout};
 use crate::reduce::Method;
 use crate::settings::Settings;
+use crate::signal::gate::Gating;
 
 /// The file that a stream's samples come from.
 #[derive(Clone)]
@@ -39,6 +41,15 @@ pub struct StreamFacts {
     pub coding: Coding,
     /// The methods applied so far.
     pub methods: Vec<Method>,
+    pub gating: Gating,
+    /// The stream is one period of a signal that repeats, or that period again and again.
+    pub looped: bool,
+    /// The most samples that the blocks so far hold back.
+    pub latency: usize,
+    /// The true peak power, if a fixed ceiling or a rehearsal has told it.
+    pub true_peak_power: Option<f64>,
+    /// The stream as it was before the first block that distorts it.
+    pub undistorted: Option<Undistorted>,
 }
 
 impl StreamFacts {
@@ -78,6 +89,11 @@ impl StreamFacts {
         self
     }
 
+    /// Whether a looped stream ends where its period does. One that repeats or is cut short may not.
+    pub fn is_one_period(&self) -> bool {
+        !self.timed && (self.origin.is_none() || self.info.samples.is_some())
+    }
+
     pub fn layout(&self) -> Result<Arc<Layout>> {
         self.layout.clone().ok_or_else(|| {
             usage!(
@@ -109,7 +125,14 @@ impl StreamFacts {
 
     /// As [`Self::record_block`], in any words.
     pub fn record(&mut self, step: String) {
+        self.undistorted = None;
+        self.record_reduction(step);
+    }
+
+    /// As [`Self::record`], for a step that leaves each sample in its place.
+    pub fn record_reduction(&mut self, step: String) {
         self.info.processing.push(step);
+        self.true_peak_power = None;
         if let Some(origin) = &mut self.origin {
             origin.only_scaled = false;
         }

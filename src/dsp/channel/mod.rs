@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 
 use super::interpolate::fractional_taps;
 use super::random::Random;
-use super::rrc::Taps;
+use super::taps::Taps;
 use super::{C32, C64, narrow};
 use crate::error::{Result, usage};
 use crate::units::power;

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use super::format::Format;
 use super::input::is_file_name;
 use crate::error::{Result, unknown, usage};
+use crate::metadata::Info;
 
 /// Every format. Adding one is a module and a line here.
 const REGISTRY: &[&Format] = &[
@@ -21,6 +22,8 @@ const REGISTRY: &[&Format] = &[
     &raw::CF64,
     &raw::CS32,
     &raw::CU16,
+    &raw::S16,
+    &raw::F32,
     &wav::FLOAT_WAV,
     &wav::WAV16,
     &sigmf::PAIR,
@@ -68,9 +71,14 @@ pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'stat
     Ok(stated_format(path, name)?.or_else(claiming))
 }
 
-/// As [`stated_format`], and else the default.
-pub fn format_for_output(path: &Path, name: Option<&str>) -> Result<&'static Format> {
-    let format = stated_format(path, name)?.unwrap_or(DEFAULT);
+/// As [`stated_format`], and else the default. Real samples are written as they came, where the path allows.
+pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result<&'static Format> {
+    let as_read = info.real_format.and_then(named);
+    let mut format = stated_format(path, name)?.or(as_read).unwrap_or(DEFAULT);
+    let is_any_wav = name.is_none() && format.names == wav::FLOAT_WAV.names;
+    if is_any_wav && as_read.is_some_and(Format::is_integer) {
+        format = &wav::WAV16;
+    }
     if format.needs_file && !is_file_name(path) && !path.is_dir() {
         return Err(usage!(
             "SigMF and NumPy files cannot go to a pipe; use a file, or cf32"

@@ -101,6 +101,7 @@ fn read_header(mut input: Input) -> Result<Packed> {
     Ok(Packed::new(
         input,
         Encoding {
+            real: false,
             number,
             big_endian: kind.starts_with('>'),
         },

@@ -1,10 +1,10 @@
-//! Bare little-endian samples, I before Q.
+//! Bare little-endian samples: I before Q, or real ones.
 
 use std::path::Path;
 
 use crate::error::Result;
-use crate::iq::encoding::Number;
-use crate::iq::format::{Decoder, Format};
+use crate::iq::encoding::{Encoding, Number};
+use crate::iq::format::{Decoder, Format, Holds};
 use crate::iq::input::open_input;
 use crate::iq::packed::Packed;
 use crate::metadata::Info;
@@ -43,6 +43,15 @@ pub const CF64: Format = raw(Number::F64, &["cf64", "fc64", "complex128", "cf64_
 pub const CS32: Format = raw(Number::I32, &["cs32", "sc32", "ci32", "ci32_le"]);
 pub const CU16: Format = raw(Number::U16, &["cu16", "complex32u", "cu16_le"]);
 
+pub const S16: Format = Format {
+    holds: Holds::Real,
+    ..raw(Number::I16, &["s16", "s16le"])
+};
+pub const F32: Format = Format {
+    holds: Holds::Real,
+    ..raw(Number::F32, &["f32", "f32le"])
+};
+
 const fn raw(number: Number, names: &'static [&'static str]) -> Format {
     Format {
         headerless: true,
@@ -52,7 +61,12 @@ const fn raw(number: Number, names: &'static [&'static str]) -> Format {
 
 fn open(format: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
     let (input, length) = open_input(path)?;
-    let encoding = format.number.little();
+    let real = format.holds == Holds::Real;
+    let encoding = Encoding {
+        real,
+        ..format.number.little()
+    };
+    info.real_format = real.then_some(format.names[0]);
     info.samples = length.map(|bytes| bytes / encoding.sample_bytes() as u64);
     Ok(Box::new(Packed::new(input, encoding, None)))
 }

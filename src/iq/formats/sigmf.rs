@@ -125,6 +125,7 @@ fn encoding(global: &Value) -> Result<Encoding> {
     let number =
         number.ok_or_else(|| failed!("`{}` is not a SigMF datatype", datatype.escape_debug()))?;
     Ok(Encoding {
+        real: false,
         number,
         big_endian: order == "be",
     })

@@ -1,11 +1,11 @@
-//! Stereo WAV and RF64, with I on the left. Chunks are read in order, so a pipe will do.
+//! WAV and RF64: stereo with I on the left, or mono with real samples. Chunks are read in order, so a pipe will do.
 
 use std::path::Path;
 
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
-use crate::iq::encoding::Number;
-use crate::iq::format::{Decoder, Destination, Format};
+use crate::iq::encoding::{Encoding, Number};
+use crate::iq::format::{Decoder, Destination, Format, Holds};
 use crate::iq::input::{Input, fill, input_name, open_input, skip};
 use crate::iq::packed::Packed;
 use crate::metadata::Info;
@@ -16,8 +16,9 @@ pub const WAV16: Format = wav(&["wav16"], Number::I16);
 
 const fn wav(names: &'static [&'static str], number: Number) -> Format {
     Format {
-        header: |to, samples| Ok(header(to.number, to.info.rate_hz, samples)),
+        header: |to, samples| Ok(header(to.encoding, to.info.rate_hz, samples)),
         warning,
+        holds: Holds::Either,
         ..Format::new(names, number, open)
     }
 }
@@ -35,7 +36,7 @@ fn little(bytes: &[u8]) -> u64 {
         .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
-fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
+fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Encoding> {
     let channels = little(&body[2..4]);
     let bits = little(&body[14..16]) as usize;
     let tag = if little(&body[..2]) == EXTENSIBLE {
@@ -43,14 +44,9 @@ fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
     } else {
         little(&body[..2])
     };
-    if channels != 2 {
-        let real = if channels == 1 {
-            ", so it is real-valued"
-        } else {
-            ""
-        };
+    if !(1..=2).contains(&channels) {
         return Err(failed!(
-            "it has {channels} channel(s){real}; IQ data needs two"
+            "it has {channels} channel(s); IQ data needs two, and real audio one"
         ));
     }
     info.rate_hz = Some(little(&body[4..8]) as f64).filter(|&rate| rate > 0.0);
@@ -65,13 +61,20 @@ fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Number> {
         }
     };
     let frame = little(&body[12..14]) as usize;
-    if frame != 0 && frame != 2 * bits.div_ceil(8) {
+    if frame != 0 && frame != channels as usize * bits.div_ceil(8) {
         return Err(failed!(
             "its {bits}-bit samples lie in frames of {frame} bytes, so their scale is not known; save it with whole samples"
         ));
     }
-    Number::find(letter, bits.next_multiple_of(8))
-        .ok_or_else(|| failed!("{bits}-bit samples are not supported"))
+    let number = Number::find(letter, bits.next_multiple_of(8))
+        .ok_or_else(|| failed!("{bits}-bit samples are not supported"))?;
+    let real = channels == 1;
+    let kept_as = if bits <= 16 { WAV16 } else { FLOAT_WAV };
+    info.real_format = real.then_some(kept_as.names[0]);
+    Ok(Encoding {
+        real,
+        ..number.little()
+    })
 }
 
 /// `length` is that of the whole file, if it is one.
@@ -85,7 +88,7 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
             "it is not a WAV file; if it is raw samples, give --format"
         ));
     }
-    let mut number = None;
+    let mut encoding: Option<Encoding> = None;
     let mut long_size = None;
     let mut offset = 12u64;
     loop {
@@ -96,9 +99,8 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
         let size = little(&head[4..]);
         offset += 8;
         if &head[..4] == b"data" {
-            let encoding = number
-                .map(Number::little)
-                .ok_or_else(|| failed!("its `data` chunk comes before its `fmt` chunk"))?;
+            let encoding =
+                encoding.ok_or_else(|| failed!("its `data` chunk comes before its `fmt` chunk"))?;
             let left = length.map(|length| length.saturating_sub(offset));
             info.samples = left.map(|bytes| bytes / encoding.sample_bytes() as u64);
             // A recorder that was stopped, or wrote to a pipe, leaves a length of nothing or of everything. One
@@ -121,7 +123,7 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
         skip(&mut input, size.next_multiple_of(2) - kept)?;
         offset += size.next_multiple_of(2);
         match &head[..4] {
-            b"fmt " => number = Some(read_format(&body, info)?),
+            b"fmt " => encoding = Some(read_format(&body, info)?),
             b"ds64" => long_size = Some(little(&body[8..16])),
             _ => {}
         }
@@ -147,6 +149,8 @@ struct WavReader {
     packed: Packed,
     name: String,
     end_checked: bool,
+    /// Whether the channels have been compared, or there is only one.
+    channels_checked: bool,
 }
 
 fn open(_: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
@@ -157,6 +161,7 @@ fn open(_: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
         packed,
         name,
         end_checked: false,
+        channels_checked: info.real_format.is_some(),
     }))
 }
 
@@ -172,7 +177,20 @@ impl Decoder for WavReader {
                 warnings.push(format!("{}: it goes on past the {} samples that its header gives, and the rest is read too", self.name, self.packed.position));
             }
         }
-        self.packed.read(out, warnings)
+        let start = out.len();
+        self.packed.read(out, warnings)?;
+        let sounding = || out[start..].iter().filter(|x| **x != C32::ZERO);
+        // A few samples may be alike by chance.
+        if !self.channels_checked && sounding().count() >= 64 {
+            self.channels_checked = true;
+            if sounding().all(|x| x.re == x.im)
+                || sounding().all(|x| x.im == 0.0)
+                || sounding().all(|x| x.re == 0.0)
+            {
+                warnings.push(format!("{}: its two channels are the same, or one is silent, so it is likely real audio; it is read as IQ, which overstates the PAPR of its envelope by about 3 dB; save it as mono", self.name));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -185,9 +203,11 @@ fn header_rate(rate_hz: Option<f64>) -> Option<u32> {
 }
 
 /// A `JUNK` chunk keeps the room that RF64's `ds64` takes once the file passes 4 GiB.
-fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8> {
+fn header(encoding: Encoding, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8> {
     let rate = header_rate(rate_hz).unwrap_or(FALLBACK_RATE);
-    let frame = 2 * number.bytes() as u16;
+    let number = encoding.number;
+    let frame = encoding.sample_bytes() as u16;
+    let channels: u16 = if encoding.real { 1 } else { 2 };
     let data = samples.unwrap_or(0) * u64::from(frame);
     let whole = data + 72;
     let long = whole >= u64::from(UNKNOWN);
@@ -218,11 +238,11 @@ fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8>
         b"fmt ",
         &16u32.to_le_bytes(),
         &tag.to_le_bytes(),
-        &2u16.to_le_bytes(),
+        &channels.to_le_bytes(),
         &rate.to_le_bytes(),
         &rate.saturating_mul(frame.into()).to_le_bytes(),
         &frame.to_le_bytes(),
-        &(frame * 4).to_le_bytes(),
+        &(frame * 8 / channels).to_le_bytes(),
         b"data",
         &short(data),
     ];
@@ -231,7 +251,7 @@ fn header(number: Number, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8>
 
 #[test]
 fn a_file_past_4_gib_is_written_as_rf64_and_read_back() {
-    let bytes = header(Number::F32, Some(2e6), Some(1 << 30));
+    let bytes = header(Number::F32.little(), Some(2e6), Some(1 << 30));
     let mut info = Info::default();
     assert_eq!((&bytes[..4], bytes.len()), (&b"RF64"[..], 80));
     let packed = read_header(

@@ -2,36 +2,17 @@
 
 use std::ops::Range;
 
-use super::pulse::LONGEST;
+use super::geometry::Geometry;
 use crate::dsp::envelope::energy;
-use crate::dsp::interpolate::REACH;
 use crate::dsp::simd::{LANES, V, kernel};
 use crate::dsp::{C32, append};
+use crate::measure::evm::Sums;
 
-/// Samples limited at a time.
-pub const BLOCK: usize = 4096;
-/// Samples before a block that may still change: its peaks regrow within one pulse, and theirs reach one more.
-pub const MARGIN: usize = 2 * LONGEST + REACH;
-/// Samples after a block that must have come.
-const AHEAD: usize = LONGEST + REACH;
-/// The most samples that are held back, once a stream is under way.
-pub const LATENCY: usize = MARGIN + BLOCK + AHEAD;
-/// This many zeros in a row are silence, and stay zeros.
-const SILENT_RUN: usize = 8;
-
-/// Sums over some samples of the input x and the error e that was added to it.
-pub struct ErrorSums {
-    /// Σ|x|².
-    pub input: f64,
-    /// Σ|e|².
-    pub error: f64,
-    /// Σ Re(e·x*), which is a change of gain and not a distortion.
-    pub correlated: f64,
-}
-
-/// The next block starts [`MARGIN`] samples in.
+/// The next block starts the geometry's margin in.
 pub struct DelayLine {
+    pub geometry: Geometry,
     pub original: Vec<C32>,
+    /// It is longer by the geometry's reach, which holds the pulses for samples that have not come.
     pub changed: Vec<C32>,
     /// Zeros at the front that are not part of the stream.
     lead_in: usize,
@@ -53,12 +34,26 @@ kernel! {
     }
 }
 
+/// The sums that give the EVM of `changed`. They come from the error, which keeps their precision.
+pub fn sums_of(original: &[C32], changed: &[C32]) -> Sums {
+    let (error, along) = error_sums(original, changed);
+    let reference = energy(original);
+    let cross = reference + f64::from(along);
+    Sums {
+        count: original.len() as u64,
+        reference,
+        signal: cross + f64::from(along) + f64::from(error),
+        cross: cross.into(),
+    }
+}
+
 impl DelayLine {
-    pub fn new() -> Self {
+    pub fn new(geometry: Geometry) -> Self {
         Self {
-            original: vec![C32::ZERO; MARGIN],
-            changed: vec![C32::ZERO; MARGIN],
-            lead_in: MARGIN,
+            geometry,
+            original: vec![C32::ZERO; geometry.margin()],
+            changed: vec![C32::ZERO; geometry.margin() + geometry.reach],
+            lead_in: geometry.margin(),
             lead_out: 0,
         }
     }
@@ -68,63 +63,54 @@ impl DelayLine {
         self.original.len() - self.lead_out
     }
 
-    /// The next block. It is short at the end of the stream.
     pub fn block(&self) -> Range<usize> {
-        MARGIN..self.held().min(MARGIN + BLOCK)
+        self.geometry.margin()..self.geometry.margin() + self.geometry.block
+    }
+
+    /// The samples of the stream from the next block on, up to `count` of them.
+    pub fn coming(&self, count: usize) -> &[C32] {
+        let coming = self
+            .original
+            .get(self.geometry.margin()..self.held())
+            .unwrap_or_default();
+        &coming[..count.min(coming.len())]
     }
 
     pub fn push(&mut self, samples: &[C32]) {
-        append(&mut self.original, samples);
-        append(&mut self.changed, samples);
-    }
-
-    /// Adds the silence that the last pulses reach into.
-    pub fn end(&mut self) {
-        self.push(&vec![C32::ZERO; LATENCY]);
-        self.lead_out += LATENCY;
-    }
-
-    /// Takes pulses back out of the runs of zeros among the first `count` samples.
-    fn restore_silence(&mut self, count: usize) {
-        let is_zero = |x: &&C32| **x == C32::ZERO;
-        // Every run that is long enough covers a multiple of that length.
-        for n in (0..count + SILENT_RUN).step_by(SILENT_RUN) {
-            if self.original[n] != C32::ZERO {
-                continue;
-            }
-            let before = self.original[..n]
-                .iter()
-                .rev()
-                .take(SILENT_RUN)
-                .take_while(is_zero)
-                .count();
-            let after = self.original[n..]
-                .iter()
-                .take(SILENT_RUN)
-                .take_while(is_zero)
-                .count();
-            if before + after >= SILENT_RUN {
-                let run = n - before..n + after;
-                self.changed[run.clone()].copy_from_slice(&self.original[run]);
-            }
+        let reach = self.geometry.reach;
+        let (early, late) = samples.split_at(samples.len().min(reach));
+        for (y, x) in self.changed[self.original.len()..].iter_mut().zip(early) {
+            *y += x;
         }
+        append(&mut self.changed, late);
+        append(&mut self.original, samples);
+        self.changed.resize(self.original.len() + reach, C32::ZERO);
     }
 
-    /// Moves the first `count` samples to `output`.
-    pub fn release(&mut self, count: usize, output: &mut Vec<C32>) -> ErrorSums {
-        self.restore_silence(count);
+    /// Adds enough silence for one more block, after the stream has ended.
+    pub fn pad(&mut self) {
+        let missing = self.geometry.latency().saturating_sub(self.original.len());
+        self.push(&vec![C32::ZERO; missing]);
+        self.lead_out += missing;
+    }
+
+    /// Moves a block's worth of the oldest samples to `output`.
+    pub fn release(&mut self, output: &mut Vec<C32>) -> Sums {
+        let count = self.geometry.block.min(self.held());
         let skipped = self.lead_in.min(count);
         self.lead_in -= skipped;
         let original = &self.original[skipped..count];
         let changed = &self.changed[skipped..count];
-        let (error, correlated) = error_sums(original, changed);
-        let sums = ErrorSums {
-            input: energy(original),
-            error: error.into(),
-            correlated: correlated.into(),
-        };
         // Samples that are equal may still differ in the sign of a zero.
-        append(output, if error == 0.0 { original } else { changed });
+        append(
+            output,
+            if original == changed {
+                original
+            } else {
+                changed
+            },
+        );
+        let sums = sums_of(original, changed);
         self.original.drain(..count);
         self.changed.drain(..count);
         sums

@@ -1,245 +1,204 @@
-//! Brings the peaks of one stretch of samples down to a ceiling.
-//!
-//! The least in-band error under a ceiling is a sum of pulses, one at each peak that touches it. `peak-cancel`
-//! finds their weights by Dykstra's method: each in turn is set to what its peak needs, given all the others, so
-//! that peaks close together are not cancelled twice.
+//! Brings the peaks of one block after another down to a ceiling.
 
 use std::ops::Range;
 
-use super::options::{BlindMethod, Target};
+use super::geometry::Geometry;
+use super::options::Target;
+use super::points::{FineGrid, find_candidates, is_peak_over, is_smooth, peak_near};
 use super::pulse::Pulse;
+use super::silence;
+use super::solver::{Solved, Solver};
+use super::window::{self, GainWindow};
 use crate::dsp::C32;
-use crate::dsp::envelope;
-use crate::dsp::interpolate::REACH;
-use crate::dsp::rrc::Upsampler;
-use crate::dsp::simd::{LANES, Z, kernel};
-use crate::measure::spectrum::Band;
+use crate::dsp::interpolate::LONG_REACH;
+use crate::signal::spectrum::Band;
 
-/// Errors of under this fraction of the ceiling, 0.03 dB, are let stand.
-const TOLERANCE: f32 = 0.0035;
-/// A point over this fraction of the ceiling's power may have a peak over the ceiling beside it.
-const CANDIDATE_LEVEL: f32 = 0.88;
+/// The widest span, in cycles a point, whose peaks a parabola through three points finds.
+const WIDEST_SPAN: f64 = 0.27;
+
+/// A pulse, and the points on which it works.
+struct Tier {
+    pulse: Pulse,
+    /// `None` if they are the samples themselves.
+    grid: Option<FineGrid>,
+}
 
 pub struct Limiter {
-    method: BlindMethod,
-    iterations: usize,
-    pulse: Pulse,
-    upsampler: Upsampler,
-    oversampled: Vec<C32>,
+    /// From the coarsest that the signal's span allows, to four points a sample.
+    tiers: Vec<Tier>,
+    /// The tier on which the last block was solved.
+    last_tier: usize,
+    solver: Solver,
+    window: Option<GainWindow>,
+    reach: usize,
+    overlap: usize,
+    lookahead: usize,
+    real: bool,
     found: Vec<u32>,
-    /// Each pulse so far, in order of place.
-    pulses: Vec<(usize, C32)>,
-    /// Whether any pulse has been subtracted from the present stretch.
-    changed: bool,
-}
-
-kernel! {
-    /// Lists the points of `zone` whose power exceeds `level`.
-    fn scan[s](points: &'a [C32], zone: Range<usize>, level: f32, found: &'a mut Vec<u32>) {
-        let (whole, rest) = points[zone.clone()].as_chunks::<LANES>();
-        envelope::scan(s, whole.len() * LANES, level, found, #[inline(always)] |i| Z::load(s, &whole[i]));
-        found.iter_mut().for_each(|n| *n += zone.start as u32);
-        found.extend((zone.end - rest.len()..zone.end).filter(|&n| points[n].norm_sqr() > level).map(|n| n as u32));
-    }
-}
-
-/// The highest amplitude within half a step of point `n`, by a parabola through it and its neighbours.
-fn interpolated_peak(points: &[C32], n: usize) -> f32 {
-    let [before, own, after] = [
-        points[n - 1].norm_sqr(),
-        points[n].norm_sqr(),
-        points[n + 1].norm_sqr(),
-    ];
-    let slope = (after - before).abs() / 2.0;
-    let bend = 2.0 * own - before - after;
-    let offset = if bend > 2.0 * slope {
-        slope / bend
-    } else {
-        0.5
-    };
-    (own + offset * (slope - bend * offset / 2.0)).sqrt()
-}
-
-fn is_local_maximum(points: &[C32], n: usize) -> bool {
-    points[n].norm_sqr() > points[n - 1].norm_sqr()
-        && points[n].norm_sqr() >= points[n + 1].norm_sqr()
+    /// The energy of the error that the gain window has made.
+    pub windowed: f64,
 }
 
 impl Limiter {
-    pub fn new(target: &Target, bands: &[Band]) -> Self {
-        let pulse = Pulse::new(bands);
-        let upsampler = Upsampler::interpolating(pulse.factor, REACH, 5.0);
+    /// The error is kept in `bands`. The signal lies in `span`, which may be wider.
+    pub fn new(target: &Target, bands: &[Band], span: Band) -> Self {
+        let geometry = Geometry::within(target.latency);
+        let tier = |factor: usize| {
+            let pulse = Pulse::new(bands, factor, geometry.reach);
+            let long_filter = factor == 4 && geometry.lookahead >= LONG_REACH;
+            Tier {
+                grid: (factor > 1).then(|| FineGrid::new(factor, pulse.reach, long_filter)),
+                pulse,
+            }
+        };
+        let is_fine_enough =
+            |factor: &usize| *factor == 4 || span.width() <= WIDEST_SPAN * *factor as f64;
+        let tiers: Vec<Tier> = [1, 2, 4]
+            .into_iter()
+            .filter(is_fine_enough)
+            .map(tier)
+            .collect();
+        let reach = tiers[0].pulse.reach;
         Self {
-            method: target.method,
-            iterations: target.iterations,
-            pulse,
-            upsampler,
-            oversampled: Vec::new(),
+            tiers,
+            last_tier: 0,
+            solver: Solver::new(target),
+            window: target.is_strict().then(|| GainWindow::new(reach / 4)),
+            reach,
+            overlap: reach.min(geometry.overlap),
+            lookahead: geometry.lookahead,
+            real: target.real,
             found: Vec::new(),
-            pulses: Vec::new(),
-            changed: false,
+            windowed: 0.0,
         }
     }
 
-    /// Samples that a pulse changes on each side of its peak.
-    pub fn reach(&self) -> usize {
-        self.pulse.reach
+    /// Samples before a block in which peaks are sought again.
+    pub fn overlap(&self) -> usize {
+        self.overlap
     }
 
-    /// Lowers the peaks in `zone` to the amplitude `ceiling`. `samples` go on past both its ends for
-    /// [`Self::reach`] and [`REACH`] more.
-    pub fn limit(&mut self, samples: &mut [C32], zone: Range<usize>, ceiling: f32) {
-        let factor = self.pulse.factor;
-        let reach = self.pulse.reach;
-        if factor == 1 {
-            return self.solve(samples, zone, ceiling);
+    /// Says that the next block does not follow the last.
+    pub fn restart(&mut self) {
+        self.solver.restart();
+    }
+
+    /// Lowers the peaks of `block` to the amplitude `ceiling`, and those that regrow just before it.
+    ///
+    /// Both slices have the geometry's margin before the block. After it, `original` has the lookahead, and `changed` the
+    /// reach.
+    pub fn limit(
+        &mut self,
+        original: &[C32],
+        changed: &mut [C32],
+        block: Range<usize>,
+        ceiling: f32,
+    ) {
+        let zone = block.start - self.overlap..block.end;
+        let solved = self.subtract_pulses(changed, zone.clone(), ceiling);
+        let touched = zone.start - self.reach..zone.end;
+        let restored = silence::restore(original, changed, touched, self.real);
+        if restored || !solved.settled {
+            // The pulses may have raised peaks as far back as they reach. The overlap is left for the next block.
+            let first = (zone.start - self.reach * 3 / 4).max(self.lookahead + 1);
+            self.lower_gain(changed, first..zone.end - self.overlap, ceiling);
         }
-        let touched = zone.start - reach..zone.end + reach;
-        let mut points = std::mem::take(&mut self.oversampled);
-        points.clear();
-        self.upsampler.process(
-            &samples[touched.start - REACH..touched.end + REACH],
-            &mut points,
+    }
+
+    fn subtract_pulses(&mut self, samples: &mut [C32], zone: Range<usize>, ceiling: f32) -> Solved {
+        let suits = |tier: &Tier| is_smooth(samples, zone.clone(), tier.pulse.factor, ceiling);
+        let index = self.tiers.iter().position(suits).unwrap_or_default();
+        if index != self.last_tier {
+            self.solver.restart();
+            self.last_tier = index;
+        }
+        let Tier { pulse, grid } = &mut self.tiers[index];
+        let first = pulse.reach * pulse.factor;
+        let range = first..first + zone.len() * pulse.factor;
+        let points = match grid {
+            Some(grid) => grid.load(samples, zone.clone(), ceiling),
+            None => &mut samples[zone.start - pulse.reach..],
+        };
+        let solved = self.solver.solve(points, range, pulse, ceiling);
+        if let Some(grid) = grid.as_ref().filter(|_| solved.changed) {
+            grid.store(samples, zone.clone());
+        }
+        self.solver
+            .advance((zone.len() - self.overlap) * pulse.factor, first);
+        solved
+    }
+
+    /// Dips the gain at each peak of `zone` that is still over the ceiling.
+    fn lower_gain(&mut self, samples: &mut [C32], zone: Range<usize>, ceiling: f32) {
+        let (
+            Some(window),
+            Some(Tier {
+                pulse,
+                grid: Some(grid),
+            }),
+        ) = (&mut self.window, self.tiers.last_mut())
+        else {
+            return;
+        };
+        let factor = pulse.factor;
+        let first = pulse.reach * factor;
+        let points = grid.load(samples, zone.clone(), ceiling);
+        find_candidates(
+            points,
+            first..first + zone.len() * factor,
+            ceiling,
+            &mut self.found,
         );
-        let settled = &mut points[2 * REACH * factor..];
-        self.solve(
-            settled,
-            reach * factor..(reach + zone.len()) * factor,
+        self.found
+            .retain(|&n| is_peak_over(points, n as usize, ceiling * (1.0 + window::TOLERANCE)));
+        if self.found.is_empty() {
+            return;
+        }
+        window.start(zone.len());
+        for n in self.found.iter().map(|&n| n as usize) {
+            window.dip(
+                (n - first + factor / 2) / factor,
+                ceiling / peak_near(points, n),
+            );
+        }
+        self.windowed += window.apply(&mut samples[zone.start - window.half()..]);
+    }
+
+    /// Limits all of `samples`, with silence taken to lie around them. Gives the result with [`PADDING`] on each side.
+    pub fn limit_all(&mut self, samples: &[C32], ceiling: f32) -> Vec<C32> {
+        let padding = [C32::ZERO; PADDING];
+        let original = [&padding, samples, &padding].concat();
+        let mut changed = original.clone();
+        self.limit_range(
+            &original,
+            &mut changed,
+            PADDING..PADDING + samples.len() + self.overlap,
             ceiling,
         );
-        if self.changed {
-            samples[touched]
-                .iter_mut()
-                .zip(settled.iter().step_by(factor))
-                .for_each(|(x, &point)| *x = point);
-        }
-        self.oversampled = points;
+        changed
     }
 
-    fn solve(&mut self, points: &mut [C32], zone: Range<usize>, ceiling: f32) {
-        self.pulses.clear();
-        self.changed = false;
-        for _ in 0..self.iterations {
-            scan(
-                points,
-                zone.clone(),
-                ceiling * ceiling * CANDIDATE_LEVEL,
-                &mut self.found,
+    /// As [`Self::limit`], for a range of any length that does not follow the last.
+    pub fn limit_range(
+        &mut self,
+        original: &[C32],
+        changed: &mut [C32],
+        range: Range<usize>,
+        ceiling: f32,
+    ) {
+        self.restart();
+        let block = Geometry::FULL.block;
+        for start in range.clone().step_by(block) {
+            self.limit(
+                original,
+                changed,
+                start..(start + block).min(range.end),
+                ceiling,
             );
-            let moved = match self.method {
-                BlindMethod::PeakCancel => self.cancel(points, ceiling),
-                BlindMethod::ClipFilter => self.clip_and_filter(points, ceiling, true),
-                BlindMethod::UnscaledClipFilter => self.clip_and_filter(points, ceiling, false),
-            };
-            if !moved {
-                break;
-            }
         }
-    }
-
-    /// Gives whether any peak was over the ceiling.
-    fn cancel(&mut self, points: &mut [C32], ceiling: f32) -> bool {
-        self.found.retain(|&n| {
-            is_local_maximum(points, n as usize)
-                && interpolated_peak(points, n as usize) > ceiling * (1.0 + TOLERANCE)
-        });
-        let known = self.pulses.len();
-        for n in self.found.iter().map(|&n| n as usize) {
-            if self.pulses[..known]
-                .binary_search_by_key(&n, |pulse| pulse.0)
-                .is_err()
-            {
-                self.pulses.push((n, C32::ZERO));
-            }
-        }
-        self.pulses.sort_unstable_by_key(|pulse| pulse.0);
-        if self.found.is_empty() {
-            return false;
-        }
-        self.changed = true;
-        for (n, weight) in &mut self.pulses {
-            let alone = points[*n] + *weight;
-            let bump = interpolated_peak(points, *n) - points[*n].norm_sqr().sqrt();
-            let needed =
-                alone * (1.0 - (ceiling - bump).max(0.0) / alone.norm_sqr().sqrt()).max(0.0);
-            if (needed - *weight).norm_sqr() > (ceiling * TOLERANCE / 2.0).powi(2) {
-                self.pulse
-                    .subtract(points, *n, needed - std::mem::replace(weight, needed));
-            }
-        }
-        true
-    }
-
-    /// Filtering keeps little of a clipping pulse's height, so `adaptive` scales each pulse until its peak is met.
-    fn clip_and_filter(&mut self, points: &mut [C32], ceiling: f32, adaptive: bool) -> bool {
-        let mut moved = false;
-        self.pulses.clear();
-        // Nothing is ever given back, so the first pass leaves room for what neighbouring pulses will do.
-        let caution = if self.changed { 1.0 } else { 0.7 };
-        for run in self.found.chunk_by(|a, b| a + 1 == *b) {
-            let places = || run.iter().map(|&n| n as usize);
-            let top = places()
-                .max_by(|&a, &b| points[a].norm_sqr().total_cmp(&points[b].norm_sqr()))
-                .unwrap_or(0);
-            let peak = interpolated_peak(points, top);
-            let height = points[top].norm_sqr().sqrt();
-            if peak <= ceiling * (1.0 + TOLERANCE) {
-                continue;
-            }
-            moved = true;
-            let first = self.pulses.len();
-            let level = if adaptive {
-                ceiling * height / peak
-            } else {
-                ceiling
-            };
-            let noise = places().map(|n| {
-                (
-                    n,
-                    points[n]
-                        * (1.0 - level / points[n].norm_sqr().sqrt()).max(0.0)
-                        * self.pulse.height,
-                )
-            });
-            self.pulses
-                .extend(noise.filter(|noise| noise.1 != C32::ZERO));
-            if adaptive {
-                let filtered: C32 = self.pulses[first..]
-                    .iter()
-                    .map(|&(n, noise)| noise * self.pulse.at(top as isize - n as isize))
-                    .sum();
-                let scale = caution * (height - level) / filtered.norm();
-                self.pulses[first..]
-                    .iter()
-                    .for_each(|&(n, noise)| self.pulse.subtract(points, n, noise * scale));
-            }
-        }
-        self.pulses
-            .iter()
-            .filter(|_| !adaptive)
-            .for_each(|&(n, noise)| self.pulse.subtract(points, n, noise));
-        self.changed |= !self.pulses.is_empty();
-        moved
+        self.restart();
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn scan_plain(points: &[C32], zone: Range<usize>, level: f32) -> Vec<u32> {
-        zone.filter(|&n| points[n].norm_sqr() > level)
-            .map(|n| n as u32)
-            .collect()
-    }
-
-    #[test]
-    fn the_scan_finds_what_plain_code_finds() {
-        let points = crate::dsp::random::noise(1, 300);
-        let mut found = vec![7];
-        for zone in [0..300, 5..6, 17..290] {
-            scan(&points, zone.clone(), 1.0, &mut found);
-            assert_eq!(found, scan_plain(&points, zone, 1.0));
-        }
-    }
-}
+/// Samples around a range that are enough for any limiter.
+pub const PADDING: usize = Geometry::FULL.margin() + LONG_REACH;

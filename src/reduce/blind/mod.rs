@@ -3,20 +3,27 @@
 //! Both methods subtract band-limited pulses from an oversampled copy, so they touch few samples. Length and timing
 //! are kept. Receivers are unchanged.
 
+mod calibration;
 mod delay_line;
+mod geometry;
 mod limiter;
+mod looped;
 pub mod options;
 mod periodic;
+mod plan;
+mod points;
 mod pulse;
 mod reducer;
+mod silence;
+mod solver;
 mod stream;
 pub mod survey;
-#[cfg(test)]
-mod tests;
 mod tracking;
+mod warnings;
+mod window;
 
 use options::{BlindMethod, CLIP_FILTER_PARAMS, PEAK_CANCEL_PARAMS, ReduceOptions, Target};
-pub use reducer::{BlindReadings, BlindReducer, Reduced, reduce};
+pub use reducer::{BlindReadings, BlindReducer, EndToEnd, Foresight, Reduced, reduce};
 
 use super::symbol_method::{Entry, Family, uncoded};
 

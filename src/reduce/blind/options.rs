@@ -1,8 +1,11 @@
 //! The options of the methods that work on any waveform.
 
-use crate::error::Result;
-use crate::measure::bands::{BANDWIDTH, share_of_rate};
+use crate::error::{Result, usage};
+use crate::level::PEAK;
 use crate::settings::{Choice, Key, Param, Settings, bind_keys, key};
+use crate::signal::LOOP;
+use crate::signal::gate::{GATE, Gating};
+use crate::signal::occupancy::{BANDWIDTH, share_of_rate};
 
 /// A way to lower the peaks of any waveform.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -23,6 +26,25 @@ impl Choice for BlindMethod {
     const VALUES: &[Self] = &[Self::ClipFilter, Self::UnscaledClipFilter];
 }
 
+/// The level from which a PAPR target is counted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Over {
+    /// The mean power while the signal is on.
+    #[default]
+    Mean,
+    /// The mean power of the loudest level that the signal sustains. It suits bursts of unequal power.
+    Loudest,
+}
+
+impl Choice for Over {
+    const NAMES: &[&str] = &["mean", "loudest"];
+    const VALUES: &[Self] = &[Self::Mean, Self::Loudest];
+}
+
+pub const LEAST_LATENCY: usize = 64;
+pub const DEFAULT_ITERATIONS: usize = 500;
+
 pub const PAPR: Key<f64> = key::float("papr-db", 2.0, 30.0, "the true PAPR to reach")
     .unit("dB")
     .default(7.0);
@@ -35,21 +57,46 @@ const PASSES: Key<usize> = key::int(
     10_000,
     "the most passes over a stretch of samples",
 )
-.default(500);
+.default(DEFAULT_ITERATIONS);
+pub const OVER: Key<Over> = key::choice(
+    "over",
+    "what papr-db counts from: the mean, or the loudest sustained level",
+);
+pub const CEILING: Key<Option<f64>> = key::float(
+    "ceiling-dbfs",
+    -200.0,
+    200.0,
+    "a fixed ceiling in place of papr-db",
+)
+.unit("dBFS");
+pub const LATENCY: Key<Option<usize>> = key::int(
+    "latency",
+    LEAST_LATENCY as u64,
+    1 << 30,
+    "the most samples to hold back",
+)
+.unit("samples")
+.fixed();
 const SCALING: Key<BlindMethod> = key::choice(
     "scaling",
     "whether to make up for what the filter takes from each clipping pulse",
 );
 
-pub const PEAK_CANCEL_PARAMS: &[Param] =
-    &[PAPR.param, MAX_EVM.param, BANDWIDTH.param, PASSES.param];
 pub const CLIP_FILTER_PARAMS: &[Param] = &[
     PAPR.param,
     MAX_EVM.param,
     BANDWIDTH.param,
     PASSES.param,
+    OVER.param,
+    CEILING.param,
+    LATENCY.param,
+    LOOP.param,
+    GATE.param,
     SCALING.param,
 ];
+/// All but the last of those.
+pub const PEAK_CANCEL_PARAMS: &[Param] =
+    CLIP_FILTER_PARAMS.split_at(CLIP_FILTER_PARAMS.len() - 1).0;
 
 /// How to lower the peaks of any waveform.
 #[derive(Debug, Clone, PartialEq)]
@@ -67,6 +114,23 @@ pub struct ReduceOptions {
     pub method: BlindMethod,
     /// The most passes over a stretch of samples, from 1 to 10000. The default is 500.
     pub iterations: usize,
+    /// What `papr_db` counts from.
+    pub over: Over,
+    /// A fixed ceiling for the true peak, in place of `papr_db`. With `bandwidth` too, the signal is not surveyed, and
+    /// its band is taken to be centred.
+    pub ceiling_dbfs: Option<f64>,
+    /// The most samples to hold back, from 64. Under 6400 the pulses are shorter, which costs a little EVM. A stream
+    /// that has to be surveyed needs 67584.
+    pub latency: Option<usize>,
+    /// The input is one period of a signal that repeats, and so is the output. It may have up to 2²⁵ samples.
+    pub looped: bool,
+    /// Whether silence is left out of the mean power.
+    pub gate: Gating,
+    /// Scales the output of [`reduce`](crate::reduce()) so that its true peak is here. A stream cannot know its peak
+    /// beforehand, and refuses this.
+    pub peak_dbfs: Option<f64>,
+    /// The samples are the analytic signal of real ones, and only their real part will be kept.
+    pub(crate) real: bool,
 }
 
 bind_keys!(
@@ -74,9 +138,19 @@ bind_keys!(
         papr_db: PAPR,
         max_evm_percent: MAX_EVM,
         bandwidth: BANDWIDTH,
-        iterations: PASSES
+        iterations: PASSES,
+        over: OVER,
+        ceiling_dbfs: CEILING,
+        latency: LATENCY,
+        looped: LOOP,
+        gate: GATE
     },
-    unkeyed { rate_hz, method }
+    unkeyed {
+        rate_hz,
+        method,
+        peak_dbfs,
+        real
+    }
 );
 
 impl ReduceOptions {
@@ -120,17 +194,48 @@ pub struct Target {
     pub max_evm: Option<f64>,
     /// In cycles a sample.
     pub bandwidth: Option<f64>,
+    pub over: Over,
+    pub ceiling_dbfs: Option<f64>,
+    pub latency: Option<usize>,
+    pub looped: bool,
+    pub gating: Gating,
+    pub real: bool,
 }
 
 impl Target {
     pub fn new(options: &ReduceOptions) -> Result<Self> {
         options.to_settings()?;
+        Settings::new(&[PEAK.param]).put(&PEAK, &options.peak_dbfs)?;
+        if options.looped && options.latency.is_some() {
+            return Err(usage!(
+                "a loop is held whole, so it cannot have a `latency`"
+            ));
+        }
         Ok(Self {
             method: options.method,
             iterations: options.iterations,
             papr_db: options.papr_db,
             max_evm: options.max_evm_percent.map(|percent| percent / 100.0),
             bandwidth: share_of_rate(options.bandwidth, options.rate_hz)?,
+            over: options.over,
+            ceiling_dbfs: options.ceiling_dbfs,
+            latency: options.latency,
+            looped: options.looped,
+            gating: options.gate,
+            real: options.real,
         })
+    }
+
+    /// Whether anything must be learnt of the signal before it can be reduced.
+    pub fn needs_survey(&self) -> bool {
+        self.ceiling_dbfs.is_none()
+            || self.bandwidth.is_none()
+            || self.max_evm.is_some()
+            || self.looped
+    }
+
+    /// Whether the ceiling must hold. Fewer passes and plain clipping are asked for to see what they leave.
+    pub fn is_strict(&self) -> bool {
+        self.method != BlindMethod::UnscaledClipFilter && self.iterations >= DEFAULT_ITERATIONS
     }
 }

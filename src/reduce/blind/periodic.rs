@@ -1,14 +1,15 @@
 //! A blind method on one symbol alone, taken as periodic, so that it can be compared with the others.
 
-use super::limiter::Limiter;
+use super::limiter::{Limiter, PADDING};
+use super::options::Over;
 use super::options::Target;
 use crate::dsp::C32;
 use crate::dsp::grid::{Grid, Transform};
-use crate::dsp::interpolate::REACH;
+
 use crate::error::usage;
-use crate::measure::spectrum::Band;
 use crate::ofdm::Layout;
 use crate::reduce::symbol_method::{Planned, SymbolInfo, SymbolMethod};
+use crate::signal::spectrum::Band;
 use crate::units::power;
 
 const OVERSAMPLE: usize = 4;
@@ -20,12 +21,20 @@ struct Periodic {
     grid: Grid,
     forward: Transform,
     repeated: Vec<C32>,
+    limited: Vec<C32>,
 }
 
 pub fn plan(target: Target, layout: &Layout) -> Planned {
-    if target.max_evm.is_some() || target.bandwidth.is_some() {
+    let for_streams = [
+        target.max_evm.is_some(),
+        target.bandwidth.is_some(),
+        target.ceiling_dbfs.is_some(),
+        target.latency.is_some(),
+        target.over != Over::Mean,
+    ];
+    if for_streams.contains(&true) {
         return Err(usage!(
-            "`max-evm` and `bandwidth` work on a stream of samples, not on single symbols"
+            "`max-evm`, `bandwidth`, `ceiling-dbfs`, `latency` and `over` work on a stream of samples, not on single symbols"
         ));
     }
     let used = layout.used();
@@ -34,14 +43,15 @@ pub fn plan(target: Target, layout: &Layout) -> Planned {
         low: (used[0] as f64 - 0.5) / len as f64,
         high: (used[used.len() - 1] as f64 + 0.5) / len as f64,
     };
-    let limiter = Limiter::new(&target, &[band]);
-    let repeated = vec![C32::ZERO; len + 2 * (3 * limiter.reach() + REACH)];
+    let limiter = Limiter::new(&target, &[band], band);
+    let repeated = vec![C32::ZERO; len + 2 * (2 * limiter.overlap() + PADDING)];
     Ok(Box::new(Periodic {
         limiter,
         ceiling: power(target.papr_db) as f32,
         used,
         grid: Grid::new(layout.fft, OVERSAMPLE),
         forward: Transform::forward(len),
+        limited: repeated.clone(),
         repeated,
     }))
 }
@@ -49,23 +59,22 @@ pub fn plan(target: Target, layout: &Layout) -> Planned {
 impl SymbolMethod for Periodic {
     fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
         let len = self.grid.samples();
-        let edge = self.limiter.reach() + REACH;
+
         let lead = (self.repeated.len() - len) / 2;
-        let zone = edge..self.repeated.len() - edge;
+        let range = PADDING + self.limiter.overlap()..self.repeated.len() - PADDING;
         self.grid.carriers().copy_from_slice(carriers);
         let period = self.grid.waveform();
         self.repeated
             .iter_mut()
             .zip(period.iter().cycle().skip(len - lead % len))
             .for_each(|(x, &value)| *x = value);
-        self.limiter.limit(
-            &mut self.repeated,
-            zone,
-            (self.ceiling * info.mean_power).sqrt(),
-        );
+        self.limited.copy_from_slice(&self.repeated);
+        let ceiling = (self.ceiling * info.mean_power).sqrt();
+        self.limiter
+            .limit_range(&self.repeated, &mut self.limited, range, ceiling);
         period
             .iter_mut()
-            .zip(&self.repeated[lead..])
+            .zip(&self.limited[lead..])
             .for_each(|(x, limited)| *x = (limited - *x) / len as f32);
         self.forward.in_place(period);
         self.used.iter().for_each(|&k| carriers[k] += period[k]);

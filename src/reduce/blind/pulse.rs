@@ -7,19 +7,20 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use crate::dsp::interpolate::{kaiser, sinc};
 use crate::dsp::simd::{LANES, V, kernel};
 use crate::dsp::{C32, C64, narrow};
-use crate::measure::bands::span;
-use crate::measure::spectrum::Band;
+use crate::signal::occupancy::total_width;
+use crate::signal::spectrum::Band;
 
-/// The most samples on each side of a pulse's centre.
-pub const LONGEST: usize = 1024;
 /// The pulse's half-length, in periods of the mean band's width. Its skirts then take 4% of each band.
 const PERIODS: f64 = 36.0;
 /// The window for a stop band 50 dB down, and its transition's width times the half-length.
 const BETA: f64 = 4.5;
 const TRANSITION: f64 = 1.46;
 
+/// The window for a pulse that is made of lines, which has no band to hide its side lobes in.
+const LINE_BETA: f64 = 7.0;
+
 pub struct Pulse {
-    /// Points for each sample: enough for four in each Nyquist interval of the whole span.
+    /// Points for each sample.
     pub factor: usize,
     /// Samples on each side of the centre.
     pub reach: usize,
@@ -30,33 +31,39 @@ pub struct Pulse {
 }
 
 impl Pulse {
-    pub fn new(bands: &[Band]) -> Self {
-        let factor = ((span(bands).width() / 0.27).ceil() as usize).next_power_of_two();
-        let mean_width = bands.iter().map(|band| band.width()).sum::<f64>() / bands.len() as f64;
+    /// `bands` of no width are lines. The pulse has at most `longest` samples on each side.
+    pub fn new(bands: &[Band], factor: usize, longest: usize) -> Self {
+        let mean_width = total_width(bands) / bands.len() as f64;
         let reach = ((PERIODS / mean_width) as usize)
-            .min(LONGEST)
+            .min(longest)
             .next_multiple_of(4);
+        let beta = if mean_width > 0.0 { BETA } else { LINE_BETA };
+        // The window widens each band by its transition, so the band is first narrowed by as much.
         let passed =
             |band: &Band| (band.width() - TRANSITION / reach as f64).max(band.width() / 4.0);
-        let total: f64 = bands.iter().map(passed).sum();
-        let value = |n: usize| {
-            let t = n as f64 / factor as f64 - reach as f64;
-            let sum: C64 = bands
-                .iter()
-                .map(|band| {
-                    C64::from_polar(
-                        passed(band) * sinc(passed(band) * t),
-                        TAU * band.centre() * t,
-                    )
-                })
-                .sum();
-            if n == 0 {
-                C32::ZERO
+        // A line is as wide as the window makes it.
+        let weight = |band: &Band| {
+            if mean_width > 0.0 {
+                passed(band)
             } else {
-                narrow(sum * kaiser(t / reach as f64, BETA) / total)
+                1.0 / reach as f64
             }
         };
-        let shape: Vec<C32> = (0..2 * reach * factor).map(value).collect();
+        let total: f64 = bands.iter().map(weight).sum();
+        let value = |n: usize| {
+            let t = n as f64 / factor as f64 - reach as f64;
+            let part = |band: &Band| {
+                C64::from_polar(
+                    weight(band) * sinc(passed(band) * t),
+                    TAU * band.centre() * t,
+                )
+            };
+            let sum: C64 = bands.iter().map(part).sum();
+            narrow(sum * kaiser(t / reach as f64, beta) / total)
+        };
+        let mut shape: Vec<C32> = (0..2 * reach * factor).map(value).collect();
+        // The first point has no mirror image.
+        shape[0] = C32::ZERO;
         let turned = shape.iter().map(|x| x * C32::I).collect();
         Self {
             factor,
@@ -64,6 +71,11 @@ impl Pulse {
             height: (total / factor as f64) as f32,
             shape: [shape, turned],
         }
+    }
+
+    /// The points that one subtraction changes.
+    pub fn points(&self) -> usize {
+        self.shape[0].len()
     }
 
     /// The pulse's value this many points after its centre.
@@ -98,16 +110,20 @@ kernel! {
 
 #[test]
 fn the_fast_subtraction_is_the_plain_one() {
-    let pulse = Pulse::new(&[
-        Band {
-            low: -0.3,
-            high: 0.0,
-        },
-        Band {
-            low: 0.1,
-            high: 0.4,
-        },
-    ]);
+    let pulse = Pulse::new(
+        &[
+            Band {
+                low: -0.3,
+                high: 0.0,
+            },
+            Band {
+                low: 0.1,
+                high: 0.4,
+            },
+        ],
+        4,
+        1024,
+    );
     let before = crate::dsp::random::noise(1, 1000);
     let mut after = before.clone();
     let weight = C32::new(0.3, -2.0);

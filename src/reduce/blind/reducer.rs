@@ -2,16 +2,20 @@
 
 use serde::Serialize;
 
-use super::delay_line::LATENCY;
+use super::calibration::Shortfall;
+use super::looped::BlindLoop;
 use super::options::{ReduceOptions, Target};
+use super::plan::Plan;
 use super::stream::BlindStream;
-use super::survey::{PREVIEW, Survey};
+use super::survey::Survey;
+use super::warnings::{Record, warnings};
 use crate::dsp::{C32, check_finite};
-use crate::error::{About, Result};
-use crate::measure::bands::span;
-use crate::measure::{UNDERSAMPLED, UNDERSAMPLED_SHARE, check_signal};
+use crate::error::{About, Result, usage};
+use crate::measure::check_signal;
+use crate::measure::peaks::true_peak_power;
 use crate::reduce::Method;
 use crate::stage::Stage;
+use crate::units::{db, power};
 
 /// What blind reduction has done.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -19,13 +23,22 @@ use crate::stage::Stage;
 pub struct BlindReadings {
     /// The method, with its settings.
     pub method: String,
-    /// The PAPR that it aims for.
+    /// The PAPR that it aims for, unless the ceiling is fixed.
     pub threshold_db: f64,
     /// The limit on the EVM, if there is one.
     pub max_evm_percent: Option<f64>,
     /// The EVM of the output against the input.
     pub evm_percent: f64,
-    /// Whether that limit has kept it from the PAPR.
+    /// The EVM of the worst stretch of 4096 samples.
+    pub evm_worst_percent: f64,
+    /// For a block that follows another reducer, the EVM against the input of the first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub end_to_end: Option<EndToEnd>,
+    /// Whether the ceiling was given, in place of a PAPR.
+    pub ceiling_fixed: bool,
+    /// The ceiling as it now stands, if there is one.
+    pub ceiling_dbfs: Option<f64>,
+    /// Whether the limit on the EVM has kept it from the PAPR.
     pub evm_limited: bool,
     /// Whether samples now pass unchanged.
     pub bypass: bool,
@@ -40,12 +53,24 @@ pub struct BlindReadings {
     pub warnings: Vec<String>,
 }
 
+/// The EVM across several reducers in a row.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct EndToEnd {
+    /// Of the whole stream.
+    pub evm_percent: f64,
+    /// Of its worst stretch of 4096 samples.
+    pub evm_worst_percent: f64,
+}
+
 /// The result of [`reduce`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Reduced {
-    /// As many samples as went in, each in its place and at the same scale.
+    /// As many samples as went in, each in its place. Only `peak_dbfs` changes their scale.
     pub samples: Vec<C32>,
+    /// The gain that `peak_dbfs` has applied, or zero.
+    pub gain_db: f64,
     /// What it cost.
     pub readings: BlindReadings,
 }
@@ -58,18 +83,44 @@ pub struct Reduced {
 /// The [crate's documentation](crate) has an example.
 pub fn reduce(samples: &[C32], options: &ReduceOptions) -> Result<Reduced> {
     check_signal(samples).about("the signal")?;
-    let mut survey = Survey::default();
-    survey.push(samples);
-    let mut reducer = BlindReducer::with_survey(options, Some(survey))?;
+    let mut survey = Survey::new(options.gate);
+    if !options.looped {
+        survey.push(samples);
+    }
+    let mut reducer = BlindReducer::with_foresight(options, Foresight::Survey(Box::new(survey)))?;
+    let mut samples = reducer.process_all(samples)?;
+    let gain_db = options.peak_dbfs.map_or(0.0, |peak_dbfs| {
+        peak_dbfs - db(true_peak_power(&samples, options.looped))
+    });
+    if gain_db != 0.0 {
+        let gain = power(gain_db).sqrt() as f32;
+        samples.iter_mut().for_each(|x| *x *= gain);
+    }
     Ok(Reduced {
-        samples: reducer.process_all(samples)?,
+        samples,
+        gain_db,
         readings: reducer.readings(),
     })
 }
 
+/// What is known of a stream before it starts.
+pub enum Foresight {
+    None,
+    /// It has been read through.
+    Survey(Box<Survey>),
+    /// It repeats after this many samples.
+    Period(usize),
+}
+
+enum Engine {
+    Stream(Box<BlindStream>),
+    Loop(Box<BlindLoop>),
+}
+
 /// A [`Stage`] that lowers the peaks of any waveform as it comes, as `lowcrest reduce` does in a pipe.
 ///
-/// It surveys the start of the signal, and then follows its level and spectrum. Runs of zeros stay zeros.
+/// It surveys the start of the signal, and then follows its level and spectrum. Runs of zeros stay zeros. With
+/// `looped` it holds all samples until it is flushed.
 ///
 /// ```
 /// use lowcrest::reduce::{BlindReducer, ReduceOptions};
@@ -85,69 +136,122 @@ pub fn reduce(samples: &[C32], options: &ReduceOptions) -> Result<Reduced> {
 /// # Ok::<(), lowcrest::Error>(())
 /// ```
 pub struct BlindReducer {
-    stream: BlindStream,
+    engine: Engine,
+    target: Target,
     /// The method in words, for the readings.
     pub(crate) method: String,
     taken: u64,
 }
 
+fn stream_target(options: &ReduceOptions) -> Result<Target> {
+    if options.peak_dbfs.is_some() {
+        return Err(usage!(
+            "a stream's peak is not known beforehand: `peak_dbfs` is for `reduce`, and a stream takes `ceiling_dbfs`"
+        ));
+    }
+    Target::new(options)
+}
+
 impl BlindReducer {
-    /// Refuses options that are out of range.
+    /// Refuses options that are out of range, and a latency that leaves no time for what they ask.
     pub fn new(options: &ReduceOptions) -> Result<Self> {
-        Self::with_survey(options, None)
+        stream_target(options)?;
+        Self::with_foresight(options, Foresight::None)
     }
 
-    /// `survey` is of the whole stream, if that could be read beforehand.
-    pub(crate) fn with_survey(options: &ReduceOptions, survey: Option<Survey>) -> Result<Self> {
+    pub(crate) fn with_foresight(options: &ReduceOptions, foresight: Foresight) -> Result<Self> {
+        let target = Target::new(options)?;
+        let engine = match foresight {
+            Foresight::Period(len) if target.looped => {
+                Engine::Loop(Box::new(BlindLoop::new(target, Some(len))?))
+            }
+            _ if target.looped => Engine::Loop(Box::new(BlindLoop::new(target, None)?)),
+            Foresight::Survey(survey) => {
+                Engine::Stream(Box::new(BlindStream::new(target, Some(*survey))?))
+            }
+            _ => Engine::Stream(Box::new(BlindStream::new(target, None)?)),
+        };
+        let method = Method::try_from(&ReduceOptions {
+            peak_dbfs: None,
+            ..options.clone()
+        })?;
         Ok(Self {
-            stream: BlindStream::new(Target::new(options)?, survey),
-            method: Method::try_from(options)?.to_string(),
+            engine,
+            target,
+            method: method.to_string(),
             taken: 0,
         })
     }
 
-    /// Changes the options while the stream runs. Refused options change nothing.
+    /// Changes the options while the stream runs, all but `latency`, `looped` and `gate`. Refused options change nothing.
     pub fn set_options(&mut self, options: &ReduceOptions) -> Result<()> {
-        self.stream.set_target(Target::new(options)?);
+        let target = stream_target(options)?;
+        let fixed = |target: &Target| (target.latency, target.looped, target.gating);
+        if fixed(&target) != fixed(&self.target) {
+            return Err(usage!(
+                "`latency`, `loop` and `gate` cannot change while the stream runs"
+            ));
+        }
+        match &mut self.engine {
+            _ if target == self.target => {}
+            Engine::Stream(stream) => stream.set_target(target)?,
+            Engine::Loop(period) => period.set_target(target)?,
+        }
+        self.target = target;
         self.method = Method::try_from(options)?.to_string();
         Ok(())
     }
 
     /// While it is bypassed, samples pass unchanged, with the same latency.
     pub fn set_bypass(&mut self, bypass: bool) {
-        self.stream.bypass = bypass;
+        match &mut self.engine {
+            Engine::Stream(stream) => stream.bypass = bypass,
+            Engine::Loop(period) => period.bypass = bypass,
+        }
     }
 
-    fn preview_samples(&self) -> usize {
-        if self.stream.is_surveyed() {
-            0
-        } else {
-            PREVIEW
+    /// The samples held back once the signal is known, and those held back while it is surveyed.
+    fn latencies(&self) -> (usize, usize) {
+        match &self.engine {
+            Engine::Stream(stream) => (stream.latency(), stream.preview()),
+            Engine::Loop(period) => (period.latency(), 0),
         }
     }
 
     /// What it has done so far.
     pub fn readings(&self) -> BlindReadings {
-        let stream = &self.stream;
-        let mut warnings = Vec::new();
-        if !stream.bands().is_empty() && span(stream.bands()).width() > UNDERSAMPLED_SHARE {
-            warnings.push(UNDERSAMPLED.into());
-        }
+        let (plan, record, bypass): (Option<&Plan>, &Record, bool) = match &self.engine {
+            Engine::Stream(stream) => (stream.plan(), &stream.record, stream.bypass),
+            Engine::Loop(period) => (period.plan(), &period.record, period.bypass),
+        };
+        let target = &self.target;
+        let has_ceiling = |plan: &&Plan| {
+            plan.known
+                .as_ref()
+                .is_none_or(|known| known.ceilings.shortfall != Some(Shortfall::Unchanged))
+        };
+        let (latency_samples, preview_samples) = self.latencies();
         BlindReadings {
             method: self.method.clone(),
-            threshold_db: stream.target().papr_db,
-            max_evm_percent: stream.target().max_evm.map(|most| 100.0 * most),
-            evm_percent: 100.0 * stream.evm(),
-            evm_limited: stream.evm_limited,
-            bypass: stream.bypass,
-            bands: stream
-                .bands()
+            threshold_db: target.papr_db,
+            max_evm_percent: target.max_evm.map(|most| 100.0 * most),
+            evm_percent: 100.0 * record.evm.overall(),
+            evm_worst_percent: 100.0 * record.evm.worst(),
+            end_to_end: None,
+            ceiling_fixed: target.ceiling_dbfs.is_some(),
+            ceiling_dbfs: plan
+                .filter(has_ceiling)
+                .map(|plan| plan.ceiling_dbfs(target).0),
+            evm_limited: record.evm_limited,
+            bypass,
+            bands: plan
                 .iter()
+                .flat_map(|plan| &plan.bands)
                 .map(|band| [band.low, band.high])
                 .collect(),
-            latency_samples: LATENCY,
-            preview_samples: self.preview_samples(),
-            warnings,
+            latency_samples,
+            preview_samples,
+            warnings: plan.map_or(Vec::new(), |plan| warnings(plan, target, record)),
         }
     }
 }
@@ -159,16 +263,23 @@ impl Stage for BlindReducer {
     fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
         check_finite(input, self.taken)?;
         self.taken += input.len() as u64;
-        self.stream.process(input, output);
-        Ok(())
+        match &mut self.engine {
+            Engine::Stream(stream) => stream.process(input, output),
+            Engine::Loop(period) => period.process(input, output),
+        }
     }
 
     fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
-        self.stream.flush(output);
-        Ok(())
+        match &mut self.engine {
+            Engine::Stream(stream) => stream.flush(output),
+            Engine::Loop(period) => period.flush(output),
+        }
     }
 
     fn latency(&self) -> usize {
-        LATENCY + self.preview_samples()
+        match self.latencies() {
+            (latency, 0) => latency,
+            _ => super::stream::PREVIEW_LATENCY,
+        }
     }
 }

@@ -3,50 +3,27 @@
 //! Each block takes three steps: learn about the signal, limit the peaks, and release the samples that no later pulse
 //! can reach. To learn is to survey a preview while no signal is known, and after that to track the signal.
 
-use super::delay_line::{BLOCK, DelayLine, LATENCY, MARGIN};
+use super::delay_line::DelayLine;
+use super::geometry::Geometry;
 use super::limiter::Limiter;
-use super::options::Target;
-use super::survey::{Ceilings, PREVIEW, Survey};
-use super::tracking::{EvmControl, NEW_SIGNAL_RATIO, RunningLevel, bands_moved};
+use super::options::{Over, Target};
+use super::plan::{Plan, amplitude_at, check_bandwidth, error_bands};
+use super::survey::{PREVIEW, Survey};
+use super::tracking::{NEW_SIGNAL_RATIO, bands_moved, counted_part, level_of, lies_in};
+use super::warnings::Record;
 use crate::dsp::C32;
-use crate::measure::evm::Sums;
-use crate::measure::gate::{Gate, On};
-use crate::measure::spectrum::Band;
-use crate::units::power;
+use crate::error::{Result, usage};
+use crate::measure::UNDERSAMPLED_SHARE;
 
-/// After this many blocks of silence, whatever comes is surveyed afresh.
+/// After this many quiet blocks, they are looked at to see whether they are the signal at a lower level.
+const QUIET_BLOCKS: u32 = 8;
+/// After this many, whatever comes is surveyed afresh.
 const LONGEST_SILENCE_BLOCKS: u32 = 1024;
 /// The spectrum is tracked in the first few blocks of each cycle. Taken in a run, they have few seams.
 const CYCLE_BLOCKS: u64 = 16;
 const SPECTRUM_BLOCKS: u64 = 4;
-
-/// How a known signal is being reduced.
-struct Plan {
-    limiter: Limiter,
-    bands: Vec<Band>,
-    ceilings: Ceilings,
-    level: RunningLevel,
-    evm_control: EvmControl,
-    silent_blocks: u32,
-}
-
-impl Plan {
-    /// `None` if the survey has found no signal.
-    fn new(survey: &Survey, target: &Target) -> Option<Self> {
-        let level = RunningLevel::new(survey.on()?);
-        let bands = survey.bands(target);
-        let mut limiter = Limiter::new(target, &bands);
-        let ceilings = survey.ceilings(target, &mut limiter);
-        Some(Self {
-            limiter,
-            bands,
-            ceilings,
-            level,
-            evm_control: EvmControl::default(),
-            silent_blocks: 0,
-        })
-    }
-}
+/// The samples that are held back while a preview is surveyed.
+pub const PREVIEW_LATENCY: usize = Geometry::FULL.margin() + PREVIEW;
 
 pub struct BlindStream {
     target: Target,
@@ -55,193 +32,251 @@ pub struct BlindStream {
     surveyed: bool,
     plan: Option<Plan>,
     line: DelayLine,
+    /// Blocks that had signal, and blocks in a row that had none, since the last survey.
     tracked_blocks: u64,
-    /// Output against input.
-    sums: Sums,
+    quiet_blocks: u32,
+    /// Blocks of the last preview that have yet to be done.
+    previewed_blocks: usize,
+    pub record: Record,
     pub bypass: bool,
-    /// Whether the EVM limit has held the ceiling up.
-    pub evm_limited: bool,
 }
 
-fn level_of(samples: &[C32]) -> On {
-    let mut gate = Gate::default();
-    gate.push(samples);
-    gate.on().unwrap_or_default()
+/// The plan for a survey that has been made, after the checks that can be made then.
+fn checked_plan(survey: &Survey, target: &Target, surveyed: bool) -> Result<Option<Plan>> {
+    if !surveyed
+        && target.needs_survey()
+        && let Some(latency) = target.latency.filter(|&latency| latency < PREVIEW_LATENCY)
+    {
+        return Err(usage!(
+            "a latency of {latency} samples leaves no time to survey a stream, which takes {PREVIEW_LATENCY}; give a ceiling in dBFS and the bandwidth, and no EVM limit"
+        ));
+    }
+    if target.bandwidth.is_some()
+        && target.needs_survey()
+        && let Some(description) = survey.observer.describe()
+    {
+        check_bandwidth(&description.occupancy, target)?;
+    }
+    Plan::new(survey, target)
 }
 
 impl BlindStream {
     /// `survey` is of the whole stream, if that could be had.
-    pub fn new(target: Target, survey: Option<Survey>) -> Self {
+    pub fn new(target: Target, survey: Option<Survey>) -> Result<Self> {
         let surveyed = survey.is_some();
-        let mut survey = survey.unwrap_or_default();
+        let mut survey = survey.unwrap_or_else(|| Survey::new(target.gating));
         survey.complete = surveyed;
-        Self {
-            plan: Plan::new(&survey, &target),
+        Ok(Self {
+            plan: checked_plan(&survey, &target, surveyed)?,
             target,
             survey,
             surveyed,
-            line: DelayLine::new(),
+            line: DelayLine::new(Geometry::within(target.latency)),
             tracked_blocks: 0,
-            sums: Sums::default(),
+            quiet_blocks: 0,
+            previewed_blocks: 0,
+            record: Record::default(),
             bypass: false,
-            evm_limited: false,
+        })
+    }
+
+    pub fn plan(&self) -> Option<&Plan> {
+        self.plan.as_ref()
+    }
+
+    /// The most samples that are held back once the signal is known.
+    pub fn latency(&self) -> usize {
+        self.line.geometry.latency()
+    }
+
+    /// The samples that are held back while a new signal is surveyed.
+    pub fn preview(&self) -> usize {
+        if self.surveyed || !self.target.needs_survey() {
+            0
+        } else {
+            PREVIEW
         }
     }
 
-    pub fn target(&self) -> Target {
-        self.target
-    }
-
-    pub fn is_surveyed(&self) -> bool {
-        self.surveyed
-    }
-
-    pub fn bands(&self) -> &[Band] {
-        self.plan.as_ref().map_or(&[], |plan| &plan.bands)
-    }
-
-    pub fn evm(&self) -> f64 {
-        self.sums.evm()
-    }
-
-    pub fn set_target(&mut self, target: Target) {
-        if target == self.target {
-            return;
+    pub fn set_target(&mut self, target: Target) -> Result<()> {
+        let mut plan = checked_plan(&self.survey, &target, self.surveyed)?;
+        let old = self
+            .plan
+            .as_ref()
+            .and_then(|plan| plan.known.as_ref())
+            .filter(|_| target.over == self.target.over);
+        match (plan.as_mut().and_then(|plan| plan.known.as_mut()), old) {
+            (Some(new), Some(old)) => new.level = old.level,
+            // The level has not been followed, so the last survey may be out of date.
+            (Some(_), None) if !self.surveyed => plan = None,
+            _ => {}
         }
+        self.plan = plan;
         self.target = target;
-        self.evm_limited = false;
-        if let Some(old) = self.plan.take() {
-            self.plan = Plan::new(&self.survey, &target).map(|plan| Plan {
-                level: old.level,
-                ..plan
-            });
-        }
+        self.record.evm_limited = false;
+        Ok(())
     }
 
     /// The samples that must be held before the next block can be done.
     fn needed(&self) -> usize {
         if self.plan.is_some() {
-            LATENCY
+            self.latency()
         } else {
-            MARGIN + PREVIEW
+            PREVIEW_LATENCY
         }
     }
 
-    pub fn process(&mut self, mut input: &[C32], output: &mut Vec<C32>) {
+    pub fn process(&mut self, mut input: &[C32], output: &mut Vec<C32>) -> Result<()> {
         while !input.is_empty() {
-            let (part, rest) = input.split_at(input.len().min(self.needed() - self.line.held()));
+            let missing = self.needed().saturating_sub(self.line.held());
+            let (part, rest) = input.split_at(input.len().min(missing));
             self.line.push(part);
             input = rest;
             while self.line.held() >= self.needed() {
-                self.step(false, output);
+                self.step(false, output)?;
             }
         }
+        Ok(())
     }
 
-    pub fn flush(&mut self, output: &mut Vec<C32>) {
-        self.line.end();
-        while self.line.held() > MARGIN {
-            self.step(true, output);
+    pub fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        while self.line.held() > 0 {
+            self.line.pad();
+            self.step(true, output)?;
         }
-        self.release(self.line.held(), output);
+        Ok(())
     }
 
     /// Does one block, or else finds that it starts a new signal, which must first be surveyed.
-    fn step(&mut self, ended: bool, output: &mut Vec<C32>) {
+    fn step(&mut self, ended: bool, output: &mut Vec<C32>) -> Result<()> {
         if self.plan.is_none() {
-            self.survey_preview(ended);
+            self.survey_preview(ended)?;
         } else if !self.surveyed && !self.track() {
             self.plan = None;
-            return;
+            return Ok(());
         }
         self.limit();
-        self.release(self.line.block().len(), output);
+        self.release(output);
+        Ok(())
     }
 
     /// Surveys the held samples, unless the first block is only the silence before them.
-    fn survey_preview(&mut self, ended: bool) {
-        let end = self.line.held().min(MARGIN + PREVIEW);
-        let preview = &self.line.original[MARGIN..end];
-        let first_power = level_of(&preview[..preview.len().min(BLOCK)]).mean_power;
-        if first_power > 0.0 && NEW_SIGNAL_RATIO * first_power > level_of(preview).mean_power {
-            self.survey = Survey::default();
-            self.survey.push(preview);
-            self.survey.complete = ended && end == self.line.held();
-            self.plan = Plan::new(&self.survey, &self.target);
+    fn survey_preview(&mut self, ended: bool) -> Result<()> {
+        let preview = self.line.coming(PREVIEW);
+        let first_power =
+            level_of(self.line.coming(self.line.geometry.block), &self.target).mean_power;
+        if first_power == 0.0
+            || NEW_SIGNAL_RATIO * first_power <= level_of(preview, &self.target).mean_power
+        {
+            return Ok(());
+        }
+        self.survey = Survey::new(self.target.gating);
+        self.survey.push(preview);
+        self.survey.complete = ended && preview.len() == self.line.coming(usize::MAX).len();
+        self.plan = Plan::new(&self.survey, &self.target)?;
+        self.previewed_blocks = PREVIEW / self.line.geometry.block;
+        self.quiet_blocks = 0;
+        // A stream that is under way is not stopped, and one that starts with white noise may not have started.
+        let known = self.plan.as_ref().and_then(|plan| plan.known.as_ref());
+        match known.map(|known| &known.description.occupancy) {
+            Some(occupancy)
+                if self.tracked_blocks == 0 && occupancy.span.width() < UNDERSAMPLED_SHARE =>
+            {
+                check_bandwidth(occupancy, &self.target)
+            }
+            _ => Ok(()),
         }
     }
 
     /// Follows the level and the spectrum through the next block. False if the plan no longer holds.
     fn track(&mut self) -> bool {
-        let Some(plan) = &mut self.plan else {
-            return false;
+        let block = self.line.coming(self.line.geometry.block);
+        let Some(Plan {
+            known: Some(known),
+            bands,
+            ..
+        }) = &mut self.plan
+        else {
+            return true;
         };
-        let block = level_of(&self.line.original[self.line.block()]);
-        if plan.level.is_silence(block) {
-            plan.silent_blocks += 1;
-            return plan.silent_blocks < LONGEST_SILENCE_BLOCKS;
-        }
-        if plan.ceilings.exact {
+        if known.exact || block.is_empty() {
             return true;
         }
-        if plan.level.is_new_signal(block, plan.bands[0]) {
+        self.previewed_blocks = self.previewed_blocks.saturating_sub(1);
+        let Some(on) = counted_part(
+            block,
+            known.level.mean_power,
+            &known.description,
+            &self.target,
+        ) else {
+            self.quiet_blocks += 1;
+            let has_dropped = self.quiet_blocks == QUIET_BLOCKS
+                && self.target.over == Over::Mean
+                && lies_in(block, bands);
+            return !has_dropped && self.quiet_blocks < LONGEST_SILENCE_BLOCKS;
+        };
+        let width = known.description.occupancy.width();
+        // The loud bursts of a signal with several levels are nothing new, once a survey has seen them.
+        let is_new = known.level.is_new_signal(on, width);
+        if is_new && self.previewed_blocks == 0 {
             return false;
         }
-        plan.silent_blocks = 0;
-        plan.level.update(block);
+        self.quiet_blocks = 0;
+        known.level.update(on, width);
         self.track_spectrum();
         true
     }
 
     fn track_spectrum(&mut self) {
         self.tracked_blocks += 1;
+        let observer = &mut self.survey.observer;
         let place = self.tracked_blocks % CYCLE_BLOCKS;
         if place < SPECTRUM_BLOCKS {
-            self.survey
+            observer
                 .welch
-                .push(&self.line.original[self.line.block()]);
+                .push(self.line.coming(self.line.geometry.block));
         }
-        if place != SPECTRUM_BLOCKS - 1 {
+        let Some(plan) = self.plan.as_mut().filter(|_| place == SPECTRUM_BLOCKS - 1) else {
             return;
-        }
-        self.survey.welch.forget_pending();
-        let bands = self.survey.bands(&self.target);
-        self.survey.welch.fade();
-        if let Some(plan) = self
-            .plan
-            .as_mut()
-            .filter(|plan| bands_moved(&bands, &plan.bands))
-        {
-            plan.limiter = Limiter::new(&self.target, &bands);
+        };
+        let Some(known) = &plan.known else { return };
+        observer.welch.forget_pending();
+        let (bands, span) = error_bands(&observer.occupancy(known.description.on), &self.target);
+        observer.welch.fade();
+        if bands_moved(&bands, &plan.bands) {
+            plan.limiter = Limiter::new(&self.target, &bands, span);
             plan.bands = bands;
         }
     }
 
-    /// Lowers the peaks of the next block, and those that have regrown just before it.
     fn limit(&mut self) {
-        let Some(plan) = self.plan.as_mut().filter(|_| !self.bypass) else {
-            return;
-        };
-        let for_evm_db = plan.ceilings.for_evm_db + plan.evm_control.trim_db();
-        let ceiling_db = for_evm_db.max(plan.ceilings.for_papr_db);
-        self.evm_limited |= ceiling_db > plan.ceilings.for_papr_db;
-        let ceiling = (plan.level.mean_power * power(ceiling_db)).sqrt() as f32;
+        let Some(plan) = &mut self.plan else { return };
+        if self.bypass {
+            return plan.limiter.restart();
+        }
+        let (ceiling_dbfs, evm_limited) = plan.ceiling_dbfs(&self.target);
         let block = self.line.block();
-        let zone = block.start - plan.limiter.reach()..block.end;
-        plan.limiter.limit(&mut self.line.changed, zone, ceiling);
+        plan.limiter.limit(
+            &self.line.original,
+            &mut self.line.changed,
+            block,
+            amplitude_at(ceiling_dbfs),
+        );
+        self.record.evm_limited |= evm_limited;
+        self.record.windowed += std::mem::take(&mut plan.limiter.windowed);
     }
 
-    /// Sends the oldest `count` samples on, and counts their error.
-    fn release(&mut self, count: usize, output: &mut Vec<C32>) {
-        let sums = self.line.release(count, output);
-        self.sums.reference += sums.input;
-        self.sums.signal += sums.input + 2.0 * sums.correlated + sums.error;
-        self.sums.cross += sums.input + sums.correlated;
-        if let (Some(plan), Some(max_evm)) = (&mut self.plan, self.target.max_evm)
-            && !plan.ceilings.exact
+    /// Sends the oldest samples on, and counts their error.
+    fn release(&mut self, output: &mut Vec<C32>) {
+        let sums = self.line.release(output);
+        self.record.evm.add(sums);
+        let known = self.plan.as_mut().and_then(|plan| plan.known.as_mut());
+        if let (Some(known), Some(max_evm)) =
+            (known.filter(|known| !known.exact), self.target.max_evm)
         {
-            plan.evm_control
-                .update(&sums, max_evm, plan.level.mean_power);
+            known
+                .evm_control
+                .update(&sums, max_evm, known.level.mean_power);
         }
     }
 }

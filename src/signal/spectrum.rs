@@ -28,6 +28,14 @@ impl Band {
         }
     }
 
+    /// The narrowest band that holds both.
+    pub fn joined(self, other: Self) -> Self {
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+        }
+    }
+
     pub fn width(self) -> f64 {
         self.high - self.low
     }

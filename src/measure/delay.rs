@@ -1,0 +1,171 @@
+//! Finds how late a signal is against its reference.
+
+use super::evm::Sums;
+use crate::dsp::envelope::energy;
+use crate::dsp::grid::Transform;
+use crate::dsp::interpolate::{fractional_taps, kaiser, sinc};
+use crate::dsp::taps::Taps;
+use crate::dsp::{C32, C64, widen};
+
+/// Samples that a fractional delay reads on each side, and its window. It is good to 92% of the band.
+pub const REACH: usize = 32;
+pub const BETA: f64 = 8.0;
+
+/// The circular cross-correlation of two signals, and where it is highest.
+pub struct Correlation {
+    values: Vec<C32>,
+    top: usize,
+    /// How late the signal is there.
+    pub lag: i64,
+}
+
+impl Correlation {
+    pub fn of(reference: &[C32], signal: &[C32]) -> Option<Self> {
+        let len = (reference.len() + signal.len() + 2 * REACH).next_power_of_two();
+        let mut forward = Transform::forward(len);
+        let [x, mut values] = [reference, signal].map(|samples| {
+            let scale = energy(samples).sqrt().recip() as f32;
+            let mut padded: Vec<C32> = samples.iter().map(|x| x * scale).collect();
+            padded.resize(len, C32::ZERO);
+            forward.in_place(&mut padded);
+            padded
+        });
+        values.iter_mut().zip(&x).for_each(|(y, x)| *y *= x.conj());
+        Transform::inverse(len).in_place(&mut values);
+        let top =
+            (0..len).max_by(|&a, &b| values[a].norm_sqr().total_cmp(&values[b].norm_sqr()))?;
+        let lag = top as i64 - if top < signal.len() { 0 } else { len as i64 };
+        Some(Self { values, top, lag })
+    }
+}
+
+/// How late a signal is against its reference.
+#[derive(Clone)]
+pub struct Delay {
+    pub whole: i64,
+    pub fraction: f64,
+    taps: Taps,
+}
+
+impl Delay {
+    fn new(samples: f64) -> Self {
+        let fraction = samples - samples.floor();
+        Self {
+            whole: samples.floor() as i64,
+            fraction,
+            taps: Taps::new(&fractional_taps(REACH, fraction, BETA)),
+        }
+    }
+
+    /// The signal's value for reference sample `n`, if `signal` reaches that far.
+    pub fn undo(&self, signal: &[C32], n: i64) -> Option<C32> {
+        let at = usize::try_from(n + self.whole).ok()?;
+        if self.fraction == 0.0 {
+            return signal.get(at).copied();
+        }
+        signal
+            .get(at.checked_sub(REACH - 1)?..at + REACH + 1)
+            .map(|near| self.taps.apply(near))
+    }
+
+    /// The pairs of reference and aligned signal.
+    pub fn pairs<'a>(
+        &'a self,
+        reference: &'a [C32],
+        signal: &'a [C32],
+    ) -> impl Iterator<Item = (C32, C32)> + 'a {
+        reference
+            .iter()
+            .zip(0..)
+            .filter_map(|(&x, n)| Some((x, self.undo(signal, n)?)))
+    }
+
+    /// The delay at which the two are most alike, or `None` if they are not alike at any.
+    pub fn find(reference: &[C32], signal: &[C32]) -> Option<Self> {
+        let Correlation {
+            values: correlation,
+            top,
+            lag,
+        } = Correlation::of(reference, signal)?;
+        let len = correlation.len();
+        let whole = lag as f64;
+        let between = |offset: f64| -> f64 {
+            let weight = |t: f64| sinc(t) * kaiser(t / (REACH as f64 + 1.0), BETA);
+            (0..=2 * REACH)
+                .map(|i| {
+                    widen(correlation[(top + len + i - REACH) % len])
+                        * weight(i as f64 - REACH as f64 - offset)
+                })
+                .sum::<C64>()
+                .norm()
+        };
+        let offset = (0..20).fold(0.0, |best: f64, halving| {
+            let step = 0.5 / f64::from(1 << halving);
+            [best - step, best + step, best]
+                .into_iter()
+                .max_by(|a, b| between(*a).total_cmp(&between(*b)))
+                .unwrap_or(best)
+        });
+        // Most signals are late by whole samples, and then no filter should stand in the measurement.
+        let judged = [whole, whole + offset].map(Self::new).map(|delay| {
+            let mut sums = Sums::default();
+            delay
+                .pairs(reference, signal)
+                .for_each(|(x, y)| sums.add(x, y));
+            (
+                sums.evm() * if delay.fraction == 0.0 { 1.0 } else { 1.002 },
+                sums.count as usize,
+                delay,
+            )
+        });
+        let enough = reference.len().min(signal.len()) / 4;
+        let alike = judged
+            .into_iter()
+            .filter(|judged| judged.0 < 2.0 && judged.1 >= enough);
+        alike
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|judged| judged.2)
+    }
+}
+
+#[test]
+fn delay_gain_and_a_known_error_are_found() {
+    use crate::dsp::random::{noise, shaped_noise};
+    let reference = shaped_noise(1, 8192, |f| f64::from(f.abs() < 0.4));
+    for delay in [0.0, 700.0, -3.0, 0.5, -41.27] {
+        let mut signal = reference.clone();
+        Transform::forward(8192).in_place(&mut signal);
+        let turn = |bin: usize| {
+            (-std::f64::consts::TAU * delay * ((bin + 4096) % 8192) as f64 / 8192.0
+                + std::f64::consts::PI * delay) as f32
+        };
+        signal
+            .iter_mut()
+            .enumerate()
+            .for_each(|(bin, x)| *x *= C32::from_polar(3.0 / 8192.0, turn(bin) + 1.0));
+        Transform::inverse(8192).in_place(&mut signal);
+        signal
+            .iter_mut()
+            .zip(noise(2, 8192))
+            .for_each(|(x, noise)| *x += noise * 0.06);
+        let found = Delay::find(&reference, &signal).unwrap();
+        let mut sums = Sums::default();
+        found
+            .pairs(&reference, &signal)
+            .for_each(|(x, y)| sums.add(x, y));
+        assert!(
+            (found.whole as f64 + found.fraction - delay).abs() < 2e-3,
+            "{delay}"
+        );
+        assert!(
+            (sums.evm() - 0.02).abs() < 1e-3
+                && (sums.gain() - C64::from_polar(3.0, 1.0)).norm() < 0.01,
+            "{delay}: {}",
+            sums.evm()
+        );
+    }
+    assert!(
+        Delay::find(&reference, &noise(3, 8192)).is_none()
+            && Delay::find(&reference, &[C32::ZERO; 100]).is_none()
+    );
+}

@@ -1,0 +1,233 @@
+//! The points at which peaks are sought: the samples themselves, or a finer grid through them.
+
+use std::ops::Range;
+
+use bytemuck::cast_slice;
+
+use crate::dsp::interpolate::{KAISER_BETA, NyquistCorrection, REACH, parabolic_peak};
+use crate::dsp::rrc::Upsampler;
+use crate::dsp::simd::{LANES, V, Z, kernel};
+use crate::dsp::{C32, envelope};
+
+/// A point over this share of the ceiling's power may have a peak over the ceiling beside it.
+const CANDIDATE_SHARE: f32 = 0.88;
+/// Samples are smooth while a high-pass filter leaves under this share of the ceiling.
+const SMOOTH: f32 = 0.006;
+/// That filter is a difference of the 6th order for one point a sample, and of the 18th for two, with a gain of one
+/// at half the rate. Its taps are symmetric, and are given from the centre out.
+const DIFFERENCES: [(&[f32], f32); 2] = [
+    (&[20.0, -15.0, 6.0, -1.0], 64.0),
+    (
+        &[
+            48620.0, -43758.0, 31824.0, -18564.0, 8568.0, -3060.0, 816.0, -153.0, 18.0, -1.0,
+        ],
+        262_144.0,
+    ),
+];
+/// The long filter is tried at every so many samples, and is used if it differs by this share of the ceiling.
+const PROBE_STRIDE: usize = 128;
+const NOTABLE_CORRECTION: f32 = 0.002;
+/// It is used only at points over this share of the ceiling's power.
+const CORRECTED_SHARE: f32 = 0.5;
+
+kernel! {
+    /// Lists the points of `zone` whose power exceeds `level`.
+    fn scan[s](points: &'a [C32], zone: Range<usize>, level: f32, found: &'a mut Vec<u32>) {
+        let (whole, rest) = points[zone.clone()].as_chunks::<LANES>();
+        envelope::scan(s, whole.len() * LANES, level, found, #[inline(always)] |i| Z::load(s, &whole[i]));
+        found.iter_mut().for_each(|n| *n += zone.start as u32);
+        found.extend((zone.end - rest.len()..zone.end).filter(|&n| points[n].norm_sqr() > level).map(|n| n as u32));
+    }
+}
+
+kernel! {
+    /// The largest I or Q that a symmetric filter gives. Up to seven samples at the end are left out.
+    fn largest_output[s](samples: &'a [C32], taps: &'a [f32]) -> f32 {
+        let centre = 2 * (taps.len() - 1);
+        let mut largest = V::splat(s, 0.0);
+        for near in cast_slice::<C32, f32>(samples).windows(LANES + 2 * centre).step_by(LANES) {
+            let mut sum = V::load(s, &near[centre..]) * taps[0];
+            for (k, &tap) in taps.iter().enumerate().skip(1) {
+                let pair = V::load(s, &near[centre - 2 * k..]) + V::load(s, &near[centre + 2 * k..]);
+                sum = pair.mul_add(sum.of(tap), sum);
+            }
+            largest = largest.max(sum * sum);
+        }
+        largest.largest().sqrt()
+    }
+}
+
+/// Whether the samples of `zone` change so slowly that `factor` points for each find every peak. Four always do. A
+/// step, such as the edge of a symbol with no window, needs four.
+pub fn is_smooth(samples: &[C32], zone: Range<usize>, factor: usize, ceiling: f32) -> bool {
+    let near = &samples[zone.start - REACH..zone.end + REACH];
+    DIFFERENCES
+        .get(factor - 1)
+        .is_none_or(|&(taps, gain)| largest_output(near, taps) < gain * SMOOTH * ceiling)
+}
+
+/// Lists the points of `zone` that may be next to a peak over the ceiling.
+pub fn find_candidates(points: &[C32], zone: Range<usize>, ceiling: f32, found: &mut Vec<u32>) {
+    scan(points, zone, CANDIDATE_SHARE * ceiling * ceiling, found);
+}
+
+pub fn amplitude(x: C32) -> f32 {
+    x.norm_sqr().sqrt()
+}
+
+/// The highest amplitude within half a step of point `n`.
+pub fn peak_near(points: &[C32], n: usize) -> f32 {
+    parabolic_peak([
+        amplitude(points[n - 1]),
+        amplitude(points[n]),
+        amplitude(points[n + 1]),
+    ])
+}
+
+/// Whether point `n` is the nearest to a peak that is over `level`.
+pub fn is_peak_over(points: &[C32], n: usize, level: f32) -> bool {
+    let power = points[n].norm_sqr();
+    power > points[n - 1].norm_sqr()
+        && power >= points[n + 1].norm_sqr()
+        && peak_near(points, n) > level
+}
+
+/// Two or four points for each sample of a zone, with room for pulses on each side.
+pub struct FineGrid {
+    factor: usize,
+    /// That room, in samples.
+    reach: usize,
+    upsampler: Upsampler,
+    correction: Option<NyquistCorrection>,
+    /// They start with the points that the upsampler gives before it has settled.
+    points: Vec<C32>,
+    found: Vec<u32>,
+}
+
+impl FineGrid {
+    /// With `long_filter`, the samples must go on for the long filter's reach on each side of a zone.
+    pub fn new(factor: usize, reach: usize, long_filter: bool) -> Self {
+        Self {
+            factor,
+            reach,
+            upsampler: Upsampler::interpolating(factor, REACH, KAISER_BETA),
+            correction: long_filter.then(NyquistCorrection::default),
+            points: Vec::new(),
+            found: Vec::new(),
+        }
+    }
+
+    fn unsettled(&self) -> usize {
+        2 * REACH * self.factor
+    }
+
+    /// Gives the points, from `reach` samples before `zone`. Those over a sample outside the zone are zeros.
+    pub fn load(&mut self, samples: &[C32], zone: Range<usize>, ceiling: f32) -> &mut [C32] {
+        let lead = (self.reach - 1) * self.factor;
+        let unsettled = self.unsettled();
+        self.points.clear();
+        self.points.resize(lead, C32::ZERO);
+        self.upsampler.process(
+            &samples[zone.start - 1 - REACH..zone.end + 1 + REACH],
+            &mut self.points,
+        );
+        self.points[lead..][..unsettled].fill(C32::ZERO);
+        self.points.resize(self.points.len() + lead, C32::ZERO);
+        self.correct(samples, zone, ceiling);
+        &mut self.points[unsettled..]
+    }
+
+    /// Brings the high points to what the long filter would give, if the samples have content at half their rate.
+    fn correct(&mut self, samples: &[C32], zone: Range<usize>, ceiling: f32) {
+        let Some(correction) = &self.correction else {
+            return;
+        };
+        let is_notable =
+            |n: usize| amplitude(correction.halfway(samples, n)) > NOTABLE_CORRECTION * ceiling;
+        if !zone.clone().step_by(PROBE_STRIDE).any(is_notable) {
+            return;
+        }
+        let factor = self.factor;
+        let first = self.unsettled() + self.reach * factor;
+        let points = &mut self.points[first..];
+        scan(
+            points,
+            0..zone.len() * factor,
+            CORRECTED_SHARE * ceiling * ceiling,
+            &mut self.found,
+        );
+        self.found
+            .iter_mut()
+            .for_each(|point| *point /= factor as u32);
+        self.found.dedup();
+        for n in self.found.iter().map(|&n| n as usize) {
+            let halfway = correction.halfway(samples, zone.start + n);
+            let shares = NyquistCorrection::SHAPE.iter().step_by(4 / factor);
+            for (point, share) in points[n * factor..].iter_mut().zip(shares) {
+                *point += halfway * share;
+            }
+        }
+    }
+
+    /// Makes the same changes to the samples as have been made to the points.
+    pub fn store(&self, samples: &mut [C32], zone: Range<usize>) {
+        let mut points = self.points[self.unsettled()..].iter().step_by(self.factor);
+        for (x, point) in samples[zone.start - self.reach..zone.start - 1]
+            .iter_mut()
+            .zip(&mut points)
+        {
+            *x += point;
+        }
+        for (x, point) in samples[zone.start - 1..zone.end + 1]
+            .iter_mut()
+            .zip(&mut points)
+        {
+            *x = *point;
+        }
+        for (x, point) in samples[zone.end + 1..].iter_mut().zip(points) {
+            *x += point;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::random::noise;
+
+    fn scan_plain(points: &[C32], zone: Range<usize>, level: f32) -> Vec<u32> {
+        zone.filter(|&n| points[n].norm_sqr() > level)
+            .map(|n| n as u32)
+            .collect()
+    }
+
+    #[test]
+    fn the_scan_finds_what_plain_code_finds() {
+        let points = noise(1, 300);
+        let mut found = vec![7];
+        for zone in [0..300, 5..6, 17..290] {
+            scan(&points, zone.clone(), 1.0, &mut found);
+            assert_eq!(found, scan_plain(&points, zone, 1.0));
+        }
+    }
+
+    #[test]
+    fn the_differences_are_the_plain_ones() {
+        for (taps, gain) in DIFFERENCES {
+            let order = 2 * (taps.len() - 1);
+            let samples = noise(2, 80 + order);
+            let mut plain = samples.clone();
+            for _ in 0..order {
+                plain = plain
+                    .windows(2)
+                    .map(|pair| (pair[1] - pair[0]) / 2.0)
+                    .collect();
+            }
+            let largest = plain
+                .iter()
+                .map(|x| x.re.abs().max(x.im.abs()))
+                .fold(0.0, f32::max);
+            assert!((largest_output(&samples, taps) / gain - largest).abs() < 1e-5);
+        }
+    }
+}

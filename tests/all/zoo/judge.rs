@@ -1,0 +1,92 @@
+//! Measures a reduction with plain FFTs, and finds the best that any could do.
+
+use rustfft::FftPlanner;
+
+use super::specimens::{Specimen, frequency, is_in};
+use crate::signals::{C32, db, evm, fft, power, true_peak};
+
+/// The mean power of the samples that are on.
+pub fn on_power(samples: &[C32], on: &[bool]) -> f64 {
+    let kept: Vec<C32> = samples
+        .iter()
+        .zip(on)
+        .filter(|(_, on)| **on)
+        .map(|(x, _)| *x)
+        .collect();
+    power(&kept)
+}
+
+pub fn papr_db(samples: &[C32], on: &[bool]) -> f64 {
+    db(true_peak(samples) / on_power(samples, on))
+}
+
+/// The power that the output has gained outside `bands`, against all of the input's.
+pub fn added_outside_db(input: &[C32], output: &[C32], bands: &[[f64; 2]]) -> f64 {
+    let len = input.len();
+    let error: Vec<C32> = output.iter().zip(input).map(|(y, x)| y - x).collect();
+    let mut bins = fft(&error, len, false);
+    for (bin, x) in bins.iter_mut().enumerate() {
+        *x *= f32::from(!is_in(bands, frequency(bin, len)));
+    }
+    db(power(&bins) / power(input))
+}
+
+/// The bands, and beside them all frequencies where the input is within 40 dB of its mean density in the bands.
+pub fn not_empty(specimen: &Specimen) -> Vec<[f64; 2]> {
+    const PARTS: usize = 512;
+    let len = specimen.samples.len();
+    let mut bins = fft(&specimen.samples, len, false);
+    bins.rotate_left(len / 2);
+    let width: f64 = specimen.bands.iter().map(|band| band[1] - band[0]).sum();
+    let floor = 1e-4 * power(&bins) / width;
+    let edge = |part: usize| part as f64 / PARTS as f64 - 0.5;
+    let filled = bins
+        .chunks(len / PARTS)
+        .enumerate()
+        .filter(|(_, part)| power(part) > floor);
+    filled
+        .map(|(part, _)| [edge(part), edge(part + 1)])
+        .chain(specimen.bands.clone())
+        .collect()
+}
+
+/// The EVM of the least error in `bands` that keeps four points a sample under `peak`, by ADMM. Those points miss a
+/// little of each peak, and the search is stopped while it is still a little over. Both make the optimum seem lower.
+pub fn least_evm(input: &[C32], bands: &[[f64; 2]], peak: f64) -> f64 {
+    const RHO: f32 = 8.0;
+    let len = 4 * input.len();
+    let mut spectrum = fft(input, input.len(), false);
+    spectrum.splice(
+        input.len() / 2..input.len() / 2,
+        vec![C32::ZERO; len - input.len()],
+    );
+    let x: Vec<C32> = fft(&spectrum, len, true)
+        .iter()
+        .map(|x| x * (2.0 / peak.sqrt()) as f32)
+        .collect();
+    let gains: Vec<f32> = (0..len)
+        .map(|bin| {
+            f32::from(is_in(bands, 4.0 * frequency(bin, len))) * RHO / (1.0 + RHO) / len as f32
+        })
+        .collect();
+    let mut planner = FftPlanner::new();
+    let (forward, inverse) = (planner.plan_fft_forward(len), planner.plan_fft_inverse(len));
+    let mut scratch = vec![C32::ZERO; forward.get_inplace_scratch_len()];
+    let mut y = x.clone();
+    let mut dual = vec![C32::ZERO; len];
+    for _ in 0..150 {
+        for ((y, dual), x) in y.iter_mut().zip(&mut dual).zip(&x) {
+            let wanted = *y + *dual;
+            let clipped = wanted / wanted.norm_sqr().sqrt().max(1.0);
+            *dual = wanted - clipped;
+            *y = clipped - *dual - x;
+        }
+        forward.process_with_scratch(&mut y, &mut scratch);
+        y.iter_mut()
+            .zip(&gains)
+            .for_each(|(bin, gain)| *bin *= gain);
+        inverse.process_with_scratch(&mut y, &mut scratch);
+        y.iter_mut().zip(&x).for_each(|(y, x)| *y += x);
+    }
+    evm(&x, &y)
+}
