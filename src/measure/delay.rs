@@ -57,6 +57,10 @@ impl Delay {
         }
     }
 
+    fn reaches(&self, signal: &[C32], n: i64) -> bool {
+        (REACH as i64 - 1..signal.len() as i64 - REACH as i64).contains(&(n + self.whole))
+    }
+
     /// The signal's value for reference sample `n`, if `signal` reaches that far.
     pub fn undo(&self, signal: &[C32], n: i64) -> Option<C32> {
         let at = usize::try_from(n + self.whole).ok()?;
@@ -107,11 +111,21 @@ impl Delay {
                 .unwrap_or(best)
         });
         // Most signals are late by whole samples, and then no filter should stand in the measurement.
+        // Both are judged on the samples that the filter can reach, where there are any to speak of.
+        let filtered = Self::new(whole + offset);
+        let is_short = reference.len().min(signal.len()) < 4 * REACH;
         let judged = [whole, whole + offset].map(Self::new).map(|delay| {
             let mut sums = Sums::default();
-            delay
-                .pairs(reference, signal)
-                .for_each(|(x, y)| sums.add(x, y));
+            for (&x, n) in reference
+                .iter()
+                .zip(0..)
+                .filter(|&(_, n)| is_short || filtered.reaches(signal, n))
+            {
+                delay
+                    .undo(signal, n)
+                    .into_iter()
+                    .for_each(|y| sums.add(x, y));
+            }
             (
                 sums.evm() * if delay.fraction == 0.0 { 1.0 } else { 1.002 },
                 sums.count as usize,

@@ -184,7 +184,8 @@ impl Meter {
         if self.undersampled || occupied > UNDERSAMPLED_SHARE {
             warnings.push(UNDERSAMPLED.into());
         }
-        if on.dc_power > NOTABLE_DC * on.mean_power {
+        // A signal that is nearly all DC is a carrier, and was meant.
+        if (NOTABLE_DC..0.99).contains(&(on.dc_power / on.mean_power)) {
             warnings.push(format!("it has a DC offset {:.1} dB under its mean power, which counts in the peak and the mean, but not as the signal being on", db(on.mean_power / on.dc_power).max(0.0)));
         }
         Some(Measurement {

@@ -244,8 +244,8 @@ impl Aligned {
         }
         let unclear = total(&|sums| sums.unclear_symbols);
         let symbols = total(&|sums| sums.symbols);
-        // Where many symbols have a carrier in the gap, some have weak data under it.
-        let is_noisy = unclear >= 3.0 && 10.0 * unclear > symbols;
+        // Where several symbols have a carrier in the gap, some have weak data under it.
+        let is_noisy = unclear >= 3.0 && 50.0 * unclear > symbols;
         // A window that slides along the symbols fits one now and then.
         let is_sliding = total(&|sums| sums.changed_symbols) > 0.0
             && 2.0 * total(&|sums| sums.full_symbols) > symbols.max(16.0);

@@ -156,8 +156,8 @@ fn wav_is_read_whatever_chunks_and_lengths_it_has() {
     }
     for (chunks, hint) in [
         (
-            [format_chunk(1, 1, 16, &[]), chunk("data", None, &data)],
-            "real-valued",
+            [format_chunk(1, 3, 16, &[]), chunk("data", None, &data)],
+            "3 channel",
         ),
         (
             [

@@ -17,7 +17,7 @@ use crate::dsp::C32;
 /// Peaks over the ceiling by under this share of it, 0.02 dB, are let stand.
 const TOLERANCE: f32 = 0.0023;
 /// The most times that a point is changed, on average. Noise at 5 dB takes under a hundred.
-const MOST_CHANGES: usize = 5000;
+const MOST_CHANGES: usize = 3000;
 
 /// What became of a zone.
 #[derive(Clone, Copy)]

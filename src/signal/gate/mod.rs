@@ -23,6 +23,8 @@ const EDGE_RATIO: f32 = 50.0;
 /// The shortest silence and the shortest burst, in coherence times.
 const SHORTEST_SILENCE: f64 = 6.0;
 const SHORTEST_BURST: f64 = 9.0;
+/// What is left of a block without its DC is rounding, if it is under this share of the block.
+const ROUNDING: f32 = 1e-5;
 /// A DC under this share of the mean power, -30 dB, is not reported.
 const FAINTEST_DC: f64 = 1e-3;
 
@@ -90,7 +92,7 @@ fn means_of(samples: &[C32]) -> BlockMeans {
 /// The power of a block without the DC. Where taking the DC out would add power, there is none to take out.
 #[inline(always)]
 fn ac_power((power, mean): BlockMeans, dc: C32) -> f32 {
-    (power - 2.0 * (mean * dc.conj()).re + dc.norm_sqr())
+    (power * (1.0 - ROUNDING) - 2.0 * (mean * dc.conj()).re + dc.norm_sqr())
         .min(power)
         .max(0.0)
 }
@@ -109,6 +111,8 @@ struct Counts {
     runs: Runs,
     coherence: Coherence,
     sum: C64,
+    /// The same, of each block's mean squared.
+    sum_of_squares: C64,
     samples: u64,
     /// The mean of all samples so far.
     dc: C32,
@@ -125,6 +129,7 @@ impl Counts {
     fn take(&mut self, before: &[C32], block: &[C32], means: BlockMeans) {
         let (power, mean) = means;
         self.sum += widen(mean) * block.len() as f64;
+        self.sum_of_squares += widen(mean * mean) * block.len() as f64;
         self.samples += block.len() as u64;
         self.dc = narrow(self.sum * (self.samples as f64).recip());
         if power == 0.0 {
@@ -224,6 +229,19 @@ impl Counts {
         }
     }
 
+    /// Whether stretches that are quiet without their DC are the signal all the same, and its carrier lies at DC.
+    fn is_carrier(&self, quiet: &Tally, main_power: f64) -> bool {
+        let count = self.samples as f64;
+        let dc = widen(self.dc);
+        let quiet_power = quiet.energy / quiet.samples as f64;
+        // A slow signal passes for a DC until enough of it has been seen.
+        let is_over_dc = quiet_power > 2.0 * dc.norm_sqr() + main_power / 2.0;
+        // Keying moves a carrier along one line, and slowly.
+        let ac_power = self.runs.total.energy / count - dc.norm_sqr();
+        let is_keyed = (self.sum_of_squares / count - dc * dc).norm() > 0.9 * ac_power;
+        is_over_dc || is_keyed && quiet_power > main_power / 4.0
+    }
+
     /// The silence, and the power under which it lies.
     fn silence(&self) -> (Tally, f64) {
         let main = self.main_level();
@@ -248,7 +266,9 @@ impl Counts {
         // Where there is silence 21 dB down, a burst as much as 15 dB down is a weaker one, and not noise.
         let has_deep_silence = quiet_below(main.saturating_sub(7)).samples > self.samples / 100;
         let gate = self.valley(main.saturating_sub(if has_deep_silence { 5 } else { 3 }));
-        let silence = quiet_below(gate);
+        let silence = Some(quiet_below(gate))
+            .filter(|quiet| !self.is_carrier(quiet, power_of(main)))
+            .unwrap_or_default();
         let usual = super::silence_level(power_of(main));
         (
             silence,
@@ -289,6 +309,7 @@ impl Gate {
             runs: Runs::new(),
             coherence: Coherence::default(),
             sum: C64::ZERO,
+            sum_of_squares: C64::ZERO,
             samples: 0,
             dc: C32::ZERO,
             waiting: None,

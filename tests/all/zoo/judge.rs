@@ -31,23 +31,29 @@ pub fn added_outside_db(input: &[C32], output: &[C32], bands: &[[f64; 2]]) -> f6
     db(power(&bins) / power(input))
 }
 
-/// The bands, and beside them all frequencies where the input is within 40 dB of its mean density in the bands.
-pub fn not_empty(specimen: &Specimen) -> Vec<[f64; 2]> {
+/// The power that the output has gained where the input is outside its bands, and 40 dB under its density in them.
+pub fn added_where_empty_db(specimen: &Specimen, output: &[C32]) -> f64 {
     const PARTS: usize = 512;
-    let len = specimen.samples.len();
-    let mut bins = fft(&specimen.samples, len, false);
-    bins.rotate_left(len / 2);
+    let len = output.len();
+    let [before, after] = [&specimen.samples[..], output].map(|samples| fft(samples, len, false));
     let width: f64 = specimen.bands.iter().map(|band| band[1] - band[0]).sum();
-    let floor = 1e-4 * power(&bins) / width;
-    let edge = |part: usize| part as f64 / PARTS as f64 - 0.5;
-    let filled = bins
-        .chunks(len / PARTS)
-        .enumerate()
-        .filter(|(_, part)| power(part) > floor);
-    filled
-        .map(|(part, _)| [edge(part), edge(part + 1)])
-        .chain(specimen.bands.clone())
-        .collect()
+    let floor = 1e-4 * power(&before) / width;
+    let mut added = 0.0;
+    for bins in (0..len).collect::<Vec<_>>().chunks(len / PARTS) {
+        let outside = || {
+            bins.iter()
+                .filter(|&&bin| !is_in(&specimen.bands, frequency(bin, len)))
+        };
+        let [was, is] = [&before, &after].map(|spectrum| {
+            outside()
+                .map(|&bin| f64::from(spectrum[bin].norm_sqr()))
+                .sum::<f64>()
+        });
+        if was < floor * outside().count() as f64 {
+            added += (is - was).max(0.0);
+        }
+    }
+    db(added / len as f64 / power(&before))
 }
 
 /// The EVM of the least error in `bands` that keeps four points a sample under `peak`, by ADMM. Those points miss a

@@ -6,7 +6,7 @@ mod loops;
 pub mod specimens;
 mod streams;
 
-use judge::{added_outside_db, least_evm, not_empty, papr_db};
+use judge::{added_outside_db, added_where_empty_db, least_evm, papr_db};
 use lowcrest::MeterOptions;
 use lowcrest::reduce::{BlindMethod, Over, ReduceOptions};
 use specimens::{LEN, Specimen, combs, filtered, noise_in, steady_levels, two_levels};
@@ -69,7 +69,7 @@ fn check_target(method: BlindMethod, target_db: f64, zoo: impl IntoIterator<Item
         } = &specimen;
         let output = lowcrest::reduce(samples, &options).unwrap().samples;
         let miss = papr_db(&output, on) - target_db.min(papr_db(samples, on));
-        let added = added_outside_db(samples, &output, &not_empty(&specimen));
+        let added = added_where_empty_db(&specimen, &output);
         let cost = evm(samples, &output);
         // Where next to nothing is to be done, a ratio means nothing.
         let ratio = if cost < 0.002 {
