@@ -68,13 +68,17 @@ fn search_piece(aligner: &Aligner, piece: Range<i64>, rough: i64) -> Option<Drif
     best.1
 }
 
-/// Looks in the first `len` samples of each window. The result is a guess, to be judged by its EVM.
-pub fn acquire(aligner: &mut Aligner, len: usize) -> Option<Drift> {
+/// A rough delay, from the first `len` samples of each window.
+pub fn rough_delay(aligner: &Aligner, len: usize) -> Option<i64> {
     let correlation = Correlation::of(
         &products(aligner.reference.head(len)),
         &products(aligner.signal.head(len)),
     )?;
-    let rough = correlation.lag + aligner.signal.start - aligner.reference.start;
+    Some(correlation.lag + aligner.signal.start - aligner.reference.start)
+}
+
+/// The drift near a rough delay. It is a guess, to be judged by its EVM.
+pub fn acquire(aligner: &mut Aligner, rough: i64) -> Option<Drift> {
     let shared = aligner.shared(&Drift {
         delay: rough as f64,
         ..Drift::default()

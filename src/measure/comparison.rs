@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::acquisition::acquire;
+use super::acquisition::{acquire, rough_delay};
 use super::delay::{Delay, REACH};
 use super::drift::{Aligner, Drift};
 use super::evm::{EvmTracker, Sums};
@@ -42,7 +42,7 @@ pub struct EvmReadings {
     /// The same in Hz, where the rate is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub frequency_offset_hz: Option<f64>,
-    /// How much faster it runs than the reference, in parts per million. It is zero if none could be found.
+    /// How much faster the clock that sampled it runs, in parts per million. It is zero if none could be found.
     pub clock_offset_ppm: f64,
     /// The samples that both have.
     pub compared_samples: u64,
@@ -208,26 +208,38 @@ impl Comparison {
             delay: lead + delay.whole as f64 + delay.fraction,
             ..Drift::default()
         });
-        let plain_evm = plain.map_or(UNLIKE_EVM, |drift| {
-            aligner.evm(&drift, aligner.shared(&drift), None)
-        });
-        if plain_evm < DOUBTFUL_EVM {
-            return plain;
-        }
-        let enough = aligner
+        let most = aligner
             .reference
             .head(SEARCH)
             .len()
-            .min(aligner.signal.samples.len()) as i64
-            / 4;
-        let is_better = |drift: &Drift, aligner: &mut Aligner| {
+            .min(aligner.signal.samples.len()) as f64;
+        // The EVM of a drift, and the share of the samples that it compares.
+        let judge = |aligner: &mut Aligner, drift: &Drift| {
             let shared = aligner.shared(drift);
-            shared.end - shared.start >= enough
-                && aligner.evm(drift, shared, None) < 0.9 * plain_evm
+            (
+                aligner.evm(drift, shared.clone(), None),
+                (shared.end - shared.start) as f64 / most,
+            )
         };
-        acquire(aligner, SEARCH)
-            .filter(|drift| is_better(drift, aligner))
-            .or(plain)
+        let mut best = plain;
+        let (mut best_evm, mut best_share) =
+            plain.map_or((UNLIKE_EVM, 1.0), |drift| judge(aligner, &drift));
+        if best_evm < DOUBTFUL_EVM && best_share > 0.9 {
+            return best;
+        }
+        // A signal that repeats is alike at many delays, so none at all is tried too.
+        for rough in rough_delay(aligner, SEARCH).into_iter().chain([0]) {
+            let Some(drift) = acquire(aligner, rough) else {
+                continue;
+            };
+            let (evm, share) = judge(aligner, &drift);
+            let is_better =
+                evm < 0.9 * best_evm || evm < 1.05 * best_evm && share > best_share + 0.01;
+            if is_better && share >= 0.25 {
+                (best, best_evm, best_share) = (Some(drift), evm, share);
+            }
+        }
+        best
     }
 
     /// Fits the drift to the windows. A steady one stays, unless an offset explains more than chance would.
@@ -300,7 +312,7 @@ impl Comparison {
             phase_deg: (sums.gain() * C64::cis(phase)).arg().to_degrees(),
             frequency_offset,
             frequency_offset_hz: self.rate_hz.map(|rate| rate * frequency_offset),
-            clock_offset_ppm: 1e6 * (sums.count as f64 / signal_samples - 1.0),
+            clock_offset_ppm: 1e6 * self.delay_change / sums.count as f64,
             compared_samples: sums.count,
             evm_data_percent,
             evm_pilot_percent,

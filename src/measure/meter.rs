@@ -186,7 +186,7 @@ impl Meter {
         }
         // A signal that is nearly all DC is a carrier, and was meant.
         if (NOTABLE_DC..0.99).contains(&(on.dc_power / on.mean_power)) {
-            warnings.push(format!("it has a DC offset {:.1} dB under its mean power, which counts in the peak and the mean, but not as the signal being on", db(on.mean_power / on.dc_power).max(0.0)));
+            warnings.push("it has a DC offset, which counts in the peak and the mean, but not as the signal being on".into());
         }
         Some(Measurement {
             samples: peaks.samples(),

@@ -99,6 +99,7 @@ pub fn rows(summary: &Summary) -> Vec<Vec<String>> {
     table.ccdf("per sample", &per_sample, [3, 4]);
     table.figure("Peak", |meter| decibels(meter.peak_dbfs, "dBFS"));
     table.figure("Mean while on", |meter| decibels(meter.mean_dbfs, "dBFS"));
+    table.figure("DC", |meter| decibels(meter.dc_dbfs?, "dBFS"));
     table.figure("Occupied bandwidth (99%)", |meter| {
         let spectrum = meter.spectrum.as_ref()?;
         width(spectrum.occupied_bandwidth, spectrum.occupied_bandwidth_hz)

@@ -7,7 +7,7 @@ use lowcrest::{MeterOptions, measure_against};
 use crate::support::*;
 use crate::zoo::specimens::{centred, noise_in, tone};
 
-/// The signal at the times `(1 + ppm / 1e6) * n - delay`, by a Blackman-windowed sinc.
+/// The signal at the times `(n - delay) / (1 + ppm / 1e6)`, by a Blackman-windowed sinc.
 fn resampled(signal: &[C32], ppm: f64, delay: f64) -> Vec<C32> {
     let at = |time: f64| -> C32 {
         let near = (time as i64 - 39..=time as i64 + 40)
@@ -24,7 +24,7 @@ fn resampled(signal: &[C32], ppm: f64, delay: f64) -> Vec<C32> {
         .sum()
     };
     (0..signal.len())
-        .map(|n| at((1.0 + ppm / 1e6) * n as f64 - delay))
+        .map(|n| at((n as f64 - delay) / (1.0 + ppm / 1e6)))
         .collect()
 }
 
@@ -109,5 +109,24 @@ fn the_command_gives_the_offset_in_hz() {
     assert!(
         number(&report["evm_percent"]) < 0.01
             && (number(&report["frequency_offset_hz"]) - 10.0).abs() < 0.01
+    );
+}
+
+#[test]
+fn a_reference_that_repeats_is_compared_whole() {
+    let reference = noise_in(&mut Dice(3), 1000, &centred(0.4)).repeat(60);
+    let evm = measure_against(
+        &resampled(&reference, 300.0, 0.0),
+        &reference,
+        &MeterOptions::default(),
+    )
+    .unwrap()
+    .evm
+    .unwrap();
+    assert!(
+        evm.evm_percent < 0.1
+            && evm.compared_samples > 59_000
+            && (evm.clock_offset_ppm - 300.0).abs() < 0.1,
+        "{evm:?}"
     );
 }

@@ -19,6 +19,7 @@ const NO_CEILING_DB: f64 = 120.0;
 const LEAST_YIELD: f64 = 0.1;
 /// No ceiling is worth an EVM over this. Noise costs half at 2 dB.
 const RUINOUS_EVM: f64 = 0.6;
+const HEAVY_EVM: f64 = 0.15;
 const MOST_TRIALS: usize = 10;
 
 /// Why a PAPR cannot be reached.
@@ -71,14 +72,6 @@ impl Calibration<'_> {
         let excerpt = &self.survey.excerpt;
         let ceiling = (self.level() * power(ceiling_db)).sqrt() as f32;
         let reduced = self.limiter.limit_all(excerpt, ceiling);
-        // Pulses alone put the peak on the ceiling. Where they could not, it is measured.
-        let was_windowed = std::mem::take(&mut self.limiter.windowed) > 0.0;
-        let peak_db = if was_windowed {
-            db(true_peak_power(&reduced[PADDING..][..excerpt.len()], false) / self.level())
-                .max(ceiling_db)
-        } else {
-            ceiling_db
-        };
         let is_mixed = self.level() > self.description.on.mean_power;
         let least_power = if is_mixed {
             SAME_LEVEL * self.level()
@@ -105,6 +98,14 @@ impl Calibration<'_> {
                 evm: 0.0,
             };
         }
+        // Light pulses put the peak on the ceiling. Heavy ones may not, and then it is measured.
+        let was_windowed = std::mem::take(&mut self.limiter.windowed) > 0.0;
+        let peak_db = if was_windowed || all.evm() > HEAVY_EVM {
+            db(true_peak_power(&reduced[PADDING..][..excerpt.len()], false) / self.level())
+                .max(ceiling_db)
+        } else {
+            ceiling_db
+        };
         Trial {
             ceiling_db,
             papr_db: peak_db - db(at_level.signal / at_level.reference),

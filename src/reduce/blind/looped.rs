@@ -18,9 +18,12 @@ use crate::error::Result;
 use crate::measure::evm::STRETCH;
 use crate::measure::peaks::true_peak_power;
 use crate::signal::check_loop_length;
+use crate::signal::spectrum::Band;
 
 /// A shorter period is repeated until it is this long.
 const SHORTEST: usize = 1 << 14;
+/// Up to this length, a period's harmonics would be taken for separate lines.
+const LONGEST_COMB: usize = 1024;
 /// A frequency is empty if it is this far, 50 dB, under the typical one of the signal.
 const EMPTY: f64 = 1e-5;
 /// Rounds stop after about this many samples in all, but there are always a few and never very many.
@@ -46,6 +49,20 @@ impl Mask {
             forward,
             inverse: Transform::inverse(period.len()),
         }
+    }
+
+    /// Each run of harmonics that are not empty.
+    fn bands(&self) -> Vec<Band> {
+        let len = self.is_empty.len() as i64;
+        let harmonics = -(len / 2)..len - len / 2;
+        let filled: Vec<i64> = harmonics
+            .filter(|k| !self.is_empty[k.rem_euclid(len) as usize])
+            .collect();
+        let band = |run: &[i64]| Band {
+            low: (run[0] as f64 - 0.5) / len as f64,
+            high: (run[run.len() - 1] as f64 + 0.5) / len as f64,
+        };
+        filled.chunk_by(|a, b| a + 1 == *b).map(band).collect()
     }
 
     fn apply(&mut self, error: &mut [C32]) {
@@ -159,6 +176,7 @@ impl BlindLoop {
             survey.push(&self.period);
         }
         survey.complete = true;
+        survey.bands = (self.period.len() <= LONGEST_COMB).then(|| Mask::new(&self.period).bands());
         if let Some(description) = survey.observer.describe() {
             check_bandwidth(&description.occupancy, target)?;
         }

@@ -13,7 +13,7 @@ use crate::signal::spectrum::Band;
 use crate::units::{db, power};
 
 /// A band that is given must hold this share of the signal's power.
-const LEAST_SHARE: f64 = 0.5;
+pub const LEAST_SHARE: f64 = 0.5;
 
 /// What a plan knows of a signal that has been surveyed.
 pub struct Known {
@@ -83,7 +83,10 @@ impl Plan {
         let Some(description) = survey.observer.describe() else {
             return Ok(None);
         };
-        let (bands, span) = error_bands(&description.occupancy, target);
+        let (mut bands, span) = error_bands(&description.occupancy, target);
+        if let Some(exact) = survey.bands.as_ref().filter(|_| target.bandwidth.is_none()) {
+            bands.clone_from(exact);
+        }
         check_latency(&bands, target)?;
         let mut limiter = Limiter::new(target, &bands, span);
         let ceilings = Calibration {

@@ -8,7 +8,7 @@ use super::options::{ReduceOptions, Target};
 use super::plan::Plan;
 use super::stream::BlindStream;
 use super::survey::Survey;
-use super::warnings::{Record, warnings};
+use super::warnings::{Record, warnings, wrong_band};
 use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, usage};
 use crate::measure::check_signal;
@@ -231,6 +231,10 @@ impl BlindReducer {
                 .is_none_or(|known| known.ceilings.shortfall != Some(Shortfall::Unchanged))
         };
         let (latency_samples, preview_samples) = self.latencies();
+        let mut warnings = plan.map_or(Vec::new(), |plan| warnings(plan, target, record));
+        if let Engine::Stream(stream) = &self.engine {
+            warnings.extend(stream.share_in_band().and_then(wrong_band));
+        }
         BlindReadings {
             method: self.method.clone(),
             threshold_db: target.papr_db,
@@ -251,7 +255,7 @@ impl BlindReducer {
                 .collect(),
             latency_samples,
             preview_samples,
-            warnings: plan.map_or(Vec::new(), |plan| warnings(plan, target, record)),
+            warnings,
         }
     }
 }

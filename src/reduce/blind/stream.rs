@@ -37,6 +37,7 @@ pub struct BlindStream {
     quiet_blocks: u32,
     /// Blocks of the last preview that have yet to be done.
     previewed_blocks: usize,
+    watched_samples: usize,
     pub record: Record,
     pub bypass: bool,
 }
@@ -75,6 +76,7 @@ impl BlindStream {
             tracked_blocks: 0,
             quiet_blocks: 0,
             previewed_blocks: 0,
+            watched_samples: 0,
             record: Record::default(),
             bypass: false,
         })
@@ -151,7 +153,7 @@ impl BlindStream {
     fn step(&mut self, ended: bool, output: &mut Vec<C32>) -> Result<()> {
         if self.plan.is_none() {
             self.survey_preview(ended)?;
-        } else if !self.surveyed && !self.track() {
+        } else if !self.track() {
             self.plan = None;
             return Ok(());
         }
@@ -197,9 +199,10 @@ impl BlindStream {
             ..
         }) = &mut self.plan
         else {
+            self.watch_spectrum();
             return true;
         };
-        if known.exact || block.is_empty() {
+        if self.surveyed || known.exact || block.is_empty() {
             return true;
         }
         self.previewed_blocks = self.previewed_blocks.saturating_sub(1);
@@ -225,6 +228,21 @@ impl BlindStream {
         known.level.update(on, width);
         self.track_spectrum();
         true
+    }
+
+    /// Takes the spectrum of the start of a signal that is not surveyed, so that a wrong band can be told of.
+    fn watch_spectrum(&mut self) {
+        let block = self.line.coming(self.line.geometry.block);
+        if self.watched_samples < PREVIEW && block.iter().any(|x| *x != C32::ZERO) {
+            self.watched_samples += block.len();
+            self.survey.observer.welch.push(block);
+        }
+    }
+
+    /// For a signal that is not surveyed, the share of its start that lies in the band that was given.
+    pub fn share_in_band(&self) -> Option<f64> {
+        let plan = self.plan.as_ref().filter(|plan| plan.known.is_none())?;
+        Some(self.survey.observer.welch.spectrum()?.share(plan.bands[0]))
     }
 
     fn track_spectrum(&mut self) {

@@ -4,6 +4,7 @@ use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
 use crate::signal::Observer;
 use crate::signal::gate::Gating;
+use crate::signal::spectrum::Band;
 
 /// Samples of a pipe that are held back at its start, or after a leap in level, until they have been surveyed.
 pub const PREVIEW: usize = 1 << 16;
@@ -14,6 +15,8 @@ const PIECE: usize = 1 << 14;
 pub struct Survey {
     pub observer: Observer,
     pub excerpt: Vec<C32>,
+    /// The bands, where they are known better than a spectrum tells them.
+    pub bands: Option<Vec<Band>>,
     /// Of the samples themselves.
     pub peak_power: f32,
     /// Every `stride`th piece is kept.
@@ -28,6 +31,7 @@ impl Survey {
         Self {
             observer: Observer::new(gating),
             excerpt: Vec::new(),
+            bands: None,
             peak_power: 0.0,
             stride: 1,
             samples: 0,

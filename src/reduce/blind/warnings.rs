@@ -2,7 +2,7 @@
 
 use super::calibration::Shortfall;
 use super::options::{Over, Target};
-use super::plan::Plan;
+use super::plan::{LEAST_SHARE, Plan};
 use crate::measure::evm::EvmTracker;
 use crate::measure::{UNDERSAMPLED, UNDERSAMPLED_SHARE};
 use crate::signal::Description;
@@ -56,6 +56,11 @@ fn about_the_signal(description: &Description, target: &Target) -> Vec<String> {
         warnings.push("the signal's end runs on into its start; if it will be played in a loop, give --loop, or the seam will splatter".into());
     }
     warnings
+}
+
+/// `share` of a signal that was not surveyed lies in the band that was given.
+pub fn wrong_band(share: f64) -> Option<String> {
+    (share < LEAST_SHARE).then(|| format!("only {:.0}% of the signal lies in the band that was given, so the error falls beside it; with a fixed ceiling that band is taken to be centred: widen --bandwidth, or leave it to be found", 100.0 * share))
 }
 
 pub fn warnings(plan: &Plan, target: &Target, record: &Record) -> Vec<String> {

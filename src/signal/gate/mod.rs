@@ -140,8 +140,8 @@ impl Counts {
             self.longest_nonzero_run = self.longest_nonzero_run.max(self.nonzero_run);
         }
         let ac_power = ac_power(means, self.dc);
-        self.coherence
-            .add(before[before.len() - 1], block, self.dc, ac_power);
+        let previous = self.waiting.map_or(block[0], |_| before[before.len() - 1]);
+        self.coherence.add(previous, block, self.dc, ac_power);
         let ac_power_before = self.waiting.map_or(ac_power, |waiting| waiting.ac_power);
         self.count_waiting(before, ac_power);
         self.waiting = Some(Waiting {

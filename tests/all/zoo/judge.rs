@@ -56,11 +56,16 @@ pub fn added_where_empty_db(specimen: &Specimen, output: &[C32]) -> f64 {
     db(added / len as f64 / power(&before))
 }
 
-/// The EVM of the least error in `bands` that keeps four points a sample under `peak`, by ADMM. Those points miss a
-/// little of each peak, and the search is stopped while it is still a little over. Both make the optimum seem lower.
+/// The EVM of the least error in `bands` that keeps four points a sample under `peak`, or eight for a wide signal, by
+/// ADMM. Those points miss a little of each peak, which makes the optimum seem lower.
 pub fn least_evm(input: &[C32], bands: &[[f64; 2]], peak: f64) -> f64 {
     const RHO: f32 = 8.0;
-    let len = 4 * input.len();
+    let factor: u8 = if bands[bands.len() - 1][1] - bands[0][0] > 0.6 {
+        8
+    } else {
+        4
+    };
+    let len = usize::from(factor) * input.len();
     let mut spectrum = fft(input, input.len(), false);
     spectrum.splice(
         input.len() / 2..input.len() / 2,
@@ -68,11 +73,13 @@ pub fn least_evm(input: &[C32], bands: &[[f64; 2]], peak: f64) -> f64 {
     );
     let x: Vec<C32> = fft(&spectrum, len, true)
         .iter()
-        .map(|x| x * (2.0 / peak.sqrt()) as f32)
+        .map(|x| x * (f64::from(factor) / peak).sqrt() as f32)
         .collect();
     let gains: Vec<f32> = (0..len)
         .map(|bin| {
-            f32::from(is_in(bands, 4.0 * frequency(bin, len))) * RHO / (1.0 + RHO) / len as f32
+            f32::from(is_in(bands, f64::from(factor) * frequency(bin, len))) * RHO
+                / (1.0 + RHO)
+                / len as f32
         })
         .collect();
     let mut planner = FftPlanner::new();

@@ -26,6 +26,8 @@ fn a_loop_of_any_length_meets_its_target_with_no_seam() {
     let mut metering = MeterOptions::default();
     metering.looped = true;
     for (len, width, target_db) in [
+        (64, 0.5, 4.0),
+        (128, 0.5, 5.0),
         (256, 0.25, 5.0),
         (1000, 0.8, 5.0),
         (1024, 0.2, 6.0),

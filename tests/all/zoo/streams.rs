@@ -104,7 +104,15 @@ fn a_wrong_band_that_is_not_surveyed_still_gives_the_ceiling_and_a_warning() {
         readings
             .warnings
             .iter()
-            .any(|warning| warning.contains("--bandwidth"))
+            .any(|warning| warning.contains("gain was dipped"))
+    );
+    // As wide a band beside the signal lowers its peaks well enough.
+    let beside = stream(&input, &fixed(7.0, 0.25, 128), 999).1.warnings;
+    assert!(
+        beside
+            .iter()
+            .any(|warning| warning.contains("of the signal lies in the band")),
+        "{beside:?}"
     );
 }
 
