@@ -48,6 +48,8 @@ pub fn check_loop_length(samples: usize) -> Result<()> {
 #[derive(Debug, Clone)]
 pub struct Description {
     pub on: On,
+    /// The share of the samples that are on.
+    pub duty_cycle: f64,
     /// The mean power of the loudest sustained level. For a steady signal it is the mean.
     pub loudest_power: f64,
     /// The length of the stretches by which that level was found.
@@ -102,6 +104,7 @@ impl Observer {
             self.levels.loudest(occupancy.width(), on.mean_power);
         Some(Description {
             on,
+            duty_cycle: on.samples as f64 / self.gate.samples() as f64,
             loudest_power,
             stretch_samples,
             occupancy,

@@ -6,7 +6,7 @@ use bytemuck::cast_slice;
 
 use crate::dsp::interpolate::{KAISER_BETA, NyquistCorrection, REACH, parabolic_peak};
 use crate::dsp::rrc::Upsampler;
-use crate::dsp::simd::{LANES, V, Z, kernel};
+use crate::dsp::simd::{LANES, Simd, V, Z, kernel};
 use crate::dsp::{C32, envelope};
 
 /// A point over this share of the ceiling's power may have a peak over the ceiling beside it.
@@ -14,16 +14,14 @@ const CANDIDATE_SHARE: f32 = 0.88;
 /// Samples are smooth while a high-pass filter leaves under this share of the ceiling.
 const SMOOTH: f32 = 0.006;
 /// That filter is a difference of the 6th order for one point a sample, and of the 18th for two, with a gain of one
-/// at half the rate. Its taps are symmetric, and are given from the centre out.
-const DIFFERENCES: [(&[f32], f32); 2] = [
-    (&[20.0, -15.0, 6.0, -1.0], 64.0),
-    (
-        &[
-            48620.0, -43758.0, 31824.0, -18564.0, 8568.0, -3060.0, 816.0, -153.0, 18.0, -1.0,
-        ],
-        262_144.0,
-    ),
-];
+/// at half the rate. Its taps are symmetric, and are given from the centre out, with their gain.
+const SIXTH: ([f32; 4], f32) = ([20.0, -15.0, 6.0, -1.0], 64.0);
+const EIGHTEENTH: ([f32; 10], f32) = (
+    [
+        48620.0, -43758.0, 31824.0, -18564.0, 8568.0, -3060.0, 816.0, -153.0, 18.0, -1.0,
+    ],
+    262_144.0,
+);
 /// The long filter is tried at every so many samples, and is used if it differs by this share of the ceiling.
 const PROBE_STRIDE: usize = 128;
 const NOTABLE_CORRECTION: f32 = 0.002;
@@ -40,20 +38,32 @@ kernel! {
     }
 }
 
-kernel! {
-    /// The largest I or Q that a symmetric filter gives. Up to seven samples at the end are left out.
-    fn largest_output[s](samples: &'a [C32], taps: &'a [f32]) -> f32 {
-        let centre = 2 * (taps.len() - 1);
-        let mut largest = V::splat(s, 0.0);
-        for near in cast_slice::<C32, f32>(samples).windows(LANES + 2 * centre).step_by(LANES) {
-            let mut sum = V::load(s, &near[centre..]) * taps[0];
-            for (k, &tap) in taps.iter().enumerate().skip(1) {
-                let pair = V::load(s, &near[centre - 2 * k..]) + V::load(s, &near[centre + 2 * k..]);
-                sum = pair.mul_add(sum.of(tap), sum);
-            }
-            largest = largest.max(sum * sum);
+/// The largest I or Q that a symmetric filter gives. Up to seven samples at the end are left out.
+#[inline(always)]
+fn largest_output<S: Simd, const N: usize>(
+    s: S,
+    samples: &[C32],
+    (taps, gain): ([f32; N], f32),
+) -> f32 {
+    let centre = 2 * (N - 1);
+    let values: &[f32] = cast_slice(samples);
+    let mut largest = V::splat(s, 0.0);
+    for i in 0..(values.len() - 2 * centre) / LANES {
+        let near = &values[i * LANES..][..LANES + 2 * centre];
+        let mut sum = V::load(s, &near[centre..]) * taps[0];
+        for k in 1..N {
+            let pair = V::load(s, &near[centre - 2 * k..]) + V::load(s, &near[centre + 2 * k..]);
+            sum = pair.mul_add(sum.of(taps[k]), sum);
         }
-        largest.largest().sqrt()
+        largest = largest.max(sum * sum);
+    }
+    largest.largest().sqrt() / gain
+}
+
+kernel! {
+    /// The most that the high-pass filter for `factor` points a sample leaves.
+    fn roughness[s](samples: &'a [C32], factor: usize) -> f32 {
+        if factor == 1 { largest_output(s, samples, SIXTH) } else { largest_output(s, samples, EIGHTEENTH) }
     }
 }
 
@@ -61,9 +71,7 @@ kernel! {
 /// step, such as the edge of a symbol with no window, needs four.
 pub fn is_smooth(samples: &[C32], zone: Range<usize>, factor: usize, ceiling: f32) -> bool {
     let near = &samples[zone.start - REACH..zone.end + REACH];
-    DIFFERENCES
-        .get(factor - 1)
-        .is_none_or(|&(taps, gain)| largest_output(near, taps) < gain * SMOOTH * ceiling)
+    factor == 4 || roughness(near, factor) < SMOOTH * ceiling
 }
 
 /// Lists the points of `zone` that may be next to a peak over the ceiling.
@@ -213,8 +221,7 @@ mod tests {
 
     #[test]
     fn the_differences_are_the_plain_ones() {
-        for (taps, gain) in DIFFERENCES {
-            let order = 2 * (taps.len() - 1);
+        for (factor, order) in [(1, 6), (2, 18)] {
             let samples = noise(2, 80 + order);
             let mut plain = samples.clone();
             for _ in 0..order {
@@ -227,7 +234,7 @@ mod tests {
                 .iter()
                 .map(|x| x.re.abs().max(x.im.abs()))
                 .fold(0.0, f32::max);
-            assert!((largest_output(&samples, taps) / gain - largest).abs() < 1e-5);
+            assert!((roughness(&samples, factor) - largest).abs() < 1e-5);
         }
     }
 }

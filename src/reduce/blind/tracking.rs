@@ -26,6 +26,22 @@ pub fn level_of(samples: &[C32], target: &Target) -> On {
     gate.on().unwrap_or_default()
 }
 
+/// The level of a block that is plainly on throughout, in a signal that has been so. It is quicker than the gate.
+fn steady_level(block: &[C32], description: &Description) -> Option<On> {
+    const STRETCH: usize = 256;
+    let energies = block.chunks(STRETCH).map(energy);
+    let (sum, least) = energies.fold((0.0, f64::INFINITY), |(sum, least), energy| {
+        (sum + energy, energy.min(least))
+    });
+    let mean_power = sum / block.len() as f64;
+    let is_steady = description.duty_cycle > 0.99 && 3.0 * least > mean_power * STRETCH as f64;
+    is_steady.then_some(On {
+        samples: block.len() as u64,
+        mean_power,
+        ..On::default()
+    })
+}
+
 /// The part of a block that counts towards the level, which is now `level`. `None` if no part does.
 pub fn counted_part(
     block: &[C32],
@@ -33,7 +49,7 @@ pub fn counted_part(
     description: &Description,
     target: &Target,
 ) -> Option<On> {
-    let mut on = level_of(block, target);
+    let mut on = steady_level(block, description).unwrap_or_else(|| level_of(block, target));
     if target.over == Over::Loudest && description.loudest_power > description.on.mean_power {
         on = On::default();
         let mut sum = 0.0;

@@ -18,6 +18,9 @@ use crate::dsp::{C32, C64, narrow, widen};
 use crate::settings::{Choice, Key, key};
 
 const BLOCK: usize = 32;
+/// A group of blocks is counted as one if none is 6 dB under their mean, which spares most of the counting.
+const GROUP: usize = 8 * BLOCK;
+const STEADY_RATIO: f32 = 4.0;
 /// A block with a neighbour 17 dB under the loudest nearby is at the edge of a burst.
 const EDGE_RATIO: f32 = 50.0;
 /// The shortest silence and the shortest burst, in coherence times.
@@ -141,7 +144,12 @@ impl Counts {
         }
         let ac_power = ac_power(means, self.dc);
         let previous = self.waiting.map_or(block[0], |_| before[before.len() - 1]);
-        self.coherence.add(previous, block, self.dc, ac_power);
+        self.coherence.add(
+            previous,
+            &block[..block.len().min(BLOCK)],
+            self.dc,
+            ac_power,
+        );
         let ac_power_before = self.waiting.map_or(ac_power, |waiting| waiting.ac_power);
         self.count_waiting(before, ac_power);
         self.waiting = Some(Waiting {
@@ -149,6 +157,36 @@ impl Counts {
             ac_power,
             ac_power_before,
         });
+    }
+
+    /// Takes in up to a group of samples, whose blocks have these means. Gives the part that is left waiting.
+    #[inline(always)]
+    fn take_group<'a>(
+        &mut self,
+        mut before: &'a [C32],
+        group: &'a [C32],
+        means: &[BlockMeans],
+    ) -> &'a [C32] {
+        let share = (means.len() as f32).recip();
+        let whole = means.iter().fold((0.0, C32::ZERO), |sum, block| {
+            (sum.0 + share * block.0, sum.1 + share * block.1)
+        });
+        let least = (
+            whole.0 / STEADY_RATIO,
+            ac_power(whole, self.dc) / STEADY_RATIO,
+        );
+        let is_steady = means.iter().fold(true, |all, &block| {
+            all & (block.0 >= least.0) & (ac_power(block, self.dc) >= least.1)
+        });
+        if is_steady && group.len() == GROUP {
+            self.take(before, group, whole);
+            return group;
+        }
+        for (block, &means) in group.chunks(BLOCK).zip(means) {
+            self.take(before, block, means);
+            before = block;
+        }
+        before
     }
 
     #[inline(always)]
@@ -262,7 +300,10 @@ impl Counts {
                 0.0,
             );
         }
-        let quiet_below = |level: usize| self.runs.quiet_below(level, SHORTEST_SILENCE * time);
+        let quiet_below = |level: usize| {
+            self.runs
+                .quiet_below(level, (SHORTEST_SILENCE * time).max(BLOCK as f64))
+        };
         // Where there is silence 21 dB down, a burst as much as 15 dB down is a weaker one, and not noise.
         let has_deep_silence = quiet_below(main.saturating_sub(7)).samples > self.samples / 100;
         let gate = self.valley(main.saturating_sub(if has_deep_silence { 5 } else { 3 }));
@@ -297,8 +338,9 @@ impl Counts {
 pub struct Gate {
     gating: Gating,
     counts: Box<Counts>,
-    last_block: [C32; BLOCK],
-    /// Samples that do not fill a block yet.
+    /// The samples of the block that is waiting.
+    last_block: Vec<C32>,
+    /// Samples that do not fill a group yet.
     partial: Vec<C32>,
     means: Vec<BlockMeans>,
 }
@@ -320,8 +362,8 @@ impl Gate {
         Self {
             gating,
             counts: Box::new(counts),
-            last_block: [C32::ZERO; BLOCK],
-            partial: Vec::with_capacity(BLOCK),
+            last_block: vec![C32::ZERO; GROUP],
+            partial: Vec::with_capacity(GROUP),
             means: Vec::new(),
         }
     }
@@ -333,40 +375,41 @@ impl Gate {
 
     pub fn push(&mut self, mut samples: &[C32]) {
         if !self.partial.is_empty() {
-            let (head, rest) = samples.split_at(samples.len().min(BLOCK - self.partial.len()));
+            let (head, rest) = samples.split_at(samples.len().min(GROUP - self.partial.len()));
             self.partial.extend_from_slice(head);
             samples = rest;
-            let Some(&block) = self.partial.first_chunk::<BLOCK>() else {
+            let Some(&group) = self.partial.first_chunk::<GROUP>() else {
                 return;
             };
             self.partial.clear();
-            self.take_blocks(&block);
+            self.take_groups(&group);
         }
-        let (whole, rest) = samples.split_at(samples.len() / BLOCK * BLOCK);
-        for blocks in whole.chunks(64 * BLOCK) {
-            self.take_blocks(blocks);
+        let (whole, rest) = samples.split_at(samples.len() / GROUP * GROUP);
+        for groups in whole.chunks(8 * GROUP) {
+            self.take_groups(groups);
         }
         self.partial.extend_from_slice(rest);
     }
 
-    fn take_blocks(&mut self, samples: &[C32]) {
+    fn take_groups(&mut self, samples: &[C32]) {
         block_means(samples, &mut self.means);
-        let mut before = &self.last_block;
-        for (block, &means) in samples.as_chunks::<BLOCK>().0.iter().zip(&self.means) {
-            self.counts.take(before, block, means);
-            before = block;
+        let mut before = &self.last_block[..];
+        for (group, means) in samples
+            .chunks(GROUP)
+            .zip(self.means.as_chunks::<{ GROUP / BLOCK }>().0)
+        {
+            before = self.counts.take_group(before, group, means);
         }
-        self.last_block = *before;
+        let waiting = samples.len() - before.len();
+        self.last_block.clear();
+        self.last_block.extend_from_slice(&samples[waiting..]);
     }
 
     /// `None` while there have been only zeros.
     pub fn on(&self) -> Option<On> {
         let mut counts = self.counts.clone();
-        let mut last = &self.last_block[..];
-        if !self.partial.is_empty() {
-            counts.take(last, &self.partial, means_of(&self.partial));
-            last = &self.partial;
-        }
+        let means: Vec<BlockMeans> = self.partial.chunks(BLOCK).map(means_of).collect();
+        let last = counts.take_group(&self.last_block, &self.partial, &means);
         // The end of the last block stands for the block after it.
         let end = &last[last.len().saturating_sub(BLOCK / 4)..];
         counts.count_waiting(last, ac_power(means_of(end), counts.dc));
