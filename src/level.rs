@@ -6,7 +6,7 @@ use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
 use crate::error::{Result, usage};
 use crate::measure::peaks::{PeakMeter, true_peak_power};
-use crate::settings::{Key, Param, bind_keys, key};
+use crate::settings::{Key, Param, Settings, bind_keys, key};
 use crate::signal::gate::Gating;
 use crate::stage::Stage;
 use crate::units::{db, power};
@@ -46,6 +46,16 @@ pub const PEAK: Key<Option<f64>> = key::float(
 .live();
 
 pub const PARAMS: &[Param] = &[BACKOFF.param, FIT.param, PEAK.param];
+
+/// Whether this is the one of `backoff-db` and `peak-dbfs` that these settings do not go by.
+pub fn is_idle(settings: &Settings, param: &Param) -> bool {
+    let idle = if settings.value(&PEAK.param).is_some() {
+        BACKOFF.param
+    } else {
+        PEAK.param
+    };
+    settings.has(&PEAK.param) && param.key == idle.key
+}
 
 /// How to set a stream's level.
 #[derive(Debug, Clone, PartialEq)]

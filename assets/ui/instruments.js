@@ -101,14 +101,16 @@ function spectrum(shown, rate) {
 /**
  * @param {Trace[]} shown
  * @param {number} rate
- * @param {number | undefined} threshold in dB over the mean power before reduction
+ * @param {Block | undefined} reducer
  */
-function envelope(shown, rate, threshold) {
+function envelope(shown, rate, reducer) {
   const view = shown.at(0)?.block.view;
   const [step, mean] = [view?.envelope_step ?? 1, view?.mean_dbfs ?? 0];
   const samples = step * (view?.envelope_dbfs?.length ?? 1);
   const [unit, size] = prefix(samples / rate);
   const scale = rate ? 1 / rate / size : 1;
+  const ceiling = reducer?.readings.ceiling_dbfs;
+  const threshold = typeof ceiling === "number" ? ceiling - mean : reducer?.readings.threshold_db;
   /** @type {Point[]} */
   const level = view && typeof threshold === "number" ? [[0, threshold], [samples * scale, threshold]] : [];
   // The threshold counts from the mean before reduction. A stream at quite another level counts from its own.
@@ -159,6 +161,6 @@ export function showInstruments({ blocks }, inspected) {
   readouts(blocks, shown);
   ccdf(shown);
   spectrum(shown, rate);
-  envelope(shown, rate, blocks.findLast((block) => typeof block.readings.threshold_db === "number")?.readings.threshold_db);
+  envelope(shown, rate, blocks.findLast((block) => typeof block.readings.threshold_db === "number"));
   constellation(blocks, chosen);
 }

@@ -52,13 +52,18 @@ impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Level<I, O>
     }
 }
 
-fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Gain> {
+fn checked_options(settings: &Settings) -> Result<LevelOptions> {
     let options = LevelOptions::read(settings);
     if options.peak_dbfs.is_some() && (options.fit || settings.is_given(&BACKOFF.param)) {
         return Err(usage!(
             "`peak-dbfs` sets the level by itself; leave out `backoff-db` and `fit`"
         ));
     }
+    Ok(options)
+}
+
+fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Gain> {
+    let options = checked_options(settings)?;
     let peak_power = match &stream.origin {
         _ if options.peak_dbfs.is_some() => stream.true_peak_power.map(|peak| peak as f32),
         Some(origin) if options.fit => {
@@ -88,7 +93,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
 
 impl Control for Gain {
     fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.set_options(&LevelOptions::read(settings))
+        self.set_options(&checked_options(settings)?)
     }
 
     fn readings(&self) -> Readings {

@@ -1,26 +1,32 @@
 //! Tells when a run has missed its target, why, and what to do.
 
 use super::summary::{AFTER, Summary};
+use crate::blocks::host::readings::Readings;
 use crate::blocks::host::signature::Role;
+use crate::flowgraph::Graph;
 use crate::reduce::blind::options::DEFAULT_ITERATIONS;
 use crate::reduce::{BlindMethod, Method, Over};
 
 /// A peak this far over what was asked for has missed it.
 const MISS_DB: f64 = 0.15;
 
-/// Says why the meter after the last reducer shows a miss, unless the reducer has said so itsummary.
-pub fn miss(summary: &Summary) -> Option<String> {
+/// Says why the meter after a reducer shows a miss, unless the reducer has said so itsummary.
+pub fn miss(summary: &Summary, graph: &Graph) -> Option<String> {
     let after = summary.measurement(AFTER)?;
-    let reducer = summary.blind_reducers().next_back()?;
-    let is_last =
-        summary.with_role(Role::Reducer).last()?.readings.method() == Some(&reducer.method);
+    // Any other block between them, such as a gain, would have a part in what the meter shows.
+    let mut upstream =
+        std::iter::successors(graph.input(graph.find(AFTER).ok()?), |&i| graph.input(i));
+    let nearest = upstream.find(|&i| !matches!(graph.nodes[i].role(), Role::Pace | Role::Meter))?;
+    let Readings::Blind(reducer) = &summary.blocks[nearest].readings else {
+        return None;
+    };
     let options = reducer
         .method
         .parse::<Method>()
         .ok()?
         .blind_options(None)
         .ok()?;
-    if !is_last || reducer.bypass || reducer.evm_limited || !reducer.warnings.is_empty() {
+    if reducer.bypass || reducer.evm_limited || !reducer.warnings.is_empty() {
         return None;
     }
     let miss_db = match options.over {

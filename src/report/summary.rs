@@ -59,11 +59,11 @@ impl Summary {
                 readings,
             });
         }
-        summary.warnings.extend(miss(&summary));
+        summary.warnings.extend(miss(&summary, &outcome.graph));
         summary
     }
 
-    pub fn blind_reducers(&self) -> impl DoubleEndedIterator<Item = &BlindReadings> {
+    pub fn blind_reducers(&self) -> impl Iterator<Item = &BlindReadings> {
         self.readings().filter_map(|readings| match readings {
             Readings::Blind(reducer) => Some(reducer),
             _ => None,

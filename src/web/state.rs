@@ -15,6 +15,7 @@ use crate::blocks::host::control::View;
 use crate::blocks::host::signature::Port;
 use crate::blocks::host::sync::lock;
 use crate::blocks::host::tap::Capture;
+use crate::level;
 use crate::measure::evm::Sums;
 use crate::reduce::REGISTRY;
 use crate::settings::{Domain, Listed, Param, Settings};
@@ -79,7 +80,10 @@ fn controls(settings: &Settings) -> Vec<Control> {
             methods: None,
         },
     };
-    let live = settings.params().iter().filter(|param| param.live);
+    let live = settings
+        .params()
+        .iter()
+        .filter(|param| param.live && !level::is_idle(settings, param));
     let mut controls: Vec<Control> = live.map(|param| control(param, settings)).collect();
     if let Some(method) = &method {
         controls.extend(

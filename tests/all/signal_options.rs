@@ -314,3 +314,26 @@ fn every_option_is_honoured_refused_or_told_to_have_no_effect() {
         scratch.refused(command, 2, hint);
     }
 }
+
+#[test]
+fn a_gain_after_the_reducer_is_not_taken_for_a_miss() {
+    let (scratch, _) = with_noise();
+    scratch.write(
+        "gain.toml",
+        r#"
+version = 1
+connections = ["source -> reducer -> peak -> after"]
+[blocks]
+source = { type = "iq-source", path = "in.cf32" }
+reducer = { type = "reduce", method = "peak-cancel", ceiling-dbfs = -13 }
+peak = { type = "level", peak-dbfs = -1.5 }
+after = { type = "meter" }
+"#,
+    );
+    let report = scratch.json("run gain.toml");
+    assert!(
+        (number(&report["after"]["peak_dbfs"]) + 1.5).abs() < 0.001
+            && report["warnings"] == serde_json::json!([]),
+        "{report}"
+    );
+}
