@@ -8,6 +8,8 @@ pub struct Info {
     pub real_format: Option<&'static str>,
     /// SigMF metadata to carry over.
     pub sigmf: Option<serde_json::Value>,
+    /// The tags of a `.wv` file to carry over, as they were written.
+    pub wv_tags: Vec<u8>,
     /// What has been done to the samples since.
     pub processing: Vec<String>,
 }

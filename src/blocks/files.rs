@@ -9,7 +9,7 @@ use super::host::stream::Origin;
 use super::pace::RATE;
 use super::prelude::*;
 use crate::iq::output::Output;
-use crate::iq::{Reader, Writer, format_for_output, is_file_name};
+use crate::iq::{Reader, Writer, format_for_output, is_file_name, stated_format};
 use crate::measure::peaks::SATURATED;
 use crate::settings::bind_keys;
 use crate::signal::LOOP;
@@ -175,6 +175,7 @@ impl SampleInput {
         let options = SourceOptions::read(settings);
         let repeat = repeats(settings, &path)?;
         let reader = open_reader(&path, &options)?;
+        stream.read_as = reader.other_format;
         stream.gating = options.gate;
         stream.looped = options.looped;
         stream.latency = reader.latency();
@@ -271,11 +272,19 @@ impl SampleFile {
         let path = &PathBuf::from(settings.required(&PATH)?);
         let options = SinkOptions::read(settings);
         stream.info.rate_hz = options.rate_hz.or(stream.info.rate_hz);
-        let writer = Writer::create(
+        let mut writer = Writer::create(
             path,
             format_for_output(path, options.format.as_deref(), &stream.info)?,
             stream.info.clone(),
         )?;
+        let is_unstated =
+            is_file_name(path) && stated_format(path, options.format.as_deref())?.is_none();
+        if let Some(read_as) = stream
+            .read_as
+            .filter(|_| is_unstated && stream.info.real_format.is_none())
+        {
+            writer.warnings.push(format!("{}: its name tells no format, so it is written as cf32, though the input is {read_as}; --out-format can say otherwise", path.display()));
+        }
         Ok(Self {
             writer: Some(writer),
             last_readings: Readings::None {},

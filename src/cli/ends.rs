@@ -12,7 +12,7 @@ use crate::settings::Settings;
 #[derive(Args)]
 #[command(next_help_heading = "Input and output")]
 pub struct Stream {
-    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy, csv, or the real s16 or f32
+    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy, csv, wv, cs16be, cf32be, sc16q11, or the real s16 or f32
     #[arg(long, value_name = "F")]
     pub format: Option<String>,
     /// The sample rate, such as 20e6, 20M or "20 MHz". With --ui and no radio, it paces the stream

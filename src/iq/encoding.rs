@@ -11,6 +11,8 @@ pub enum Number {
     I32,
     I24,
     I16,
+    /// 16 bits of which 12 are used, as bladeRF has them.
+    Q11,
     I8,
     U32,
     U16,
@@ -58,7 +60,7 @@ impl Number {
             Self::F64 => 8,
             Self::F32 | Self::I32 | Self::U32 => 4,
             Self::I24 => 3,
-            Self::I16 | Self::U16 => 2,
+            Self::I16 | Self::Q11 | Self::U16 => 2,
             Self::I8 | Self::U8 => 1,
         }
     }
@@ -71,6 +73,10 @@ impl Number {
 impl Encoding {
     pub fn sample_bytes(self) -> usize {
         self.number.bytes() * if self.real { 1 } else { 2 }
+    }
+
+    pub fn is_little_f32(self) -> bool {
+        self.number == Number::F32 && !self.big_endian
     }
 
     /// Whether the bytes are those of [`C32`] in memory.
@@ -113,6 +119,9 @@ impl Encoding {
             }),
             Number::I16 => convert(bytes, swap, out, |b| {
                 f32::from(i16::from_le_bytes(b)) / 32768.0
+            }),
+            Number::Q11 => convert(bytes, swap, out, |b| {
+                f32::from(i16::from_le_bytes(b)) / 2048.0
             }),
             Number::I8 => convert(bytes, swap, out, |b| {
                 f32::from(i8::from_le_bytes(b)) / 128.0
@@ -177,6 +186,9 @@ impl Encoding {
             Number::I16 => convert(values, swap, out, |x| {
                 (scaled(x, 32768.0) as i16).to_le_bytes()
             }),
+            Number::Q11 => convert(values, swap, out, |x| {
+                (scaled(x, 2048.0) as i16).clamp(-2048, 2047).to_le_bytes()
+            }),
             Number::I8 => convert(values, swap, out, |x| {
                 (scaled(x, 128.0) as i8).to_le_bytes()
             }),
@@ -222,6 +234,7 @@ mod tests {
         let samples = [C32::new(1.01, -1.01), C32::new(1.1, -40_000.0)];
         for (number, high, low) in [
             (Number::I16, &[0xff, 0x7f][..], &[0, 0x80][..]),
+            (Number::Q11, &[0xff, 0x07], &[0, 0xf8]),
             (Number::I8, &[127], &[128]),
             (Number::U8, &[255], &[0]),
         ] {

@@ -26,6 +26,9 @@ pub struct Destination {
     pub path: PathBuf,
     pub info: Info,
     pub encoding: Encoding,
+    /// Of the samples written so far, as the file holds them, if they are integers.
+    pub energy: f64,
+    pub peak_power: f32,
 }
 
 /// The kind of sample that a format holds.
@@ -46,6 +49,7 @@ pub struct Format {
     pub names: &'static [&'static str],
     /// The kind of number that it writes.
     pub number: Number,
+    pub big_endian: bool,
     pub holds: Holds,
     /// It cannot be written to a pipe, because its header comes last.
     pub needs_file: bool,
@@ -77,6 +81,7 @@ impl Format {
         Self {
             names,
             number,
+            big_endian: false,
             holds: Holds::Complex,
             needs_file: false,
             headerless: false,
@@ -90,6 +95,15 @@ impl Format {
             trailer: |_, _| Ok(Vec::new()),
             companion: |_| None,
             warning: |_| None,
+        }
+    }
+
+    /// How it writes samples, unless they are real and it holds either kind.
+    pub fn encoding(&self) -> Encoding {
+        Encoding {
+            number: self.number,
+            big_endian: self.big_endian,
+            real: self.holds == Holds::Real,
         }
     }
 

@@ -77,7 +77,7 @@ proptest! {
     })]
 
     #[test]
-    fn a_damaged_recording_gives_finite_samples_or_names_itself(extension in select(vec!["wav", "npy", "csv", "sigmf", "sigmf-meta"]), edits in edits()) {
+    fn a_damaged_recording_gives_finite_samples_or_names_itself(extension in select(vec!["wav", "npy", "csv", "sigmf", "sigmf-meta", "wv"]), edits in edits()) {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("fuzzed").with_extension(extension);
         let mut writer = Writer::create(&path, format_for_output(&path, None, &Info::default()).unwrap(), Info { rate_hz: Some(1e6), ..Info::default() }).unwrap();

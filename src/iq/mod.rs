@@ -1,5 +1,6 @@
 //! Recordings of complex samples, in files and pipes.
 
+mod content;
 mod encoding;
 mod format;
 mod formats;

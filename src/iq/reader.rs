@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::content::advice;
 use super::format::Decoder;
 use super::formats::{DEFAULT, format_for_input};
 use super::input::input_name;
@@ -18,6 +19,8 @@ pub const LARGEST: f32 = 1e10;
 pub struct Reader {
     pub info: Info,
     pub warnings: Vec<String>,
+    /// The name of its format, unless that is the default.
+    pub other_format: Option<&'static str>,
     name: String,
     decoder: Box<dyn Decoder>,
     /// Nothing but a name says that the bytes are floats.
@@ -46,11 +49,12 @@ impl Reader {
             analytic: info.real_format.map(|_| Analytic::default()),
             reals: Vec::new(),
             looped: false,
+            other_format: (format.names != DEFAULT.names).then_some(format.names[0]),
             info,
             warnings,
             name,
             decoder,
-            unmarked_floats: format.headerless && !format.is_integer(),
+            unmarked_floats: format.headerless && format.encoding().is_little_f32(),
             position: 0,
         })
     }
@@ -116,9 +120,9 @@ impl Reader {
             && (tiny * 10 > values.len()
                 || values.iter().any(|x| x.is_finite() && !in_range(x)) && huge > 1)
         {
-            "; the data looks like integers, so try --format cs16, cs8 or cu8 for IQ, or s16 for real audio"
+            format!("; {}", advice(bytemuck::cast_slice(values)))
         } else {
-            ""
+            String::new()
         };
         if let Some(at) = values.iter().position(|x| !in_range(x)) {
             let what = if values[at].is_nan() {

@@ -7,7 +7,7 @@ use super::encoding::Encoding;
 use super::format::{Destination, Format, Holds};
 use super::input::is_pipe;
 use super::output::Output;
-use crate::dsp::envelope::energy;
+use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, failed, usage};
 use crate::measure::peaks::overs;
@@ -45,12 +45,14 @@ impl Writer {
         let output = Output::create(&(format.data_file)(path))?;
         let encoding = Encoding {
             real: is_real && format.holds != Holds::Complex,
-            ..format.number.little()
+            ..format.encoding()
         };
         let destination = Destination {
             path: path.into(),
             info,
             encoding,
+            energy: 0.0,
+            peak_power: 0.0,
         };
         let mut warnings = Vec::from_iter((format.warning)(&destination));
         if is_real && !encoding.real {
@@ -106,6 +108,8 @@ impl Writer {
         self.rounded.clear();
         let encoding = self.destination.encoding;
         encoding.decode(&self.bytes, &mut self.rounded);
+        self.destination.energy += energy(&self.rounded);
+        self.destination.peak_power = self.destination.peak_power.max(peak_power(&self.rounded));
         let kept = |x: &C32| if encoding.real { x.re.into() } else { *x };
         for (rounded, x) in self.rounded.iter_mut().zip(samples) {
             *rounded -= kept(x);

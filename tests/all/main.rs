@@ -4,6 +4,7 @@
 
 mod audio;
 mod blocks;
+mod containers;
 mod flowgraph_files;
 mod formats;
 mod frames;

@@ -114,7 +114,7 @@ fn every_recording_is_reduced_and_measured_with_no_options() {
 }
 
 #[test]
-#[ignore = "needs Python with numpy, scipy and sigmf"]
+#[ignore = "needs Python with numpy, scipy, sigmf and RsWaveform"]
 fn python_reads_what_we_write_and_we_read_what_it_writes() {
     let scratch = Scratch::new();
     scratch.write_samples("in.cf32", &band_noise(5000, 0.5));
@@ -132,6 +132,7 @@ fn python_reads_what_we_write_and_we_read_what_it_writes() {
         "out.npy",
         "out.wav",
         "out.csv",
+        "out.wv",
     ] {
         scratch.ok(&format!("reduce in.sigmf-meta -o {output}"));
     }

@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import RsWaveform
 import sigmf
 from scipy.io import wavfile
 
@@ -24,6 +25,11 @@ def write() -> None:
     recording.add_annotation(100, 200, {"core:label": "burst"})
     recording.tofile("in.sigmf-meta")
     recording.archive("h.sigmf")
+    waveform = RsWaveform.RsWaveform()
+    waveform.data[0] = x.astype(np.complex128)
+    waveform.meta[0].update({"clock": 2e6, "comment": "a test"})
+    waveform.save("i.wv")
+    print("i.wv")
     print("a.npy", "b.npy", "c.npy", "d.txt", "e.csv", "f.wav", "g.wav", "in.sigmf-meta", "h.sigmf", sep="\n")
 
 
@@ -41,6 +47,10 @@ def check() -> None:
             assert recording.get_captures()[0]["core:frequency"] == 433e6
         found.append(recording.read_samples())
     assert all(np.array_equal(samples, found[0]) for samples in found)
+    waveform = RsWaveform.RsWaveform(file="out.wv")
+    assert waveform.meta[0]["clock"] == 2e6
+    assert np.abs(waveform.data[0] - found[0]).max() < 1e-4
+    assert abs(waveform.meta[0]["rms"] + 10 * np.log10(np.mean(np.abs(found[0]) ** 2))) < 0.01
     print(len(found), "files agree")
 
 

@@ -41,6 +41,8 @@ pub struct StreamFacts {
     pub coding: Coding,
     /// The methods applied so far.
     pub methods: Vec<Method>,
+    /// The format of the file that it comes from, unless that is the default.
+    pub read_as: Option<&'static str>,
     pub gating: Gating,
     /// The stream is one period of a signal that repeats, or that period again and again.
     pub looped: bool,

@@ -5,12 +5,14 @@ mod raw;
 mod sigmf;
 mod text;
 mod wav;
+mod wv;
 
 use std::path::{Path, PathBuf};
 
+use super::content::{Content, content_of};
 use super::format::Format;
 use super::input::is_file_name;
-use crate::error::{Result, unknown, usage};
+use crate::error::{Result, failed, unknown, usage};
 use crate::metadata::Info;
 
 /// Every format. Adding one is a module and a line here.
@@ -22,6 +24,9 @@ const REGISTRY: &[&Format] = &[
     &raw::CF64,
     &raw::CS32,
     &raw::CU16,
+    &raw::SC16Q11,
+    &raw::CS16_BE,
+    &raw::CF32_BE,
     &raw::S16,
     &raw::F32,
     &wav::FLOAT_WAV,
@@ -30,6 +35,12 @@ const REGISTRY: &[&Format] = &[
     &sigmf::ARCHIVE,
     &npy::NPY,
     &text::TEXT,
+    &wv::WV,
+];
+
+/// Extensions of formats that are not written. Bare samples under such a name would mislead.
+const UNWRITTEN: &[&str] = &[
+    "mat", "npz", "h5", "hdf5", "tar", "zip", "gz", "xz", "zst", "bz2", "w64", "flac",
 ];
 
 /// The format of a file whose name tells none.
@@ -60,7 +71,8 @@ pub fn stated_format(path: &Path, name: Option<&str>) -> Result<Option<&'static 
     Ok((format.variant)(path).or(Some(format)))
 }
 
-/// As [`stated_format`], and else a format that knows the path for one of its own.
+/// As [`stated_format`], and else a format that knows the path for one of its own. But a file whose content shows
+/// another format is never read as bare samples.
 pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'static Format>> {
     let claiming = || {
         REGISTRY
@@ -68,11 +80,38 @@ pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'stat
             .copied()
             .find(|format| (format.claims)(path))
     };
-    Ok(stated_format(path, name)?.or_else(claiming))
+    let stated = stated_format(path, name)?.or_else(claiming);
+    match content_of(path).filter(|_| stated.is_none_or(|format| format.headerless)) {
+        None => Ok(stated),
+        Some(Content::Readable(found)) if name.is_none() => Ok(named(found)),
+        Some(Content::Readable(found)) => Err(failed!(
+            "{}: its content is {found}, not bare samples; leave out --format",
+            path.display()
+        )),
+        Some(Content::Foreign(what, way_out)) => Err(failed!(
+            "{}: it is {what}, which cannot be read; {way_out}",
+            path.display()
+        )),
+    }
 }
 
 /// As [`stated_format`], and else the default. Real samples are written as they came, where the path allows.
 pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result<&'static Format> {
+    let is_unwritten = |extension: &&str| {
+        path.extension()
+            .is_some_and(|own| own.eq_ignore_ascii_case(extension))
+    };
+    if let Some(extension) = UNWRITTEN
+        .iter()
+        .copied()
+        .find(is_unwritten)
+        .filter(|_| name.is_none())
+    {
+        return Err(usage!(
+            "{}: .{extension} files cannot be written; use .npy, .csv, .wav, .wv, .sigmf or .cf32",
+            path.display()
+        ));
+    }
     let as_read = info.real_format.and_then(named);
     let mut format = stated_format(path, name)?.or(as_read).unwrap_or(DEFAULT);
     let is_any_wav = name.is_none() && format.names == wav::FLOAT_WAV.names;
@@ -81,7 +120,7 @@ pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result
     }
     if format.needs_file && !is_file_name(path) && !path.is_dir() {
         return Err(usage!(
-            "SigMF and NumPy files cannot go to a pipe; use a file, or cf32"
+            "SigMF, NumPy and .wv files cannot go to a pipe; use a file, or cf32"
         ));
     }
     Ok(format)

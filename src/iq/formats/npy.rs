@@ -89,6 +89,21 @@ fn read_header(mut input: Input) -> Result<Packed> {
             "it is real-valued, of shape {shape:?}; IQ data is a complex array, or has two columns"
         ));
     }
+    let mut sizes: Vec<u64> = shape
+        .iter()
+        .copied()
+        .take(shape.len() - usize::from(letter != 'c'))
+        .filter(|&size| size > 1)
+        .collect();
+    sizes.sort_unstable();
+    // Rows of symbols are one signal. A few very long rows or columns are not.
+    if let [channels @ ..=16, .., samples] = sizes[..]
+        && samples >= 256 * channels
+    {
+        return Err(failed!(
+            "its shape {shape:?} looks like {channels} channels; save each by itself, or x.ravel() if they are one signal"
+        ));
+    }
     if header.contains("True") && shape.iter().filter(|&&size| size > 1).count() > 1 {
         return Err(failed!(
             "it is stored column by column; save numpy.ascontiguousarray(x)"

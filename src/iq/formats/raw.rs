@@ -1,9 +1,9 @@
-//! Bare little-endian samples: I before Q, or real ones.
+//! Bare samples: I before Q, or real ones.
 
 use std::path::Path;
 
 use crate::error::Result;
-use crate::iq::encoding::{Encoding, Number};
+use crate::iq::encoding::Number;
 use crate::iq::format::{Decoder, Format, Holds};
 use crate::iq::input::open_input;
 use crate::iq::packed::Packed;
@@ -43,6 +43,15 @@ pub const CF64: Format = raw(Number::F64, &["cf64", "fc64", "complex128", "cf64_
 pub const CS32: Format = raw(Number::I32, &["cs32", "sc32", "ci32", "ci32_le"]);
 pub const CU16: Format = raw(Number::U16, &["cu16", "complex32u", "cu16_le"]);
 
+pub const SC16Q11: Format = raw(Number::Q11, &["sc16q11"]);
+pub const CS16_BE: Format = Format {
+    big_endian: true,
+    ..raw(Number::I16, &["cs16be", "ci16_be"])
+};
+pub const CF32_BE: Format = Format {
+    big_endian: true,
+    ..raw(Number::F32, &["cf32be", "cf32_be"])
+};
 pub const S16: Format = Format {
     holds: Holds::Real,
     ..raw(Number::I16, &["s16", "s16le"])
@@ -61,12 +70,8 @@ const fn raw(number: Number, names: &'static [&'static str]) -> Format {
 
 fn open(format: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
     let (input, length) = open_input(path)?;
-    let real = format.holds == Holds::Real;
-    let encoding = Encoding {
-        real,
-        ..format.number.little()
-    };
-    info.real_format = real.then_some(format.names[0]);
+    let encoding = format.encoding();
+    info.real_format = encoding.real.then_some(format.names[0]);
     info.samples = length.map(|bytes| bytes / encoding.sample_bytes() as u64);
     Ok(Box::new(Packed::new(input, encoding, None)))
 }

@@ -48,6 +48,11 @@ const MAX_LINE_BYTES: usize = 16 << 20;
 /// The most lines of titles, comments and headers before the data.
 const MAX_HEADER_LINES: usize = 100;
 
+/// The most columns that are looked at for I and Q.
+const MAX_COLUMNS: usize = 4096;
+/// What spreadsheets write in place of a number, after a `#`.
+const SPREADSHEET_ERRORS: [&str; 7] = ["N/A", "VALUE!", "DIV/0!", "NUM!", "NAME?", "REF!", "NULL!"];
+
 /// The number in one field.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Cell {
@@ -111,7 +116,7 @@ fn detect_separator(line: &str) -> char {
         });
     // As in MATLAB's `0.5 - 2.0i`: one complex number, which must not be split at its spaces. The
     // second word is then only a sign, unlike in `7 0.5-2i`.
-    let lone_complex = unquoted.matches(['i', 'j']).count() == 1
+    let lone_complex = unquoted.matches(['i', 'j', 'I', 'J']).count() == 1
         && !unquoted.contains([',', ';', '\t'])
         && parse_cell(&unquoted).is_some()
         && words.get(1).is_none_or(|word| word.len() == 1);
@@ -130,7 +135,7 @@ fn detect_separator(line: &str) -> char {
 
 /// Splits a line at the separators outside double quotes, and trims white space, quotes and square
 /// brackets from each field. Separators at the end of the line are ignored.
-fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> {
+fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> + Clone {
     let mut quoted = false;
     let is_separator = move |c: char| {
         quoted ^= c == '"';
@@ -154,14 +159,14 @@ fn find_column(header: &[String], names: &[&str]) -> Option<usize> {
     header.iter().rposition(named)
 }
 
-/// The first 64 fields of a header line, in lower case. "In-phase" becomes `i`, so that it is not
+/// The fields of a header line, in lower case. "In-phase" becomes `i`, so that it is not
 /// taken for a phase column.
 fn headings(line: &str) -> Vec<String> {
     let line = ["in-phase", "in phase", "in_phase"]
         .iter()
         .fold(line.to_lowercase(), |line, name| line.replace(name, "i"));
     fields(&line, detect_separator(&line))
-        .take(64)
+        .take(MAX_COLUMNS)
         .map(Into::into)
         .collect()
 }
@@ -202,7 +207,10 @@ impl Table {
     /// Decides the form from the first row of data, `line`. `header` is empty if the file has none.
     fn new(line: &str, header: &str) -> Result<Self> {
         let mark = detect_separator(line);
-        let cells: Vec<Option<Cell>> = fields(line, mark).take(64).map(parse_cell).collect();
+        let cells: Vec<Option<Cell>> = fields(line, mark)
+            .take(MAX_COLUMNS)
+            .map(parse_cell)
+            .collect();
         let mut header = headings(header);
         // pandas writes an empty heading over its index column.
         let blank_heading =
@@ -383,13 +391,30 @@ impl TextReader {
         {
             return Ok(());
         }
-        // A comment starts with `#` or `%`. But spreadsheet errors such as `#N/A`, `#VALUE!` and
-        // `#DIV/0!` start with `#` too. Once the data has begun, they must be reported and not
-        // skipped.
-        let comment = line
-            .trim_start()
-            .strip_prefix(['#', '%'])
-            .filter(|rest| !rest.starts_with(['N', 'V', 'D']) || self.table.is_none());
+        // A comment starts with `#` or `%`. A spreadsheet's error does too, and must be reported, not skipped.
+        let is_error = |text: &str| {
+            SPREADSHEET_ERRORS
+                .iter()
+                .any(|error| text.starts_with(error))
+        };
+        let marked = line.trim_start().strip_prefix(['#', '%']);
+        let comment = marked.filter(|rest| !is_error(rest));
+        // A first row whose I is missing must not pass for a header. pandas' header `,0,1` or `,0` looks like one.
+        let is_damaged_row = || {
+            let mut cells = fields(line, detect_separator(line));
+            let lacks_first = cells
+                .next()
+                .is_some_and(|first| first.is_empty() || marked.is_some_and(is_error));
+            let is_from_pandas = self.header_lines == 0
+                && cells
+                    .clone()
+                    .zip(0..)
+                    .all(|(cell, n)| cell.parse() == Ok(n));
+            lacks_first && !is_from_pandas && cells.all(|cell| parse_cell(cell).is_some())
+        };
+        if self.table.is_none() && is_damaged_row() {
+            return Err(failed!("its first field is not a number"));
+        }
         let table = match &mut self.table {
             Some(_) if comment.is_some() => return Ok(()),
             Some(table) => table,
@@ -486,6 +511,8 @@ mod tests {
             "0,5 -2\n-0,001 0,25\n",
             "\"0,5\",\"-2\"\n\"-0,001\",\"0,25\"\n",
             "0.5,-2,\n-0.001,0.25,\n",
+            "0.5,-2\n#Note\n%Version 2\n-0.001,0.25\n",
+            "0.5 - 2I\n-0.001 + 0.25I\n",
         ] {
             assert_eq!(read(text), expected, "{text}");
             assert_eq!(
@@ -515,6 +542,9 @@ mod tests {
             ("1,2\r\n3,x\r\n", "line 2: `x` is not a number"),
             ("1,2\n3\n", "line 2: there are 1 field"),
             ("1,2\n#N/A,4\n", "line 2"),
+            ("I,Q\n#N/A,4\n1,2\n", "line 2"),
+            ("I,Q\n,4\n1,2\n", "line 2"),
+            (",0.5\n1,2\n", "line 1"),
             ("0,5,1,25\n", "decimal"),
             ("3,1,2\n2,1,2\n", "no index"),
             ("0.1\n0.2\n", "real values"),

@@ -113,7 +113,9 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
             let wrapped = |bytes: u64| {
                 left.is_some_and(|left| left.saturating_sub(bytes) > u64::from(UNKNOWN))
             };
-            let streamed = |bytes: u64| length.is_none() && bytes >= 0x7fff_f000;
+            let streamed = |bytes: u64| {
+                bytes >= 0x7fff_f000 && left.is_none_or(|left| left < bytes && bytes < 1 << 31)
+            };
             let promised = promised.filter(|&bytes| {
                 bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes)
             });
