@@ -127,16 +127,17 @@ fn real_and_complex_samples_are_not_mixed_up_in_silence() {
 #[ignore = "needs codec2"]
 fn codec2_decodes_its_modem_at_6_db_with_no_error_once_it_has_locked() {
     let scratch = Scratch::new();
-    let script = "fdmdv_get_test_bits - 28000 | fdmdv_mod - modem.raw && $LOWCREST reduce - -o - --format s16 --papr 6 < modem.raw > low.raw && fdmdv_demod low.raw low.bits && fdmdv_demod modem.raw modem.bits";
-    succeeded(
+    let script = "fdmdv_get_test_bits - 28000 | fdmdv_mod - modem.raw && $LOWCREST reduce - -o - --format s16 --papr 6 < modem.raw > low.raw && fdmdv_demod low.raw low.bits && tail -c +176 low.bits > locked.bits && fdmdv_put_test_bits locked.bits";
+    // The first second, 175 bytes, is left out. The demodulator locks in that time.
+    let counted = succeeded(
         scratch.program("sh").args(["-c", script]).output().unwrap(),
         script,
+    );
+    assert!(
+        counted.contains("bits 26") && counted.contains("errors 0 "),
+        "{counted}"
     );
     assert!(envelope_papr_db(&scratch.read("modem.raw")) > 9.0);
     let low = faded(analytic(&scratch.read("low.raw")), 200);
     assert!((db(true_peak(&low) / power(&low)) - 6.0).abs() < 0.15);
-    // The test bits repeat, so the unreduced signal's show whether it has locked after one second.
-    let (plain, reduced) = (scratch.read("modem.bits"), scratch.read("low.bits"));
-    assert!(plain.len() > 3000 && plain[175..plain.len() - 14] == plain[175 + 14..]);
-    assert!(plain[175..] == reduced[175..]);
 }

@@ -45,6 +45,8 @@ pub struct Ceilings {
 struct Trial {
     ceiling_db: f64,
     papr_db: f64,
+    /// The ceiling over the mean that is left. Unlike the measured peak, it changes smoothly.
+    headroom_db: f64,
     evm: f64,
 }
 
@@ -95,6 +97,7 @@ impl Calibration<'_> {
             return Trial {
                 ceiling_db,
                 papr_db: ceiling_db,
+                headroom_db: ceiling_db,
                 evm: 0.0,
             };
         }
@@ -106,9 +109,11 @@ impl Calibration<'_> {
         } else {
             ceiling_db
         };
+        let gain_db = db(at_level.signal / at_level.reference);
         Trial {
             ceiling_db,
-            papr_db: peak_db - db(at_level.signal / at_level.reference),
+            papr_db: peak_db - gain_db,
+            headroom_db: ceiling_db - gain_db,
             evm: all.evm(),
         }
     }
@@ -133,7 +138,7 @@ impl Calibration<'_> {
                 return (last.ceiling_db - step, last, None);
             }
             let next = self.try_out(last.ceiling_db - step);
-            slope = ((last.papr_db - next.papr_db) / step).min(1.0);
+            slope = ((last.headroom_db - next.headroom_db) / step).min(1.0);
             if slope < LEAST_YIELD || next.evm > RUINOUS_EVM {
                 break;
             }

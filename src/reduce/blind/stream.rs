@@ -9,7 +9,9 @@ use super::limiter::Limiter;
 use super::options::{Over, Target};
 use super::plan::{Plan, amplitude_at, check_bandwidth, error_bands};
 use super::survey::{PREVIEW, Survey};
-use super::tracking::{NEW_SIGNAL_RATIO, bands_moved, counted_part, level_of, lies_in};
+use super::tracking::{
+    NEW_SIGNAL_RATIO, bands_moved, counted_part, has_impulses, level_of, lies_in, without_impulses,
+};
 use super::warnings::Record;
 use crate::dsp::C32;
 use crate::error::{Result, usage};
@@ -167,13 +169,15 @@ impl BlindStream {
         let preview = self.line.coming(PREVIEW);
         let first_power =
             level_of(self.line.coming(self.line.geometry.block), &self.target).mean_power;
-        if first_power == 0.0
-            || NEW_SIGNAL_RATIO * first_power <= level_of(preview, &self.target).mean_power
-        {
+        if first_power == 0.0 {
+            return Ok(());
+        }
+        let mean_power = level_of(preview, &self.target).mean_power;
+        if NEW_SIGNAL_RATIO * first_power <= mean_power {
             return Ok(());
         }
         self.survey = Survey::new(self.target.gating);
-        self.survey.push(preview);
+        self.survey.push(&without_impulses(preview, mean_power));
         self.survey.complete = ended && preview.len() == self.line.coming(usize::MAX).len();
         self.plan = Plan::new(&self.survey, &self.target)?;
         self.previewed_blocks = PREVIEW / self.line.geometry.block;
@@ -206,6 +210,9 @@ impl BlindStream {
             return true;
         }
         self.previewed_blocks = self.previewed_blocks.saturating_sub(1);
+        if self.previewed_blocks > 0 && has_impulses(block, known.level.mean_power) {
+            return true;
+        }
         let Some(on) = counted_part(
             block,
             known.level.mean_power,

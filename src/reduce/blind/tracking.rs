@@ -1,5 +1,7 @@
 //! Follows the level, the spectrum and the EVM of a stream that could not be surveyed whole.
 
+use std::borrow::Cow;
+
 use super::options::{Over, Target};
 use super::survey::PREVIEW;
 use crate::dsp::C32;
@@ -18,6 +20,29 @@ const RECENT_BLOCKS: usize = 12;
 const LEAST_CHANGE: f64 = 0.05;
 /// A block 10 dB over the running level is a new signal.
 pub const NEW_SIGNAL_RATIO: f64 = 10.0;
+
+/// A sample 16 dB over the mean is an impulse, if under one in two thousand is so high. A comb has more.
+const IMPULSE_RATIO: f64 = 40.0;
+const RARE: usize = 2000;
+
+/// Whether a few of these samples stand far over the mean power, as where GNU Radio's DVB-T transmitter starts.
+pub fn has_impulses(samples: &[C32], mean_power: f64) -> bool {
+    let level = (IMPULSE_RATIO * mean_power) as f32;
+    let count = samples.iter().filter(|x| x.norm_sqr() > level).count();
+    (1..=PREVIEW / RARE).contains(&count)
+}
+
+/// A preview without its impulses, whose power says nothing of the stream that follows.
+pub fn without_impulses(preview: &[C32], mean_power: f64) -> Cow<'_, [C32]> {
+    if preview.len() < PREVIEW || !has_impulses(preview, mean_power) {
+        return preview.into();
+    }
+    let level = (IMPULSE_RATIO * mean_power) as f32;
+    preview
+        .iter()
+        .map(|&x| if x.norm_sqr() > level { C32::ZERO } else { x })
+        .collect()
+}
 
 /// The level of some samples while they are on.
 pub fn level_of(samples: &[C32], target: &Target) -> On {

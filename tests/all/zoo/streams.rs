@@ -269,3 +269,27 @@ fn a_signal_under_the_target_keeps_every_bit_at_any_length() {
         }
     }
 }
+
+#[test]
+fn impulses_at_the_start_of_a_pipe_do_not_set_its_level() {
+    let mut input = noise(1 << 19, &centred(0.8), 1.0);
+    for at in [400, 2500, 4600, 6700, 8800] {
+        input[at] = 35.0.into();
+    }
+    let (output, readings) = stream(&input, &ReduceOptions::papr(8.0), 5000);
+    for part in [&output[..], &output[1 << 18..]] {
+        assert!(
+            (part_papr_db(part) - 8.0).abs() <= TARGET_DB,
+            "{}",
+            part_papr_db(part)
+        );
+    }
+    assert!(
+        readings
+            .warnings
+            .iter()
+            .all(|warning| !warning.contains("loudest")),
+        "{:?}",
+        readings.warnings
+    );
+}
