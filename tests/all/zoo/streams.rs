@@ -273,8 +273,13 @@ fn a_signal_under_the_target_keeps_every_bit_at_any_length() {
 #[test]
 fn impulses_at_the_start_of_a_pipe_do_not_set_its_level() {
     let mut input = noise(1 << 19, &centred(0.8), 1.0);
+    // They lie in the band, as those of an OFDM symbol whose carriers are all alike do.
     for at in [400, 2500, 4600, 6700, 8800] {
-        input[at] = 35.0.into();
+        for (n, x) in (-200..=200).zip(&mut input[at - 200..]) {
+            let phase = 0.75 * std::f32::consts::PI * n as f32;
+            let taper = 1.0 - (n as f32 / 200.0).powi(2);
+            *x += 35.0 * taper * taper * if n == 0 { 1.0 } else { phase.sin() / phase };
+        }
     }
     let (output, readings) = stream(&input, &ReduceOptions::papr(8.0), 5000);
     for part in [&output[..], &output[1 << 18..]] {
