@@ -8,6 +8,7 @@ use crate::reduce::blind::options::{LEAST_LATENCY, Target};
 use crate::reduce::blind::survey::Survey;
 use crate::reduce::{self, Family, Method, ReduceOptions};
 use crate::signal::check_loop_length;
+use crate::signal::gate::Gating;
 use crate::units::power;
 
 /// A true peak may be this far over a fixed ceiling.
@@ -70,10 +71,19 @@ enum Place {
     Later(Follower),
 }
 
+/// `latency`, `loop` and `gate`.
+type Fixed = (Option<usize>, bool, Gating);
+
+fn fixed_of(options: &ReduceOptions) -> Fixed {
+    (options.latency, options.looped, options.gate)
+}
+
 struct Reducing {
     reducer: reduce::BlindReducer,
     /// The options that it started with. Those that cannot change are taken from here.
     initial: ReduceOptions,
+    /// Those that cannot change, as the method first gave them.
+    fixed: Fixed,
     place: Place,
 }
 
@@ -154,6 +164,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     };
     let mut block = Reducing {
         reducer,
+        fixed: fixed_of(&method.blind_options(options.rate_hz)?),
         initial: options,
         place,
     };
@@ -174,12 +185,19 @@ impl Control for Reducing {
                 rate_hz,
                 ..
             } = self.initial;
+            let options = method.blind_options(rate_hz)?;
+            // A method that leaves them out keeps them.
+            if ![self.fixed, Fixed::default()].contains(&fixed_of(&options)) {
+                return Err(usage!(
+                    "`latency`, `loop` and `gate` cannot change while the stream runs"
+                ));
+            }
             self.reducer.set_options(&ReduceOptions {
                 latency,
                 looped,
                 gate,
                 real,
-                ..method.blind_options(rate_hz)?
+                ..options
             })?;
         }
         self.reducer.set_bypass(is_none || settings.get(&BYPASS));

@@ -75,7 +75,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     stream.record_block(CHANNEL.name, settings);
     stream.origin = None;
     stream.nominal_power = None;
-    stream.info.sigmf = None;
+    stream.info.form = None;
     let channel = channel::Channel::new(
         &ChannelOptions::from_settings(settings)?,
         spacing,

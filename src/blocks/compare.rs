@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::files::{FORMAT, PATH, with_path};
+use super::files::{CHANNEL, CHANNELS, FORMAT, PATH, VARIABLE, choice, with_path};
 use super::prelude::*;
 use crate::iq::Reader;
 use crate::measure::comparison::Comparison;
@@ -13,6 +13,9 @@ pub const COMPARE: Signature = Signature {
     params: &[
         PATH.doc("the reference recording").param,
         FORMAT.doc("its format; unset, the extension tells").param,
+        VARIABLE.param,
+        CHANNELS.param,
+        CHANNEL.param,
     ],
     ports: &[(Some(Port::Samples), None)],
     role: Role::Plain,
@@ -22,12 +25,12 @@ endpoint! {
     /// Measures EVM against a reference recording, after aligning delay (to a fraction of a sample), gain and phase,
     /// and taking out any offset of frequency or clock.
     ///
-
     /// # Stream inputs
     /// `input`: samples, early or late by under 196608.
     ///
     /// # Settings
-    /// `format`: the reference's, if its extension does not tell.
+    /// `format`: the reference's, if its extension does not tell. `variable`, `channels` and `channel` choose
+    /// the signal in a file that holds several.
     ///
     /// # Readings
     /// `evm_percent`, `evm_worst_percent`, `delay_samples`, `gain_db`, `phase_deg`, `frequency_offset` (in cycles a
@@ -58,11 +61,8 @@ struct Comparing {
 }
 
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Comparing> {
-    let mut reference = Reader::open(
-        settings.required(&PATH)?.as_ref(),
-        settings.get(&FORMAT).as_deref(),
-    )?;
-
+    let mut reference = Reader::open(settings.required(&PATH)?.as_ref(), &choice(settings))?;
+    reference.verify()?;
     reference.looped = stream.looped;
     // A smaller difference is taken out as a clock offset.
     if let (Some(ours), Some(theirs)) = (stream.info.rate_hz, reference.info.rate_hz)

@@ -9,8 +9,10 @@ use super::host::stream::Origin;
 use super::pace::RATE;
 use super::prelude::*;
 use crate::iq::output::Output;
-use crate::iq::{Reader, Writer, format_for_output, is_file_name, stated_format};
-use crate::measure::peaks::SATURATED;
+use crate::iq::{
+    Choice, MOST_CHANNELS, Reader, Writer, format_for_output, is_file_name, stated_format,
+};
+use crate::metadata::Info;
 use crate::settings::bind_keys;
 use crate::signal::LOOP;
 use crate::signal::gate::{GATE, Gating};
@@ -19,7 +21,24 @@ pub const PATH: Key<Option<String>> = key::text("path", Domain::Path, "a file, o
 pub const FORMAT: Key<Option<String>> = key::text(
     "format",
     Domain::Text,
-    "cf32, cs16, cs8, cu8, wav, sigmf, npy, csv, or the real s16 or f32; unset, the extension tells",
+    "cf32, cs16, cs8, cu8, wav, sigmf, npy, mat, wv, csv and others, or the real s16 or f32; unset, the extension tells",
+);
+pub const VARIABLE: Key<Option<String>> = key::text(
+    "variable",
+    Domain::Text,
+    "the array that holds the signal, in a .mat or .npz file",
+);
+pub const CHANNELS: Key<Option<usize>> = key::int(
+    "channels",
+    1,
+    MOST_CHANNELS as u64,
+    "how many channels an interleaved raw file or an array holds",
+);
+pub const CHANNEL: Key<Option<usize>> = key::int(
+    "channel",
+    0,
+    MOST_CHANNELS as u64 - 1,
+    "the one to read, of several channels",
 );
 pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
@@ -29,6 +48,12 @@ pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end
 pub struct SourceOptions {
     /// The format's name, such as `cs16`. Unset, the extension tells.
     pub format: Option<String>,
+    /// The array that holds the signal, in a `.mat` or `.npz` file. Unset, it is the only one that can.
+    pub variable: Option<String>,
+    /// How many channels an interleaved raw file or an array holds.
+    pub channels: Option<usize>,
+    /// The one to read, from 0. It must be set if there are several.
+    pub channel: Option<usize>,
     /// The sample rate, in place of any that the file states.
     pub rate_hz: Option<f64>,
     /// Starts again at the end.
@@ -39,8 +64,21 @@ pub struct SourceOptions {
     pub gate: Gating,
 }
 
+/// The signal that a block's settings choose from its file.
+pub fn choice(settings: &Settings) -> Choice {
+    Choice {
+        format: settings.get(&FORMAT),
+        variable: settings.get(&VARIABLE),
+        channels: settings.get(&CHANNELS),
+        channel: settings.get(&CHANNEL),
+    }
+}
+
 bind_keys!(SourceOptions {
     format: FORMAT,
+    variable: VARIABLE,
+    channels: CHANNELS,
+    channel: CHANNEL,
     rate_hz: RATE,
     repeat: REPEAT,
     looped: LOOP,
@@ -72,6 +110,9 @@ pub const IQ_SOURCE: Signature = Signature {
         REPEAT.param,
         LOOP.param,
         GATE.param,
+        VARIABLE.param,
+        CHANNELS.param,
+        CHANNEL.param,
     ],
     ports: &[(None, Some(Port::Samples))],
     role: Role::File,
@@ -112,6 +153,7 @@ endpoint! {
     ///
     /// # Settings
     /// `format` (unset, the extension tells), `rate` in Hz, `repeat` (false), `loop` (false) and `gate` (`auto`).
+    /// `variable`, `channels` and `channel` choose the signal in a file that holds several.
     IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open
 }
 
@@ -140,23 +182,32 @@ impl<B: CpuBufferWriter<Item = C32>> IqSource<B> {
     }
 }
 
-struct SampleInput {
+/// All that is needed to read a file from its start.
+#[derive(Clone)]
+struct Signal {
     path: PathBuf,
-    options: SourceOptions,
+    choice: Choice,
+    looped: bool,
+}
+
+impl Signal {
+    fn open(&self) -> Result<Reader> {
+        let mut reader = Reader::open(&self.path, &self.choice)?;
+        reader.looped = self.looped;
+        Ok(reader)
+    }
+}
+
+struct SampleInput {
+    signal: Signal,
+    repeat: bool,
     reader: Reader,
 }
 
-fn open_reader(path: &Path, options: &SourceOptions) -> Result<Reader> {
-    let mut reader = Reader::open(path, options.format.as_deref())?;
-    reader.looped = options.looped;
-    Ok(reader)
-}
-
-fn recording(path: PathBuf, options: SourceOptions) -> Recording {
-    let gating = options.gate;
-    let name = path.display().to_string();
+fn recording(signal: Signal, gating: Gating) -> Recording {
+    let name = signal.path.display().to_string();
     let replay = move |visit: &mut dyn FnMut(&[C32])| {
-        let mut reader = open_reader(&path, &options)?;
+        let mut reader = signal.open()?;
         let mut chunk = Vec::new();
         loop {
             reader.read(&mut chunk)?;
@@ -174,7 +225,13 @@ impl SampleInput {
         let path = PathBuf::from(settings.required(&PATH)?);
         let options = SourceOptions::read(settings);
         let repeat = repeats(settings, &path)?;
-        let reader = open_reader(&path, &options)?;
+        let signal = Signal {
+            path,
+            choice: choice(settings),
+            looped: options.looped,
+        };
+        let mut reader = signal.open()?;
+        reader.verify()?;
         stream.read_as = reader.other_format;
         stream.gating = options.gate;
         stream.looped = options.looped;
@@ -182,8 +239,8 @@ impl SampleInput {
         stream.info = reader.info.clone();
         stream.info.rate_hz = options.rate_hz.or(reader.info.rate_hz);
         stream.info.samples = reader.info.samples.filter(|_| !repeat);
-        if is_file_name(&path) {
-            let recording = Arc::new(recording(path.clone(), options.clone()));
+        if is_file_name(&signal.path) {
+            let recording = Arc::new(recording(signal.clone(), options.gate));
             stream.origin = Some(Origin {
                 recording,
                 gain: 1.0,
@@ -196,8 +253,8 @@ impl SampleInput {
             .filter(|layout| !layout.framed)
             .map(|layout| layout.symbol_samples());
         Ok(Self {
-            path,
-            options,
+            signal,
+            repeat,
             reader,
         })
     }
@@ -214,9 +271,11 @@ impl Endpoint for SampleInput {
 impl Producer<C32> for SampleInput {
     fn read(&mut self, chunk: &mut Vec<C32>) -> Result<()> {
         self.reader.read(chunk)?;
-        if chunk.is_empty() && self.options.repeat {
-            self.reader = open_reader(&self.path, &self.options)?;
+        if chunk.is_empty() && self.repeat {
+            let warnings = std::mem::take(&mut self.reader.warnings);
+            self.reader = self.signal.open()?;
             self.reader.read(chunk)?;
+            self.reader.warnings = warnings;
         }
         Ok(())
     }
@@ -267,24 +326,32 @@ struct SampleFile {
     last_readings: Readings,
 }
 
+/// `read_as` is the input's format, unless that is the default.
+pub fn create_writer(
+    path: &Path,
+    format: Option<&str>,
+    info: &Info,
+    read_as: Option<&str>,
+) -> Result<Writer> {
+    let mut writer = Writer::create(path, format_for_output(path, format, info)?, info.clone())?;
+    let is_unstated = is_file_name(path) && stated_format(path, format)?.is_none();
+    if let Some(read_as) = read_as.filter(|_| is_unstated && info.real_format.is_none()) {
+        writer.warn(&format!("its name tells no format, so it is written as cf32, though the input is {read_as}; --out-format can say otherwise"));
+    }
+    Ok(writer)
+}
+
 impl SampleFile {
     fn create(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Self> {
         let path = &PathBuf::from(settings.required(&PATH)?);
         let options = SinkOptions::read(settings);
         stream.info.rate_hz = options.rate_hz.or(stream.info.rate_hz);
-        let mut writer = Writer::create(
+        let writer = create_writer(
             path,
-            format_for_output(path, options.format.as_deref(), &stream.info)?,
-            stream.info.clone(),
+            options.format.as_deref(),
+            &stream.info,
+            stream.read_as,
         )?;
-        let is_unstated =
-            is_file_name(path) && stated_format(path, options.format.as_deref())?.is_none();
-        if let Some(read_as) = stream
-            .read_as
-            .filter(|_| is_unstated && stream.info.real_format.is_none())
-        {
-            writer.warnings.push(format!("{}: its name tells no format, so it is written as cf32, though the input is {read_as}; --out-format can say otherwise", path.display()));
-        }
         Ok(Self {
             writer: Some(writer),
             last_readings: Readings::None {},
@@ -297,17 +364,10 @@ impl Endpoint for SampleFile {
         let Some(writer) = &self.writer else {
             return self.last_readings.clone();
         };
-        let saturated = (writer.saturated > 0).then(|| format!("{} {SATURATED}", writer.saturated));
         Readings::SampleFile {
-            samples: writer.samples,
+            samples: writer.samples(),
             saturated: writer.saturated,
-            warnings: writer
-                .warnings
-                .iter()
-                .cloned()
-                .chain(saturated)
-                .chain(writer.loss())
-                .collect(),
+            warnings: writer.warnings(),
         }
     }
 
@@ -324,8 +384,17 @@ impl Consumer<C32> for SampleFile {
     }
 
     fn finish(&mut self) -> Result<Vec<Commit>> {
-        self.last_readings = self.readings();
-        let outputs = self.writer.take().map_or(Ok(Vec::new()), Writer::finish)?;
-        Ok(outputs.into_iter().map(commit).collect())
+        let Some(writer) = self.writer.take() else {
+            return Ok(Vec::new());
+        };
+        let samples = writer.samples();
+        let saturated = writer.saturated;
+        let finished = writer.finish()?;
+        self.last_readings = Readings::SampleFile {
+            samples,
+            saturated,
+            warnings: finished.warnings,
+        };
+        Ok(finished.outputs.into_iter().map(commit).collect())
     }
 }

@@ -82,6 +82,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     if let Some(origin) = &mut stream.origin {
         origin.gain *= gain;
     }
+    stream.info.rescaled |= gain != 1.0 || options.peak_dbfs.is_some();
     if gain != 1.0 {
         stream
             .info

@@ -22,7 +22,7 @@ pub const DECIMATOR: Signature = Signature {
 fn change_rate(stream: &mut StreamFacts, ratio: f64) {
     stream.info.rate_hz = stream.info.rate_hz.map(|rate| rate * ratio);
     // Annotations count samples, so they no longer fit.
-    stream.info.sigmf = None;
+    stream.info.form = None;
 }
 
 block! {

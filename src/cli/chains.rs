@@ -2,9 +2,9 @@
 
 use super::blind_options;
 use super::command::{Measure, Reduce, Rx, Tx};
-use super::ends::{Destination, Stream};
+use super::ends::{Destination, Part, Stream};
 use super::option_groups::{Session, Signal, Waveform, methods, set_given};
-use crate::blocks::files::{FORMAT, PATH, REPEAT};
+use crate::blocks::files::{CHANNELS, FORMAT, PATH, REPEAT, VARIABLE};
 use crate::blocks::frames::PARTIAL;
 use crate::blocks::host::configure::METHOD;
 use crate::blocks::host::define::Kind;
@@ -15,7 +15,7 @@ use crate::blocks::registry::ANY_REDUCER;
 use crate::blocks::*;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
-use crate::iq::{Format, format_for_output, stated_format};
+use crate::iq::{Format, format_for_input, format_for_output, stated_format};
 use crate::level::{BACKOFF, FIT, PEAK};
 use crate::measure::meter::{SPECTRUM, STRIDE};
 use crate::metadata::Info;
@@ -30,6 +30,11 @@ use crate::settings::{Param, Settings};
 use crate::signal::LOOP;
 use crate::signal::gate::GATE;
 use crate::signal::occupancy::BANDWIDTH;
+
+/// The names of blocks that are changed for each channel of a file.
+pub const REFERENCE: &str = "reference";
+pub const FITTING_LEVEL: &str = "level";
+pub const PEAK_LEVEL: &str = "peak";
 
 /// A graph under construction, and the block after which the next one goes.
 struct Chain {
@@ -92,6 +97,7 @@ impl Chain {
     fn samples_from(
         &mut self,
         path: Option<&str>,
+        part: &Part,
         stream: &Stream,
         session: &Session,
     ) -> Result<()> {
@@ -110,6 +116,7 @@ impl Chain {
                 self.add("source", IqSource::KIND, &settings)?;
             }
         }
+        part.set(&mut self.graph.nodes[0].settings)?;
         self.pace(stream, session)
     }
 
@@ -151,8 +158,38 @@ impl Chain {
         if peak_dbfs.is_none() {
             return Ok(());
         }
-        self.add("peak", Level::KIND, &[(PEAK.param, peak_dbfs)])?;
+        self.add(PEAK_LEVEL, Level::KIND, &[(PEAK.param, peak_dbfs)])?;
         self.add(OUTPUT, PaprMeter::KIND, &[])
+    }
+
+    /// The options that describe the input describe the reference too, as far as they apply to it.
+    fn compare(&mut self, reference: &str, args: &Measure) -> Result<()> {
+        let path = reference.as_ref();
+        let format = args
+            .stream
+            .format
+            .as_deref()
+            .filter(|_| matches!(stated_format(path, None), Ok(None)));
+        let found = format_for_input(path, format)?;
+        let part = &args.part;
+        let variable = part
+            .variable
+            .as_deref()
+            .filter(|_| found.is_some_and(|found| found.holds_variables));
+        let channels = part
+            .channels
+            .as_deref()
+            .filter(|_| found.is_none_or(|found| found.holds_channels));
+        let settings = [
+            (PATH.param, Some(reference)),
+            (FORMAT.param, format),
+            (
+                VARIABLE.param,
+                args.reference_variable.as_deref().or(variable),
+            ),
+            (CHANNELS.param, channels),
+        ];
+        self.add(REFERENCE, EvmMeter::KIND, &settings)
     }
 
     /// To the file or the radio, if there is either.
@@ -282,7 +319,12 @@ pub fn rx(args: &Rx) -> Result<Graph> {
         layout.iter_mut().try_for_each(layout::set_tones_aside)?;
     }
     let mut chain = Chain::new(layout);
-    chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
+    chain.samples_from(
+        args.input.as_deref(),
+        &args.part,
+        &args.stream,
+        &args.session,
+    )?;
     if args.session.ui.is_some() || !args.session.report.files().is_empty() {
         chain.add("received", PaprMeter::KIND, &[])?;
     }
@@ -355,7 +397,7 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         .format
         .as_deref()
         .filter(|_| args.input == "-" && destination.output.as_deref() == Some("-")));
-    chain.samples_from(Some(&args.input), stream, &args.session)?;
+    chain.samples_from(Some(&args.input), &args.part, stream, &args.session)?;
     chain.describe(&args.signal)?;
     let written = destination
         .output
@@ -366,7 +408,7 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     let level_is_set = args.peak_dbfs.is_some() || methods.iter().any(blind_options::has_ceiling);
     if can_saturate && !level_is_set {
         chain.add(
-            "level",
+            FITTING_LEVEL,
             Level::KIND,
             &[(BACKOFF.param, Some("0")), (FIT.param, Some("true"))],
         )?;
@@ -381,7 +423,12 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
 
 pub fn measure(args: &Measure) -> Result<Graph> {
     let mut chain = Chain::new(args.layout.settings(None)?);
-    chain.samples_from(args.input.as_deref(), &args.stream, &args.session)?;
+    chain.samples_from(
+        args.input.as_deref(),
+        &args.part,
+        &args.stream,
+        &args.session,
+    )?;
     chain.add(
         METER,
         PaprMeter::KIND,
@@ -392,19 +439,7 @@ pub fn measure(args: &Measure) -> Result<Graph> {
     )?;
     chain.describe(&args.signal)?;
     if let Some(reference) = &args.reference {
-        // --format describes the reference too, unless its own name does.
-        let format = args
-            .stream
-            .format
-            .as_deref()
-            .filter(|_| matches!(stated_format(reference.as_ref(), None), Ok(None)));
-        chain.branch(|chain| {
-            chain.add(
-                "reference",
-                EvmMeter::KIND,
-                &[(PATH.param, Some(reference)), (FORMAT.param, format)],
-            )
-        })?;
+        chain.branch(|chain| chain.compare(reference, args))?;
     }
     if chain.graph.layout.is_some() {
         chain.add(

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use super::ends::{Destination, Stream, plain_bandwidth};
+use super::ends::{Destination, Part, Stream, plain_bandwidth};
 use super::fit::FitArgs;
 use super::option_groups::{LayoutArgs, Session, Signal, Waveform};
 use super::simulate::{Merge, Simulate};
@@ -82,6 +82,8 @@ pub struct Rx {
     #[arg(long, requires = "framed")]
     pub partial: bool,
     #[command(flatten)]
+    pub part: Part,
+    #[command(flatten)]
     pub waveform: Waveform,
     #[command(flatten)]
     pub stream: Stream,
@@ -120,6 +122,8 @@ pub struct Reduce {
     #[command(flatten)]
     pub signal: Signal,
     #[command(flatten)]
+    pub part: Part,
+    #[command(flatten)]
     pub destination: Destination,
     #[command(flatten)]
     pub stream: Stream,
@@ -137,11 +141,16 @@ pub struct Measure {
     /// Measure EVM against this recording; with a layout, on data and pilots apart
     #[arg(long, value_name = "REF")]
     pub reference: Option<String>,
+    /// The array that holds the reference [default: as --variable]
+    #[arg(long, value_name = "NAME", requires = "reference")]
+    pub reference_variable: Option<String>,
     /// The channel's width for ACLR, in Hz or as a share of the rate [default: the signal's and a tenth]
     #[arg(long, value_name = "HZ")]
     pub bandwidth: Option<String>,
     #[command(flatten)]
     pub signal: Signal,
+    #[command(flatten)]
+    pub part: Part,
     #[command(flatten)]
     pub stream: Stream,
     #[command(flatten)]

@@ -3,7 +3,8 @@
 use clap::Args;
 
 use super::option_groups::{Session, set_given};
-use crate::error::{Result, usage};
+use crate::blocks::files;
+use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::iq::is_file_name;
 use crate::radio::tuning::{ANTENNA, BANDWIDTH, CHANNEL, DEVICE, FREQUENCY, GAIN, PARAMS, RATE};
@@ -12,7 +13,7 @@ use crate::settings::Settings;
 #[derive(Args)]
 #[command(next_help_heading = "Input and output")]
 pub struct Stream {
-    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy, csv, wv, cs16be, cf32be, sc16q11, or the real s16 or f32
+    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy, npz, mat, wv, iq-tar, csv, cs16be, cf32be, sc16q11, or the real s16 or f32
     #[arg(long, value_name = "F")]
     pub format: Option<String>,
     /// The sample rate, such as 20e6, 20M or "20 MHz". With --ui and no radio, it paces the stream
@@ -26,6 +27,40 @@ pub struct Stream {
     pub duration: Option<String>,
     #[command(flatten)]
     pub radio: Radio,
+}
+
+/// Which signal is wanted from a file that holds several.
+#[derive(Args)]
+#[command(next_help_heading = "Input and output")]
+pub struct Part {
+    /// The array that holds the signal, in a .mat or .npz file [default: the only one that can]
+    #[arg(long, value_name = "NAME")]
+    pub variable: Option<String>,
+    /// How many channels an interleaved raw file or an array holds
+    #[arg(long, value_name = "N")]
+    pub channels: Option<String>,
+    /// Take only this channel of the file, from 0 [default: `reduce` and `measure` take each]
+    #[arg(long, value_name = "K")]
+    pub file_channel: Option<String>,
+}
+
+impl Part {
+    /// Gives these options to a block that reads a file.
+    pub fn set(&self, settings: &mut Settings) -> Result<()> {
+        let given = [
+            ("--variable", files::VARIABLE.param, &self.variable),
+            ("--channels", files::CHANNELS.param, &self.channels),
+            ("--file-channel", files::CHANNEL.param, &self.file_channel),
+        ];
+        for (option, param, value) in given {
+            let Some(value) = value else { continue };
+            if !settings.has(&files::VARIABLE.param) {
+                return Err(usage!("{option} is for a file; a radio takes --channel"));
+            }
+            settings.set(param.key, value).about(option)?;
+        }
+        Ok(())
+    }
 }
 
 #[derive(Args)]

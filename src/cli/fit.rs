@@ -9,7 +9,7 @@ use super::terminal::{eprint, print};
 use crate::amplifier::fit::Fit;
 use crate::dsp::C32;
 use crate::error::Result;
-use crate::iq::Reader;
+use crate::iq::{Choice, Reader};
 use crate::report::table;
 
 /// The most samples that a fit uses.
@@ -30,7 +30,13 @@ pub struct FitArgs {
 }
 
 fn start_of(path: &Path, format: Option<&str>) -> Result<Vec<C32>> {
-    let mut reader = Reader::open(path, format)?;
+    let mut reader = Reader::open(
+        path,
+        &Choice {
+            format: format.map(Into::into),
+            ..Choice::default()
+        },
+    )?;
     let mut samples = Vec::new();
     let mut chunk = vec![C32::ZERO];
     while samples.len() < MOST && !chunk.is_empty() {

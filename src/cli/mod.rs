@@ -2,6 +2,7 @@
 
 mod blind_options;
 mod chains;
+mod channels;
 mod command;
 mod ends;
 mod fit;
@@ -60,9 +61,9 @@ fn execute(cli: Cli) -> Result<()> {
         Command::Reduce(args) => {
             let graph = chains::reduce(&args)?;
             let unused = unused::of_reduce(&args, &graph);
-            session::run(graph, &args.session, unused, json::of_run)
+            channels::run(graph, &args.session, unused, json::of_run)
         }
-        Command::Measure(args) => session::run(
+        Command::Measure(args) => channels::run(
             chains::measure(&args)?,
             &args.session,
             unused::of_measure(&args),

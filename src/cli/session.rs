@@ -22,7 +22,7 @@ use crate::report::summary::{AFTER, BEFORE, Summary};
 use crate::report::verdict::Verdict;
 use crate::settings::Settings;
 
-fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
+pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
     graph.check_paths(&session.report.files())?;
     session.report.check()?;
     let plots = question(session, &graph)?.is_some() || !session.report.files().is_empty();
@@ -56,7 +56,7 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
     Ok(Some((question, settings.to_string())))
 }
 
-fn summarise(outcome: &Outcome, session: &Session) -> Result<Summary> {
+pub fn summarise(outcome: &Outcome, session: &Session) -> Result<Summary> {
     let mut summary = Summary::of(outcome);
     if let Some((question, amplifier)) = question(session, &outcome.graph)? {
         if let (Some(before), Some(after)) = (outcome.monitor(BEFORE), outcome.monitor(AFTER)) {
@@ -82,7 +82,7 @@ fn summarise(outcome: &Outcome, session: &Session) -> Result<Summary> {
     Ok(summary)
 }
 
-fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
+pub fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
     let mut sources = outcome.graph.nodes.iter().filter(|node| node.is_source());
     let input =
         sources.find_map(|node| Some(node.path()?.file_name()?.to_string_lossy().into_owned()));
@@ -110,19 +110,39 @@ pub fn run(
     let mut summary = summarise(&outcome, session)?;
     summary.warnings.extend(unused);
     let page = page(&outcome, &summary, session);
-    let pictures = session.report.stage(&page)?;
-    if summary.keeps_files() {
-        outcome.commit()?;
+    let commit = || {
+        if summary.keeps_files() {
+            outcome.commit()
+        } else {
+            Ok(())
+        }
+    };
+    deliver(&outcome.graph, session, &page, &to_json(&summary), commit)?;
+    match summary.link_failures().next() {
+        Some(failure) => Err(failed!("{}", failure.cause)),
+        None => Ok(()),
     }
+}
+
+/// Gives the files their names by `commit`, and writes and prints the report.
+pub fn deliver(
+    graph: &Graph,
+    session: &Session,
+    page: &Page,
+    json: &Value,
+    commit: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    let pictures = session.report.stage(page)?;
+    commit()?;
     pictures.into_iter().try_for_each(Output::commit)?;
 
     let text = if session.report.json {
-        format!("{:#}\n", to_json(&summary))
+        format!("{json:#}\n")
     } else {
         page.text()
     };
     // When the output takes standard output, the report takes standard error, and JSON must stand there alone.
-    let piped = outcome.graph.outputs_to().any(|path| is_pipe(&path));
+    let piped = graph.outputs_to().any(|path| is_pipe(&path));
     if !(session.report.json && piped) {
         for warning in &page.warnings {
             eprint(&format!("warning: {warning}\n"));
@@ -130,11 +150,7 @@ pub fn run(
     }
     if piped {
         eprint(&text);
-    } else {
-        print(&text)?;
+        return Ok(());
     }
-    match summary.link_failures().next() {
-        Some(failure) => Err(failed!("{}", failure.cause)),
-        None => Ok(()),
-    }
+    print(&text)
 }

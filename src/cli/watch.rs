@@ -34,6 +34,10 @@ fn catch_interrupts() {
     }));
 }
 
+pub fn was_interrupted() -> bool {
+    INTERRUPTS.load(Relaxed) > 0
+}
+
 /// Says which block is to blame, if the blocks together take longer than the live signal lasts.
 pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
     let is_clock = |node: &Node| {

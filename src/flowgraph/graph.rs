@@ -167,6 +167,13 @@ impl Graph {
         }
     }
 
+    /// Removes the last block if it writes a file, and gives it.
+    pub fn take_last_writer(&mut self) -> Option<Node> {
+        let writer = self.nodes.pop_if(|node| node.writes())?;
+        self.edges.retain(|edge| edge.to != self.nodes.len());
+        Some(writer)
+    }
+
     /// Puts a new block between `node` and its input.
     pub fn insert_before(&mut self, node: usize, name: &str, kind: Kind) -> Result<usize> {
         let new = self.add(self.input(node), name, kind, &[])?;

@@ -1,22 +1,24 @@
 //! Tells what a file is by its first bytes, so that a container is never read as bare samples.
 
+use std::io::{self, Read};
 use std::path::Path;
 
-use super::input::{fill, open_input};
+use super::archive::{ZIP_MARK, members};
+use super::compression::{Compression, open_unpacked};
+use super::input::{fill, is_pipe};
 
 /// What the first bytes of a file show it to be.
+#[derive(Clone, Copy)]
 pub enum Content {
     /// The name of a format that is read.
     Readable(&'static str),
-    /// One that is not, in words, and the way out.
+    /// A tar or zip archive, which its files tell more of.
+    Archive,
+    /// One that is not read, in words, and the way out.
     Foreign(&'static str, &'static str),
 }
 
 const SAVE_AS_NPY: &str = "save the signal with numpy.save, or as text";
-const MATLAB: Content = Content::Foreign(
-    "a MATLAB file",
-    "in MATLAB, writematrix([real(x(:)) imag(x(:))], 'x.csv') saves the signal x as text",
-);
 const UNPACK: &str = "unpack it first";
 
 /// Where a mark lies, the mark, and what it shows.
@@ -24,34 +26,18 @@ const MARKS: &[(usize, &[u8], Content)] = &[
     (8, b"WAVE", Content::Readable("wav")),
     (0, b"\x93NUMPY", Content::Readable("npy")),
     (0, b"{TYPE:", Content::Readable("wv")),
-    (0, b"MATLAB ", MATLAB),
+    (0, b"MATLAB ", Content::Readable("mat")),
+    (
+        0,
+        b"# Created by Octave",
+        Content::Foreign("in Octave's own text format", "save it with -v7"),
+    ),
+    (0, ZIP_MARK, Content::Archive),
+    (257, b"ustar", Content::Archive),
     (
         0,
         b"\x89HDF\r\n",
         Content::Foreign("an HDF5 file", SAVE_AS_NPY),
-    ),
-    (
-        0,
-        b"PK\x03\x04",
-        Content::Foreign(
-            "a zip archive, as NumPy's .npz is",
-            "unzip it, and give the one file that holds the signal",
-        ),
-    ),
-    (
-        0,
-        b"\x1f\x8b\x08\x00",
-        Content::Foreign("compressed with gzip", UNPACK),
-    ),
-    (
-        0,
-        b"\x1f\x8b\x08\x08",
-        Content::Foreign("compressed with gzip", UNPACK),
-    ),
-    (
-        0,
-        b"\xfd7zXZ\0",
-        Content::Foreign("compressed with xz", UNPACK),
     ),
     (
         0,
@@ -62,14 +48,6 @@ const MARKS: &[(usize, &[u8], Content)] = &[
         4,
         b"1AY&SY",
         Content::Foreign("compressed with bzip2", UNPACK),
-    ),
-    (
-        257,
-        b"ustar",
-        Content::Foreign(
-            "a tar archive",
-            "if it is SigMF, name it .sigmf; if it is an .iq.tar, unpack it, and give its data file with --format",
-        ),
     ),
     (
         0,
@@ -100,20 +78,73 @@ fn is_text(head: &[u8]) -> bool {
         && 4 * digits > head.len()
 }
 
-/// `None` for bare samples, and for a pipe, which cannot be looked into.
-pub fn content_of(path: &Path) -> Option<&'static Content> {
-    if super::input::is_pipe(path) || !path.is_file() {
+fn marked(head: &[u8]) -> Option<Content> {
+    let found = MARKS
+        .iter()
+        .find(|(at, mark, _)| head.get(*at..at + mark.len()) == Some(mark));
+    let packed_again = Compression::of_head(head).map(|_| Content::Foreign("compressed", UNPACK));
+    found.map(|found| found.2).or(packed_again)
+}
+
+fn of_archive(path: &Path) -> Content {
+    let Ok(members) = members(path) else {
+        return Content::Archive;
+    };
+    let formats = [("sigmf-meta", "sigmf"), ("npy", "npz"), ("xml", "iq-tar")];
+    let known = formats
+        .into_iter()
+        .find(|(extension, _)| members.iter().any(|member| member.has_extension(extension)));
+    known.map_or(Content::Archive, |known| Content::Readable(known.1))
+}
+
+/// What a file holds once any gzip or xz is undone. `None` for bare samples, and for a pipe.
+pub fn content_of(path: &Path) -> Option<Content> {
+    if is_pipe(path) || !path.is_file() {
         return None;
     }
     let mut head = [0; 512];
-    let len = fill(&mut open_input(path).ok()?.0, &mut head).ok()?;
-    let head = &head[..len];
-    let marked = MARKS
-        .iter()
-        .find(|(at, mark, _)| head.get(*at..at + mark.len()) == Some(mark));
-    marked
-        .map(|(_, _, content)| content)
-        .or(is_text(head).then_some(&Content::Readable("csv")))
+    let len = fill(&mut open_unpacked(path).ok()?.0, &mut head).ok()?;
+    match marked(&head[..len]) {
+        Some(Content::Archive) => Some(of_archive(path)),
+        None if is_text(&head[..len]) => Some(Content::Readable("csv")),
+        other => other,
+    }
+}
+
+/// A pipe of bare samples, which fails if the first bytes to come through it show something else.
+pub struct BareSamples<R> {
+    input: R,
+    checked: bool,
+}
+
+impl<R> BareSamples<R> {
+    pub fn new(input: R) -> Self {
+        Self {
+            input,
+            checked: false,
+        }
+    }
+}
+
+impl<R: Read> Read for BareSamples<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.input.read(buffer)?;
+        if std::mem::replace(&mut self.checked, true) {
+            return Ok(count);
+        }
+        let head = &buffer[..count.min(512)];
+        let content = marked(head).or(is_text(head).then_some(Content::Readable("csv")));
+        Err(io::Error::other(match content {
+            None => return Ok(count),
+            Some(Content::Readable(name)) => format!(
+                "its content is {name}, not bare samples; give the file, or --format {name}"
+            ),
+            Some(Content::Archive) => "it is an archive, not bare samples; give the file".into(),
+            Some(Content::Foreign(what, way_out)) => {
+                format!("it is {what}, not bare samples; {way_out}")
+            }
+        }))
+    }
 }
 
 /// Advice on bytes that make no sense as little-endian floats.

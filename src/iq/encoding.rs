@@ -39,20 +39,17 @@ impl Number {
     /// From a letter (f, i or u) and a width in bits.
     pub fn find(letter: char, bits: usize) -> Option<Self> {
         use Number::*;
-        let all = [
-            ('f', F64),
-            ('f', F32),
-            ('i', I32),
-            ('i', I24),
-            ('i', I16),
-            ('i', I8),
-            ('u', U32),
-            ('u', U16),
-            ('u', U8),
-        ];
-        all.into_iter()
-            .find(|known| known.0 == letter && known.1.bytes() * 8 == bits)
-            .map(|known| known.1)
+        [F64, F32, I32, I24, I16, I8, U32, U16, U8]
+            .into_iter()
+            .find(|known| known.letter() == letter && known.bytes() * 8 == bits)
+    }
+
+    pub fn letter(self) -> char {
+        match self {
+            Self::F64 | Self::F32 => 'f',
+            Self::U32 | Self::U16 | Self::U8 => 'u',
+            _ => 'i',
+        }
     }
 
     pub fn bytes(self) -> usize {
@@ -86,6 +83,21 @@ impl Encoding {
 
     /// Appends the whole samples in `bytes`.
     pub fn decode(self, bytes: &[u8], out: &mut Vec<C32>) {
+        if let (true, Ok(samples)) = (self.is_native(), bytemuck::try_cast_slice(bytes)) {
+            return append(out, samples);
+        }
+        let start = out.len();
+        out.resize(start + bytes.len() / self.sample_bytes(), C32::ZERO);
+        let samples = &mut out[start..];
+        self.decode_numbers(bytes, cast_slice_mut(samples));
+        // Real numbers now fill the first half. They are spread from the end, so that none is overwritten.
+        for n in (0..samples.len()).rev().filter(|_| self.real) {
+            samples[n] = cast_slice::<C32, f32>(samples)[n].into();
+        }
+    }
+
+    /// Fills `out` from its start with the numbers in `bytes`.
+    pub fn decode_numbers(self, bytes: &[u8], out: &mut [f32]) {
         fn convert<const N: usize>(
             bytes: &[u8],
             swap: bool,
@@ -102,13 +114,6 @@ impl Encoding {
             }
         }
         const FULL: f32 = 2_147_483_648.0;
-        if let (true, Ok(samples)) = (self.is_native(), bytemuck::try_cast_slice(bytes)) {
-            return append(out, samples);
-        }
-        let start = out.len();
-        out.resize(start + bytes.len() / self.sample_bytes(), C32::ZERO);
-        let samples = &mut out[start..];
-        let out = cast_slice_mut(samples);
         let swap = self.big_endian;
         match self.number {
             Number::F64 => convert(bytes, swap, out, |b| f64::from_le_bytes(b) as f32),
@@ -134,10 +139,6 @@ impl Encoding {
             }),
             Number::U8 => convert(bytes, swap, out, |[b]| f32::from(b) / 128.0 - 1.0),
         }
-        // Real numbers now fill the first half. They are spread from the end, so that none is overwritten.
-        for n in (0..samples.len()).rev().filter(|_| self.real) {
-            samples[n] = cast_slice::<C32, f32>(samples)[n].into();
-        }
     }
 
     /// Appends the samples. Integers saturate.
@@ -154,7 +155,7 @@ impl Encoding {
         }
     }
 
-    fn encode_numbers(self, values: &[f32], out: &mut Vec<u8>) {
+    pub fn encode_numbers(self, values: &[f32], out: &mut Vec<u8>) {
         fn convert<const N: usize>(
             values: &[f32],
             swap: bool,
@@ -200,6 +201,24 @@ impl Encoding {
                 (scaled(x, 128.0) as i8 ^ i8::MIN).to_le_bytes()
             }),
         }
+    }
+}
+
+/// The value of one float (`f`), signed integer (`i`) or unsigned one (`u`) of up to eight bytes, with no scaling.
+pub fn plain_value(letter: char, bytes: &[u8], big_endian: bool) -> f64 {
+    let shift_in = |word: u64, byte: &u8| word << 8 | u64::from(*byte);
+    let word = if big_endian {
+        bytes.iter().fold(0, shift_in)
+    } else {
+        bytes.iter().rev().fold(0, shift_in)
+    };
+    let unused_bits = 64 - 8 * bytes.len().clamp(1, 8);
+    match (letter, bytes.len()) {
+        ('f', 4) => f32::from_bits(word as u32).into(),
+        ('f', 8) => f64::from_bits(word),
+        ('i', _) => ((word << unused_bits) as i64 >> unused_bits) as f64,
+        ('u', _) => word as f64,
+        _ => f64::NAN,
     }
 }
 

@@ -1,21 +1,67 @@
 //! What a file format must provide. Each format is a module in `formats`, and a line in its registry.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::encoding::{Encoding, Number};
+use super::input::input_name;
 use crate::dsp::C32;
-use crate::error::Result;
+use crate::error::{Result, failed};
 use crate::metadata::Info;
 
 /// About how many samples a decoder gives at a time.
 pub const CHUNK: usize = 16384;
 
-/// Reads one open recording.
+pub const MOST_CHANNELS: usize = 256;
+
+/// What the user says of a recording, and which signal in it is wanted.
+#[derive(Debug, Clone, Default)]
+pub struct Choice {
+    pub format: Option<String>,
+    /// The array that holds the signal.
+    pub variable: Option<String>,
+    /// How many channels there are, where the file does not tell.
+    pub channels: Option<usize>,
+    /// The one to read, from 0.
+    pub channel: Option<usize>,
+}
+
+/// A recording that is being opened. Its format fills in what the recording tells of itself.
+pub struct Opening<'a> {
+    pub format: &'static Format,
+    pub path: &'a Path,
+    pub choice: &'a Choice,
+    pub info: Info,
+    pub warnings: Vec<String>,
+}
+
+impl Opening<'_> {
+    /// What messages call it.
+    pub fn name(&self) -> String {
+        input_name(self.path)
+    }
+
+    pub fn warn(&mut self, warning: &str) {
+        self.warnings.push(format!("{}: {warning}", self.name()));
+    }
+
+    pub fn set_channels(&mut self, count: u64) -> Result<()> {
+        if count > MOST_CHANNELS as u64 {
+            return Err(failed!(
+                "it has {count} channels, over the limit of {MOST_CHANNELS}"
+            ));
+        }
+        self.info.several_channels = Some(count as usize).filter(|&count| count > 1);
+        Ok(())
+    }
+}
+
+/// Reads one open recording. Several channels come interleaved, a sample of each in turn.
 pub trait Decoder: Send {
     /// Appends the next samples, or none at the end.
     fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()>;
 
-    /// How many samples the header says that there are.
+    /// How many samples the header says that there are, in all channels together.
     fn promised_samples(&self) -> Option<u64> {
         None
     }
@@ -26,9 +72,23 @@ pub struct Destination {
     pub path: PathBuf,
     pub info: Info,
     pub encoding: Encoding,
-    /// Of the samples written so far, as the file holds them, if they are integers.
+    /// Written so far, in all channels together.
+    pub samples: u64,
+    /// Of those samples as the file holds them, if they are integers.
     pub energy: f64,
     pub peak_power: f32,
+    pub warnings: Vec<String>,
+}
+
+impl Destination {
+    pub fn samples_per_channel(&self) -> u64 {
+        self.samples / self.info.channels() as u64
+    }
+
+    pub fn warn(&mut self, warning: &str) {
+        self.warnings
+            .push(format!("{}: {warning}", self.path.display()));
+    }
 }
 
 /// The kind of sample that a format holds.
@@ -39,8 +99,9 @@ pub enum Holds {
     Either,
 }
 
-/// Opens the recording at a path, and fills in what it tells of itself.
-pub type Open = fn(&Format, &Path, &mut Info) -> Result<Box<dyn Decoder>>;
+pub type Open = fn(&mut Opening) -> Result<Box<dyn Decoder>>;
+/// Makes the whole of the second file from the first, which holds the samples as cf32.
+pub type Assemble = fn(&mut Destination, &mut File, &mut File) -> Result<()>;
 /// A further file, and its content.
 pub type Companion = (PathBuf, Vec<u8>);
 
@@ -55,7 +116,16 @@ pub struct Format {
     pub needs_file: bool,
     /// Nothing but its name tells what its bytes are.
     pub headerless: bool,
+    pub holds_rate: bool,
+    pub holds_centre: bool,
+    pub holds_channels: bool,
+    /// It holds named arrays.
+    pub holds_variables: bool,
+    /// Whether it gives back what only the input's own format can hold.
+    pub keeps_form: fn(&Destination) -> bool,
     pub open: Open,
+    /// Checks an open recording against its own checksum, and gives a warning if they differ.
+    pub verify: fn(&Path, &Info) -> Result<Option<String>>,
     /// The format that its name stands for at this path, if that is another.
     pub variant: fn(&Path) -> Option<&'static Format>,
     /// Whether a path with no known extension names a recording of this format.
@@ -64,15 +134,17 @@ pub struct Format {
     pub files: fn(&Path) -> Vec<PathBuf>,
     /// The one of those that takes the samples.
     pub data_file: fn(&Path) -> PathBuf,
-    /// What comes before the samples. It is written again once their number is known, and must keep its length.
+    /// For a file that cannot be written as the samples come. It stands in for `header`, `encode` and `trailer`.
+    pub assembler: fn(&Destination) -> Option<Assemble>,
+    /// What comes before the samples. It is written again once their number is known. If its length then
+    /// changes, the samples are copied.
     pub header: fn(&Destination, Option<u64>) -> Result<Vec<u8>>,
     /// Appends samples as bytes.
     pub encode: fn(&Destination, &[C32], &mut Vec<u8>),
-    /// What comes after so many samples.
-    pub trailer: fn(&Destination, u64) -> Result<Vec<u8>>,
-    pub companion: fn(&Destination) -> Option<Companion>,
-    /// What the format cannot hold, in words.
-    pub warning: fn(&Destination) -> Option<String>,
+    /// What comes after the samples. It is given the file so far, unless that is a pipe.
+    pub trailer: fn(&mut Destination, Option<&mut File>) -> Result<Vec<u8>>,
+    /// It is given the finished data file.
+    pub companion: fn(&mut Destination, &mut File) -> Result<Option<Companion>>,
 }
 
 impl Format {
@@ -85,16 +157,33 @@ impl Format {
             holds: Holds::Complex,
             needs_file: false,
             headerless: false,
+            holds_rate: false,
+            holds_centre: false,
+            holds_channels: false,
+            holds_variables: false,
+            keeps_form: |_| false,
             open,
+            verify: |_, _| Ok(None),
             variant: |_| None,
             claims: |_| false,
             files: |path| vec![path.into()],
             data_file: Path::to_path_buf,
+            assembler: |_| None,
             header: |_, _| Ok(Vec::new()),
             encode: |destination, samples, bytes| destination.encoding.encode(samples, bytes),
             trailer: |_, _| Ok(Vec::new()),
-            companion: |_| None,
-            warning: |_| None,
+            companion: |_, _| Ok(None),
+        }
+    }
+
+    /// As [`Self::new`], for a file that holds a rate, a centre frequency and several channels of floats.
+    pub const fn container(names: &'static [&'static str], open: Open) -> Self {
+        Self {
+            needs_file: true,
+            holds_rate: true,
+            holds_centre: true,
+            holds_channels: true,
+            ..Self::new(names, Number::F32, open)
         }
     }
 

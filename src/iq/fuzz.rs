@@ -8,8 +8,10 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
 use super::output::Output;
-use super::{Reader, Writer, format_for_output};
+use super::{Choice, Reader, Writer, format_for_output};
+use crate::dsp::C32;
 use crate::dsp::random::noise;
+use crate::error::Result;
 use crate::flowgraph::Graph;
 use crate::metadata::Info;
 
@@ -39,6 +41,66 @@ const WORDS: &[&[u8]] = &[
     b"->",
     b"\"core:header_bytes\":7,",
 ];
+
+const EXTENSIONS: &[&str] = &[
+    "wav",
+    "npy",
+    "npz",
+    "csv",
+    "sigmf",
+    "sigmf-meta",
+    "sigmf.gz",
+    "sigmf.xz",
+    "sigmf.zip",
+    "wv",
+    "mat",
+    "mat5",
+    "iq.tar",
+    "npy.gz",
+];
+/// Files with structs, cells, and several channels. SciPy and hdf5storage wrote them.
+const MATLAB_FILES: &[&[u8]] = &[
+    include_bytes!("../../tests/fixtures/struct-v5.mat"),
+    include_bytes!("../../tests/fixtures/struct-v73.mat"),
+];
+
+fn write(path: &Path, info: Info, samples: &[C32]) -> Result<()> {
+    let mut writer = Writer::create(path, format_for_output(path, None, &info)?, info)?;
+    writer.write(samples)?;
+    writer
+        .finish()?
+        .outputs
+        .into_iter()
+        .try_for_each(Output::commit)
+}
+
+/// Reads a file, and writes what it held in its own form. Gives the samples.
+fn copy(path: &Path) -> Result<Vec<C32>> {
+    let mut reader = Reader::open(
+        path,
+        &Choice {
+            channel: Some(0),
+            ..Choice::default()
+        },
+    )?;
+    reader.verify()?;
+    let mut chunk = noise(1, 1);
+    let mut all = Vec::new();
+    while !chunk.is_empty() {
+        reader.read(&mut chunk)?;
+        all.extend_from_slice(&chunk);
+    }
+    let name = format!("copy-{}", path.file_name().unwrap().display());
+    write(&path.with_file_name(name), reader.info, &all)?;
+    Ok(all)
+}
+
+fn is_sound_or_names_itself(path: &Path) -> bool {
+    copy(path).map_or_else(
+        |error| error.to_string().contains("fuzzed"),
+        |all| !all.is_empty() && all.iter().all(|x| x.is_finite()),
+    )
+}
 
 fn edits() -> impl Strategy<Value = Vec<(Index, usize, Vec<u8>)>> {
     let word = prop_oneof![
@@ -70,31 +132,28 @@ fn mangle(path: &Path, edits: &[(Index, usize, Vec<u8>)]) {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: ProptestConfig::default().cases.max(3000),
+        cases: ProptestConfig::default().cases.max(5000),
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
     })]
 
     #[test]
-    fn a_damaged_recording_gives_finite_samples_or_names_itself(extension in select(vec!["wav", "npy", "csv", "sigmf", "sigmf-meta", "wv"]), edits in edits()) {
+    fn a_damaged_recording_gives_finite_samples_or_names_itself(extension in select(EXTENSIONS), edits in edits()) {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("fuzzed").with_extension(extension);
-        let mut writer = Writer::create(&path, format_for_output(&path, None, &Info::default()).unwrap(), Info { rate_hz: Some(1e6), ..Info::default() }).unwrap();
-        writer.write(&noise(1, 4)).unwrap();
-        writer.finish().unwrap().into_iter().try_for_each(Output::commit).unwrap();
+        write(&path, Info { rate_hz: Some(1e6), centre_hz: Some(1e9), ..Info::default() }, &noise(1, 4)).unwrap();
         mangle(&path, &edits);
-        let mut chunk = noise(1, 1);
-        let mut all = Vec::new();
-        let read = Reader::open(&path, None).and_then(|mut reader| {
-            while !chunk.is_empty() {
-                reader.read(&mut chunk)?;
-                all.extend_from_slice(&chunk);
-            }
-            Ok(())
-        });
-        prop_assert!(all.iter().all(|x| x.is_finite()));
-        prop_assert!(read.map_or_else(|error| error.to_string().contains("fuzzed"), |()| !all.is_empty()));
+        prop_assert!(is_sound_or_names_itself(&path), "{:?}", copy(&path));
+    }
+
+    #[test]
+    fn a_damaged_matlab_workspace_gives_finite_samples_or_names_itself(file in select(MATLAB_FILES), edits in edits()) {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("fuzzed.mat");
+        std::fs::write(&path, file).unwrap();
+        mangle(&path, &edits);
+        prop_assert!(is_sound_or_names_itself(&path), "{:?}", copy(&path));
     }
 
     #[test]

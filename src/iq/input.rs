@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::error::{About, Result, failed};
+use crate::error::{About, Result, failed, usage};
 
 /// `-` stands for standard input or output.
 pub fn is_pipe(path: &Path) -> bool {
@@ -24,6 +24,9 @@ pub fn input_name(path: &Path) -> String {
         path.display().to_string()
     }
 }
+
+/// The most bytes of a recording that are held in memory, for formats that cannot be streamed.
+pub const MOST_IN_MEMORY: u64 = 2 << 30;
 
 pub type Input = Box<dyn Read + Send>;
 
@@ -52,4 +55,33 @@ pub fn fill(input: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
 
 pub fn skip(input: &mut impl Read, bytes: u64) -> Result<bool> {
     Ok(io::copy(&mut input.take(bytes), &mut io::sink()).about("reading")? == bytes)
+}
+
+/// Reads to the end, which must come within `most` bytes. `what` names them in the error.
+pub fn read_all(input: impl Read, most: u64, what: &str) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    input
+        .take(most + 1)
+        .read_to_end(&mut bytes)
+        .about("reading")?;
+    check_size(bytes.len() as u64, most, what)?;
+    Ok(bytes)
+}
+
+pub fn check_size(bytes: u64, most: u64, what: &str) -> Result<()> {
+    if bytes > most {
+        return Err(failed!(
+            "{what} is over the limit of {} MiB",
+            most.div_ceil(1 << 20)
+        ));
+    }
+    Ok(())
+}
+
+/// For a format that is read more than once, or out of order.
+pub fn refuse_pipe(path: &Path, format: &str) -> Result<()> {
+    if is_file_name(path) || path.is_dir() {
+        return Ok(());
+    }
+    Err(usage!("{format} cannot come from a pipe; give the file"))
 }

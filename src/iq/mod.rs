@@ -1,6 +1,10 @@
 //! Recordings of complex samples, in files and pipes.
 
+mod archive;
+mod array;
+mod compression;
 mod content;
+mod date;
 mod encoding;
 mod format;
 mod formats;
@@ -10,10 +14,11 @@ mod input;
 pub mod output;
 mod packed;
 mod reader;
+mod variables;
 mod writer;
 
-pub use format::Format;
-pub use formats::{files_of, format_for_output, stated_format};
-pub use input::{is_file_name, is_pipe, open_input};
-pub use reader::Reader;
-pub use writer::Writer;
+pub use format::{Choice, Format, MOST_CHANNELS};
+pub use formats::{files_of, format_for_input, format_for_output, stated_format};
+pub use input::{fill, is_file_name, is_pipe, open_input};
+pub use reader::{Reader, describe};
+pub use writer::{Finished, Writer};

@@ -1,7 +1,7 @@
 //! Outputs that appear whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -85,14 +85,27 @@ impl Output {
         matches!(self, Self::Staged(..))
     }
 
-    /// Writes over the start of a file. A pipe keeps what it was first sent.
-    pub fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
-        let Self::Staged(file, _) = self else {
+    /// The file so far, unless it is a pipe.
+    pub fn file(&mut self) -> Option<&mut File> {
+        match self {
+            Self::Staged(file, _) => Some(file.as_file_mut()),
+            Self::Direct(_) => None,
+        }
+    }
+
+    /// Replaces a file by what `make` writes while it reads that file from its start. A pipe keeps what it was sent.
+    pub fn remake(&mut self, make: impl FnOnce(&mut File, &mut File) -> Result<()>) -> Result<()> {
+        let Self::Staged(old, path) = self else {
             return Ok(());
         };
-        file.rewind()?;
-        file.write_all(bytes)?;
-        file.seek(SeekFrom::End(0)).map(drop)
+        let mut new = Self::create(path)?;
+        old.rewind().about(path.display())?;
+        let file = new
+            .file()
+            .ok_or_else(|| failed!("{}: it is no longer a file", path.display()))?;
+        make(old.as_file_mut(), file).about(path.display())?;
+        *self = new;
+        Ok(())
     }
 
     pub fn commit(self) -> Result<()> {

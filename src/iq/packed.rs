@@ -18,6 +18,8 @@ pub struct Packed {
     pub gaps: VecDeque<(u64, u64)>,
     /// The samples read so far.
     pub position: u64,
+    /// Whether to read on after the promised samples, which makes a compressed stream check itself.
+    pub reads_to_end: bool,
     buffer: Vec<u8>,
     /// Bytes of an incomplete sample, at the start of `buffer`.
     held: usize,
@@ -32,6 +34,7 @@ impl Packed {
             promised,
             gaps: VecDeque::new(),
             position: 0,
+            reads_to_end: false,
             buffer,
             held: 0,
         }
@@ -67,6 +70,12 @@ impl Decoder for Packed {
     fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<String>) -> Result<()> {
         let size = self.encoding.sample_bytes();
         let position = self.position;
+        if self.bytes_left() == Some(0) {
+            if self.reads_to_end {
+                skip(&mut self.input, u64::MAX)?;
+            }
+            return Ok(());
+        }
         while let Some((_, bytes)) = self.gaps.pop_front_if(|gap| gap.0 <= position) {
             skip(&mut self.input, bytes)?;
         }

@@ -1,14 +1,14 @@
 //! Reads any format as checked samples. Real ones come as their analytic signal.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::content::advice;
-use super::format::Decoder;
+use super::format::{Choice, Decoder, Format, Opening};
 use super::formats::{DEFAULT, format_for_input};
-use super::input::input_name;
+use super::input::is_file_name;
 use crate::dsp::C32;
-use crate::error::{About, Result, failed};
-use crate::metadata::Info;
+use crate::error::{About, Result, failed, usage};
+use crate::metadata::{Extra, Info};
 use crate::signal::analytic::{Analytic, of_period};
 use crate::signal::check_loop_length;
 use crate::stage::Stage;
@@ -22,9 +22,12 @@ pub struct Reader {
     /// The name of its format, unless that is the default.
     pub other_format: Option<&'static str>,
     name: String,
+    path: PathBuf,
+    format: &'static Format,
+    /// The channel to read and how many there are, if there are several.
+    channel: Option<(usize, usize)>,
     decoder: Box<dyn Decoder>,
-    /// Nothing but a name says that the bytes are floats.
-    unmarked_floats: bool,
+    /// The samples decoded so far, in all channels together.
     position: u64,
     /// For real samples, until they have ended.
     analytic: Option<Analytic>,
@@ -33,19 +36,88 @@ pub struct Reader {
     pub looped: bool,
 }
 
+/// Whether I starts as a column of times would.
+fn is_ramp(samples: &[C32]) -> bool {
+    let Some(start) = samples.get(..64) else {
+        return false;
+    };
+    let step = (start[63].re - start[0].re) / 63.0;
+    let rises_evenly = |pair: &[C32]| (pair[1].re - pair[0].re - step).abs() < 0.01 * step;
+    start.windows(2).all(rises_evenly) && samples.is_sorted_by(|a, b| a.re <= b.re)
+}
+
+fn open<'a>(path: &'a Path, choice: &'a Choice) -> Result<(Opening<'a>, Box<dyn Decoder>)> {
+    let stated = format_for_input(path, choice.format.as_deref())?;
+    let format = stated.unwrap_or(DEFAULT);
+    let mut opening = Opening {
+        format,
+        path,
+        choice,
+        info: Info::default(),
+        warnings: Vec::new(),
+    };
+    if choice.variable.is_some() && !format.holds_variables {
+        return Err(usage!(
+            "{}: --variable is for .mat and .npz files, and this is {}",
+            opening.name(),
+            format.names[0]
+        ));
+    }
+    let decoder = (format.open)(&mut opening)?;
+    let channels = opening.info.channels();
+    if let Some(given) = choice.channels.filter(|&given| given != channels) {
+        return Err(usage!(
+            "{}: it has {channels} channel(s) of its own, so --channels {given} cannot hold",
+            opening.name()
+        ));
+    }
+    if stated.is_none() && is_file_name(path) {
+        opening.warn("its name tells no format, so it is read as cf32; --format can say otherwise");
+    }
+    let info = &mut opening.info;
+    let promised = decoder
+        .promised_samples()
+        .map(|samples| samples / channels as u64);
+    info.samples = promised.or(info.samples);
+    let basics = [
+        info.rate_hz.map(|_| Extra::Rate),
+        info.centre_hz.map(|_| Extra::Centre),
+    ];
+    info.extras.splice(..0, basics.into_iter().flatten());
+    Ok((opening, decoder))
+}
+
+/// What a file tells of itself, with all of its channels.
+pub fn describe(path: &Path, choice: &Choice) -> Result<Info> {
+    Ok(open(path, choice)?.0.info)
+}
+
 impl Reader {
-    pub fn open(path: &Path, format: Option<&str>) -> Result<Self> {
-        let name = input_name(path);
-        let stated = format_for_input(path, format)?;
-        let format = stated.unwrap_or(DEFAULT);
-        let mut info = Info::default();
-        let decoder = (format.open)(format, path, &mut info)?;
-        info.samples = decoder.promised_samples().or(info.samples);
-        let mut warnings = Vec::new();
-        if stated.is_none() && info.samples.is_some() {
-            warnings.push(format!("{name}: its name tells no format, so it is read as cf32; --format can say otherwise"));
-        }
+    pub fn open(path: &Path, choice: &Choice) -> Result<Self> {
+        let (opening, decoder) = open(path, choice)?;
+        let name = opening.name();
+        let Opening {
+            format,
+            mut info,
+            warnings,
+            ..
+        } = opening;
+        let channels = info.channels();
+        let channel = match choice.channel {
+            Some(channel) if channel < channels => channel,
+            None if channels == 1 => 0,
+            _ => {
+                return Err(usage!(
+                    "{name}: it has {channels} channel(s); choose one from 0 to {} with --file-channel, or a block's `channel`",
+                    channels - 1
+                ));
+            }
+        };
         Ok(Self {
+            channel: info
+                .several_channels
+                .take()
+                .map(|channels| (channel, channels)),
             analytic: info.real_format.map(|_| Analytic::default()),
             reals: Vec::new(),
             looped: false,
@@ -53,10 +125,19 @@ impl Reader {
             info,
             warnings,
             name,
+            path: path.into(),
+            format,
             decoder,
-            unmarked_floats: format.headerless && format.encoding().is_little_f32(),
             position: 0,
         })
+    }
+
+    /// Warns if the file has a checksum of its samples, and that is wrong. This reads the file through.
+    pub fn verify(&mut self) -> Result<()> {
+        let warning = (self.format.verify)(&self.path, &self.info)?;
+        self.warnings
+            .extend(warning.map(|warning| format!("{}: {warning}", self.name)));
+        Ok(())
     }
 
     /// Replaces `out` with the next samples. It is left empty at the end.
@@ -90,14 +171,34 @@ impl Reader {
         self.analytic.as_ref().map_or(0, Analytic::latency)
     }
 
+    /// Replaces `out` with the next samples of the chosen channel.
     fn decode(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        out.clear();
-        self.decoder
-            .read(out, &mut self.warnings)
-            .about(&self.name)?;
-        self.check(out).about(&self.name)?;
-        self.position += out.len() as u64;
-        Ok(())
+        loop {
+            out.clear();
+            self.decoder
+                .read(out, &mut self.warnings)
+                .about(&self.name)?;
+            self.check(out).about(&self.name)?;
+            let mut next = self.position;
+            self.position += out.len() as u64;
+            let Some((channel, channels)) = self.channel else {
+                return Ok(());
+            };
+            if out.is_empty() && !next.is_multiple_of(channels as u64) {
+                return Err(failed!(
+                    "{}: its {next} samples do not make {channels} channels of one length",
+                    self.name
+                ));
+            }
+            let ended = out.is_empty();
+            out.retain(|_| {
+                next += 1;
+                (next - 1) % channels as u64 == channel as u64
+            });
+            if ended || !out.is_empty() {
+                return Ok(());
+            }
+        }
     }
 
     fn check(&mut self, samples: &[C32]) -> Result<()> {
@@ -116,7 +217,15 @@ impl Reader {
             .filter(|x| **x != 0.0 && x.abs() < 1e-25)
             .count();
         let huge = values.iter().filter(|x| !in_range(x)).count();
-        let hint = if self.unmarked_floats
+        if self.position == 0 && is_ramp(samples) {
+            self.warnings.push(format!(
+                "{}: I rises in even steps, so it may be a time or an index, and Q a real signal",
+                self.name
+            ));
+        }
+        // Nothing but a name says that such bytes are floats.
+        let unmarked_floats = self.format.headerless && self.format.encoding().is_little_f32();
+        let hint = if unmarked_floats
             && (tiny * 10 > values.len()
                 || values.iter().any(|x| x.is_finite() && !in_range(x)) && huge > 1)
         {
@@ -134,7 +243,8 @@ impl Reader {
             };
             return Err(failed!(
                 "sample {} is {what}{hint}",
-                self.position + at as u64 / 2
+                (self.position + at as u64 / 2)
+                    / self.channel.map_or(1, |channel| channel.1 as u64)
             ));
         }
         if !hint.is_empty() {

@@ -1,18 +1,19 @@
 //! Writes samples in any format.
 
-use std::io::Write;
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 
+use super::compression::Compression;
 use super::encoding::Encoding;
-use super::format::{Destination, Format, Holds};
+use super::format::{Assemble, Destination, Format, Holds};
 use super::input::is_pipe;
 use super::output::Output;
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, failed, usage};
-use crate::measure::peaks::overs;
-use crate::metadata::Info;
-use crate::units::db;
+use crate::measure::peaks::{SATURATED, overs};
+use crate::metadata::{Extra, Info};
+use crate::units::{db, si};
 
 /// The error of integers is reported from this share of the power up: -50 dB.
 const NOTICEABLE: f64 = 1e-5;
@@ -22,14 +23,40 @@ pub struct Writer {
     destination: Destination,
     output: Output,
     bytes: Vec<u8>,
-    pub samples: u64,
+    assemble: Option<Assemble>,
+    /// The length of the header that was written first.
+    header_bytes: usize,
     /// Samples that an integer format could not hold.
     pub saturated: u64,
     /// The energy of all samples written as integers, and of what rounding and saturation did to them.
     energy: f64,
     error: f64,
     rounded: Vec<C32>,
+}
+
+pub struct Finished {
+    /// To be committed in order.
+    pub outputs: Vec<Output>,
     pub warnings: Vec<String>,
+}
+
+/// Names what the input states, and a file of this format has no place for.
+fn left_out(format: &Format, to: &Destination) -> Option<String> {
+    let keeps_form = (format.keeps_form)(to);
+    let in_words = |extra: &Extra| match extra {
+        _ if keeps_form => None,
+        Extra::Rate if !format.holds_rate => {
+            Some(format!("sample rate ({})", si(to.info.rate_hz?, "Hz")))
+        }
+        Extra::Centre if !format.holds_centre => Some(format!(
+            "centre frequency ({})",
+            si(to.info.centre_hz?, "Hz")
+        )),
+        Extra::Own(words) => Some(words.clone()),
+        _ => None,
+    };
+    let lost: Vec<String> = to.info.extras.iter().filter_map(in_words).collect();
+    (!lost.is_empty()).then(|| format!("it does not keep the input's {}", lost.join(", nor its ")))
 }
 
 impl Writer {
@@ -42,37 +69,79 @@ impl Writer {
                 name = format.names[0]
             ));
         }
+        let channels = info.channels();
+        if channels > 1 && !format.holds_channels {
+            return Err(usage!(
+                "{}: {} holds one channel, and there are {channels}; write .npy, .mat, .sigmf or raw samples, or choose one with --file-channel",
+                path.display(),
+                format.names[0]
+            ));
+        }
         let output = Output::create(&(format.data_file)(path))?;
         let encoding = Encoding {
             real: is_real && format.holds != Holds::Complex,
             ..format.encoding()
         };
-        let destination = Destination {
+        let mut destination = Destination {
             path: path.into(),
             info,
             encoding,
+            samples: 0,
             energy: 0.0,
             peak_power: 0.0,
+            warnings: Vec::new(),
         };
-        let mut warnings = Vec::from_iter((format.warning)(&destination));
-        if is_real && !encoding.real {
-            warnings.push(format!("the input is real, and {} holds IQ, so its analytic signal is written; wav, s16 and f32 keep it real", format.names[0]));
+        if let Some(left_out) = left_out(format, &destination).filter(|_| output.is_staged()) {
+            destination.warn(&left_out);
         }
+        if is_real && !encoding.real {
+            destination.warnings.push(format!("the input is real, and {} holds IQ, so its analytic signal is written; wav, s16 and f32 keep it real", format.names[0]));
+        }
+        let assemble = (format.assembler)(&destination);
+        let bytes = match assemble {
+            Some(_) => Vec::new(),
+            None => (format.header)(&destination, None)?,
+        };
         let mut writer = Self {
             format,
             destination,
             output,
-            bytes: Vec::new(),
-            samples: 0,
+            header_bytes: bytes.len(),
+            bytes,
+            assemble,
             saturated: 0,
             energy: 0.0,
             error: 0.0,
             rounded: Vec::new(),
-            warnings,
         };
-        writer.bytes = (format.header)(&writer.destination, None)?;
         writer.send()?;
         Ok(writer)
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.destination.samples
+    }
+
+    pub fn is_headerless(&self) -> bool {
+        self.format.headerless
+    }
+
+    /// Notes what has been done to the samples, where no flowgraph has.
+    pub fn record(&mut self, methods: &[String], gain_db: f64) {
+        let info = &mut self.destination.info;
+        info.processing.extend_from_slice(methods);
+        info.processing
+            .extend((gain_db != 0.0).then(|| format!("gain {gain_db:.2} dB")));
+    }
+
+    pub fn warn(&mut self, warning: &str) {
+        self.destination.warn(warning);
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let saturated = (self.saturated > 0).then(|| format!("{} {SATURATED}", self.saturated));
+        let so_far = self.destination.warnings.iter().cloned();
+        so_far.chain(saturated).chain(self.loss()).collect()
     }
 
     pub fn is_staged(&self) -> bool {
@@ -93,10 +162,14 @@ impl Writer {
         )
     }
 
+    /// Several channels come interleaved.
     pub fn write(&mut self, samples: &[C32]) -> Result<()> {
-        check_finite(samples, self.samples)?;
-        (self.format.encode)(&self.destination, samples, &mut self.bytes);
-        self.samples += samples.len() as u64;
+        check_finite(samples, self.destination.samples)?;
+        match self.assemble {
+            Some(_) => self.destination.encoding.encode(samples, &mut self.bytes),
+            None => (self.format.encode)(&self.destination, samples, &mut self.bytes),
+        }
+        self.destination.samples += samples.len() as u64;
         if self.format.is_integer() {
             self.count_rounding_error(samples);
         }
@@ -125,7 +198,7 @@ impl Writer {
     }
 
     /// What an integer format has cost, if that is enough to matter.
-    pub fn loss(&self) -> Option<String> {
+    fn loss(&self) -> Option<String> {
         (self.error > NOTICEABLE * self.energy).then(|| {
             format!(
                 "as integers, the output has an error {:.0} dB under the signal, which the other figures leave out; \
@@ -135,24 +208,57 @@ impl Writer {
         })
     }
 
-    /// Gives the finished files, to be committed in order.
-    pub fn finish(mut self) -> Result<Vec<Output>> {
+    /// Writes the trailer, and the header again now that the samples are known.
+    fn close(&mut self) -> Result<()> {
+        let path = self.destination.path.clone();
+        self.bytes = (self.format.trailer)(&mut self.destination, self.output.file())?;
+        if let Some(file) = self.output.file() {
+            file.seek(SeekFrom::End(0)).about(path.display())?;
+        }
+        self.send()?;
+        let header = (self.format.header)(&self.destination, Some(self.samples()))?;
+        match self.output.file() {
+            Some(file) if header.len() == self.header_bytes => file
+                .rewind()
+                .and_then(|()| file.write_all(&header))
+                .about(path.display()),
+            _ => self.output.remake(|old, new| {
+                old.seek(SeekFrom::Start(self.header_bytes as u64))
+                    .about("reading")?;
+                new.write_all(&header)
+                    .and_then(|()| io::copy(old, new))
+                    .map(drop)
+                    .about("writing")
+            }),
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Finished> {
         if self.energy > 0.0 && self.error >= 0.9999 * self.energy && self.saturated == 0 {
             return Err(failed!(
                 "{}: every sample rounds to zero; raise the level, or write floats",
                 self.destination.path.display()
             ));
         }
-        self.bytes = (self.format.trailer)(&self.destination, self.samples)?;
-        self.send()?;
-        let header = (self.format.header)(&self.destination, Some(self.samples))?;
-        self.output
-            .rewrite_start(&header)
-            .about(self.destination.path.display())?;
+        match self.assemble {
+            Some(assemble) => self
+                .output
+                .remake(|samples, out| assemble(&mut self.destination, samples, out))?,
+            None => self.close()?,
+        }
+        let companion = match self.output.file() {
+            Some(data) => (self.format.companion)(&mut self.destination, data)?,
+            None => None,
+        };
+        if let Some(compression) = Compression::of_name(&self.destination.path) {
+            self.output
+                .remake(|plain, out| compression.compress(plain, out))?;
+        }
+        let warnings = self.warnings();
         let mut outputs = vec![self.output];
-        if let Some((path, bytes)) = (self.format.companion)(&self.destination) {
+        if let Some((path, bytes)) = companion {
             outputs.push(Output::holding(&path, &bytes)?);
         }
-        Ok(outputs)
+        Ok(Finished { outputs, warnings })
     }
 }

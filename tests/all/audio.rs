@@ -68,7 +68,7 @@ fn audio_stays_real_and_its_envelope_meets_the_target_in_every_format() {
     // Mono, 8000 Hz, 16 bits.
     assert!(
         written.ends_with(&output)
-            && (written[58], &written[60..62], written[70]) == (1, &[0x40, 0x1f][..], 16)
+            && (written[22], &written[24..26], written[34]) == (1, &[0x40, 0x1f][..], 16)
     );
     scratch.ok("reduce in.f32 -o floats.s16 --papr 5");
     assert!(scratch.read("floats.s16") == output);

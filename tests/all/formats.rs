@@ -230,9 +230,10 @@ fn sigmf_is_read_in_every_complex_datatype_and_with_header_bytes() {
     );
     scratch.write(
         "in.sigmf-meta",
-        r#"{"global": {"core:datatype": "cf32_le", "core:num_channels": 2.0}}"#,
+        r#"{"global": {"core:datatype": "cf32_le", "core:num_channels": 300.0}}"#,
     );
-    scratch.refused("measure in.sigmf-meta", 1, "2 channels");
+    scratch.write("in.sigmf-data", [0; 8]);
+    scratch.refused("measure in.sigmf-meta", 1, "300 channels, over the limit");
     scratch.write(
         "in.sigmf-meta",
         r#"{"global": {"core:datatype": "rf32_le"}}"#,
@@ -259,10 +260,10 @@ fn sigmf_metadata_is_carried_over_less_what_no_longer_holds() {
     );
     assert_eq!(
         (
-            &out["global"]["core:sha512"],
+            out["global"]["core:sha512"].as_str().map(str::len),
             &out["global"]["lowcrest:processing"]
         ),
-        (&Value::Null, &json!(["peak-cancel:papr-db=6"]))
+        (Some(128), &json!(["peak-cancel:papr-db=6"]))
     );
     scratch.refused(
         "reduce in.sigmf-data -o in.sigmf-meta",

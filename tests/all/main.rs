@@ -4,6 +4,7 @@
 
 mod audio;
 mod blocks;
+mod channels;
 mod containers;
 mod flowgraph_files;
 mod formats;

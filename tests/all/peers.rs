@@ -186,3 +186,24 @@ fn gnu_radios_dvb_t_receiver_recovers_its_stream_after_a_pipe_through_reduce() {
                 .eq(back.iter().copied())
     );
 }
+
+#[test]
+#[ignore = "needs sox, and Python with numpy, scipy, sigmf, RsWaveform and hdf5storage"]
+fn containers_go_both_ways_with_other_programs() {
+    for test in [
+        "matlab",
+        "matlab_7_3",
+        "numpy",
+        "compressed",
+        "generators",
+        "channels",
+        "sox",
+    ] {
+        python(
+            &Scratch::new(),
+            "LOWCREST_PYTHON",
+            "python3",
+            &format!("containers.py {test}"),
+        );
+    }
+}

@@ -128,6 +128,7 @@ impl StreamFacts {
     /// As [`Self::record_block`], in any words.
     pub fn record(&mut self, step: String) {
         self.undistorted = None;
+        self.info.rescaled = true;
         self.record_reduction(step);
     }
 

@@ -1,6 +1,9 @@
 //! The file formats, and how a name or a path chooses one.
 
+mod iq_tar;
+mod mat;
 mod npy;
+mod npz;
 mod raw;
 mod sigmf;
 mod text;
@@ -9,6 +12,7 @@ mod wv;
 
 use std::path::{Path, PathBuf};
 
+use super::compression::{Compression, inner_name};
 use super::content::{Content, content_of};
 use super::format::Format;
 use super::input::is_file_name;
@@ -33,14 +37,19 @@ const REGISTRY: &[&Format] = &[
     &wav::WAV16,
     &sigmf::PAIR,
     &sigmf::ARCHIVE,
+    &sigmf::ZIP,
     &npy::NPY,
+    &npz::NPZ,
+    &mat::MAT,
+    &mat::MAT5,
     &text::TEXT,
     &wv::WV,
+    &iq_tar::IQ_TAR,
 ];
 
 /// Extensions of formats that are not written. Bare samples under such a name would mislead.
 const UNWRITTEN: &[&str] = &[
-    "mat", "npz", "h5", "hdf5", "tar", "zip", "gz", "xz", "zst", "bz2", "w64", "flac",
+    "h5", "hdf5", "tar", "tgz", "zip", "zst", "bz2", "w64", "flac",
 ];
 
 /// The format of a file whose name tells none.
@@ -54,12 +63,30 @@ fn named(name: &str) -> Option<&'static Format> {
         .find(|format| format.names.contains(&name.as_str()))
 }
 
+/// The format of the last two extensions, as in `.iq.tar`, or else of the last one. Those of compression do not count.
+fn of_extension(path: &Path) -> Option<&'static Format> {
+    let path = inner_name(path);
+    let last = path.extension()?.to_str()?;
+    let both = || {
+        named(&format!(
+            "{}.{last}",
+            Path::new(path.file_stem()?).extension()?.to_str()?
+        ))
+    };
+    both().or_else(|| named(last))
+}
+
+fn claiming(path: &Path) -> Option<&'static Format> {
+    REGISTRY
+        .iter()
+        .copied()
+        .find(|format| (format.claims)(path))
+}
+
 /// The format that `name` asks for, or else that of the path's extension.
 pub fn stated_format(path: &Path, name: Option<&str>) -> Result<Option<&'static Format>> {
     let Some(name) = name else {
-        return Ok(path
-            .extension()
-            .and_then(|extension| named(extension.to_str()?)));
+        return Ok(of_extension(path));
     };
     let format = named(name).ok_or_else(|| {
         unknown(
@@ -71,18 +98,23 @@ pub fn stated_format(path: &Path, name: Option<&str>) -> Result<Option<&'static 
     Ok((format.variant)(path).or(Some(format)))
 }
 
-/// As [`stated_format`], and else a format that knows the path for one of its own. But a file whose content shows
-/// another format is never read as bare samples.
+/// As [`stated_format`], and else a format that knows the path for one of its own. But a file's content comes
+/// before its extension, and a container is never read as bare samples.
 pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'static Format>> {
-    let claiming = || {
-        REGISTRY
-            .iter()
-            .copied()
-            .find(|format| (format.claims)(path))
-    };
-    let stated = stated_format(path, name)?.or_else(claiming);
-    match content_of(path).filter(|_| stated.is_none_or(|format| format.headerless)) {
+    let stated = stated_format(path, name)?.or_else(|| claiming(path));
+    // SigMF's metadata says what its data file holds, and a reader that is asked for by name makes its own checks.
+    let is_trusted =
+        |format: &Format| format.names == sigmf::PAIR.names || name.is_some() && !format.headerless;
+    if stated.is_some_and(is_trusted) {
+        return Ok(stated);
+    }
+    match content_of(path) {
         None => Ok(stated),
+        Some(Content::Archive) if stated.is_some_and(|format| !format.headerless) => Ok(stated),
+        Some(Content::Archive) => Err(failed!(
+            "{}: it is a tar or zip archive, but no sound SigMF, .npz or .iq.tar; unpack it, and give the file that holds the signal",
+            path.display()
+        )),
         Some(Content::Readable(found)) if name.is_none() => Ok(named(found)),
         Some(Content::Readable(found)) => Err(failed!(
             "{}: its content is {found}, not bare samples; leave out --format",
@@ -98,17 +130,18 @@ pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'stat
 /// As [`stated_format`], and else the default. Real samples are written as they came, where the path allows.
 pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result<&'static Format> {
     let is_unwritten = |extension: &&str| {
-        path.extension()
+        inner_name(path)
+            .extension()
             .is_some_and(|own| own.eq_ignore_ascii_case(extension))
     };
     if let Some(extension) = UNWRITTEN
         .iter()
         .copied()
         .find(is_unwritten)
-        .filter(|_| name.is_none())
+        .filter(|_| name.is_none() && of_extension(path).is_none())
     {
         return Err(usage!(
-            "{}: .{extension} files cannot be written; use .npy, .csv, .wav, .wv, .sigmf or .cf32",
+            "{}: .{extension} files cannot be written; use .mat, .npy, .csv, .wav, .wv, .sigmf or .cf32",
             path.display()
         ));
     }
@@ -118,9 +151,22 @@ pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result
     if is_any_wav && as_read.is_some_and(Format::is_integer) {
         format = &wav::WAV16;
     }
-    if format.needs_file && !is_file_name(path) && !path.is_dir() {
+    let is_compressed = Compression::of_name(path).is_some();
+    if (format.needs_file || is_compressed) && !is_file_name(path) && !path.is_dir() {
+        let what = if is_compressed {
+            "a compressed file"
+        } else {
+            format.names[0]
+        };
+        return Err(usage!("{what} cannot go to a pipe; use a file, or cf32"));
+    }
+    if is_compressed
+        && [sigmf::PAIR.names, sigmf::ZIP.names, npz::NPZ.names].contains(&format.names)
+    {
         return Err(usage!(
-            "SigMF, NumPy and .wv files cannot go to a pipe; use a file, or cf32"
+            "{}: {} cannot be compressed so; use .sigmf.gz or .npy.gz",
+            path.display(),
+            format.names[0]
         ));
     }
     Ok(format)
@@ -128,9 +174,8 @@ pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result
 
 /// The files that make up the recording at `path`.
 pub fn files_of(path: &Path) -> Vec<PathBuf> {
-    let format = format_for_input(path, None)
-        .ok()
-        .flatten()
+    let format = of_extension(path)
+        .or_else(|| claiming(path))
         .unwrap_or(DEFAULT);
     (format.files)(path)
 }

@@ -1,139 +1,218 @@
 //! NumPy's `.npy`: a complex array, or a real one with two columns.
 
-use std::path::Path;
+use std::fs::File;
+use std::io::{BufWriter, Read, Write};
 
 use crate::error::{About, Result, failed};
-use crate::iq::encoding::{Encoding, Number};
-use crate::iq::format::{Decoder, Format};
-use crate::iq::input::{Input, fill, input_name, open_input};
+use crate::iq::array::{Array, Storage};
+use crate::iq::compression::open_unpacked;
+use crate::iq::encoding::{Encoding, Number, plain_value};
+use crate::iq::format::{Decoder, Destination, Format, Opening};
+use crate::iq::input::{Input, fill, is_file_name, read_all};
 use crate::iq::packed::Packed;
 use crate::metadata::Info;
 
 pub const NPY: Format = Format {
     needs_file: true,
-    header: |_, samples| Ok(header(samples.unwrap_or(0))),
+    holds_channels: true,
+    assembler: |_| Some(assemble),
     ..Format::new(&["npy"], Number::F32, open)
 };
 
-const MAGIC: &[u8] = b"\x93NUMPY";
+pub const MARK: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 16;
+
+/// The form of an array from a `.npy` file.
+pub struct Form(pub Array);
+
+/// What a file's header says.
+pub struct Header {
+    /// NumPy's name of the type, such as `<c8`.
+    kind: String,
+    pub shape: Vec<u64>,
+    fortran_order: bool,
+}
 
 /// The text between `open` and `close` that follows `key` in the header's dictionary.
 fn field<'a>(header: &'a str, key: &str, open: char, close: char) -> Option<&'a str> {
-    Some(
-        header
-            .split_once(key)?
-            .1
-            .split_once(':')?
-            .1
-            .trim_start()
-            .strip_prefix(open)?
-            .split_once(close)?
-            .0,
-    )
+    let value = header.split_once(key)?.1.split_once(':')?.1;
+    Some(value.trim_start().strip_prefix(open)?.split_once(close)?.0)
 }
 
-fn open(_: &Format, path: &Path, _: &mut Info) -> Result<Box<dyn Decoder>> {
-    Ok(Box::new(
-        read_header(open_input(path)?.0).about(input_name(path))?,
-    ))
-}
-
-fn read_header(mut input: Input) -> Result<Packed> {
-    let (mut start, mut length) = ([0; 8], [0; 4]);
-    if fill(&mut input, &mut start)? < 8 || !start.starts_with(MAGIC) {
-        return Err(failed!(
-            "it is not a NumPy file; `tofile` writes raw samples, which need --format"
-        ));
-    }
-    fill(&mut input, &mut length[..if start[6] == 1 { 2 } else { 4 }])?;
-    let mut header = vec![0; (u32::from_le_bytes(length) as usize).min(LONGEST_HEADER)];
-    let complete = fill(&mut input, &mut header)? == u32::from_le_bytes(length) as usize;
-    let header = String::from_utf8_lossy(&header).replace('"', "'");
-    let (Some(kind), Some(shape), true) = (
-        field(&header, "descr", '\'', '\''),
-        field(&header, "shape", '(', ')'),
-        complete,
-    ) else {
-        return Err(failed!(
-            "its header is damaged, or is that of a structured array; save a complex array"
-        ));
-    };
-    let sizes = shape
-        .split(',')
-        .map(str::trim)
-        .filter(|size| !size.is_empty());
-    let shape: Vec<u64> = sizes
-        .map(|size| {
-            size.trim_end_matches('L')
-                .parse()
-                .map_err(|_| failed!("its shape is damaged"))
+impl Header {
+    pub fn read(input: &mut Input) -> Result<Self> {
+        let mut start = [0; 8];
+        if fill(input, &mut start)? < 8 || !start.starts_with(MARK) {
+            return Err(failed!(
+                "it is not a NumPy file; `tofile` writes raw samples, which need --format"
+            ));
+        }
+        let mut length = [0; 4];
+        fill(input, &mut length[..if start[6] == 1 { 2 } else { 4 }])?;
+        let length = u32::from_le_bytes(length) as usize;
+        let mut header = vec![0; length.min(LONGEST_HEADER)];
+        let complete = fill(input, &mut header)? == length;
+        let header = String::from_utf8_lossy(&header).replace('"', "'");
+        let (Some(kind), Some(shape), true) = (
+            field(&header, "descr", '\'', '\''),
+            field(&header, "shape", '(', ')'),
+            complete,
+        ) else {
+            return Err(failed!(
+                "its header is damaged, or is that of a structured array; save a complex array"
+            ));
+        };
+        let sizes = shape
+            .split(',')
+            .map(str::trim)
+            .filter(|size| !size.is_empty());
+        let shape = sizes
+            .map(|size| {
+                size.trim_end_matches('L')
+                    .parse()
+                    .map_err(|_| failed!("its shape is damaged"))
+            })
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            kind: kind.into(),
+            shape,
+            fortran_order: header.contains("True"),
         })
-        .collect::<Result<_>>()?;
-    let mut letters = kind.trim_start_matches(['<', '>', '|', '=']).chars();
-    let letter = letters.next().unwrap_or(' ');
-    let bytes = letters.as_str().parse::<u8>().map_or(0, usize::from);
-    let number = if letter == 'c' {
-        Number::find('f', bytes * 4)
-    } else {
-        Number::find(letter, bytes * 8)
-    };
-    let number = number.ok_or_else(|| {
-        failed!(
-            "its type `{}` is not supported; save it as complex64",
-            kind.escape_debug()
+    }
+
+    /// The type's letter, and the bytes of one element.
+    pub fn element(&self) -> (char, usize) {
+        let mut letters = self.kind.trim_start_matches(['<', '>', '|', '=']).chars();
+        let letter = letters.next().unwrap_or(' ');
+        (
+            letter,
+            letters.as_str().parse::<u8>().map_or(0, usize::from),
         )
-    })?;
-    if letter != 'c' && (shape.len() < 2 || shape.last() != Some(&2)) {
-        return Err(failed!(
-            "it is real-valued, of shape {shape:?}; IQ data is a complex array, or has two columns"
-        ));
     }
-    let mut sizes: Vec<u64> = shape
-        .iter()
-        .copied()
-        .take(shape.len() - usize::from(letter != 'c'))
-        .filter(|&size| size > 1)
-        .collect();
-    sizes.sort_unstable();
-    // Rows of symbols are one signal. A few very long rows or columns are not.
-    if let [channels @ ..=16, .., samples] = sizes[..]
-        && samples >= 256 * channels
-    {
-        return Err(failed!(
-            "its shape {shape:?} looks like {channels} channels; save each by itself, or x.ravel() if they are one signal"
-        ));
+
+    /// Reads the value, if the array is one real number.
+    pub fn scalar(&self, input: &mut Input) -> Option<f64> {
+        let (letter, size) = self.element();
+        let is_scalar = self.shape.iter().all(|&len| len == 1);
+        let mut bytes = [0; 8];
+        let bytes = bytes.get_mut(..size).filter(|_| is_scalar)?;
+        input.read_exact(bytes).ok()?;
+        Some(plain_value(letter, bytes, self.kind.starts_with('>')))
     }
-    if header.contains("True") && shape.iter().filter(|&&size| size > 1).count() > 1 {
-        return Err(failed!(
-            "it is stored column by column; save numpy.ascontiguousarray(x)"
-        ));
+
+    fn encoding(&self) -> Result<Encoding> {
+        let number = match self.element() {
+            ('c', bytes) => Number::find('f', bytes * 4),
+            (letter, bytes) => {
+                Number::find(letter, bytes * 8).filter(|&number| number != Number::I24)
+            }
+        };
+        let number = number.ok_or_else(|| {
+            failed!(
+                "its type `{}` is not supported; save it as complex64",
+                self.kind.escape_debug()
+            )
+        })?;
+        Ok(Encoding {
+            big_endian: self.kind.starts_with('>'),
+            ..number.little()
+        })
     }
-    let size = shape
-        .iter()
-        .try_fold(bytes as u64, |size, &count| size.checked_mul(count))
-        .ok_or_else(|| failed!("its shape is damaged"))?;
-    Ok(Packed::new(
-        input,
-        Encoding {
-            real: false,
-            number,
-            big_endian: kind.starts_with('>'),
-        },
-        Some(size),
-    ))
 }
 
-fn header(samples: u64) -> Vec<u8> {
+fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
+    let input = open_unpacked(opening.path)?.0;
+    let (array, decoder) = read(input, opening).about(opening.name())?;
+    opening.info.keep(Form(array));
+    Ok(decoder)
+}
+
+pub fn read(mut input: Input, opening: &mut Opening) -> Result<(Array, Box<dyn Decoder>)> {
+    let header = Header::read(&mut input)?;
+    let encoding = header.encoding()?;
+    let complex = header.element().0 == 'c';
+    let storage = if header.fortran_order {
+        Storage::TransposedRows
+    } else {
+        Storage::Rows
+    };
+    let array = Array::interpret(header.shape, complex, encoding, storage, opening)?;
+    if array.is_in_order() {
+        let mut packed = Packed::new(input, encoding, Some(array.bytes()));
+        packed.reads_to_end = is_file_name(opening.path);
+        return Ok((array, Box::new(packed)));
+    }
+    array.check_size()?;
+    let bytes = read_all(input, array.bytes(), "what follows its header")?;
+    if (bytes.len() as u64) < array.bytes() {
+        return Err(failed!(
+            "it is cut short: its header promises {} bytes, and it has {}",
+            array.bytes(),
+            bytes.len()
+        ));
+    }
+    let mut numbers = vec![0.0; array.numbers() as usize];
+    encoding.decode_numbers(&bytes, &mut numbers);
+    let decoder = array.decoder(numbers);
+    Ok((array, decoder))
+}
+
+fn header(kind: &str, shape: &[u64], fortran_order: bool) -> Vec<u8> {
+    let shape: String = shape.iter().map(|len| format!("{len}, ")).collect();
+    let order = if fortran_order { "True" } else { "False" };
     let text = format!(
-        "{:<117}\n",
-        format!("{{'descr': '<c8', 'fortran_order': False, 'shape': ({samples},), }}")
+        "{{'descr': '{kind}', 'fortran_order': {order}, 'shape': ({}), }}",
+        shape.trim_end()
     );
+    // The numbers start at a multiple of 64 bytes.
+    let width = (text.len() + 11).next_multiple_of(64) - 11;
+    let text = format!("{text:width$}\n");
     [
-        MAGIC,
+        MARK,
         &[1, 0],
         &(text.len() as u16).to_le_bytes(),
         text.as_bytes(),
     ]
     .concat()
+}
+
+/// A whole file that holds one number.
+pub fn scalar_file(value: f64) -> Vec<u8> {
+    [header("<f8", &[], false), value.to_le_bytes().into()].concat()
+}
+
+/// The input's array, if that was one of NumPy's.
+fn input_array(info: &Info) -> Option<&Array> {
+    let of_archive = || Some(&info.form::<super::npz::Form>()?.array);
+    info.form().map(|Form(array)| array).or_else(of_archive)
+}
+
+/// Writes a whole file from the samples of a cf32 file.
+pub fn write(to: &mut Destination, samples: &mut File, out: &mut dyn Write) -> Result<()> {
+    let array = match input_array(&to.info).cloned() {
+        Some(array) => array.fitted(to),
+        None => Array::plain(to, Number::F32, Storage::Rows),
+    };
+    let Encoding {
+        number, big_endian, ..
+    } = array.encoding;
+    let order = if big_endian { '>' } else { '<' };
+    let kind = if array.complex {
+        format!("{order}c{}", 2 * number.bytes())
+    } else {
+        format!("{order}{}{}", number.letter(), number.bytes())
+    };
+    let header = header(
+        &kind,
+        &array.shape,
+        array.storage == Storage::TransposedRows,
+    );
+    out.write_all(&header).about("writing")?;
+    array.write(to, samples, &[], out)
+}
+
+fn assemble(to: &mut Destination, samples: &mut File, out: &mut File) -> Result<()> {
+    let mut out = BufWriter::new(out);
+    write(to, samples, &mut out)?;
+    out.flush().about("writing")
 }

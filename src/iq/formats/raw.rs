@@ -1,13 +1,12 @@
 //! Bare samples: I before Q, or real ones.
 
-use std::path::Path;
-
-use crate::error::Result;
+use crate::error::{About, Result};
+use crate::iq::compression::open_unpacked;
+use crate::iq::content::BareSamples;
 use crate::iq::encoding::Number;
-use crate::iq::format::{Decoder, Format, Holds};
-use crate::iq::input::open_input;
+use crate::iq::format::{Decoder, Format, Holds, Opening};
+use crate::iq::input::is_file_name;
 use crate::iq::packed::Packed;
-use crate::metadata::Info;
 
 pub const CF32: Format = raw(
     Number::F32,
@@ -64,14 +63,20 @@ pub const F32: Format = Format {
 const fn raw(number: Number, names: &'static [&'static str]) -> Format {
     Format {
         headerless: true,
+        holds_channels: true,
         ..Format::new(names, number, open)
     }
 }
 
-fn open(format: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
-    let (input, length) = open_input(path)?;
-    let encoding = format.encoding();
-    info.real_format = encoding.real.then_some(format.names[0]);
-    info.samples = length.map(|bytes| bytes / encoding.sample_bytes() as u64);
+fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
+    let (mut input, length) = open_unpacked(opening.path)?;
+    if !is_file_name(opening.path) {
+        input = Box::new(BareSamples::new(input));
+    }
+    let encoding = opening.format.encoding();
+    let channels = opening.choice.channels.unwrap_or(1) as u64;
+    opening.set_channels(channels).about(opening.name())?;
+    opening.info.real_format = encoding.real.then_some(opening.format.names[0]);
+    opening.info.samples = length.map(|bytes| bytes / encoding.sample_bytes() as u64 / channels);
     Ok(Box::new(Packed::new(input, encoding, None)))
 }

@@ -5,21 +5,23 @@
 //! which tells how many dB the RMS and the peak lie under full scale.
 
 use std::io::{BufRead, BufReader, Read};
-use std::path::Path;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::error::{About, Result, failed, usage};
+use crate::iq::compression::open_unpacked;
+use crate::iq::date;
 use crate::iq::encoding::Number;
-use crate::iq::format::{Decoder, Destination, Format};
-use crate::iq::input::{fill, input_name, open_input};
+use crate::iq::format::{Decoder, Destination, Format, Opening};
+use crate::iq::input::fill;
 use crate::iq::packed::Packed;
 use crate::metadata::Info;
 use crate::units::db;
 
 pub const WV: Format = Format {
     needs_file: true,
+    holds_rate: true,
+    keeps_form: |to| to.info.form::<Form>().is_some(),
     header,
-    trailer: |_, _| Ok(b"}".into()),
+    trailer,
     ..Format::new(&["wv"], Number::I16, open)
 };
 
@@ -36,6 +38,21 @@ const STALE: &[&str] = &[
     "EMPTYTAG",
 ];
 
+/// The tags to carry over.
+#[derive(Default)]
+struct Form {
+    /// Each one's name, and all of it as it was written.
+    tags: Vec<(String, Vec<u8>)>,
+    samples: u64,
+}
+
+impl Form {
+    /// Whether a tag marks samples by their number, and so holds only for a waveform of the same length.
+    fn is_outdated(&self, name: &str, samples: u64) -> bool {
+        samples != self.samples && (name.starts_with("MARKER") || name.starts_with("CONTROL"))
+    }
+}
+
 /// Reads up to the next `end`, and gives what came before it.
 fn read_to(input: &mut impl BufRead, end: u8) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
@@ -51,6 +68,7 @@ fn read_to(input: &mut impl BufRead, end: u8) -> Result<Vec<u8>> {
 
 /// Reads the tags up to the first sample, and gives the bytes of samples.
 fn read_tags(input: &mut impl BufRead, info: &mut Info) -> Result<u64> {
+    let mut form = Form::default();
     loop {
         read_to(input, b'{')?;
         let label = read_to(input, b':')?;
@@ -63,7 +81,15 @@ fn read_tags(input: &mut impl BufRead, info: &mut Info) -> Result<u64> {
         if let Some((_, length)) = sized {
             read_to(input, b'#')?;
             match name {
-                "WAVEFORM" => return Ok(length),
+                "WAVEFORM" => {
+                    let names: Vec<String> = form.tags.iter().map(|tag| tag.0.clone()).collect();
+                    info.note("tags", &names);
+                    info.keep(Form {
+                        samples: length / 4,
+                        ..form
+                    });
+                    return Ok(length);
+                }
                 "WWAVEFORM" => {
                     return Err(failed!(
                         "its waveform is encrypted, and only a generator can read it"
@@ -92,8 +118,10 @@ fn read_tags(input: &mut impl BufRead, info: &mut Info) -> Result<u64> {
             info.rate_hz = Some(rate.ok_or_else(|| failed!("its CLOCK is not a positive number"))?);
         }
         if !STALE.contains(&name) {
-            info.wv_tags
-                .extend([&b"{"[..], &label, b":", &value, b"}"].concat());
+            form.tags.push((
+                name.into(),
+                [&b"{"[..], &label, b":", &value, b"}"].concat(),
+            ));
         }
     }
 }
@@ -103,11 +131,12 @@ struct WvReader {
     name: String,
 }
 
-fn open(format: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
-    let name = input_name(path);
-    let mut input = BufReader::new(open_input(path)?.0);
-    let bytes = read_tags(&mut input.by_ref().take(LONGEST_HEADER), info).about(&name)?;
-    let packed = Packed::new(Box::new(input), format.encoding(), Some(bytes));
+fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
+    let name = opening.name();
+    let mut input = BufReader::new(open_unpacked(opening.path)?.0);
+    let bytes =
+        read_tags(&mut input.by_ref().take(LONGEST_HEADER), &mut opening.info).about(&name)?;
+    let packed = Packed::new(Box::new(input), opening.format.encoding(), Some(bytes));
     Ok(Box::new(WvReader { packed, name }))
 }
 
@@ -137,43 +166,6 @@ impl Decoder for WvReader {
     }
 }
 
-/// A time as `YYYY-MM-DD;HH:MM:SS`, in UTC.
-fn date(seconds_since_1970: u64) -> String {
-    let (mut day, time) = (seconds_since_1970 / 86_400, seconds_since_1970 % 86_400);
-    let (mut year, mut month) = (1970u64, 0);
-    loop {
-        let is_leap =
-            year.is_multiple_of(4) && !year.is_multiple_of(100) || year.is_multiple_of(400);
-        let days = [
-            31,
-            28 + u64::from(is_leap),
-            31,
-            30,
-            31,
-            30,
-            31,
-            31,
-            30,
-            31,
-            30,
-            31,
-        ][month];
-        if day < days {
-            return format!(
-                "{year}-{:02}-{:02};{:02}:{:02}:{:02}",
-                month + 1,
-                day + 1,
-                time / 3600,
-                time / 60 % 60,
-                time % 60
-            );
-        }
-        day -= days;
-        month = (month + 1) % 12;
-        year += u64::from(month == 0);
-    }
-}
-
 fn header(to: &Destination, samples: Option<u64>) -> Result<Vec<u8>> {
     let rate = to.info.rate_hz.ok_or_else(|| {
         usage!(
@@ -181,14 +173,22 @@ fn header(to: &Destination, samples: Option<u64>) -> Result<Vec<u8>> {
             to.path.display()
         )
     })?;
+    let mut kept = Vec::new();
+    if let Some(form) = to.info.form::<Form>() {
+        let holds = |name: &str| !form.is_outdated(name, samples.unwrap_or(form.samples));
+        form.tags
+            .iter()
+            .filter(|tag| holds(&tag.0))
+            .for_each(|tag| kept.extend(&tag.1));
+    }
     let samples = samples.unwrap_or(0);
     let under_full_scale = |power: f64| if power > 0.0 { -db(power) } else { 0.0 };
     let rms_db = under_full_scale(to.energy / samples as f64);
     let peak_db = under_full_scale(to.peak_power.into());
-    let now = SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .map_or(0, |since| since.as_secs());
-    let first = format!("{{TYPE: SMU-WV,0}}{{DATE:{}}}{{CLOCK:{rate}}}", date(now));
+    let first = format!(
+        "{{TYPE: SMU-WV,0}}{{DATE:{}}}{{CLOCK:{rate}}}",
+        date::now(';')
+    );
     let levels = format!("{{LEVEL OFFS:{rms_db:.6},{peak_db:.6}}}{{SAMPLES:{samples}}}");
     let last = format!("{{WAVEFORM-{}:#", 4 * samples + 1);
     // An empty tag keeps the header's length the same whatever the figures are. Its own length has three digits.
@@ -197,15 +197,21 @@ fn header(to: &Destination, samples: Option<u64>) -> Result<Vec<u8>> {
     Ok([
         first.as_bytes(),
         levels.as_bytes(),
-        &to.info.wv_tags,
+        &kept,
         padding.as_bytes(),
         last.as_bytes(),
     ]
     .concat())
 }
 
-#[test]
-fn dates_are_those_of_the_calendar() {
-    assert_eq!(date(0), "1970-01-01;00:00:00");
-    assert_eq!(date(1_709_251_199), "2024-02-29;23:59:59");
+fn trailer(to: &mut Destination, _: Option<&mut std::fs::File>) -> Result<Vec<u8>> {
+    let outdated = |form: &Form| {
+        form.tags
+            .iter()
+            .any(|tag| form.is_outdated(&tag.0, to.samples))
+    };
+    if to.info.form().is_some_and(outdated) {
+        to.warn("its length is not the input's, so the markers are left out");
+    }
+    Ok(b"}".into())
 }

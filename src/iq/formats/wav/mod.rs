@@ -1,14 +1,20 @@
 //! WAV and RF64: stereo with I on the left, or mono with real samples. Chunks are read in order, so a pipe will do.
 
+mod chunks;
+
+use std::fs::File;
 use std::path::Path;
+
+use chunks::{Form, MOST_KEPT, is_chunk, little};
 
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
+use crate::iq::compression::open_unpacked;
 use crate::iq::encoding::{Encoding, Number};
-use crate::iq::format::{Decoder, Destination, Format, Holds};
-use crate::iq::input::{Input, fill, input_name, open_input, skip};
+use crate::iq::format::{Decoder, Destination, Format, Holds, Opening};
+use crate::iq::input::{Input, fill};
 use crate::iq::packed::Packed;
-use crate::metadata::Info;
+use crate::metadata::{Info, listed};
 
 /// Either format reads any kind of number.
 pub const FLOAT_WAV: Format = wav(&["wav", "wave", "rf64"], Number::F32);
@@ -16,8 +22,10 @@ pub const WAV16: Format = wav(&["wav16"], Number::I16);
 
 const fn wav(names: &'static [&'static str], number: Number) -> Format {
     Format {
-        header: |to, samples| Ok(header(to.encoding, to.info.rate_hz, samples)),
-        warning,
+        header: |to, samples| Ok(header(to.encoding, &to.info, samples)),
+        trailer,
+        holds_rate: true,
+        keeps_form: |to| to.info.form::<Form>().is_some(),
         holds: Holds::Either,
         ..Format::new(names, number, open)
     }
@@ -28,13 +36,6 @@ const UNKNOWN: u32 = u32::MAX;
 const PCM: u64 = 1;
 const FLOAT: u64 = 3;
 const EXTENSIBLE: u64 = 0xfffe;
-
-fn little(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .rev()
-        .fold(0, |value, &byte| value << 8 | u64::from(byte))
-}
 
 fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Encoding> {
     let channels = little(&body[2..4]);
@@ -77,8 +78,13 @@ fn read_format(body: &[u8; 40], info: &mut Info) -> Result<Encoding> {
     })
 }
 
-/// `length` is that of the whole file, if it is one.
-fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result<Packed> {
+/// `length` is that of the whole file at `path`, if it is one.
+fn read_header(
+    mut input: Input,
+    path: &Path,
+    length: Option<u64>,
+    info: &mut Info,
+) -> Result<Packed> {
     let mut start = [0; 12];
     if fill(&mut input, &mut start)? == 0 {
         return Err(failed!("it is empty: there are no samples"));
@@ -91,8 +97,9 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
     let mut encoding: Option<Encoding> = None;
     let mut long_size = None;
     let mut offset = 12u64;
+    let mut form = Form::default();
     loop {
-        let (mut head, mut body) = ([0; 8], [0; 40]);
+        let mut head = [0; 8];
         if fill(&mut input, &mut head)? < 8 {
             return Err(failed!("it ends before its `data` chunk"));
         }
@@ -119,10 +126,14 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
             let promised = promised.filter(|&bytes| {
                 bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes)
             });
+            if let Some(bytes) = promised.filter(|&bytes| left.is_some_and(|left| left > bytes)) {
+                form.take_last(path, offset + bytes.next_multiple_of(2), info)?;
+            }
+            info.note("chunks", &form.names);
+            info.keep(form);
             return Ok(Packed::new(input, encoding, promised));
         }
-        let kept = fill(&mut input, &mut body[..size.min(40) as usize])? as u64;
-        skip(&mut input, size.next_multiple_of(2) - kept)?;
+        let body = form.take(head, &mut input, false, info)?;
         offset += size.next_multiple_of(2);
         match &head[..4] {
             b"fmt " => encoding = Some(read_format(&body, info)?),
@@ -137,8 +148,7 @@ fn read_header(mut input: Input, length: Option<u64>, info: &mut Info) -> Result
 fn drop_wrong_length(packed: &mut Packed) -> Result<bool> {
     let mut head = [0; 8];
     let whole = fill(&mut packed.input, &mut head)? == head.len();
-    let is_chunk = head[..3].iter().all(u8::is_ascii_alphanumeric) && little(&head[4..]) < 1 << 28;
-    if !whole || is_chunk || matches!(&head[..3], b"ID3" | b"TAG") {
+    if !whole || is_chunk(&head) || matches!(&head[..3], b"ID3" | b"TAG") {
         return Ok(false);
     }
     let rest = std::mem::replace(&mut packed.input, Box::new(std::io::empty()));
@@ -155,10 +165,11 @@ struct WavReader {
     channels_checked: bool,
 }
 
-fn open(_: &Format, path: &Path, info: &mut Info) -> Result<Box<dyn Decoder>> {
-    let name = input_name(path);
-    let (input, length) = open_input(path)?;
-    let packed = read_header(input, length, info).about(&name)?;
+fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
+    let name = opening.name();
+    let (input, length) = open_unpacked(opening.path)?;
+    let info = &mut opening.info;
+    let packed = read_header(input, opening.path, length, info).about(&name)?;
     Ok(Box::new(WavReader {
         packed,
         name,
@@ -196,47 +207,63 @@ impl Decoder for WavReader {
     }
 }
 
-fn warning(to: &Destination) -> Option<String> {
-    header_rate(to.info.rate_hz).is_none().then(|| format!("WAV needs a sample rate under 4.29 GHz and none is known, so the header says {FALLBACK_RATE} Hz; --rate sets it"))
+fn trailer(to: &mut Destination, file: Option<&mut File>) -> Result<Vec<u8>> {
+    if header_rate(to.info.rate_hz).is_none() {
+        to.warnings.push(format!("WAV needs a sample rate under 4.29 GHz and none is known, so the header says {FALLBACK_RATE} Hz; --rate sets it"));
+    }
+    let Some(form) = to.info.form::<Form>() else {
+        return Ok(Vec::new());
+    };
+    let too_long = listed(&form.too_long);
+    let mut last = form.after_data.clone();
+    if !too_long.is_empty() {
+        to.warn(&format!(
+            "chunks that are cut short, or past {} MiB in all, are left out ({too_long})",
+            MOST_KEPT >> 20
+        ));
+    }
+    // A reader of a pipe would take them for samples.
+    if file.is_none() && !std::mem::take(&mut last).is_empty() {
+        to.warn("the chunks after the input's samples are left out");
+    }
+    Ok(last)
 }
 
 fn header_rate(rate_hz: Option<f64>) -> Option<u32> {
     rate_hz.and_then(|rate| u32::try_from(rate.round() as u64).ok())
 }
 
-/// A `JUNK` chunk keeps the room that RF64's `ds64` takes once the file passes 4 GiB.
-fn header(encoding: Encoding, rate_hz: Option<f64>, samples: Option<u64>) -> Vec<u8> {
-    let rate = header_rate(rate_hz).unwrap_or(FALLBACK_RATE);
-    let number = encoding.number;
+/// The plain 44 bytes that some programs count on, unless there are chunks to keep or the file passes 4 GiB.
+fn header(encoding: Encoding, info: &Info, samples: Option<u64>) -> Vec<u8> {
+    let no_chunks = Form::default();
+    let form = info.form().unwrap_or(&no_chunks);
+    let rate = header_rate(info.rate_hz).unwrap_or(FALLBACK_RATE);
     let frame = encoding.sample_bytes() as u16;
     let channels: u16 = if encoding.real { 1 } else { 2 };
     let data = samples.unwrap_or(0) * u64::from(frame);
-    let whole = data + 72;
-    let long = whole >= u64::from(UNKNOWN);
+    let whole = data + 36 + (form.before_data.len() + form.after_data.len()) as u64;
+    let is_long = whole >= u64::from(UNKNOWN);
     let short = |size: u64| {
-        if long || samples.is_none() {
+        if is_long || samples.is_none() {
             UNKNOWN
         } else {
             size as u32
         }
-        .to_le_bytes()
     };
-    let long_sizes = if long {
-        [whole, data, data / u64::from(frame)]
+    let long_sizes = [whole + 36, data, data / u64::from(frame)]
+        .map(u64::to_le_bytes)
+        .concat();
+    let ds64 = [&b"ds64"[..], &28u32.to_le_bytes(), &long_sizes, &[0; 4]].concat();
+    let tag = if encoding.number.is_integer() {
+        PCM
     } else {
-        [0; 3]
-    }
-    .map(u64::to_le_bytes)
-    .concat();
-    let tag = if number.is_integer() { PCM } else { FLOAT } as u16;
-    let parts: [&[u8]; 17] = [
-        if long { b"RF64" } else { b"RIFF" },
-        &short(whole),
+        FLOAT
+    } as u16;
+    let parts: [&[u8]; 15] = [
+        if is_long { b"RF64" } else { b"RIFF" },
+        &short(whole).to_le_bytes(),
         b"WAVE",
-        if long { b"ds64" } else { b"JUNK" },
-        &28u32.to_le_bytes(),
-        &long_sizes,
-        &[0; 4],
+        if is_long { &ds64 } else { &[] },
         b"fmt ",
         &16u32.to_le_bytes(),
         &tag.to_le_bytes(),
@@ -245,22 +272,23 @@ fn header(encoding: Encoding, rate_hz: Option<f64>, samples: Option<u64>) -> Vec
         &rate.saturating_mul(frame.into()).to_le_bytes(),
         &frame.to_le_bytes(),
         &(frame * 8 / channels).to_le_bytes(),
+        &form.before_data,
         b"data",
-        &short(data),
+        &short(data).to_le_bytes(),
     ];
     parts.concat()
 }
 
 #[test]
 fn a_file_past_4_gib_is_written_as_rf64_and_read_back() {
-    let bytes = header(Number::F32.little(), Some(2e6), Some(1 << 30));
+    let written = Info {
+        rate_hz: Some(2e6),
+        ..Info::default()
+    };
+    let bytes = header(Number::F32.little(), &written, Some(1 << 30));
     let mut info = Info::default();
     assert_eq!((&bytes[..4], bytes.len()), (&b"RF64"[..], 80));
-    let packed = read_header(
-        Box::new(std::io::Cursor::new(bytes)),
-        Some(80 + (8 << 30)),
-        &mut info,
-    )
-    .unwrap();
+    let input = Box::new(std::io::Cursor::new(bytes));
+    let packed = read_header(input, "long.wav".as_ref(), Some(80 + (8 << 30)), &mut info).unwrap();
     assert_eq!((packed.promised, info.rate_hz), (Some(8 << 30), Some(2e6)));
 }

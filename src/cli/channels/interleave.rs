@@ -1,0 +1,114 @@
+//! Collects the output of each channel in a temporary file, and then writes them all as one recording.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::Input;
+use super::common::Common;
+use crate::blocks::IqSink;
+use crate::blocks::files::{FORMAT, PATH, create_writer};
+use crate::blocks::host::define::Kind;
+use crate::blocks::pace::RATE;
+use crate::cli::watch::was_interrupted;
+use crate::dsp::C32;
+use crate::error::{About, Result, failed};
+use crate::flowgraph::{Graph, Node};
+use crate::iq::output::resolve;
+use crate::iq::{Finished, Writer, fill, is_file_name};
+use crate::metadata::Info;
+
+/// Samples of each channel at a time.
+const BLOCK: usize = 4096;
+
+/// Writes the samples alone. What the input states besides them is for the recording of all channels.
+const BARE_SINK: Kind = Kind {
+    add: |flowgraph, settings, stream, run| {
+        stream.info = Info::default();
+        (IqSink::KIND.add)(flowgraph, settings, stream, run)
+    },
+    ..IqSink::KIND
+};
+
+pub struct Interleaver {
+    writer: Writer,
+    folder: TempDir,
+    /// Each channel's file. A silent channel has none.
+    files: Vec<Option<PathBuf>>,
+}
+
+impl Interleaver {
+    /// Takes the place of the block `sink`.
+    pub fn new(sink: &Node, input: &Input) -> Result<Self> {
+        let path = sink.path().unwrap_or_default();
+        let mut info = input.info.clone();
+        info.rate_hz = sink.settings.get(&RATE).or(info.rate_hz);
+        let read_as = input.open(0)?.other_format;
+        let mut writer =
+            create_writer(&path, sink.settings.get(&FORMAT).as_deref(), &info, read_as)?;
+        if writer.is_headerless() && input.choice.channels.is_none() {
+            writer.warn(&format!(
+                "its channels are interleaved; read it with --channels {}",
+                info.channels()
+            ));
+        }
+        // Beside the output, since the system's temporary folder may be in memory.
+        let beside = resolve(&path)
+            .parent()
+            .filter(|_| is_file_name(&path))
+            .map(Path::to_path_buf);
+        let folder = tempfile::Builder::new()
+            .prefix(".lowcrest-")
+            .tempdir_in(beside.unwrap_or_else(std::env::temp_dir))
+            .about("making a temporary folder")?;
+        Ok(Self {
+            writer,
+            folder,
+            files: vec![None; info.channels()],
+        })
+    }
+
+    /// Ends `graph` in the temporary file of this channel.
+    pub fn add_sink(&mut self, graph: &mut Graph, channel: usize) -> Result<()> {
+        let path = self.folder.path().join(format!("{channel}.cf32"));
+        let name = path.to_string_lossy();
+        let settings = [(PATH.param, Some(&*name))];
+        graph.add(Some(graph.nodes.len() - 1), "sink", BARE_SINK, &settings)?;
+        self.files[channel] = Some(path.clone());
+        Ok(())
+    }
+
+    pub fn finish(mut self, common: &Common) -> Result<Finished> {
+        self.writer.record(&common.methods, common.gain_db);
+        let open = |path: &Option<PathBuf>| {
+            path.as_ref()
+                .map(File::open)
+                .transpose()
+                .about("opening a temporary file")
+        };
+        let mut files: Vec<Option<File>> = self.files.iter().map(open).collect::<Result<_>>()?;
+        let count = files.len();
+        let mut block = vec![C32::ZERO; BLOCK];
+        let mut interleaved = vec![C32::ZERO; BLOCK * count];
+        loop {
+            let mut len = 0;
+            for (channel, file) in files.iter_mut().enumerate() {
+                let Some(file) = file else { continue };
+                len = fill(file, bytemuck::cast_slice_mut(&mut block))? / size_of::<C32>();
+                interleaved[channel..]
+                    .iter_mut()
+                    .step_by(count)
+                    .zip(&block)
+                    .for_each(|(place, x)| *place = *x);
+            }
+            if was_interrupted() {
+                return Err(failed!("interrupted; no file was written or changed"));
+            }
+            if len == 0 {
+                return self.writer.finish();
+            }
+            self.writer.write(&interleaved[..len * count])?;
+        }
+    }
+}

@@ -1,0 +1,287 @@
+//! Rohde & Schwarz `.iq.tar`: a tar archive of an XML file of parameters, the samples, and perhaps a style sheet.
+//! Samples are in volts, which are the stored numbers times `ScalingFactor`.
+
+use std::ops::Range;
+
+use roxmltree::{Document, Node};
+
+use crate::dsp::C32;
+use crate::error::{About, Result, failed, usage};
+use crate::iq::archive::{
+    Member, TAR_END, member_stem, members, tar_entry, tar_header, tar_padding,
+};
+use crate::iq::date;
+use crate::iq::encoding::Number;
+use crate::iq::format::{Decoder, Destination, Format, Opening};
+use crate::iq::input::refuse_pipe;
+use crate::iq::packed::Packed;
+
+pub const IQ_TAR: Format = Format {
+    keeps_form: |to| to.info.form::<Form>().is_some(),
+    header,
+    trailer: |to, _| {
+        let style_sheet = to
+            .info
+            .form::<Form>()
+            .map_or(&[][..], |form| &form.style_sheet);
+        Ok([&tar_padding(8 * to.samples), style_sheet, &TAR_END].concat())
+    },
+    ..Format::container(&["iq-tar", "iq.tar"], |opening| {
+        refuse_pipe(opening.path, ".iq.tar")?;
+        open(opening).about(opening.name())
+    })
+};
+
+/// The longest XML file or style sheet, in bytes.
+const LONGEST: u64 = 8 << 20;
+const MOST_NODES: u32 = 1 << 20;
+/// The deepest nesting of tags. The parser uses the stack for each level.
+const DEEPEST: usize = 64;
+/// Elements that describe the stored samples, and are written anew or left out.
+const STALE: &[&str] = &[
+    "Samples",
+    "Clock",
+    "Format",
+    "DataType",
+    "ScalingFactor",
+    "NumberOfChannels",
+    "DataFilename",
+    "PreviewData",
+];
+
+struct Form {
+    /// The XML less its stale elements, in two parts. The new elements go between them.
+    xml: [String; 2],
+    /// As the archive holds it.
+    style_sheet: Vec<u8>,
+}
+
+struct Volts {
+    packed: Packed,
+    /// Of a number at full scale.
+    volts: f32,
+}
+
+impl Decoder for Volts {
+    fn promised_samples(&self) -> Option<u64> {
+        self.packed.promised_samples()
+    }
+
+    fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+        let start = out.len();
+        self.packed.read(out, warnings)?;
+        out[start..].iter_mut().for_each(|x| *x *= self.volts);
+        Ok(())
+    }
+}
+
+fn parse(xml: &str) -> Result<Document<'_>> {
+    let mut depth = 0usize;
+    for tag in xml.split('<').skip(1) {
+        let tag = tag.split('>').next().unwrap_or_default();
+        if tag.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        } else if !tag.starts_with(['?', '!']) && !tag.ends_with('/') {
+            depth += 1;
+        }
+        if depth > DEEPEST {
+            return Err(failed!(
+                "its XML is nested over the limit of {DEEPEST} deep"
+            ));
+        }
+    }
+    let options = roxmltree::ParsingOptions {
+        nodes_limit: MOST_NODES,
+        ..Default::default()
+    };
+    Document::parse_with_options(xml, options)
+        .map_err(|error| failed!("its XML is damaged: {error}"))
+}
+
+fn text<'a>(root: Node<'a, '_>, name: &str) -> Option<&'a str> {
+    Some(
+        root.children()
+            .find(|node| node.has_tag_name(name))?
+            .text()?
+            .trim(),
+    )
+}
+
+fn required<'a>(root: Node<'a, '_>, name: &str) -> Result<&'a str> {
+    text(root, name).ok_or_else(|| failed!("its XML has no <{name}>"))
+}
+
+/// `default` stands in for a missing element.
+fn positive(root: Node, name: &str, default: Option<f64>) -> Result<f64> {
+    if let (None, Some(default)) = (text(root, name), default) {
+        return Ok(default);
+    }
+    let value = required(root, name)?
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value > 0.0);
+    value.ok_or_else(|| failed!("its <{name}> is not a positive number"))
+}
+
+fn number(root: Node) -> Result<Number> {
+    let format = required(root, "Format")?;
+    if format != "complex" {
+        return Err(failed!(
+            "its samples are {}, and only complex ones are read",
+            format.escape_debug()
+        ));
+    }
+    match required(root, "DataType")? {
+        "int8" => Ok(Number::I8),
+        "int16" => Ok(Number::I16),
+        "int32" => Ok(Number::I32),
+        "float32" => Ok(Number::F32),
+        "float64" => Ok(Number::F64),
+        other => Err(failed!(
+            "`{}` is not a DataType of .iq.tar",
+            other.escape_debug()
+        )),
+    }
+}
+
+fn form(root: Node, members: &[Member]) -> Result<Form> {
+    let xml = root.document().input_text();
+    let is_stale = |node: &Node| STALE.contains(&node.tag_name().name());
+    let mut kept: Vec<Range<usize>> = Vec::new();
+    let mut at = 0;
+    for node in root.children().filter(is_stale) {
+        kept.push(at..node.range().start);
+        at = node.range().end;
+    }
+    kept.push(at..xml.len());
+    let mut pieces = kept.into_iter().map(|range| &xml[range]);
+    let before = pieces.next().unwrap_or_default().into();
+    let style_sheet = match members.iter().find(|member| member.has_extension("xslt")) {
+        Some(member) => tar_entry(
+            member.file_name(),
+            &member.read(LONGEST, "its style sheet")?,
+        )?,
+        None => Vec::new(),
+    };
+    Ok(Form {
+        xml: [
+            before,
+            pieces.filter(|piece| !piece.trim().is_empty()).collect(),
+        ],
+        style_sheet,
+    })
+}
+
+fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
+    let members = members(opening.path)?;
+    let parameters: Vec<&Member> = members
+        .iter()
+        .filter(|member| member.has_extension("xml"))
+        .collect();
+    let [parameters] = parameters[..] else {
+        return Err(failed!(
+            "an .iq.tar holds one XML file, and this holds {}",
+            parameters.len()
+        ));
+    };
+    let xml = crate::text::decode(&parameters.read(LONGEST, "its XML")?)?;
+    let document = parse(&xml)?;
+    let root = document.root_element();
+    let number = number(root)?;
+    let data_name = required(root, "DataFilename")?;
+    let data = members
+        .iter()
+        .find(|member| member.file_name() == data_name);
+    let data =
+        data.ok_or_else(|| failed!("it lacks its data file, `{}`", data_name.escape_debug()))?;
+    let channels = positive(root, "NumberOfChannels", Some(1.0))? as u64;
+    opening.set_channels(channels)?;
+    // RsWaveform names the file so, and writes one channel after the other, against the specification.
+    if channels > 1 && data_name.contains(".1ch.") {
+        return Err(failed!(
+            "its XML tells of {channels} channels and its data file's name of one, so their order is not known; save each by itself"
+        ));
+    }
+    let samples = positive(root, "Samples", None)? as u64;
+    let bytes = samples.saturating_mul(channels * number.little().sample_bytes() as u64);
+    if bytes != data.size {
+        return Err(failed!(
+            "its XML promises {bytes} bytes of samples, and its data file has {}",
+            data.size
+        ));
+    }
+    let full_scale = if number.is_integer() {
+        2f64.powi(8 * number.bytes() as i32 - 1)
+    } else {
+        1.0
+    };
+    let volts = (positive(root, "ScalingFactor", Some(1.0))? * full_scale) as f32;
+    let info = &mut opening.info;
+    info.rate_hz = Some(positive(root, "Clock", None)?);
+    let centre = root
+        .descendants()
+        .find(|node| node.has_tag_name("CenterFrequency"));
+    info.centre_hz = centre
+        .and_then(|node| node.text()?.trim().parse().ok())
+        .filter(|hz: &f64| hz.is_normal());
+    let notes = ["Comment", "UserData"].into_iter().filter(|name| {
+        let node = root.children().find(|node| node.has_tag_name(*name));
+        node.is_some_and(|node| {
+            node.descendants().any(|inner| {
+                Some(inner) != centre
+                    && inner.is_element()
+                    && inner.text().is_some_and(|text| !text.trim().is_empty())
+            })
+        })
+    });
+    info.note("notes", &notes.map(String::from).collect::<Vec<_>>());
+    info.keep(form(root, &members)?);
+    let packed = Packed::new(data.open()?, number.little(), Some(bytes));
+    Ok(Box::new(Volts { packed, volts }))
+}
+
+/// The XML of a new file, in the two parts that go around the description of its samples.
+fn new_xml(centre_hz: Option<f64>) -> [String; 2] {
+    let before = format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\
+         <RS_IQ_TAR_FileFormat fileFormatVersion=\"1\" xsi:noNamespaceSchemaLocation=\"RsIqTar.xsd\" \
+         xmlns:xsi=\"http://www.w3.org/2001/XMLSchema-instance\">\n  \
+         <Name>lowcrest</Name>\n  <DateTime>{}</DateTime>\n  ",
+        date::now('T')
+    );
+    let centre = centre_hz.map_or(String::new(), |hz| {
+        format!("\n  <UserData><RohdeSchwarz><SpectrumAnalyzer><CenterFrequency unit=\"Hz\">{hz}</CenterFrequency></SpectrumAnalyzer></RohdeSchwarz></UserData>")
+    });
+    [before, centre + "\n</RS_IQ_TAR_FileFormat>\n"]
+}
+
+fn header(to: &Destination, _: Option<u64>) -> Result<Vec<u8>> {
+    let rate_hz = to.info.rate_hz.ok_or_else(|| {
+        usage!(
+            "{}: an .iq.tar needs the sample rate; give --rate",
+            to.path.display()
+        )
+    })?;
+    let stem = member_stem(&to.path, ".iq.tar");
+    let channels = to.info.channels();
+    let data_name = format!("{stem}.complex.{channels}ch.float32");
+    let description = [
+        format!("<Samples>{}</Samples>", to.samples_per_channel()),
+        format!("<Clock unit=\"Hz\">{rate_hz}</Clock>"),
+        "<Format>complex</Format>".into(),
+        "<DataType>float32</DataType>".into(),
+        "<ScalingFactor unit=\"V\">1</ScalingFactor>".into(),
+        format!("<NumberOfChannels>{channels}</NumberOfChannels>"),
+        format!("<DataFilename>{data_name}</DataFilename>"),
+    ];
+    let around = to
+        .info
+        .form::<Form>()
+        .map_or_else(|| new_xml(to.info.centre_hz), |form| form.xml.clone());
+    let xml = around.join(&description.join("\n  "));
+    Ok([
+        tar_entry(&format!("{stem}.xml"), xml.as_bytes())?,
+        tar_header(&data_name, 8 * to.samples)?,
+    ]
+    .concat())
+}

@@ -1,0 +1,71 @@
+//! Samples as text, the way Python, MATLAB and spreadsheets save them.
+//!
+//! The reader accepts these rows:
+//!
+//! - Two real numbers, I and Q: `0.5,-2`.
+//! - One complex number: `0.5-2i` or `(0.5-2j)`.
+//! - Either of these after an index or a time: `7,0.5,-2`.
+//! - Any columns, if a header names two of them as I and Q.
+//! - Several complex numbers, of which each is a sample. The whole file may be one such row.
+//!
+//! [`TextReader`] skips comments, and treats the lines before the first row of data as headers.
+//! From that row and the header, the table decides the separator and the meaning of the
+//! columns for the whole file. A *field* is the text between two separators, and a *cell* is the
+//! number in it.
+//!
+//! A file that comes from one with the same extension is that file with new samples in it. Any other
+//! has an `I,Q` header, and one sample on each line.
+
+mod cells;
+mod reader;
+mod rewrite;
+mod table;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use reader::TextReader;
+
+use crate::dsp::C32;
+use crate::error::{About, Result};
+use crate::iq::compression::{inner_name, open_unpacked};
+use crate::iq::encoding::Number;
+use crate::iq::format::{Decoder, Destination, Format, Opening};
+use crate::iq::input::is_file_name;
+
+pub const TEXT: Format = Format {
+    assembler: |to| model(to).map(|_| rewrite::assemble as _),
+    header: |_, _| Ok(HEADER.into()),
+    encode,
+    ..Format::new(NAMES, Number::F32, open)
+};
+
+const NAMES: &[&str] = &["csv", "txt", "tsv", "text"];
+const HEADER: &[u8] = b"I,Q\n";
+
+/// The file that was read.
+struct Form(PathBuf);
+
+fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
+    if is_file_name(opening.path) {
+        opening.info.keep(Form(opening.path.into()));
+    }
+    let input = open_unpacked(opening.path)?.0;
+    Ok(Box::new(TextReader::new(input).about(opening.name())?))
+}
+
+/// The input file, if the output is to be like it. An extension that asks for another kind of text rules that out.
+fn model(to: &Destination) -> Option<&Path> {
+    let extension = |path: &Path| Some(inner_name(path).extension()?.to_str()?.to_lowercase());
+    let Form(input) = to.info.form()?;
+    let wanted = extension(&to.path).filter(|wanted| NAMES.contains(&wanted.as_str()));
+    let is_alike = wanted.is_none() || wanted == extension(input);
+    (is_alike && is_file_name(&to.path)).then_some(input)
+}
+
+fn encode(_: &Destination, samples: &[C32], bytes: &mut Vec<u8>) {
+    for x in samples {
+        // Writing to memory cannot fail.
+        drop(writeln!(bytes, "{:?},{:?}", x.re, x.im));
+    }
+}
