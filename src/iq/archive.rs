@@ -1,7 +1,7 @@
 //! The files inside a tar or a zip archive, each as a stream.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use flate2::CrcReader;
@@ -10,7 +10,7 @@ use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive};
 
-use super::compression::{Compression, MOST_UNPACKED, Unpacking, open_unpacked};
+use super::compression::{Compression, MOST_UNPACKED, Unpacking, open_unpacked, open_unpacked_at};
 use super::input::{Input, check_size, fill, read_all, skip};
 use crate::error::{About, Error, Result, failed};
 
@@ -69,16 +69,7 @@ impl Member {
     }
 
     pub fn open(&self) -> Result<Input> {
-        let mut input: Input;
-        if Compression::of_file(&self.archive).is_some() {
-            input = open_unpacked(&self.archive)?.0;
-            skip(&mut input, self.start)?;
-        } else {
-            let mut file = File::open(&self.archive).about("opening")?;
-            file.seek(SeekFrom::Start(self.start))
-                .about("reading the archive")?;
-            input = Box::new(file);
-        }
+        let mut input = open_unpacked_at(&self.archive, self.start)?;
         if self.is_deflated() {
             check_size(self.size, MOST_UNPACKED, "its unpacked size")?;
             input = Box::new(Unpacking::new(DeflateDecoder::new(input)));

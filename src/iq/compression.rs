@@ -1,14 +1,14 @@
 //! gzip and xz around a recording of any format.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use flate2::read::MultiGzDecoder;
 use flate2::write::GzEncoder;
 use lzma_rust2::{XzOptions, XzReader, XzWriter};
 
-use super::input::{Input, fill, is_pipe, open_input};
+use super::input::{Input, fill, is_pipe, open_input, skip};
 use crate::error::{About, Result};
 
 /// The most bytes that come out of one compressed stream.
@@ -120,6 +120,18 @@ pub fn open_unpacked(path: &Path) -> Result<(Input, Option<u64>)> {
         )),
     };
     Ok((Box::new(Unpacking::new(unpacked)), None))
+}
+
+/// As [`open_unpacked`] on a file, from byte `start` of what it holds.
+pub fn open_unpacked_at(path: &Path, start: u64) -> Result<Input> {
+    if Compression::of_file(path).is_some() {
+        let mut input = open_unpacked(path)?.0;
+        skip(&mut input, start)?;
+        return Ok(input);
+    }
+    let mut file = File::open(path).about("opening")?;
+    file.seek(SeekFrom::Start(start)).about("reading")?;
+    Ok(Box::new(file))
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Among the named arrays of a file, finds the signal, its rate and its centre frequency.
 
 use super::array::{element_count, part_axis};
-use super::format::Opening;
+use super::format::{Destination, Opening};
 use crate::error::{Result, failed, usage};
 use crate::metadata::listed;
 
@@ -94,8 +94,15 @@ impl Found {
         ))
     }
 
-    pub fn has_rate(&self) -> bool {
-        self.rate.is_some()
+    /// The rate, if the file needs a new variable for it. `is_name_taken` is whether it has one of that name already.
+    pub fn added_rate(&self, to: &mut Destination, is_name_taken: bool) -> Option<f64> {
+        let rate_hz = to.info.rate_hz.filter(|_| self.rate.is_none())?;
+        if is_name_taken {
+            to.warn(&format!(
+                "the sample rate is not stored, and `{RATE}` stays as it was"
+            ));
+        }
+        Some(rate_hz).filter(|_| !is_name_taken)
     }
 }
 

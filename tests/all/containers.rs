@@ -314,7 +314,8 @@ fn text_comes_back_with_its_own_columns_and_kind_of_number() {
         };
         scratch.write("in.csv", text(samples));
         scratch.ok("reduce in.csv -o out.csv");
-        scratch.ok("reduce in.csv -o out.cf32");
+        let warnings = scratch.json("reduce in.csv -o out.cf32")["warnings"].to_string();
+        assert_eq!(warnings.contains("other columns"), !head.is_empty());
         assert!(
             scratch.read("out.csv") == text(&scratch.samples("out.cf32")).as_bytes(),
             "{}",
@@ -351,7 +352,8 @@ fn a_wav_has_the_plain_header_and_keeps_its_chunks() {
         &b"auxi\x44\0\0\0"[..],
         &[7; 32],
         &433_920_000u32.to_le_bytes(),
-        &[0; 32],
+        &2_000_000u32.to_le_bytes(),
+        &[0; 28],
     ]
     .concat();
     let list = b"LIST\x04\0\0\0INFO";
@@ -363,6 +365,13 @@ fn a_wav_has_the_plain_header_and_keeps_its_chunks() {
     let written = scratch.read("out.wav");
     assert!(written[36..].starts_with(&auxi) && written.ends_with(list));
     assert_eq!(written[4..8], (written.len() as u32 - 8).to_le_bytes());
+    scratch.ok("reduce in.wav -o packed.wav.gz");
+    scratch.ok("reduce packed.wav.gz -o back.wav --papr 30 --rate 3M");
+    let back = scratch.read("back.wav");
+    assert!(back.ends_with(list) && back[80..84] == 3_000_000u32.to_le_bytes());
+    let packed = scratch.read("packed.wav.gz");
+    scratch.write("cut.wav.gz", &packed[..packed.len() - 4]);
+    scratch.refused("measure cut.wav.gz", 1, "cut short");
     assert!(
         scratch.json("reduce in.wav -o out.sigmf-meta")["warnings"]
             .to_string()

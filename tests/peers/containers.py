@@ -110,11 +110,11 @@ def matlab():
 
 
 def matlab_7_3():
-    variables = {"s": {"x": X[:, None].astype(complex), "fs": 1e6}, "note": "hello", "cells": [1.0, "a"]}
+    variables = {"s": {"x": X[:, None].astype(complex), "fs": 1e6}, "note": "5 µs, 50 Ω", "cells": [1.0, "a"]}
     hdf5storage.savemat("in.mat", variables, store_python_metadata=False)
     assert warned(lowcrest("reduce in.mat -o out.mat"), "version 7", "cells")
     after = scipy.io.loadmat("out.mat", simplify_cells=True)
-    assert same(after["s"]["x"], Y.astype(complex)) and after["s"]["fs"] == 1e6 and after["note"] == "hello"
+    assert same(after["s"]["x"], Y.astype(complex)) and after["s"]["fs"] == 1e6 and after["note"] == "5 µs, 50 Ω"
 
 
 def numpy():
@@ -163,9 +163,14 @@ def generators():
     after = RsWaveform.IqTar(file="out.iq.tar")
     assert abs(after.data[0] - 2 * Y).max() < 1e-4
     assert (after.meta[0]["clock"], after.meta[0]["comment"]) == (2e6, "a test")
-    lowcrest("reduce out.iq.tar -o out.sigmf-meta")
+    with tarfile.open("in.iq.tar", "a") as archive:
+        archive.add("x.cf32", "notes.txt")
+    lowcrest("reduce in.iq.tar -o out.iq.tar")
+    with tarfile.open("out.iq.tar") as archive:
+        assert archive.extractfile("notes.txt").read() == X.tobytes()
+    assert warned(lowcrest("reduce out.iq.tar -o out.sigmf-meta"), "notes.txt", "Comment")
     lowcrest("reduce out.sigmf-meta -o new.iq.tar --papr 30")
-    assert float(RsWaveform.IqTar(file="new.iq.tar").meta[0]["center_frequency"]) == 433e6
+    assert float(RsWaveform.IqTar(file="new.iq.tar").meta[0]["centerfrequency"]) == 433e6
     with tarfile.open("new.iq.tar") as archive:
         assert archive.getnames() == ["new.xml", "new.complex.1ch.float32"]
 

@@ -15,24 +15,19 @@ use crate::iq::encoding::Number;
 use crate::iq::format::{Decoder, Destination, Format, Opening};
 use crate::iq::input::refuse_pipe;
 use crate::iq::packed::Packed;
+use crate::metadata::listed;
 
 pub const IQ_TAR: Format = Format {
     keeps_form: |to| to.info.form::<Form>().is_some(),
     header,
-    trailer: |to, _| {
-        let style_sheet = to
-            .info
-            .form::<Form>()
-            .map_or(&[][..], |form| &form.style_sheet);
-        Ok([&tar_padding(8 * to.samples), style_sheet, &TAR_END].concat())
-    },
+    trailer,
     ..Format::container(&["iq-tar", "iq.tar"], |opening| {
         refuse_pipe(opening.path, ".iq.tar")?;
         open(opening).about(opening.name())
     })
 };
 
-/// The longest XML file or style sheet, in bytes.
+/// The most bytes of XML, and of other files that are kept.
 const LONGEST: u64 = 8 << 20;
 const MOST_NODES: u32 = 1 << 20;
 /// The deepest nesting of tags. The parser uses the stack for each level.
@@ -52,8 +47,9 @@ const STALE: &[&str] = &[
 struct Form {
     /// The XML less its stale elements, in two parts. The new elements go between them.
     xml: [String; 2],
-    /// As the archive holds it.
-    style_sheet: Vec<u8>,
+    /// The style sheet and any other files, as the archive holds them.
+    other_files: Vec<u8>,
+    too_large: Vec<String>,
 }
 
 struct Volts {
@@ -144,32 +140,45 @@ fn number(root: Node) -> Result<Number> {
     }
 }
 
-fn form(root: Node, members: &[Member]) -> Result<Form> {
+/// `others` are the archive's files besides the XML and the samples.
+fn form(root: Node, others: &[&Member], opening: &Opening) -> Result<Form> {
     let xml = root.document().input_text();
-    let is_stale = |node: &Node| STALE.contains(&node.tag_name().name());
+    let is_one_of_several = opening.choice.channel.is_some() && opening.info.channels() > 1;
+    let is_stale = |node: &Node| {
+        let is_of_samples = node.parent() == Some(root) && STALE.contains(&node.tag_name().name());
+        is_of_samples || is_one_of_several && node.has_tag_name("ChannelNames")
+    };
     let mut kept: Vec<Range<usize>> = Vec::new();
     let mut at = 0;
-    for node in root.children().filter(is_stale) {
-        kept.push(at..node.range().start);
-        at = node.range().end;
+    for range in root.descendants().filter(is_stale).map(|node| node.range()) {
+        if range.start >= at {
+            kept.push(at..range.start);
+            at = range.end;
+        }
     }
     kept.push(at..xml.len());
     let mut pieces = kept.into_iter().map(|range| &xml[range]);
     let before = pieces.next().unwrap_or_default().into();
-    let style_sheet = match members.iter().find(|member| member.has_extension("xslt")) {
-        Some(member) => tar_entry(
-            member.file_name(),
-            &member.read(LONGEST, "its style sheet")?,
-        )?,
-        None => Vec::new(),
+    let xml = [
+        before,
+        pieces.filter(|piece| !piece.trim().is_empty()).collect(),
+    ];
+    let mut form = Form {
+        xml,
+        other_files: Vec::new(),
+        too_large: Vec::new(),
     };
-    Ok(Form {
-        xml: [
-            before,
-            pieces.filter(|piece| !piece.trim().is_empty()).collect(),
-        ],
-        style_sheet,
-    })
+    for member in others {
+        if member.size <= LONGEST.saturating_sub(form.other_files.len() as u64) {
+            form.other_files.extend(tar_entry(
+                member.file_name(),
+                &member.read(LONGEST, "a file in it")?,
+            )?);
+        } else {
+            form.too_large.push(member.name.clone());
+        }
+    }
+    Ok(form)
 }
 
 fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
@@ -235,7 +244,19 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
         })
     });
     info.note("notes", &notes.map(String::from).collect::<Vec<_>>());
-    info.keep(form(root, &members)?);
+    let others: Vec<&Member> = members
+        .iter()
+        .filter(|member| ![&parameters.name, &data.name].contains(&&member.name))
+        .collect();
+    let notable = others.iter().filter(|member| !member.has_extension("xslt"));
+    info.note(
+        "other files",
+        &notable
+            .map(|member| member.name.clone())
+            .collect::<Vec<_>>(),
+    );
+    let form = form(root, &others, opening)?;
+    opening.info.keep(form);
     let packed = Packed::new(data.open()?, number.little(), Some(bytes));
     Ok(Box::new(Volts { packed, volts }))
 }
@@ -284,4 +305,20 @@ fn header(to: &Destination, _: Option<u64>) -> Result<Vec<u8>> {
         tar_header(&data_name, 8 * to.samples)?,
     ]
     .concat())
+}
+
+fn trailer(to: &mut Destination, _: Option<&mut std::fs::File>) -> Result<Vec<u8>> {
+    let form = to.info.form::<Form>();
+    let other_files = form.map_or(&[][..], |form| &form.other_files);
+    let bytes = [&tar_padding(8 * to.samples), other_files, &TAR_END].concat();
+    if let Some(names) = form
+        .map(|form| listed(&form.too_large))
+        .filter(|names| !names.is_empty())
+    {
+        to.warn(&format!(
+            "files past {} MiB in all are left out ({names})",
+            LONGEST >> 20
+        ));
+    }
+    Ok(bytes)
 }

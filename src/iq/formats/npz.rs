@@ -123,12 +123,10 @@ impl Archive<'_> {
             }
         }
         let name = format!("{}.npy", variables::RATE);
-        match rate_hz {
-            Some(hz) if !form.found.has_rate() && input.index_for_name(&name).is_none() => {
-                self.add_number(&name, hz)
-            }
-            _ => Ok(()),
-        }
+        let added = form
+            .found
+            .added_rate(self.to, input.index_for_name(&name).is_some());
+        added.map_or(Ok(()), |hz| self.add_number(&name, hz))
     }
 }
 

@@ -11,7 +11,7 @@ use crate::iq::compression::open_unpacked;
 use crate::iq::date;
 use crate::iq::encoding::Number;
 use crate::iq::format::{Decoder, Destination, Format, Opening};
-use crate::iq::input::fill;
+use crate::iq::input::{fill, skip};
 use crate::iq::packed::Packed;
 use crate::metadata::Info;
 use crate::units::db;
@@ -161,7 +161,8 @@ impl Decoder for WvReader {
                 self.name
             ));
         }
-        self.packed.input = Box::new(std::io::empty());
+        // A compressed stream checks itself at its end.
+        skip(&mut self.packed.input, u64::MAX)?;
         Ok(())
     }
 }

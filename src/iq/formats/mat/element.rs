@@ -13,6 +13,7 @@ const INT32: u32 = 5;
 const UINT32: u32 = 6;
 pub const MATRIX: u32 = 14;
 pub const COMPRESSED: u32 = 15;
+pub const UTF16: u32 = 17;
 
 pub const STRUCT_CLASS: u32 = 2;
 pub const CHAR_CLASS: u32 = 4;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use hdf5_pure::{AttrValue, DType, Dataset, File, Group};
 
-use super::element::{CHAR_CLASS, COMPLEX_FLAG, Kind, LOGICAL_FLAG, Order};
+use super::element::{CHAR_CLASS, COMPLEX_FLAG, Kind, LOGICAL_FLAG, Order, UTF16};
 use super::workspace::{DEEPEST, UNPACKED, Workspace, check_count};
 use crate::error::{Error, Result, failed};
 use crate::iq::array::element_count;
@@ -68,11 +68,16 @@ impl Conversion {
             .unwrap_or_default();
         check_size(self.bytes.max(size(&chunk)), MOST_IN_MEMORY, UNPACKED)?;
         let raw = dataset.read_raw().map_err(unreadable)?;
+        let element_type = if flags == CHAR_CLASS {
+            UTF16
+        } else {
+            kind.element_type
+        };
         let mut body = Vec::new();
         for part in 0..parts {
             let numbers = raw.chunks(kind.bytes).skip(part).step_by(parts);
             let bytes: Vec<u8> = numbers.flatten().copied().collect();
-            body.extend(self.order.element(kind.element_type, &bytes));
+            body.extend(self.order.element(element_type, &bytes));
         }
         Ok(Some(self.order.array(flags, &shape, name, &body)))
     }

@@ -202,11 +202,7 @@ fn as_input(to: &mut Destination, samples: &mut File, form: &Form) -> Result<Wor
     let is_named = variables
         .iter()
         .any(|(variable, _)| variable.name.split('.').next() == Some(variables::RATE));
-    if let Some(rate_hz) = to
-        .info
-        .rate_hz
-        .filter(|_| !form.found.has_rate() && !is_named)
-    {
+    if let Some(rate_hz) = form.found.added_rate(to, is_named) {
         workspace.add(workspace.order.scalar(variables::RATE, rate_hz), false);
     }
     Ok(workspace)

@@ -32,9 +32,11 @@ use crate::iq::compression::{inner_name, open_unpacked};
 use crate::iq::encoding::Number;
 use crate::iq::format::{Decoder, Destination, Format, Opening};
 use crate::iq::input::is_file_name;
+use crate::metadata::Extra;
 
 pub const TEXT: Format = Format {
     assembler: |to| model(to).map(|_| rewrite::assemble as _),
+    keeps_form: |to| model(to).is_some(),
     header: |_, _| Ok(HEADER.into()),
     encode,
     ..Format::new(NAMES, Number::F32, open)
@@ -49,6 +51,12 @@ struct Form(PathBuf);
 fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     if is_file_name(opening.path) {
         opening.info.keep(Form(opening.path.into()));
+        let extras = TextReader::new(open_unpacked(opening.path)?.0).and_then(TextReader::extras);
+        let extras = extras.unwrap_or_default().into_iter();
+        opening
+            .info
+            .extras
+            .extend(extras.map(|words| Extra::Own(words.into())));
     }
     let input = open_unpacked(opening.path)?.0;
     Ok(Box::new(TextReader::new(input).about(opening.name())?))

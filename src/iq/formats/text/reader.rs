@@ -93,6 +93,22 @@ impl TextReader {
         }
     }
 
+    /// What the file holds besides its samples, as far as its start shows.
+    pub fn extras(mut self) -> Result<Vec<&'static str>> {
+        while self.table.is_none() && self.next_line()? {
+            self.parse_line(&mut Vec::new(), &mut Vec::new())?;
+        }
+        let has_columns = self.table.is_some_and(|table| table.has_other_columns());
+        let found = [
+            (has_columns, "other columns"),
+            (self.header_lines > 1, "titles and comments"),
+        ];
+        Ok(found
+            .into_iter()
+            .filter_map(|(is_there, words)| is_there.then_some(words))
+            .collect())
+    }
+
     /// Whether the next line has a decimal point.
     fn has_fraction_next(&self) -> bool {
         let mut lines = self.input.buffer().split(|byte| b"\r\n".contains(byte));

@@ -124,6 +124,14 @@ impl Table {
         })
     }
 
+    pub fn has_other_columns(&self) -> bool {
+        match self.columns {
+            Columns::IAndQ(..) => self.width > 2,
+            Columns::Complex(_) => self.width > 1,
+            Columns::Row => false,
+        }
+    }
+
     /// Appends the samples of one row to `out`. Returns whether the row had an imaginary part.
     pub fn read(&mut self, line: &str, out: &mut Vec<C32>) -> Result<bool> {
         let mut sample = C32::ZERO;

@@ -1,10 +1,9 @@
 //! The chunks of a WAV file besides its samples, such as comments and a recorder's centre frequency.
 
-use std::fs::File;
-use std::io::{Seek, SeekFrom};
 use std::path::Path;
 
-use crate::error::{About, Result};
+use crate::error::Result;
+use crate::iq::compression::open_unpacked_at;
 use crate::iq::input::{Input, fill, skip};
 use crate::metadata::Info;
 
@@ -20,6 +19,8 @@ const STALE: &[&[u8]] = &[
 pub struct Form {
     pub before_data: Vec<u8>,
     pub after_data: Vec<u8>,
+    /// Where in `before_data` an `auxi` chunk repeats the sample rate.
+    rate_place: Option<usize>,
     pub names: Vec<String>,
     pub too_long: Vec<String>,
 }
@@ -52,6 +53,10 @@ impl Form {
             } else {
                 &mut self.before_data
             };
+            if name == "auxi" && !is_after_data && Some(little(&start[36..]) as f64) == info.rate_hz
+            {
+                self.rate_place = Some(kept.len() + head.len() + 36);
+            }
             kept.extend(head.iter().chain(&body));
         } else {
             self.too_long.push(name.clone());
@@ -60,11 +65,21 @@ impl Form {
         Ok(start)
     }
 
+    /// The chunks before the samples, for a file at this rate.
+    pub fn before_data_at(&self, rate: u32) -> Vec<u8> {
+        let mut bytes = self.before_data.clone();
+        if let Some(old) = self.rate_place.and_then(|at| bytes.get_mut(at..at + 4)) {
+            old.copy_from_slice(&rate.to_le_bytes());
+        }
+        bytes
+    }
+
     /// Reads the chunks of a file from `start` on.
     pub fn take_last(&mut self, path: &Path, start: u64, info: &mut Info) -> Result<()> {
-        let mut file = File::open(path).about("opening")?;
-        file.seek(SeekFrom::Start(start)).about("reading")?;
-        let mut input: Input = Box::new(std::io::Read::take(file, 4 * MOST_KEPT));
+        let mut input: Input = Box::new(std::io::Read::take(
+            open_unpacked_at(path, start)?,
+            4 * MOST_KEPT,
+        ));
         let mut head = [0; 8];
         while fill(&mut input, &mut head)? == head.len() && is_chunk(&head) {
             self.take(head, &mut input, true, info)?;

@@ -9,7 +9,7 @@ use chunks::{Form, MOST_KEPT, is_chunk, little};
 
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
-use crate::iq::compression::open_unpacked;
+use crate::iq::compression::{Compression, open_unpacked};
 use crate::iq::encoding::{Encoding, Number};
 use crate::iq::format::{Decoder, Destination, Format, Holds, Opening};
 use crate::iq::input::{Input, fill};
@@ -126,12 +126,17 @@ fn read_header(
             let promised = promised.filter(|&bytes| {
                 bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes)
             });
-            if let Some(bytes) = promised.filter(|&bytes| left.is_some_and(|left| left > bytes)) {
+            let is_compressed = Compression::of_file(path).is_some();
+            if let Some(bytes) =
+                promised.filter(|&bytes| is_compressed || left.is_some_and(|left| left > bytes))
+            {
                 form.take_last(path, offset + bytes.next_multiple_of(2), info)?;
             }
             info.note("chunks", &form.names);
             info.keep(form);
-            return Ok(Packed::new(input, encoding, promised));
+            let mut packed = Packed::new(input, encoding, promised);
+            packed.reads_to_end = is_compressed;
+            return Ok(packed);
         }
         let body = form.take(head, &mut input, false, info)?;
         offset += size.next_multiple_of(2);
@@ -272,7 +277,7 @@ fn header(encoding: Encoding, info: &Info, samples: Option<u64>) -> Vec<u8> {
         &rate.saturating_mul(frame.into()).to_le_bytes(),
         &frame.to_le_bytes(),
         &(frame * 8 / channels).to_le_bytes(),
-        &form.before_data,
+        &form.before_data_at(rate),
         b"data",
         &short(data).to_le_bytes(),
     ];
