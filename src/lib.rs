@@ -18,6 +18,7 @@
 //! | A slice | [`reduce()`], [`measure()`] and [`measure_against`] |
 //! | Real samples, such as a modem's audio | [`audio`] |
 //! | A stream | A [`Stage`] from [`mod@reduce`], [`mod@measure`], [`rrc`] or [`amplifier`] |
+//! | DVB-T2 | [`standards`] |
 //! | A [FutureSDR](https://www.futuresdr.org) flowgraph | `blocks`, with `futuresdr = "=0.0.40"` |
 //! | Methods to compare | [`simulate`] |
 //!
@@ -81,6 +82,7 @@ mod settings;
 mod signal;
 pub mod simulate;
 mod stage;
+pub mod standards;
 #[cfg(feature = "files")]
 mod text;
 pub mod theory;

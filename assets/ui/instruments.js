@@ -52,6 +52,12 @@ function readouts(blocks, shown) {
     cells.push(["SNR", figure(total("snr_db"), "dB", 1)], ["Good frames", figure(total("good_frames"), "", 0)]);
     cells.push(["Lost frames", figure(total("lost_frames"), "", 0), Boolean(total("lost_frames"))]);
   }
+  const standard = blocks.find((block) => block.type === "standard")?.readings;
+  if (standard) {
+    cells.push(["Frames", figure(standard.frames, "", 0)], ["Highest tone", figure(standard.changed_symbols ? standard.highest_tone_db : undefined, "dB")]);
+    cells.push(["Unplaced samples", figure(standard.unplaced_samples, "", 0)], ["Tones", String(standard.tones ?? "–"), String(standard.tones) !== "empty"]);
+  }
+  setText(byId("mode"), standard ? String(standard.mode_text ?? "Looking for frames…") : "");
   const list = byId("readouts");
   if (list.children.length !== cells.length) list.replaceChildren(...cells.map(() => make("div", {}, make("dt"), make("dd"))));
   cells.forEach(([name, text, alarm], i) => {
@@ -133,9 +139,10 @@ function envelope(shown, rate, reducer) {
  */
 function constellation(blocks, inspected) {
   const able = blocks.filter((block) => block.view?.constellation);
-  const block = able.find((one) => one === inspected) ?? able.find((one) => one.type === "frame-receiver") ?? able.findLast((one) => one.port === "carriers") ?? able.at(-1);
+  const block = able.find((one) => one === inspected) ?? able.find((one) => one.type === "frame-receiver" || one.type === "standard") ?? able.findLast((one) => one.port === "carriers") ?? able.at(-1);
   const { data = [], extended = [], pilots = [], reserved = [] } = block?.view?.constellation ?? {};
-  const edge = Math.max(1.5, Math.ceil(Math.max(0, ...[...data, ...extended].flat().map(Math.abs)) * 2.2) / 2);
+  // A standard's tones may reach the root of ten.
+  const edge = Math.max(1.5, Math.ceil(Math.max(0, ...[...data, ...extended, ...(block?.type === "standard" ? [[3.1, 3.1]] : [])].flat().map(Math.abs)) * 2.2) / 2);
   plots.constellation.draw({
     x: { label: `I, after ${block?.name}`, low: -edge, high: edge },
     y: { label: "Q", low: -edge, high: edge },

@@ -27,32 +27,28 @@ pub fn gnu_radio(table: &mut Table) {
             .unwrap()
     };
 
-    peer("tests/peers/dvbt2.py make 10 in.cf32");
-    let reduce = "reduce in.cf32 -o out.cf32 --fft 8192 --reserved empty --method tr:threshold-db=8.3,tone-limit-db=10 --threads 1";
-    let times = median(|| {
-        // Neither side pays for replacing the last turn's file.
-        shell.run("rm -f out.cf32 peer.cf32");
-        [
-            shell.time(reduce).cpu,
-            peer("tests/peers/dvbt2.py reserve in.cf32 peer.cf32"),
-        ]
-    });
-    let peak_db = |file: &str| {
-        shell.json(&format!("measure {file} --fft 8192"))["ccdf_per_symbol"][1]["peak_dbfs"]
-            .as_f64()
-            .unwrap()
-    };
-    let lower_db = peak_db("peer.cf32") - peak_db("out.cf32");
-    let work = format!(
-        "DVB-T2 8K, 620 symbols, the whole command, its peak {lower_db:.2} dB lower ({})",
-        table.verdict(lower_db, Target::AtLeast(2.0))
-    );
-    table.compare(
-        &work,
-        "GNU Radio's block, 50 iterations",
-        times,
-        Target::AtMost(1.0),
-    );
+    for (mode, most) in [("8k", 1.0), ("32k", 0.5)] {
+        let job = |name: &str| peer(&format!("tests/peers/dvbt2_frames.py {name} {mode}"));
+        job("make");
+        let reduce = "reduce in.cf32 -o out.cf32 --standard dvb-t2 --threads 1";
+        let times = median(|| {
+            // Neither side pays for replacing the last turn's file.
+            shell.run("rm -f out.cf32 filled.cf32");
+            [shell.time(reduce).cpu, job("reserve")]
+        });
+        let lower_db = job("advantage_db");
+        let work = format!(
+            "`reduce --standard dvb-t2`, {}, ten million samples; {lower_db:.2} dB lower at 10⁻⁶ ({})",
+            mode.to_uppercase(),
+            table.verdict(lower_db, Target::AtLeast(2.0))
+        );
+        table.compare(
+            &work,
+            "GNU Radio's block alone, 50 iterations",
+            times,
+            Target::AtMost(most),
+        );
+    }
 
     let shape = Rrc::new(4, 0.12);
     let input = noise(1, 4096);

@@ -85,6 +85,8 @@ struct Reducing {
     /// Those that cannot change, as the method first gave them.
     fixed: Fixed,
     place: Place,
+    /// That the signal is of a standard with reserved tones.
+    hint: Option<String>,
 }
 
 /// Reads the stream's file through, if the stream is still that file's signal and the options need that.
@@ -150,6 +152,15 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
         ));
     }
     let reducer = reduce::BlindReducer::with_foresight(&options, foresee(stream, &options)?)?;
+    let bands = reducer.readings().bands;
+    let share = bands
+        .first()
+        .zip(bands.last())
+        .map(|(lowest, highest)| highest[1] - lowest[0]);
+    let origin = stream.origin.as_ref().filter(|origin| origin.only_scaled);
+    let hint = origin
+        .zip(share)
+        .and_then(|(origin, share)| super::standard::hint(&origin.recording, share));
     stream.record_reduction(method.to_string());
     stream.looped = options.looped;
     stream.latency += reducer.latency();
@@ -167,6 +178,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
         fixed: fixed_of(&method.blind_options(options.rate_hz)?),
         initial: options,
         place,
+        hint,
     };
     block.apply(settings)?;
     Ok(block)
@@ -210,6 +222,7 @@ impl Control for Reducing {
         if let Place::Later(follower) = &self.place {
             readings.end_to_end = Some(follower.readings());
         }
+        readings.warnings.extend(self.hint.clone());
         Readings::Blind(readings)
     }
 

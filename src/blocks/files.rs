@@ -206,15 +206,14 @@ struct SampleInput {
 
 fn recording(signal: Signal, gating: Gating) -> Recording {
     let name = signal.path.display().to_string();
-    let replay = move |visit: &mut dyn FnMut(&[C32])| {
+    let replay = move |visit: &mut dyn FnMut(&[C32]) -> bool| {
         let mut reader = signal.open()?;
         let mut chunk = Vec::new();
         loop {
             reader.read(&mut chunk)?;
-            if chunk.is_empty() {
+            if chunk.is_empty() || !visit(&chunk) {
                 return Ok(());
             }
-            visit(&chunk);
         }
     };
     Recording::new(name, Box::new(replay), gating)

@@ -54,10 +54,11 @@ mod payload;
 mod prelude;
 #[cfg(feature = "radio")]
 mod radio;
-mod reducer;
+pub(crate) mod reducer;
 #[cfg(feature = "cli")]
 pub(crate) mod registry;
 mod rrc;
+pub(crate) mod standard;
 
 pub use amplifier::Amplifier;
 pub use blind::BlindReducer;
@@ -82,6 +83,7 @@ pub use payload::{Demapper, Descrambler, Mapper, Scrambler};
 pub use radio::{RadioSink, RadioSource};
 pub use reducer::{Derandomizer, Reducer, SampleReducer, ToneReserver};
 pub use rrc::{RrcDecimator, RrcUpsampler};
+pub use standard::StandardReducer;
 
 pub use crate::dsp::channel::{ChannelOptions, Echo};
 pub use crate::level::LevelOptions;

@@ -29,6 +29,7 @@ pub const KINDS: &[Kind] = &[
     Mapper::KIND,
     Framer::KIND,
     ANY_REDUCER,
+    StandardReducer::KIND,
     Modulator::KIND,
     RrcUpsampler::KIND,
     Level::KIND,

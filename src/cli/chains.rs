@@ -11,6 +11,7 @@ use crate::blocks::host::define::Kind;
 use crate::blocks::host::signature::Role;
 use crate::blocks::modem::CUT;
 use crate::blocks::pace::{DURATION, RATE, REAL_TIME};
+use crate::blocks::reducer::BYPASS;
 use crate::blocks::registry::ANY_REDUCER;
 use crate::blocks::*;
 use crate::error::{About, Result, usage};
@@ -30,6 +31,7 @@ use crate::settings::{Param, Settings};
 use crate::signal::LOOP;
 use crate::signal::gate::GATE;
 use crate::signal::occupancy::BANDWIDTH;
+use crate::standards::{STANDARD, STANDARD_PAPR};
 
 /// The names of blocks that are changed for each channel of a file.
 pub const REFERENCE: &str = "reference";
@@ -83,6 +85,19 @@ impl Chain {
             )?;
         }
         Ok(())
+    }
+
+    /// Follows the frames of a standard, if one is named.
+    fn follow(&mut self, standard: Option<&str>, setting: (Param, Option<&str>)) -> Result<()> {
+        if standard.is_none() {
+            return Ok(());
+        }
+        self.add(
+            "standard",
+            StandardReducer::KIND,
+            &[(STANDARD.param, standard), setting],
+        )
+        .about("--standard")
     }
 
     fn radio(&mut self, name: &str, kind: Kind, settings: &Settings) -> Result<()> {
@@ -373,12 +388,16 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         .resolved_layout()?
         .is_some_and(|layout| layout.reserve_empty || layout.count(layout::Role::Reserved) > 0);
     let mut methods = methods(&args.method, if has_tones { "tr" } else { "peak-cancel" })?;
-    blind_options::apply(args, &mut methods)?;
-    let spectrum = flag(
-        methods
+    if args.standard.is_some() {
+        methods.clear();
+    } else {
+        blind_options::apply(args, &mut methods)?;
+    }
+    let distorts = args.papr.is_some()
+        || methods
             .iter()
-            .any(|method| method.family() == Family::Waveform),
-    );
+            .any(|method| method.family() == Family::Waveform);
+    let spectrum = flag(distorts || args.bandwidth.is_some());
     let has_target = args.papr.is_some() || args.ceiling_dbfs.is_some();
     if args.method.is_empty() && !has_target && chain.graph.layout.is_some() && !has_tones {
         return Err(usage!(
@@ -415,6 +434,10 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     }
     chain.add(BEFORE, PaprMeter::KIND, &metering)?;
     chain.reducers(&methods)?;
+    chain.follow(
+        args.standard.as_deref(),
+        (STANDARD_PAPR.param, args.papr.as_deref()),
+    )?;
     chain.add(AFTER, PaprMeter::KIND, &metering)?;
     chain.place_peak(args.peak_dbfs.as_deref())?;
     chain.samples_to(destination, format, stream)?;
@@ -438,6 +461,7 @@ pub fn measure(args: &Measure) -> Result<Graph> {
         ],
     )?;
     chain.describe(&args.signal)?;
+    chain.follow(args.standard.as_deref(), (BYPASS.param, Some("true")))?;
     if let Some(reference) = &args.reference {
         chain.branch(|chain| chain.compare(reference, args))?;
     }

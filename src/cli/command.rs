@@ -95,7 +95,10 @@ pub struct Rx {
 pub struct Reduce {
     /// The samples; - is standard input
     pub input: String,
-    /// The true PAPR to reach, on any waveform [default: 7]
+    /// Follow the signal's own frames, and use its reserved tones: dvb-t2. With --papr, cancel what they leave
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["method", "over", "ceiling_dbfs", "latency", "max_evm", "LayoutArgs"])]
+    pub standard: Option<String>,
+    /// The true PAPR to reach, on any waveform [default: 7, or none with --standard]
     #[arg(long, value_name = "DB")]
     pub papr: Option<String>,
     /// What --papr counts from: the mean, or the loudest sustained level [default: mean]
@@ -138,6 +141,9 @@ pub struct Measure {
     /// The samples; - is standard input
     #[arg(required_unless_present = "device", conflicts_with = "device")]
     pub input: Option<String>,
+    /// Follow the signal's own frames, and tell its mode and its reserved tones: dvb-t2
+    #[arg(long, value_name = "NAME")]
+    pub standard: Option<String>,
     /// Measure EVM against this recording; with a layout, on data and pilots apart
     #[arg(long, value_name = "REF")]
     pub reference: Option<String>,

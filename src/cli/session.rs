@@ -9,6 +9,7 @@ use crate::amplifier::benefit::Question;
 use crate::amplifier::model::Model;
 use crate::amplifier::{self, AmplifierOptions};
 use crate::blocks::host::configure::method_of;
+use crate::blocks::host::signature::Role;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Outcome};
 use crate::iq::is_pipe;
@@ -21,6 +22,7 @@ use crate::report::remarks::remarks;
 use crate::report::summary::{AFTER, BEFORE, Summary};
 use crate::report::verdict::Verdict;
 use crate::settings::Settings;
+use crate::standards::STANDARD_PAPR;
 
 pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
     graph.check_paths(&session.report.files())?;
@@ -51,7 +53,10 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
             .about("--amplifier")?,
         aclr_limit_db: session.aclr_limit,
         evm_limit_percent: session.evm_limit.unwrap_or(8.0),
-        distortionless: methods.all(|method| method.family() != Family::Waveform),
+        distortionless: methods.all(|method| method.family() != Family::Waveform)
+            && graph.nodes.iter().all(|node| {
+                node.role() != Role::Standard || node.settings.get(&STANDARD_PAPR).is_none()
+            }),
     };
     Ok(Some((question, settings.to_string())))
 }

@@ -28,7 +28,7 @@ pub fn of_reduce(args: &Reduce, graph: &Graph) -> Vec<String> {
         .nodes
         .iter()
         .filter_map(|node| method_of(&node.settings).ok()?);
-    if methods.any(|method| method.family() != Family::Waveform) {
+    if args.standard.is_some() || methods.any(|method| method.family() != Family::Waveform) {
         return Vec::new();
     }
     args.layout.unused(

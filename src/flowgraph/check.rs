@@ -67,7 +67,10 @@ impl Graph {
         }
         for (i, node) in self.nodes.iter().enumerate() {
             if !node.is_sink()
-                && !matches!(node.role(), Role::Meter | Role::SymbolMeter)
+                && !matches!(
+                    node.role(),
+                    Role::Meter | Role::SymbolMeter | Role::Standard
+                )
                 && self.outputs(i).next().is_none()
             {
                 return Err(node.blame(usage!(

@@ -79,6 +79,7 @@ fn add_comparison(report: &mut Object, summary: &Summary) {
 fn add_error(report: &mut Object, summary: &Summary) {
     let measures_error = |readings: &&Readings| match readings {
         Readings::Blind(blind) => blind.evm_percent.is_finite(),
+        Readings::Standard(standard) => standard.papr_db.is_some(),
         Readings::Evm { .. } | Readings::Link(_) => true,
         _ => false,
     };
@@ -97,6 +98,12 @@ fn add_error(report: &mut Object, summary: &Summary) {
 fn complete(mut report: Object, summary: &Summary) -> Value {
     add_comparison(&mut report, summary);
     add_error(&mut report, summary);
+    if let Some(standard) = summary.with_role(Role::Standard).next() {
+        report.insert(
+            "standard".into(),
+            without_warnings(&standard.readings).into(),
+        );
+    }
     let mut blocks = Object::new();
     for block in &summary.blocks {
         let mut fields = without_warnings(&block.readings);

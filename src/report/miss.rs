@@ -3,6 +3,7 @@
 use super::summary::{AFTER, Summary};
 use crate::blocks::host::readings::Readings;
 use crate::blocks::host::signature::Role;
+use crate::blocks::standard::HINT;
 use crate::flowgraph::Graph;
 use crate::reduce::blind::options::DEFAULT_ITERATIONS;
 use crate::reduce::{BlindMethod, Method, Over};
@@ -10,7 +11,7 @@ use crate::reduce::{BlindMethod, Method, Over};
 /// A peak this far over what was asked for has missed it.
 const MISS_DB: f64 = 0.15;
 
-/// Says why the meter after a reducer shows a miss, unless the reducer has said so itsummary.
+/// Says why the meter after a reducer shows a miss, unless the reducer has said so itself.
 pub fn miss(summary: &Summary, graph: &Graph) -> Option<String> {
     let after = summary.measurement(AFTER)?;
     // Any other block between them, such as a gain, would have a part in what the meter shows.
@@ -26,7 +27,11 @@ pub fn miss(summary: &Summary, graph: &Graph) -> Option<String> {
         .ok()?
         .blind_options(None)
         .ok()?;
-    if reducer.bypass || reducer.evm_limited || !reducer.warnings.is_empty() {
+    let has_told = reducer
+        .warnings
+        .iter()
+        .any(|warning| !warning.ends_with(HINT));
+    if reducer.bypass || reducer.evm_limited || has_told {
         return None;
     }
     let miss_db = match options.over {

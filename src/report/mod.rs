@@ -8,6 +8,7 @@ pub mod page;
 pub mod remarks;
 
 pub mod simulation;
+mod standard;
 pub mod summary;
 pub mod table;
 pub mod verdict;

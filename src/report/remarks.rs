@@ -148,7 +148,8 @@ fn link_quality(quality: &LinkQuality) -> String {
 }
 
 pub fn remarks(summary: &Summary) -> Vec<String> {
-    let mut remarks = Vec::from_iter(summary.change().map(change));
+    let mut remarks = super::standard::remarks(summary);
+    remarks.extend(summary.change().map(change));
     remarks.extend(costs(summary));
     remarks.extend(power_won(summary));
     for readings in summary.readings() {

@@ -7,6 +7,7 @@ use crate::blocks::host::signature::{Role, Signature};
 use crate::flowgraph::Outcome;
 use crate::measure::Measurement;
 use crate::reduce::BlindReadings;
+use crate::standards::StandardReadings;
 
 /// The names of the two meters that are compared.
 pub const BEFORE: &str = "before";
@@ -66,6 +67,13 @@ impl Summary {
     pub fn blind_reducers(&self) -> impl Iterator<Item = &BlindReadings> {
         self.readings().filter_map(|readings| match readings {
             Readings::Blind(reducer) => Some(reducer),
+            _ => None,
+        })
+    }
+
+    pub fn standards(&self) -> impl Iterator<Item = &StandardReadings> {
+        self.readings().filter_map(|readings| match readings {
+            Readings::Standard(standard) => Some(&**standard),
             _ => None,
         })
     }

@@ -12,6 +12,7 @@ use crate::ofdm::Layout;
 use crate::ofdm::frame::Receiver;
 use crate::ofdm::layout::Role;
 use crate::ofdm::modem::Modem;
+use crate::standards::Cells;
 
 /// About as many points of each kind are shown.
 const SHOWN: usize = 700;
@@ -106,6 +107,24 @@ pub fn received(receiver: &Receiver) -> Option<Value> {
     ))
 }
 
+/// The cells of the last symbol of a standard's frame.
+pub fn of_standard(cells: Cells) -> Value {
+    let shown = |cells: Vec<C32>| {
+        thinned(
+            cells
+                .iter()
+                .map(|x| [short(x.re.into()), short(x.im.into())])
+                .collect(),
+        )
+    };
+    json!({ "data": shown(cells.data), "extended": [], "pilots": shown(cells.pilots), "reserved": shown(cells.tones) })
+}
+
+fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+    let step = points.len().div_ceil(SHOWN).max(1);
+    points.into_iter().step_by(step).collect()
+}
+
 fn sorted(
     layout: &Layout,
     folds: bool,
@@ -127,12 +146,6 @@ fn sorted(
         };
         kinds[kind].push([short(x.re.into()), short(x.im.into())]);
     }
-    let [data, extended, pilots, reserved] = kinds.map(|points| {
-        points
-            .iter()
-            .step_by(points.len().div_ceil(SHOWN).max(1))
-            .copied()
-            .collect::<Vec<_>>()
-    });
+    let [data, extended, pilots, reserved] = kinds.map(thinned);
     json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved })
 }

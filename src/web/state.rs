@@ -258,6 +258,7 @@ impl Observer {
             };
             let received = monitor.view(|view| match view {
                 View::Receiver(receiver) => Some(constellation::received(receiver)),
+                View::Standard(reducer) => Some(reducer.cells().map(constellation::of_standard)),
                 _ => None,
             });
             // A meter's full readings take long enough to hold the stream up.

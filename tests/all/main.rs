@@ -6,6 +6,7 @@ mod audio;
 mod blocks;
 mod channels;
 mod containers;
+mod dvbt2;
 mod flowgraph_files;
 mod formats;
 mod frames;

@@ -207,3 +207,28 @@ fn containers_go_both_ways_with_other_programs() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs GNU Radio"]
+fn dvb_t2_frames_of_every_mode_meet_their_targets_and_only_tones_change() {
+    print!(
+        "{}",
+        gnu_radio(&Scratch::new(), "dvbt2_frames.py every_mode")
+    );
+}
+
+#[test]
+#[ignore = "needs GNU Radio"]
+fn dvb_t2_takes_a_target_and_changes_of_mode_and_tells_of_unusable_tones() {
+    for test in [
+        "with_a_target",
+        "unusable_tones",
+        "changes_of_mode",
+        "from_the_example",
+    ] {
+        print!(
+            "{}",
+            gnu_radio(&Scratch::new(), &format!("dvbt2_frames.py {test}"))
+        );
+    }
+}

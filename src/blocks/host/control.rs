@@ -8,12 +8,14 @@ use crate::measure::Meter;
 use crate::ofdm::frame::Receiver;
 use crate::settings::Settings;
 use crate::stage::Stage;
+use crate::standards::StandardReducer;
 
 /// State that plots need, which is too large to copy into readings.
 pub enum View<'a> {
     None,
     Meter(&'a Meter),
     Receiver(&'a Receiver),
+    Standard(&'a StandardReducer),
 }
 
 /// How much input a block will take now.

@@ -8,6 +8,7 @@ use crate::level::LevelReadings;
 use crate::measure::symbols::SymbolPeaks;
 use crate::measure::{CcdfPoint, EvmReadings, Measurement};
 use crate::reduce::{BlindReadings, SymbolReadings};
+use crate::standards::StandardReadings;
 
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
@@ -20,6 +21,7 @@ pub enum Readings {
     Amplifier(AmplifierReadings),
     Blind(BlindReadings),
     Symbols(SymbolReadings),
+    Standard(Box<StandardReadings>),
     Level(LevelReadings),
     Meter(Box<Measurement>),
     /// A meter that has seen only zeros.
@@ -100,6 +102,7 @@ impl Readings {
             | Self::SampleFile { warnings, .. } => warnings,
             Self::Blind(readings) => &readings.warnings,
             Self::Symbols(readings) => &readings.warnings,
+            Self::Standard(readings) => &readings.warnings,
             Self::Level(readings) => &readings.warnings,
             Self::Meter(readings) => &readings.warnings,
             Self::Link(readings) => &readings.warnings,

@@ -8,8 +8,8 @@ use crate::error::{Error, Result, failed};
 use crate::measure::ONLY_ZEROS;
 use crate::signal::gate::{Gate, Gating};
 
-/// Reads the input from its start, and shows every chunk to a visitor.
-pub type Replay = Box<dyn Fn(&mut dyn FnMut(&[C32])) -> Result<()> + Send + Sync>;
+/// Reads the input from its start, and shows every chunk to a visitor for as long as that answers true.
+pub type Replay = Box<dyn Fn(&mut dyn FnMut(&[C32]) -> bool) -> Result<()> + Send + Sync>;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Levels {
@@ -38,6 +38,14 @@ impl Recording {
 
     /// Reads it through, and shows every chunk to `visit`.
     pub fn replay(&self, mut visit: impl FnMut(&[C32])) -> Result<()> {
+        self.replay_while(|chunk| {
+            visit(chunk);
+            true
+        })
+    }
+
+    /// As [`Self::replay`], until `visit` answers false.
+    pub fn replay_while(&self, mut visit: impl FnMut(&[C32]) -> bool) -> Result<()> {
         (self.replay)(&mut visit)
     }
 
@@ -48,7 +56,7 @@ impl Recording {
     fn measure(&self) -> Result<Levels> {
         let mut gate = Gate::new(self.gating);
         let mut peak = 0f32;
-        (self.replay)(&mut |chunk| {
+        self.replay(|chunk| {
             gate.push(chunk);
             peak = peak.max(peak_power(chunk));
         })?;

@@ -38,6 +38,8 @@ pub enum Role {
     Meter,
     SymbolMeter,
     Reducer,
+    /// It follows a standard's frames. Its readings are of use by themselves, as a meter's are.
+    Standard,
     /// It holds a user's own stage.
     Custom,
 }
