@@ -55,7 +55,8 @@ function readouts(blocks, shown) {
   const standard = blocks.find((block) => block.type === "standard")?.readings;
   if (standard) {
     cells.push(["Frames", figure(standard.frames, "", 0)], ["Highest tone", figure(standard.changed_symbols ? standard.highest_tone_db : undefined, "dB")]);
-    cells.push(["Unplaced samples", figure(standard.unplaced_samples, "", 0)], ["Tones", String(standard.tones ?? "–"), String(standard.tones) !== "empty"]);
+    cells.push(["Unplaced", figure(standard.unplaced_samples, "", 0)]);
+    if (standard.taken_symbols) cells.push(["Tones", String(standard.tones), true]);
   }
   setText(byId("mode"), standard ? String(standard.mode_text ?? "Looking for frames…") : "");
   const list = byId("readouts");

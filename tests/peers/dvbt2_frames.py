@@ -16,7 +16,7 @@ from gnuradio import blocks, dtv, gr
 
 sys.dont_write_bytecode = True
 sys.path.append(str(Path(__file__).parents[2] / "examples"))
-from gnuradio_dvbt2 import Mode, Transmitter
+from gnuradio_dvbt2 import Mode, Transmitter  # noqa: E402
 
 P1 = 2048
 MODES = {
