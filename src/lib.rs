@@ -105,6 +105,8 @@ pub use web::{Ui, UiServer};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::amplifier::model::{Curve, Model};
+    pub use crate::amplifier::polynomial::{Branch, Polynomial};
+    pub use crate::amplifier::transfer::Transfer;
     pub use crate::cli::main;
     pub use crate::dsp::*;
     pub use crate::measure::peaks::PeakMeter;

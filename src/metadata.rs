@@ -40,6 +40,13 @@ impl Info {
         self.form.as_ref()?.downcast_ref()
     }
 
+    /// For the same signal at a rate `ratio` times as high.
+    pub fn change_rate(&mut self, ratio: f64) {
+        self.rate_hz = self.rate_hz.map(|rate| rate * ratio);
+        // Annotations count samples, so they no longer fit.
+        self.form = None;
+    }
+
     pub fn keep(&mut self, form: impl Any + Send + Sync) {
         self.form = Some(Arc::new(form));
     }

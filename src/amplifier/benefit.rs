@@ -2,24 +2,29 @@
 
 use serde::Serialize;
 
-use super::model::Model;
+use super::assess::{Bench, Limits, Rules};
+use super::device::Device;
+use super::transfer::{Shape, Transfer};
 use crate::dsp::C32;
-use crate::dsp::grid::Transform;
-use crate::dsp::rrc::Upsampler;
-use crate::measure::evm::Sums;
+use crate::dsp::upsample::{REACH, Upsampling};
 use crate::signal::gate::{Gate, Gating};
 use crate::signal::spectrum::{Band, Spectrum};
-use crate::units::{db, power};
 
 /// The usual limit, and how far under a signal's own ACLR the limit is put if that is lower.
 const USUAL_ACLR_DB: f64 = 45.0;
 const OWN_MARGIN_DB: f64 = 3.0;
-/// The input back-offs that are searched, in dB.
-const BACKOFFS: (f64, f64) = (-6.0, 40.0);
-const REACH: usize = 48;
+pub const USUAL_EVM_PERCENT: f64 = 8.0;
+/// The mean input powers that are searched, in dB against saturation.
+pub const HIGHEST_DB: f64 = 6.0;
+pub const LOWEST_DB: f64 = -40.0;
+
+/// The limit on the ACLR for a signal that has this one, if the user gives none.
+pub fn default_aclr_limit_db(own_aclr_db: f64) -> f64 {
+    USUAL_ACLR_DB.min((own_aclr_db - OWN_MARGIN_DB).floor())
+}
 
 pub struct Question {
-    pub amplifier: Model,
+    pub amplifier: Device,
     pub aclr_limit_db: Option<f64>,
     pub evm_limit_percent: f64,
     /// The reduction changed no data, so only the amplifier's error counts, and the power it added earns nothing.
@@ -46,74 +51,52 @@ pub struct Benefit {
     pub more_power_db: Option<f64>,
 }
 
-/// The part of a signal's spectrum that lies in the channel.
-fn in_channel(samples: &[C32], channel: Band, forward: &mut Transform) -> Vec<C32> {
-    let mut bins = samples.to_vec();
-    bins.resize(samples.len().next_power_of_two(), C32::ZERO);
-    forward.in_place(&mut bins);
-    let bin = |frequency: f64| (frequency * bins.len() as f64).round() as i64;
-    (bin(channel.low)..bin(channel.high))
-        .map(|k| bins[k.rem_euclid(bins.len() as i64) as usize])
-        .collect()
-}
-
 /// `before` and `after` are the same stretch of signal.
 pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) -> Option<Benefit> {
+    let device = &question.amplifier;
     // The amplifier needs room for its products on both sides, or they fold into the channel.
-    let factor = (2.0 * channel.centre().abs() + 3.6 * channel.width()).ceil() as usize;
+    let factor = device.upsampling_for(channel);
     let channel = Band::around(
         channel.centre() / factor as f64,
         channel.width() / factor as f64,
     );
     let mut gate = Gate::new(Gating::Auto);
     gate.push(before);
-    let scale =
-        (f64::from(question.amplifier.saturation_power) / gate.on()?.mean_power).sqrt() as f32;
-    let [before, after] = [before, after].map(|samples| {
-        let mut wide = Vec::new();
-        Upsampler::interpolating(factor, REACH, 9.0).process(samples, &mut wide);
-        wide.iter()
-            .skip(2 * REACH * factor)
-            .map(|x| x * scale)
-            .collect::<Vec<C32>>()
-    });
-    let aclr_db = |samples: &[C32]| Some(Spectrum::of(samples, false)?.aclr_db(channel)?.0);
-    let own_aclr_db = aclr_db(&before)?;
+    let scale = (device.saturation_power() / gate.on()?.mean_power).sqrt() as f32;
+    let excerpt_samples = before.len();
+    // The ends are left out, where the upsampler rings.
+    let inner = REACH * factor..excerpt_samples.saturating_sub(REACH) * factor;
+    let widened = |samples: &[C32]| -> Option<Vec<C32>> {
+        let wide = Upsampling::new(factor).run(samples);
+        Some(wide.get(inner.clone())?.iter().map(|x| x * scale).collect())
+    };
+    let (before, after) = (widened(before)?, widened(after)?);
+    let (own_aclr_db, _) = Spectrum::of(&before, false)?.aclr_db(channel)?;
     let aclr_limit_db = question
         .aclr_limit_db
-        .unwrap_or(USUAL_ACLR_DB.min((own_aclr_db - OWN_MARGIN_DB).floor()));
-    let mut forward = Transform::forward(before.len().next_power_of_two());
-    let original = in_channel(&before, channel, &mut forward);
-    let mut hardest = |signal: &[C32]| {
-        let own = question
-            .distortionless
-            .then(|| in_channel(signal, channel, &mut forward));
-        let mut drive = |backoff_db: f64| {
-            let gain = power(-backoff_db).sqrt() as f32;
-            let mut output: Vec<C32> = signal.iter().map(|x| x * gain).collect();
-            question.amplifier.apply(&mut output);
-            let sums = Sums::of(
-                own.as_ref().unwrap_or(&original),
-                &in_channel(&output, channel, &mut forward),
-            );
-            let drive = Drive {
-                output_db: db(sums.gain().norm_sqr()),
-                aclr_db: aclr_db(&output)?,
-                evm_percent: 100.0 * sums.evm(),
-            };
-            (drive.aclr_db >= aclr_limit_db && drive.evm_percent <= question.evm_limit_percent)
-                .then_some(drive)
+        .unwrap_or(default_aclr_limit_db(own_aclr_db));
+    let bench = Bench {
+        device,
+        before: Transfer::new(Shape::Straight, f32::INFINITY),
+        rules: Rules::plain(device),
+        channel,
+        limits: Limits {
+            aclr_db: aclr_limit_db,
+            evm_percent: question.evm_limit_percent,
+        },
+    };
+    let hardest = |signal: &[C32]| {
+        let reference = if question.distortionless {
+            signal
+        } else {
+            &before
         };
-        let (mut fails, mut passes) = BACKOFFS;
-        let mut best = drive(BACKOFFS.1)?;
-        while passes - fails > 0.01 {
-            let middle = (fails + passes) / 2.0;
-            match drive(middle) {
-                Some(harder) => (passes, best) = (middle, harder),
-                None => fails = middle,
-            }
-        }
-        Some(best)
+        let (_, quality) = bench.hardest(reference, signal, HIGHEST_DB, LOWEST_DB)?;
+        Some(Drive {
+            output_db: quality.gain_db,
+            aclr_db: quality.aclr_db,
+            evm_percent: quality.evm_percent,
+        })
     };
     let plain = hardest(&before);
     let reduced = hardest(&after);
@@ -124,7 +107,7 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
     Some(Benefit {
         aclr_limit_db,
         evm_limit_percent: question.evm_limit_percent,
-        excerpt_samples: before.len() / factor + 2 * REACH,
+        excerpt_samples,
         plain,
         reduced,
         more_power_db,
@@ -134,11 +117,11 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
 #[test]
 fn a_soft_limiter_takes_gaussian_noise_to_the_back_off_that_theory_gives() {
     let signal = crate::dsp::random::shaped_noise(4, 1 << 17, |f| f64::from(f.abs() < 0.1));
-    let amplifier = Model {
+    let amplifier = Device::Memoryless(super::model::Model {
         curve: super::model::Curve::SoftLimiter,
         saturation_power: 2.0,
         am_pm_rad: 0.0,
-    };
+    });
     // Clipping 4 dB over the mean leaves a gain of 0.9538, and distortion of 0.00916 of the power. About two
     // thirds of that falls in the channel.
     let evm_limit_percent = 100.0 * (0.00916f64 * 0.66).sqrt() / 0.9538;
@@ -149,6 +132,8 @@ fn a_soft_limiter_takes_gaussian_noise_to_the_back_off_that_theory_gives() {
         distortionless: false,
     };
     let benefit = judge(&question, &signal, &signal, Band::around(0.0, 0.2)).unwrap();
-    assert!((benefit.plain.unwrap().output_db - (-4.0 + 2.0 * db(0.9538))).abs() < 0.25);
+    assert!(
+        (benefit.plain.unwrap().output_db - (-4.0 + 2.0 * crate::units::db(0.9538))).abs() < 0.25
+    );
     assert_eq!(benefit.more_power_db, Some(0.0));
 }

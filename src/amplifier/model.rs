@@ -106,33 +106,39 @@ impl Model {
         };
         let mut y = x.scale(gain);
         if self.am_pm_rad != 0.0 {
-            // The series take half the turn, which is under π/2; squaring doubles it.
-            let half = u / (one + u) * self.am_pm_rad;
-            let square = half * half;
-            let cos = square.polynomial([
-                -1.0 / 3628800.0,
-                1.0 / 40320.0,
-                -1.0 / 720.0,
-                1.0 / 24.0,
-                -0.5,
-                1.0,
-            ]);
-            let sin = square.polynomial([
-                -1.0 / 39916800.0,
-                1.0 / 362880.0,
-                -1.0 / 5040.0,
-                1.0 / 120.0,
-                -1.0 / 6.0,
-                1.0,
-            ]);
-            let turn = Z {
-                re: cos,
-                im: sin * half,
-            };
-            y = y * (turn * turn);
+            y = y * turn(u, self.am_pm_rad);
         }
         y.store(samples);
     }
+}
+
+/// The turn of phase by `am_pm_rad`·2u/(1 + u).
+#[inline(always)]
+pub fn turn<S: Simd>(u: V<S>, am_pm_rad: f32) -> Z<S> {
+    // The series take half the turn, which is under π/2; squaring doubles it.
+    let half = u / (u.of(1.0) + u) * am_pm_rad;
+    let square = half * half;
+    let cos = square.polynomial([
+        -1.0 / 3628800.0,
+        1.0 / 40320.0,
+        -1.0 / 720.0,
+        1.0 / 24.0,
+        -0.5,
+        1.0,
+    ]);
+    let sin = square.polynomial([
+        -1.0 / 39916800.0,
+        1.0 / 362880.0,
+        -1.0 / 5040.0,
+        1.0 / 120.0,
+        -1.0 / 6.0,
+        1.0,
+    ]);
+    let half_turn = Z {
+        re: cos,
+        im: sin * half,
+    };
+    half_turn * half_turn
 }
 
 /// The series of Rapp's (1 + v)^(-1/2p) about v = ½: its even and odd terms, highest first.

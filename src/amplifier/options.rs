@@ -1,6 +1,7 @@
 //! The amplifier model's options.
 
-use crate::settings::{Choice, Key, Param, bind_keys, key};
+use crate::error::Result;
+use crate::settings::{Choice, Domain, Key, Param, Settings, bind_keys, key};
 
 /// How an amplifier's output amplitude follows its input. Below, u is the input power over the saturation power.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -19,8 +20,8 @@ impl Choice for AmplifierModel {
     const VALUES: &[Self] = &[Self::Rapp, Self::Saleh, Self::SoftLimiter];
 }
 
-const MODEL: Key<AmplifierModel> = key::choice("model", "the amplitude curve").live();
-const SMOOTHNESS: Key<f64> = key::float(
+pub const MODEL: Key<AmplifierModel> = key::choice("model", "the amplitude curve").live();
+pub const SMOOTHNESS: Key<f64> = key::float(
     "smoothness",
     0.3,
     100.0,
@@ -28,7 +29,7 @@ const SMOOTHNESS: Key<f64> = key::float(
 )
 .default(3.0)
 .live();
-const SATURATION: Key<Option<f64>> = key::float(
+pub const SATURATION: Key<Option<f64>> = key::float(
     "saturation-dbfs",
     -200.0,
     200.0,
@@ -51,7 +52,7 @@ const MEAN: Key<Option<f64>> = key::float(
     "the mean input power that backoff-db counts from; unset, that of the stream",
 )
 .unit("dBFS");
-const AM_PM: Key<f64> = key::float(
+pub const AM_PM: Key<f64> = key::float(
     "am-pm-deg",
     -90.0,
     90.0,
@@ -60,7 +61,12 @@ const AM_PM: Key<f64> = key::float(
 .unit("degrees")
 .default(0.0)
 .live();
-const BYPASS: Key<bool> = key::flag("bypass", false, "pass samples unchanged").live();
+pub const FILE: Key<Option<String>> = key::text(
+    "file",
+    Domain::Path,
+    "an amplifier file from `lowcrest fit`, in place of a curve",
+);
+pub const BYPASS: Key<bool> = key::flag("bypass", false, "pass samples unchanged").live();
 
 pub const PARAMS: &[Param] = &[
     MODEL.param,
@@ -70,9 +76,27 @@ pub const PARAMS: &[Param] = &[
     MEAN.param,
     AM_PM.param,
     BYPASS.param,
+    FILE.param,
 ];
 
-/// Describes a memoryless amplifier whose gain for small signals is one.
+/// Reads `key=value,...`. The name of an amplifier file may stand alone, or first.
+pub fn parse(text: &str) -> Result<Settings> {
+    let (first, rest) = match text.split_once(',') {
+        Some(parts) if !std::path::Path::new(text).is_file() => parts,
+        _ => (text, ""),
+    };
+    let is_key = |(key, _): (&str, &str)| !key.contains(['/', '.']);
+    let is_setting =
+        first.split_once('=').is_some_and(is_key) && !std::path::Path::new(first).is_file();
+    if is_setting || text.trim().is_empty() {
+        return Settings::parse(PARAMS, text);
+    }
+    let mut settings = Settings::parse(PARAMS, rest)?;
+    settings.set(FILE.param.key, first)?;
+    Ok(settings)
+}
+
+/// Describes an amplifier: a memoryless curve whose gain for small signals is one, or a file.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct AmplifierOptions {
@@ -90,6 +114,9 @@ pub struct AmplifierOptions {
     pub am_pm_deg: f64,
     /// Passes samples unchanged.
     pub bypass: bool,
+    /// The path of a [`FittedAmplifier`](super::FittedAmplifier), in place of the curve. It is at the scale of its
+    /// capture, unless `saturation_dbfs` or `backoff_db` says otherwise.
+    pub file: Option<String>,
 }
 
 bind_keys!(AmplifierOptions {
@@ -99,5 +126,6 @@ bind_keys!(AmplifierOptions {
     backoff_db: BACKOFF,
     mean_dbfs: MEAN,
     am_pm_deg: AM_PM,
-    bypass: BYPASS
+    bypass: BYPASS,
+    file: FILE
 });

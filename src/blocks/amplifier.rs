@@ -13,8 +13,8 @@ pub const AMPLIFIER: Signature = Signature {
 };
 
 block! {
-    /// A memoryless power amplifier with a small-signal gain of one: Rapp's solid-state model, Saleh's, or a
-    /// soft limiter, each with optional AM/PM.
+    /// A power amplifier. It is memoryless with a small-signal gain of one (Rapp's solid-state model, Saleh's, or a
+    /// soft limiter, each with optional AM/PM), or is one that `lowcrest fit` has learnt.
     ///
     /// # Stream inputs
     /// `input`: samples, at four or more for each Nyquist interval if the distortion is not to alias.
@@ -32,8 +32,9 @@ block! {
     /// | `mean-dbfs` | The mean input power | ±200 dBFS | 0, a [`Modulator`](super::Modulator)'s |
     /// | `am-pm-deg` | Turn of phase for an input at saturation | ±90° | 0 |
     /// | `bypass` | Pass samples unchanged | | `false` |
+    /// | `file` | An amplifier file, in place of the curve | | |
     ///
-    /// All but `mean-dbfs` can change while it runs.
+    /// All but `mean-dbfs` and `file` can change while it runs.
     ///
     /// # Usage
     /// ```
@@ -81,7 +82,10 @@ fn plan(
         stream.nominal_power
     };
     stream.record_block(AMPLIFIER.name, settings);
-    amplifier::Amplifier::for_stream(&options, mean_power)
+    let amplifier = amplifier::Amplifier::for_stream(&options, mean_power)?;
+    amplifier.device().check_rate(stream.info.rate_hz)?;
+    stream.latency += amplifier.latency();
+    Ok(amplifier)
 }
 
 impl Control for amplifier::Amplifier {

@@ -51,6 +51,7 @@ mod meter;
 pub(crate) mod modem;
 pub(crate) mod pace;
 mod payload;
+mod predistorter;
 mod prelude;
 #[cfg(feature = "radio")]
 mod radio;
@@ -79,6 +80,7 @@ pub use meter::{PaprMeter, SymbolMeter};
 pub use modem::{Demodulator, Modulator};
 pub use pace::{Pace, PaceOptions};
 pub use payload::{Demapper, Descrambler, Mapper, Scrambler};
+pub use predistorter::Predistorter;
 #[cfg(feature = "radio")]
 pub use radio::{RadioSink, RadioSource};
 pub use reducer::{Derandomizer, Reducer, SampleReducer, ToneReserver};

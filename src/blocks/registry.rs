@@ -33,6 +33,7 @@ pub const KINDS: &[Kind] = &[
     Modulator::KIND,
     RrcUpsampler::KIND,
     Level::KIND,
+    Predistorter::KIND,
     Amplifier::KIND,
     Channel::KIND,
     Pace::KIND,

@@ -18,13 +18,6 @@ pub const DECIMATOR: Signature = Signature {
     role: Role::Plain,
 };
 
-/// Leaves the stream's facts at a rate `ratio` times as high.
-fn change_rate(stream: &mut StreamFacts, ratio: f64) {
-    stream.info.rate_hz = stream.info.rate_hz.map(|rate| rate * ratio);
-    // Annotations count samples, so they no longer fit.
-    stream.info.form = None;
-}
-
 block! {
     /// Raises the sample rate through a polyphase root-raised-cosine filter, keeping the mean power.
     ///
@@ -71,11 +64,7 @@ fn plan_upsampler(
     _: &RunOptions,
 ) -> Result<Upsampler> {
     let options = RrcOptions::read(settings);
-    change_rate(stream, options.factor as f64);
-    stream.symbol_samples = stream
-        .symbol_samples
-        .map(|samples| samples * options.factor);
-    stream.undersampled &= options.factor == 1;
+    stream.raise_rate(options.factor);
     stream.record_block(UPSAMPLER.name, settings);
     Upsampler::new(&options)
 }
@@ -118,7 +107,7 @@ fn plan_decimator(
     _: &RunOptions,
 ) -> Result<Decimator> {
     let options = RrcOptions::read(settings);
-    change_rate(stream, 1.0 / options.factor as f64);
+    stream.info.change_rate(1.0 / options.factor as f64);
     stream.record_block(DECIMATOR.name, settings);
     Decimator::new(&options)
 }

@@ -114,7 +114,9 @@ pub fn hint(recording: &Recording, share: f64) -> Option<String> {
                     && scout.readings().frames == 0
             };
             recording.replay_while(goes_on).ok()?;
-            let profile = scout.readings().mode?.profile;
+            // A short recording may still be held back whole.
+scout.flush(&mut output).ok()?;
+let profile = scout.readings().mode?.profile;
             Some(format!("this is {profile}: --standard {name} {HINT}"))
         })
 }

@@ -4,6 +4,7 @@ use super::blind_options;
 use super::command::{Measure, Reduce, Rx, Tx};
 use super::ends::{Destination, Part, Stream};
 use super::option_groups::{Session, Signal, Waveform, methods, set_given};
+use crate::amplifier::predistorter::UPSAMPLE;
 use crate::blocks::files::{CHANNELS, FORMAT, PATH, REPEAT, VARIABLE};
 use crate::blocks::frames::PARTIAL;
 use crate::blocks::host::configure::METHOD;
@@ -177,6 +178,40 @@ impl Chain {
         self.add(OUTPUT, PaprMeter::KIND, &[])
     }
 
+    /// Adds a predistorter, if an amplifier is given.
+    fn predistort(&mut self, amplifier: Option<&str>, upsample: Option<u8>) -> Result<()> {
+        let Some(text) = amplifier else { return Ok(()) };
+        let settings = crate::amplifier::options::parse(text).about("--predistort")?;
+        let mut given: Vec<(Param, String)> = settings
+            .given()
+            .map(|(param, value)| (*param, value.to_string()))
+            .collect();
+        given.extend(upsample.map(|factor| (UPSAMPLE.param, factor.to_string())));
+        let given: Vec<_> = given
+            .iter()
+            .map(|(param, value)| (*param, Some(value.as_str())))
+            .collect();
+        self.add("predistorter", Predistorter::KIND, &given)
+            .about("--predistort")
+    }
+
+    /// Tells the last block, which was given the input's rate, that the rate has been raised.
+    fn raise_output_rate(&mut self, factor: u8) -> Result<()> {
+        let Some(sink) = self
+            .graph
+            .nodes
+            .last_mut()
+            .filter(|node| node.writes() || node.role() == Role::Radio)
+        else {
+            return Ok(());
+        };
+        let rate_hz = sink
+            .settings
+            .get(&RATE)
+            .map(|rate| rate * f64::from(factor));
+        sink.settings.put(&RATE, &rate_hz).about("--upsample")
+    }
+
     /// The options that describe the input describe the reference too, as far as they apply to it.
     fn compare(&mut self, reference: &str, args: &Measure) -> Result<()> {
         let path = reference.as_ref();
@@ -311,6 +346,7 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     chain.pace(stream, &args.session)?;
     chain.add(AFTER, PaprMeter::KIND, &[])?;
     chain.place_peak(args.peak_dbfs.as_deref())?;
+    chain.predistort(args.predistort.as_deref(), None)?;
     chain.samples_to(
         &args.destination,
         args.destination
@@ -424,7 +460,9 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         .map(|path| format_for_output(path.as_ref(), format, &Info::default()))
         .transpose()?;
     let can_saturate = stream.radio.device.is_some() || written.is_some_and(Format::is_integer);
-    let level_is_set = args.peak_dbfs.is_some() || methods.iter().any(blind_options::has_ceiling);
+    let level_is_set = args.peak_dbfs.is_some()
+        || args.predistort.is_some()
+        || methods.iter().any(blind_options::has_ceiling);
     if can_saturate && !level_is_set {
         chain.add(
             FITTING_LEVEL,
@@ -440,7 +478,9 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
     )?;
     chain.add(AFTER, PaprMeter::KIND, &metering)?;
     chain.place_peak(args.peak_dbfs.as_deref())?;
+    chain.predistort(args.predistort.as_deref(), args.upsample)?;
     chain.samples_to(destination, format, stream)?;
+    chain.raise_output_rate(args.upsample.unwrap_or(1))?;
     Ok(chain.graph)
 }
 

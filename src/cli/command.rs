@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use super::drive::DriveArgs;
 use super::ends::{Destination, Part, Stream, plain_bandwidth};
 use super::fit::FitArgs;
 use super::option_groups::{LayoutArgs, Session, Signal, Waveform};
@@ -34,8 +35,10 @@ pub enum Command {
     Simulate(Simulate),
     /// Add up the shards of a simulation
     Merge(Merge),
-    /// Fit an amplifier model to its measured input and output
+    /// Learn an amplifier from its measured input and output
     Fit(FitArgs),
+    /// Make the signal that gets the most clean power from an amplifier
+    Drive(DriveArgs),
     /// Run a flowgraph file
     Run(Run),
     /// List the radios that SoapySDR finds
@@ -59,6 +62,9 @@ pub struct Tx {
         conflicts_with = "backoff_db"
     )]
     pub peak_dbfs: Option<String>,
+    /// Last of all, undo the distortion of this amplifier: a file from `lowcrest fit`, or a curve
+    #[arg(long, value_name = "FILE|KEY=VALUE,...")]
+    pub predistort: Option<String>,
     #[command(flatten)]
     pub waveform: Waveform,
     #[command(flatten)]
@@ -113,6 +119,12 @@ pub struct Reduce {
     /// Scale the output so that its true peak is here
     #[arg(long, value_name = "DB", allow_negative_numbers = true)]
     pub peak_dbfs: Option<String>,
+    /// Last of all, undo the distortion of this amplifier: a file from `lowcrest fit`, or a curve
+    #[arg(long, value_name = "FILE|KEY=VALUE,...")]
+    pub predistort: Option<String>,
+    /// Raise the rate by this factor for the predistorter, which needs three to five times the bandwidth
+    #[arg(long, value_name = "FACTOR", requires = "predistort", value_parser = clap::value_parser!(u8).range(1..=16))]
+    pub upsample: Option<u8>,
     /// The most EVM to allow, end to end; it wins over --papr
     #[arg(long, value_name = "PERCENT")]
     pub max_evm: Option<String>,

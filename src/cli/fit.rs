@@ -3,86 +3,127 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use serde_json::json;
 
-use super::terminal::{eprint, print};
-use crate::amplifier::fit::Fit;
+use super::option_groups::Report;
+use super::session::deliver;
+use crate::amplifier::fit::MOST_SAMPLES;
+use crate::amplifier::{self, Capture, FitOptions};
 use crate::dsp::C32;
-use crate::error::Result;
-use crate::iq::{Choice, Reader};
-use crate::report::table;
-
-/// The most samples that a fit uses.
-const MOST: usize = 1 << 18;
+use crate::error::{About, Result, usage};
+use crate::iq::output::Output;
+use crate::iq::{Choice, Reader, check_distinct, is_pipe};
+use crate::units::{parse_hz, si};
 
 #[derive(Args)]
 pub struct FitArgs {
-    /// What went into the amplifier
-    input: PathBuf,
-    /// What came out, at the same rate; the first 262144 samples of each are used
-    output: PathBuf,
-    /// The format of both, if their extensions do not tell
+    /// What went into the amplifier and what came out, at one rate; more pairs may follow. The first 262144 samples of each are used
+    #[arg(required = true, num_args = 2.., value_names = ["SENT", "HEARD"])]
+    captures: Vec<PathBuf>,
+    /// Save the amplifier, for --amplifier and --predistort
+    #[arg(short, long, value_name = "FILE.json")]
+    output: Option<PathBuf>,
+    /// Also judge the model on this capture, which it is not fitted to
+    #[arg(long, num_args = 2, value_names = ["SENT", "HEARD"], action = clap::ArgAction::Set)]
+    test: Vec<PathBuf>,
+    /// The format of all, if their extensions do not tell
     #[arg(long, value_name = "F")]
     format: Option<String>,
-    /// Print one JSON object in place of the table
-    #[arg(long)]
-    json: bool,
+    /// The sample rate, if the files do not tell
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    rate: Option<f64>,
+    /// The channel's width for ACLR, in Hz or as a share of the rate [default: the signal's and a tenth]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    bandwidth: Option<f64>,
+    #[command(flatten)]
+    report: Report,
 }
 
-fn start_of(path: &Path, format: Option<&str>) -> Result<Vec<C32>> {
-    let mut reader = Reader::open(
-        path,
-        &Choice {
-            format: format.map(Into::into),
+pub fn hertz(text: &str) -> std::result::Result<f64, &'static str> {
+    parse_hz(text)
+        .filter(|hz| *hz > 0.0)
+        .ok_or("it must be a positive number, such as 20e6 or 20M")
+}
+
+/// Reads the files, and gathers what they say of themselves.
+struct Inputs<'a> {
+    args: &'a FitArgs,
+    rate_hz: Option<f64>,
+    warnings: Vec<String>,
+}
+
+impl Inputs<'_> {
+    fn start_of(&mut self, path: &Path) -> Result<Vec<C32>> {
+        let choice = Choice {
+            format: self.args.format.clone(),
             ..Choice::default()
-        },
-    )?;
-    let mut samples = Vec::new();
-    let mut chunk = vec![C32::ZERO];
-    while samples.len() < MOST && !chunk.is_empty() {
-        reader.read(&mut chunk)?;
-        samples.extend(chunk.iter().take(MOST - samples.len()));
+        };
+        let mut reader = Reader::open(path, &choice)?;
+        let mut samples = Vec::new();
+        let mut chunk = vec![C32::ZERO];
+        while samples.len() < MOST_SAMPLES && !chunk.is_empty() {
+            reader.read(&mut chunk)?;
+            samples.extend(&chunk);
+        }
+        if let Some(rate) = reader.info.rate_hz.filter(|_| self.args.rate.is_none()) {
+            let first = *self.rate_hz.get_or_insert(rate);
+            if (rate / first - 1.0).abs() > 1e-3 {
+                return Err(usage!(
+                    "{}: its rate is {}, and an earlier file's is {}; resample it",
+                    path.display(),
+                    si(rate, "S/s"),
+                    si(first, "S/s")
+                ));
+            }
+        }
+        self.warnings.append(&mut reader.warnings);
+        Ok(samples)
     }
-    reader
-        .warnings
-        .iter()
-        .for_each(|warning| eprint(&format!("warning: {warning}\n")));
-    Ok(samples)
+
+    fn all(&mut self, paths: &[PathBuf]) -> Result<Vec<Vec<C32>>> {
+        paths.iter().map(|path| self.start_of(path)).collect()
+    }
+}
+
+fn in_pairs(signals: &[Vec<C32>]) -> Vec<Capture<'_>> {
+    signals
+        .chunks_exact(2)
+        .map(|pair| Capture::new(&pair[0], &pair[1]))
+        .collect()
 }
 
 pub fn fit(args: &FitArgs) -> Result<()> {
-    let format = args.format.as_deref();
-    let fits = crate::amplifier::fit::fit(
-        &start_of(&args.input, format)?,
-        &start_of(&args.output, format)?,
-    )?;
-    if args.json {
-        let mut report = json!(fits);
-        report["amplifier"] = json!(fits.models[0].amplifier);
-        report["held_out_nmse_db"] = json!(fits.models[0].held_out_nmse_db);
-        return print(&format!("{report:#}\n"));
+    if !args.captures.len().is_multiple_of(2) || args.captures.len() > 32 {
+        return Err(usage!(
+            "give 1 to 16 pairs of files: what was sent, then what was heard"
+        ));
     }
-    let row = |fit: &Fit| {
-        std::iter::once(fit.amplifier.clone())
-            .chain(
-                [fit.gain_db, fit.fitted_nmse_db, fit.held_out_nmse_db]
-                    .map(|db| format!("{db:.2} dB")),
-            )
-            .collect()
+    let reports = args.report.files().into_iter().map(PathBuf::from);
+    check_distinct(
+        args.captures.iter().chain(&args.test).cloned(),
+        reports.chain(args.output.clone()),
+    )?;
+    args.report.check()?;
+    let mut inputs = Inputs {
+        args,
+        rate_hz: args.rate,
+        warnings: Vec::new(),
     };
-    let head = ["model", "gain", "NMSE, fitted", "NMSE, held out"]
-        .map(String::from)
-        .into();
-    print(&format!(
-        "{}Fitted to {} samples and tested on the {} after them, at a delay of {:.2} samples. The models have no memory.\nUse the best with: --amplifier {}\n(for `simulate`, give backoff-db in place of saturation-dbfs)\n",
-        table::text(
-            &std::iter::once(head)
-                .chain(fits.models.iter().map(row))
-                .collect::<Vec<_>>()
-        ),
-        fits.fitted_samples,
-        fits.held_out_samples,
-        fits.delay_samples,
-        fits.models[0].amplifier,
-    ))
+    let signals = inputs.all(&args.captures)?;
+    let tests = inputs.all(&args.test)?;
+    let options = FitOptions {
+        rate_hz: inputs.rate_hz,
+        bandwidth: args.bandwidth,
+    };
+    let mut fit = amplifier::fit(&in_pairs(&signals), &options)?;
+    for capture in in_pairs(&tests) {
+        fit.test(capture).about("--test")?;
+    }
+    fit.readings.warnings.append(&mut inputs.warnings);
+    let page = crate::report::fit::page(&fit, args.output.as_deref());
+    let save = || match &args.output {
+        Some(path) => Output::holding(path, fit.amplifier().to_json().as_bytes())?.commit(),
+        None => Ok(()),
+    };
+    let piped = args.output.as_deref().is_some_and(is_pipe);
+    deliver(piped, &args.report, &page, &fit.readings(), save)
 }

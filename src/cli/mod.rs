@@ -4,6 +4,7 @@ mod blind_options;
 mod chains;
 mod channels;
 mod command;
+mod drive;
 mod ends;
 mod fit;
 mod listing;
@@ -75,6 +76,7 @@ fn execute(cli: Cli) -> Result<()> {
         Command::Devices(args) => print(&listing::devices(&args.filter, args.listing.json)?),
         Command::Simulate(args) => simulate::simulate(&args),
         Command::Fit(args) => fit::fit(&args),
+        Command::Drive(args) => drive::drive(&args),
         Command::Merge(args) => simulate::merge(&args),
         Command::Methods(args) => print(&listing::methods(args.json)),
         Command::Blocks(args) => print(&listing::blocks(args.json)),

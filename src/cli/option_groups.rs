@@ -206,8 +206,8 @@ impl Report {
 #[derive(Args)]
 #[command(next_help_heading = "Report")]
 pub struct Session {
-    /// Say how much more power this amplifier gives after reduction, such as model=rapp,smoothness=2; see `lowcrest fit` [default with --report: model=rapp,smoothness=3]
-    #[arg(long, value_name = "KEY=VALUE,...")]
+    /// Say how much more power this amplifier gives after reduction, such as amp.json or model=rapp,smoothness=2; see `lowcrest fit` [default with --report: model=rapp,smoothness=3]
+    #[arg(long, value_name = "FILE|KEY=VALUE,...")]
     pub amplifier: Option<String>,
     /// The least ACLR after that amplifier [default: 45, or 3 dB under the signal's own]
     #[arg(long, value_name = "DB", value_parser = positive)]
@@ -225,7 +225,7 @@ pub struct Session {
     pub report: Report,
 }
 
-fn positive(text: &str) -> std::result::Result<f64, &'static str> {
+pub fn positive(text: &str) -> std::result::Result<f64, &'static str> {
     text.trim_end_matches('%')
         .parse()
         .ok()

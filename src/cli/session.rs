@@ -1,18 +1,20 @@
 //! Runs a graph for a person or a script, and then gives the report, and last of all the files.
 
+use std::path::PathBuf;
+
 use serde_json::Value;
 
-use super::option_groups::Session;
+use super::option_groups::{Report, Session};
 use super::terminal::{eprint, print};
 use super::watch;
-use crate::amplifier::benefit::Question;
-use crate::amplifier::model::Model;
-use crate::amplifier::{self, AmplifierOptions};
+use crate::amplifier::benefit::{Question, USUAL_EVM_PERCENT};
+use crate::amplifier::device::Device;
+use crate::amplifier::options;
 use crate::blocks::host::configure::method_of;
 use crate::blocks::host::signature::Role;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Outcome};
-use crate::iq::is_pipe;
+use crate::iq::check_distinct;
 use crate::iq::output::Output;
 use crate::reduce::Family;
 use crate::report::charts::charts;
@@ -21,11 +23,20 @@ use crate::report::page::Page;
 use crate::report::remarks::remarks;
 use crate::report::summary::{AFTER, BEFORE, Summary};
 use crate::report::verdict::Verdict;
-use crate::settings::Settings;
 use crate::standards::STANDARD_PAPR;
 
 pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
     graph.check_paths(&session.report.files())?;
+    if let Some(text) = &session.amplifier {
+        let file = options::parse(text)
+            .about("--amplifier")?
+            .get(&options::FILE);
+        let written: Vec<PathBuf> = graph
+            .outputs_to()
+            .chain(session.report.files().iter().map(PathBuf::from))
+            .collect();
+        check_distinct(file.iter().map(PathBuf::from), written)?;
+    }
     session.report.check()?;
     let plots = question(session, &graph)?.is_some() || !session.report.files().is_empty();
     watch::supervise(graph, session, plots)
@@ -43,16 +54,15 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
         .amplifier
         .as_deref()
         .unwrap_or("model=rapp,smoothness=3");
-    let settings = Settings::parse(amplifier::options::PARAMS, text).about("--amplifier")?;
+    let settings = options::parse(text).about("--amplifier")?;
     let mut methods = graph
         .nodes
         .iter()
         .filter_map(|node| method_of(&node.settings).ok()?);
     let question = Question {
-        amplifier: Model::new(&AmplifierOptions::read(&settings), Some(1.0))
-            .about("--amplifier")?,
+        amplifier: Device::parse(text).about("--amplifier")?.0,
         aclr_limit_db: session.aclr_limit,
-        evm_limit_percent: session.evm_limit.unwrap_or(8.0),
+        evm_limit_percent: session.evm_limit.unwrap_or(USUAL_EVM_PERCENT),
         distortionless: methods.all(|method| method.family() != Family::Waveform)
             && graph.nodes.iter().all(|node| {
                 node.role() != Role::Standard || node.settings.get(&STANDARD_PAPR).is_none()
@@ -122,33 +132,38 @@ pub fn run(
             Ok(())
         }
     };
-    deliver(&outcome.graph, session, &page, &to_json(&summary), commit)?;
+    deliver(
+        outcome.graph.writes_to_pipe(),
+        &session.report,
+        &page,
+        &to_json(&summary),
+        commit,
+    )?;
     match summary.link_failures().next() {
         Some(failure) => Err(failed!("{}", failure.cause)),
         None => Ok(()),
     }
 }
 
-/// Gives the files their names by `commit`, and writes and prints the report.
+/// Gives the files their names by `commit`, and writes and prints the report. `piped` says that the samples take standard output.
 pub fn deliver(
-    graph: &Graph,
-    session: &Session,
+    piped: bool,
+    report: &Report,
     page: &Page,
     json: &Value,
     commit: impl FnOnce() -> Result<()>,
 ) -> Result<()> {
-    let pictures = session.report.stage(page)?;
+    let pictures = report.stage(page)?;
     commit()?;
     pictures.into_iter().try_for_each(Output::commit)?;
 
-    let text = if session.report.json {
+    let text = if report.json {
         format!("{json:#}\n")
     } else {
         page.text()
     };
     // When the output takes standard output, the report takes standard error, and JSON must stand there alone.
-    let piped = graph.outputs_to().any(|path| is_pipe(&path));
-    if !(session.report.json && piped) {
+    if !(report.json && piped) {
         for warning in &page.warnings {
             eprint(&format!("warning: {warning}\n"));
         }

@@ -29,7 +29,7 @@ pub struct Simulate {
     /// The seed of the symbols and the noise
     #[arg(long, value_name = "S", default_value = "1")]
     seed: u64,
-    /// Add an amplifier, such as smoothness=3,backoff-db=6; see `lowcrest blocks`
+    /// Add an amplifier, such as smoothness=3,backoff-db=6 or amp.json,backoff-db=6; see `lowcrest blocks`
     #[arg(long, value_name = "KEY=VALUE,...")]
     amplifier: Option<String>,
     /// Add noise and count bit errors, at these Eb/N0 in dB: a list, or FIRST:STEP:LAST

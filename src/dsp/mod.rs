@@ -10,6 +10,7 @@ pub mod rrc;
 pub mod simd;
 pub mod sparse;
 pub mod taps;
+pub mod upsample;
 
 use crate::error::{Result, failed};
 
@@ -62,4 +63,28 @@ pub fn roots(len: usize) -> Vec<C32> {
         .map(root)
         .map(|(sin, cos)| C32::new(cos as f32, sin as f32))
         .collect()
+}
+
+/// One period of a signal, with the `before` samples that lead up to it and the `after` that follow.
+pub fn wrapped(period: &[C32], before: usize, after: usize) -> Vec<C32> {
+    let start = before.next_multiple_of(period.len().max(1)) - before;
+    let endless = period.iter().cycle().skip(start);
+    endless
+        .take(before + period.len() + after)
+        .copied()
+        .collect()
+}
+
+/// Applies `filter`, which gives a whole number of samples for each and reads up to `reach` on each side, to one
+/// period of a signal.
+pub fn around_loop(
+    period: &[C32],
+    reach: usize,
+    filter: impl FnOnce(&[C32]) -> Vec<C32>,
+) -> Vec<C32> {
+    let mut output = filter(&wrapped(period, reach, reach));
+    let factor = output.len() / (period.len() + 2 * reach);
+    output.truncate((reach + period.len()) * factor);
+    output.drain(..reach * factor);
+    output
 }

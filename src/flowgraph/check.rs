@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::graph::Graph;
+use crate::amplifier::options::FILE;
 use crate::blocks::host::configure::method_of;
 use crate::blocks::host::signature::{Port, Role};
 use crate::error::{Result, usage};
-use crate::iq::output::resolve;
-use crate::iq::{files_of, is_file_name, is_pipe};
+use crate::iq::{check_distinct, is_pipe};
 use crate::ofdm::layout::set_tones_aside;
 use crate::ofdm::{Coding, Layout};
 use crate::reduce::{Family, Method};
@@ -95,37 +95,16 @@ impl Graph {
                 "only one block can read standard input, and only one can write standard output"
             ));
         }
-        let files = |path: &Path| -> Vec<PathBuf> {
-            if is_file_name(path) {
-                files_of(path).iter().map(|file| resolve(file)).collect()
-            } else {
-                Vec::new()
-            }
-        };
-        let (read, mut written): (Vec<PathBuf>, Vec<PathBuf>) = (
-            paths(false)
-                .chain(self.file.clone())
-                .flat_map(|path| files(&path))
-                .collect(),
-            Vec::new(),
-        );
-        for path in paths(true).chain(extra.iter().map(PathBuf::from)) {
-            for file in files(&path) {
-                if read.contains(&file) || written.contains(&file) {
-                    let other = if read.contains(&file) {
-                        "the input"
-                    } else {
-                        "another output"
-                    };
-                    return Err(usage!(
-                        "{}: this output is the same file as {other}; choose another name",
-                        path.display()
-                    ));
-                }
-                written.push(file);
-            }
-        }
-        Ok(())
+        let amplifiers = self
+            .nodes
+            .iter()
+            .filter_map(|node| node.settings.get(&FILE).map(PathBuf::from));
+        let read = paths(false).chain(self.file.clone()).chain(amplifiers);
+        check_distinct(read, paths(true).chain(extra.iter().map(PathBuf::from)))
+    }
+
+    pub fn writes_to_pipe(&self) -> bool {
+        self.outputs_to().any(|path| is_pipe(&path))
     }
 
     pub fn resolved_layout(&self) -> Result<Option<Layout>> {

@@ -133,6 +133,42 @@ impl Write for Output {
     }
 }
 
+/// Refuses an output that is the same file as an input, or as another output.
+pub fn check_distinct(
+    inputs: impl IntoIterator<Item = PathBuf>,
+    outputs: impl IntoIterator<Item = PathBuf>,
+) -> Result<()> {
+    let files = |path: &Path| -> Vec<PathBuf> {
+        if super::is_file_name(path) {
+            super::files_of(path)
+                .iter()
+                .map(|file| resolve(file))
+                .collect()
+        } else {
+            Vec::new()
+        }
+    };
+    let read: Vec<PathBuf> = inputs.into_iter().flat_map(|path| files(&path)).collect();
+    let mut written = Vec::new();
+    for path in outputs {
+        for file in files(&path) {
+            if read.contains(&file) || written.contains(&file) {
+                let other = if read.contains(&file) {
+                    "the input"
+                } else {
+                    "another output"
+                };
+                return Err(crate::error::usage!(
+                    "{}: this output is the same file as {other}; choose another name",
+                    path.display()
+                ));
+            }
+            written.push(file);
+        }
+    }
+    Ok(())
+}
+
 /// One spelling for a file that may not exist yet, with links followed.
 pub fn resolve(path: &Path) -> PathBuf {
     let absolute = std::path::absolute(path).unwrap_or(path.into());

@@ -72,18 +72,6 @@ impl Delay {
             .map(|near| self.taps.apply(near))
     }
 
-    /// The pairs of reference and aligned signal.
-    pub fn pairs<'a>(
-        &'a self,
-        reference: &'a [C32],
-        signal: &'a [C32],
-    ) -> impl Iterator<Item = (C32, C32)> + 'a {
-        reference
-            .iter()
-            .zip(0..)
-            .filter_map(|(&x, n)| Some((x, self.undo(signal, n)?)))
-    }
-
     /// The delay at which the two are most alike, or `None` if they are not alike at any.
     pub fn find(reference: &[C32], signal: &[C32]) -> Option<Self> {
         let Correlation {
@@ -164,9 +152,12 @@ fn delay_gain_and_a_known_error_are_found() {
             .for_each(|(x, noise)| *x += noise * 0.06);
         let found = Delay::find(&reference, &signal).unwrap();
         let mut sums = Sums::default();
-        found
-            .pairs(&reference, &signal)
-            .for_each(|(x, y)| sums.add(x, y));
+        for (&x, n) in reference.iter().zip(0..) {
+            found
+                .undo(&signal, n)
+                .into_iter()
+                .for_each(|y| sums.add(x, y));
+        }
         assert!(
             (found.whole as f64 + found.fraction - delay).abs() < 2e-3,
             "{delay}"

@@ -2,12 +2,12 @@
 //!
 //! [`measure`] and [`measure_against`] take a slice. [`Meter`] takes a stream.
 
-mod acquisition;
+pub(crate) mod acquisition;
 pub(crate) mod ccdf;
 pub(crate) mod comparison;
 pub(crate) mod delay;
 pub(crate) mod detail;
-mod drift;
+pub(crate) mod drift;
 pub(crate) mod evm;
 pub(crate) mod histogram;
 pub(crate) mod meter;

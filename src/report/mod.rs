@@ -1,6 +1,8 @@
 //! What a run tells its user.
 
 pub mod charts;
+pub mod drive;
+pub mod fit;
 pub mod json;
 pub mod meter_table;
 mod miss;

@@ -156,6 +156,11 @@ pub fn remarks(summary: &Summary) -> Vec<String> {
         if let Readings::Evm { evm, .. } = readings {
             remarks.push(comparison(evm));
         }
+        if let Readings::Predistorter(predistorter) = readings
+            && !predistorter.bypass
+        {
+            remarks.push(format!("The signal was then predistorted. {} samples were clipped; the amplifier can be made to give peaks of {:.2} dBFS.", predistorter.limited_samples, predistorter.reach_dbfs));
+        }
     }
     remarks.extend(aclr_coverage(summary));
     remarks.extend(summary.verdict.as_ref().map(Verdict::sentence));

@@ -1,7 +1,6 @@
 //! One method on its layout, ready to be simulated.
 
-use crate::amplifier::model::Model;
-use crate::amplifier::{self, AmplifierOptions};
+use crate::amplifier::device::Device;
 use crate::dsp::C32;
 use crate::error::{About, Result, usage};
 use crate::ofdm::coding::Signs;
@@ -11,6 +10,7 @@ use crate::ofdm::{Coding, Layout};
 use crate::reduce::{Family, Method};
 use crate::settings::Settings;
 
+use super::amplified::SymbolAmplifier;
 use super::plan::Plan;
 
 /// Peaks are measured, and the amplifier works, at this many samples for each of the symbol's own.
@@ -23,9 +23,10 @@ pub struct Case {
     pub map: SymbolMap,
     /// The mapping that the method is judged against, where that is not its own.
     pub baseline: Option<SymbolMap>,
-    pub amplifier: Option<Model>,
-    /// What undoes the amplifier's gain, and the energy sent for each bit.
-    pub equalizer: C32,
+    pub amplifier: Option<Device>,
+    pub with_memory: Option<SymbolAmplifier>,
+    /// What undoes the amplifier's gain at each carrier, and the energy sent for each bit.
+    pub equalizer: Vec<C32>,
     pub bit_energy: f64,
 }
 
@@ -38,28 +39,30 @@ impl Case {
         }
         let layout = Layout::new(&settings)?;
         let coding = method.coding(&layout)?;
-        let model = |text: &String| match AmplifierOptions::read(&Settings::parse(
-            amplifier::options::PARAMS,
-            text,
-        )?) {
-            options if options.backoff_db.is_some() => Model::new(&options, Some(1.0)),
+        let model = |text: &String| match Device::parse(text)? {
+            (device, options) if options.backoff_db.is_some() => Ok(device),
             _ => Err(usage!(
                 "say how hard it is driven with `backoff-db`, in place of any `saturation-dbfs`"
             )),
         };
+        let amplifier = plan
+            .amplifier
+            .as_ref()
+            .map(model)
+            .transpose()
+            .about("--amplifier")?;
         let case = Self {
             map: SymbolMap::new(&layout, coding),
             baseline: (coding.signs == Signs::FreeCross)
                 .then(|| SymbolMap::new(&layout, Coding::default())),
-            amplifier: plan
-                .amplifier
+            with_memory: amplifier
                 .as_ref()
-                .map(model)
-                .transpose()
-                .about("--amplifier")?,
+                .and_then(|device| SymbolAmplifier::new(device, &layout)),
+            amplifier,
+            equalizer: vec![C32::ONE; layout.fft],
             method,
             layout,
-            equalizer: C32::ONE,
+
             bit_energy: 1.0,
         };
         let used = case.layout.used();

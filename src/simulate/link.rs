@@ -12,6 +12,7 @@ use crate::ofdm::frame::{Receiver, Sender};
 use crate::ofdm::modem::Modulator;
 use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
 use crate::settings::Settings;
+use crate::signal::spectrum::Band;
 use crate::units::power;
 
 /// The amplifier needs at least this many samples for each of the symbol's own.
@@ -37,6 +38,14 @@ impl Link {
             ));
         }
         let layout = case.layout.in_frames()?;
+        if let Some(device) = case.amplifier.as_ref().filter(|device| device.has_memory()) {
+            let used = layout.used();
+            let span = (used[used.len() - 1] + 1 - used[0]) as f64
+                / (layout.fft * layout.oversample) as f64;
+            device
+                .check_band(Band::around(0.0, span), 1)
+                .about("--amplifier")?;
+        }
         let channel = ChannelOptions::from_settings(&channel).about("--channel")?;
         let channel = Channel::new(
             &channel,
@@ -92,9 +101,9 @@ impl Link {
         }
         let mut modulator = Modulator::new(layout);
         modulator.process(&carriers, &mut sent);
-        case.amplifier
-            .iter()
-            .for_each(|model| model.apply(&mut sent));
+        if let Some(device) = &case.amplifier {
+            sent = device.transfer().run(&sent);
+        }
         // Eb counts the data symbols without their prefixes, as it does with no channel.
         let data = &sent[layout.preamble * layout.symbol_samples()..];
         let bit_energy = energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64

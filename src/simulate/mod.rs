@@ -13,6 +13,7 @@
 //! # Ok::<(), lowcrest::Error>(())
 //! ```
 
+mod amplified;
 mod case;
 #[cfg(feature = "plot")]
 mod charts;

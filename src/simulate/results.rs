@@ -140,7 +140,7 @@ impl Row {
             (db(peaks[0] / peaks[1]), margins[0].hypot(margins[1]))
         };
         let spectrum: Vec<f64> = tally.spectrum.iter().map(|&sum| float(sum)).collect();
-        let leakage = case.amplifier.map(|_| leakage(case, &spectrum));
+        let leakage = case.amplifier.as_ref().map(|_| leakage(case, &spectrum));
         let bits = tally.bits;
         let ber = |(&ebn0_db, &errors): (&f64, &u128)| BitErrors {
             ebn0_db,
@@ -168,9 +168,10 @@ impl Row {
             microseconds_per_symbol: tally.nanos as f64 / 1e3 / count,
             out_of_band_db: leakage.as_ref().map(|leakage| leakage.0),
             shoulder_db: leakage.as_ref().map(|leakage| leakage.1),
-            output_backoff_db: case.amplifier.map(|model| {
-                db(f64::from(model.saturation_power) * count / spectrum.iter().sum::<f64>())
-            }),
+            output_backoff_db: case
+                .amplifier
+                .as_ref()
+                .map(|model| db(model.saturation_power() * count / spectrum.iter().sum::<f64>())),
             ber: plan
                 .ebn0_db
                 .iter()

@@ -5,10 +5,12 @@ use std::ops::Range;
 use cpu_time::ThreadTime;
 
 use super::CHUNK;
+use super::amplified::SymbolAmplifier;
 use super::case::{Case, OVERSAMPLE};
 use super::link::Link;
 use super::plan::Plan;
 use super::tally::{Tally, fixed};
+use crate::amplifier::device::Device;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{Random, hash};
@@ -26,11 +28,18 @@ pub fn calibrated_case(plan: &Plan, method: &str) -> Result<Case> {
     let mut simulator = Simulator::new(plan, &case)?;
     if !plan.ebn0_db.is_empty() {
         let (gain, symbol_energy) = simulator.calibrate();
-        case.equalizer = if plan.nominal_gain {
-            C32::ONE
-        } else {
-            narrow(gain.inv())
-        };
+        if !plan.nominal_gain {
+            case.equalizer.fill(narrow(gain.inv()));
+        }
+        if let Some(amplifier) = case.with_memory.as_ref().filter(|_| !plan.nominal_gain) {
+            // The mean gain has been measured, so the response gives only the shape.
+            let response = &amplifier.response;
+            let used = case.layout.used();
+            let mean = used.iter().map(|&k| response[k]).sum::<C32>() / used.len() as f32;
+            for (equalizer, response) in case.equalizer.iter_mut().zip(response) {
+                *equalizer *= mean / response;
+            }
+        }
         case.bit_energy = symbol_energy / case.map.bits() as f64;
     }
     Ok(case)
@@ -48,6 +57,7 @@ pub struct Simulator<'a> {
     /// The spectrum of the last symbol sent.
     sent: Vec<C32>,
     spectrum: Vec<f64>,
+    with_memory: Option<SymbolAmplifier>,
     link: Option<Link>,
     pub tally: Tally,
     pub failure: Option<Error>,
@@ -67,6 +77,7 @@ impl<'a> Simulator<'a> {
             carriers: vec![C32::ZERO; CHUNK as usize * fft],
             sent: vec![C32::ZERO; fft * OVERSAMPLE],
             spectrum: vec![0.0; tally.spectrum.len()],
+            with_memory: case.with_memory.clone(),
             link: plan
                 .channel
                 .as_ref()
@@ -120,7 +131,9 @@ impl<'a> Simulator<'a> {
         let fft = self.case.layout.fft;
         let scale = self.case.layout.symbol_power().sqrt();
         let carriers = &self.carriers[i * fft..][..fft];
-        if let Some(model) = &self.case.amplifier {
+        if let Some(amplifier) = &mut self.with_memory {
+            amplifier.send(carriers, scale, &mut self.sent);
+        } else if let Some(Device::Memoryless(model)) = &self.case.amplifier {
             self.grid
                 .carriers()
                 .iter_mut()
@@ -169,10 +182,9 @@ impl<'a> Simulator<'a> {
         let (mut received, mut found) = (noise.clone(), vec![0; fft]);
         for (errors, ebn0_db) in self.tally.bit_errors.iter_mut().zip(&self.plan.ebn0_db) {
             let deviation = (case.bit_energy / power(*ebn0_db)).sqrt() as f32;
-            received
-                .iter_mut()
-                .zip(self.sent.iter().zip(&noise))
-                .for_each(|(y, (x, noise))| *y = (x + noise * deviation) * case.equalizer);
+            for (k, y) in received.iter_mut().enumerate() {
+                *y = (self.sent[k] + noise[k] * deviation) * case.equalizer[k];
+            }
             case.map.demap(&received, &mut found);
             let wrong = |((slot, sent), found): ((&(usize, u32), &u8), &u8)| {
                 (u32::from(sent ^ found) & ((1 << slot.1) - 1)).count_ones()

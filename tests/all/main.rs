@@ -2,6 +2,7 @@
 //!
 //! Tests marked `ignore` need something that a fresh machine lacks, and say what.
 
+mod amplifier;
 mod audio;
 mod blocks;
 mod channels;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::amplifier::AmplifierReadings;
+use crate::amplifier::{AmplifierReadings, PredistorterReadings};
 use crate::level::LevelReadings;
 use crate::measure::symbols::SymbolPeaks;
 use crate::measure::{CcdfPoint, EvmReadings, Measurement};
@@ -19,6 +19,7 @@ pub enum Readings {
         warnings: Vec<String>,
     },
     Amplifier(AmplifierReadings),
+    Predistorter(PredistorterReadings),
     Blind(BlindReadings),
     Symbols(SymbolReadings),
     Standard(Box<StandardReadings>),
@@ -100,6 +101,8 @@ impl Readings {
             Self::Warnings { warnings }
             | Self::Evm { warnings, .. }
             | Self::SampleFile { warnings, .. } => warnings,
+            Self::Amplifier(readings) => &readings.warnings,
+            Self::Predistorter(readings) => &readings.warnings,
             Self::Blind(readings) => &readings.warnings,
             Self::Symbols(readings) => &readings.warnings,
             Self::Standard(readings) => &readings.warnings,
@@ -109,7 +112,6 @@ impl Readings {
             #[cfg(feature = "radio")]
             Self::Radio(readings) => &readings.warnings,
             Self::None {}
-            | Self::Amplifier(_)
             | Self::Silence { .. }
             | Self::SymbolPeaks(_)
             | Self::Pace { .. }

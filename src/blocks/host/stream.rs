@@ -91,6 +91,12 @@ impl StreamFacts {
         self
     }
 
+    pub fn raise_rate(&mut self, factor: usize) {
+        self.info.change_rate(factor as f64);
+        self.symbol_samples = self.symbol_samples.map(|samples| samples * factor);
+        self.undersampled &= factor == 1;
+    }
+
     /// Whether a looped stream ends where its period does. One that repeats or is cut short may not.
     pub fn is_one_period(&self) -> bool {
         !self.timed && (self.origin.is_none() || self.info.samples.is_some())

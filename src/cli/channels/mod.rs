@@ -253,7 +253,11 @@ fn run_each(
     if let Some(dbfs) = common.ceiling_dbfs {
         json["ceiling_dbfs"] = json!(dbfs);
     }
-    session::deliver(graph, session, &joined.page, &json, || {
-        files.into_iter().try_for_each(Output::commit)
-    })
+    session::deliver(
+        graph.writes_to_pipe(),
+        &session.report,
+        &joined.page,
+        &json,
+        || files.into_iter().try_for_each(Output::commit),
+    )
 }

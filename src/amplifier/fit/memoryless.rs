@@ -1,21 +1,17 @@
-//! Fits an amplifier model to measured input and output.
+//! Fits the memoryless curves to a capture.
 
 use serde::Serialize;
 
-use super::AmplifierModel;
-use super::model::{Curve, Model};
+use crate::amplifier::AmplifierModel;
+use crate::amplifier::model::{Curve, Model};
 use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64};
-use crate::error::{Result, failed};
-use crate::measure::delay::Delay;
 use crate::measure::evm::Sums;
 use crate::settings::Choice;
 use crate::units::{db, power};
 
-const FEWEST: usize = 300;
-
-#[derive(Debug, Serialize)]
-pub struct Fit {
+#[derive(Debug, Clone, Serialize)]
+pub struct CurveFit {
     /// The model, as `--amplifier` takes it, or `linear`.
     pub amplifier: String,
     /// Its small-signal gain, which the amplifier block leaves out.
@@ -23,15 +19,6 @@ pub struct Fit {
     /// Error power over output power, on the samples that it was fitted to and on the rest.
     pub fitted_nmse_db: f64,
     pub held_out_nmse_db: f64,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Fits {
-    pub delay_samples: f64,
-    pub fitted_samples: usize,
-    pub held_out_samples: usize,
-    /// The best on the fitted samples first, and a plain gain last.
-    pub models: Vec<Fit>,
 }
 
 /// The error power over the output power with this gain, or with the best, and that gain.
@@ -80,22 +67,14 @@ fn minimise(mut point: [f64; 3], cost: impl Fn([f64; 3]) -> f64) -> [f64; 3] {
     point
 }
 
-/// Fits each model to the first two thirds of the samples, and tests it on the last third.
-pub fn fit(input: &[C32], output: &[C32]) -> Result<Fits> {
-    let delay = Delay::find(input, output)
-        .ok_or_else(|| failed!("the output is not like the input at any delay"))?;
-    let (input, output): (Vec<C32>, Vec<C32>) = delay.pairs(input, output).unzip();
-    let split = input.len() * 2 / 3;
+/// Fits each model to the samples before `split`, and tests it on the rest. The best on the fitted samples comes
+/// first, and a plain gain last.
+pub fn fit_curves(input: &[C32], output: &[C32], split: usize) -> Vec<CurveFit> {
     let (x, x_test) = input.split_at(split);
     let (y, y_test) = output.split_at(split);
-    if input.len() < FEWEST || energy(x) == 0.0 || energy(x_test) == 0.0 {
-        return Err(failed!(
-            "a fit needs at least {FEWEST} samples, with signal in their first two thirds and in their last"
-        ));
-    }
     let judge = |amplifier: String, model: Option<Model>| {
         let (fitted, gain) = error(model, x, y, None);
-        Fit {
+        CurveFit {
             amplifier,
             gain_db: db(gain.norm_sqr()),
             fitted_nmse_db: db(fitted),
@@ -142,10 +121,5 @@ pub fn fit(input: &[C32], output: &[C32]) -> Result<Fits> {
         .collect::<Vec<_>>();
     models.sort_by(|a, b| a.fitted_nmse_db.total_cmp(&b.fitted_nmse_db));
     models.push(judge("linear".into(), None));
-    Ok(Fits {
-        delay_samples: delay.whole as f64 + delay.fraction,
-        fitted_samples: split,
-        held_out_samples: x_test.len(),
-        models,
-    })
+    models
 }

@@ -1,0 +1,406 @@
+//! Makes the signal that gets the most wanted power from an amplifier, within limits on ACLR and EVM.
+
+mod render;
+mod search;
+pub mod signal;
+
+use render::Renderer;
+use search::{Excerpt, Setting};
+use serde::Serialize;
+use signal::{Loudest, Source, Visit};
+
+use super::assess::{Assessor, Bench, Limits, Quality, Rules};
+use super::benefit::{USUAL_EVM_PERCENT, default_aclr_limit_db};
+use super::device::Device;
+use super::predistorter::UPSAMPLE;
+use super::stage::Amplifier;
+use crate::dsp::{C32, append, check_finite};
+use crate::error::{Result, failed, usage};
+use crate::measure::ONLY_ZEROS;
+use crate::reduce::ReduceOptions;
+use crate::settings::Settings;
+use crate::signal::Observer;
+use crate::signal::gate::{Gate, Gating};
+use crate::signal::occupancy::share_of_rate;
+use crate::signal::spectrum::Band;
+use crate::units::{check_rate, db};
+
+const FEWEST_SAMPLES: u64 = 256;
+/// Meters differ by about this much on one signal, so the search stays this far inside the limit.
+const ACLR_GUARD_DB: f64 = 0.05;
+/// How often the search is repeated with tighter limits, when the whole signal does worse than its excerpt.
+const ROUNDS: usize = 6;
+
+/// The limits, and what is known of the signal.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct DriveOptions {
+    /// The least ACLR after the amplifier. Unset, it is 45, or 3 dB under the signal's own if that is lower.
+    pub aclr_limit_db: Option<f64>,
+    /// The most EVM in the channel after the amplifier. The default is 8.
+    pub evm_limit_percent: f64,
+    /// The channel's width for ACLR: in Hz, or up to 1 as a share of the input's rate. Unset, it is the signal's and a tenth.
+    pub bandwidth: Option<f64>,
+    /// The input's sample rate.
+    pub rate_hz: Option<f64>,
+    /// Raises the rate by this factor first, from 1 to 16.
+    pub upsample: usize,
+    /// The input is one period of a signal that repeats, and so is the output.
+    pub looped: bool,
+    /// Whether silence is left out of the mean power.
+    pub gate: Gating,
+}
+
+impl Default for DriveOptions {
+    fn default() -> Self {
+        Self {
+            aclr_limit_db: None,
+            evm_limit_percent: USUAL_EVM_PERCENT,
+            bandwidth: None,
+            rate_hz: None,
+            upsample: 1,
+            looped: false,
+            gate: Gating::Auto,
+        }
+    }
+}
+
+/// The most that one way of driving the amplifier gives, by its model.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct DriveRow {
+    /// The mean power of the wanted signal at the output, against saturation.
+    pub output_db: f64,
+    /// The same against plain back-off, if that meets the limits.
+    pub more_power_db: Option<f64>,
+    /// For a fitted amplifier, this and the EVM include a margin for what the model may have missed.
+    pub aclr_db: f64,
+    /// The EVM in the channel. Without predistortion, a fitted amplifier's linear response is first equalised.
+    pub evm_percent: f64,
+}
+
+/// What [`drive`] has found. A row is `None` if that way cannot meet the limits.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct DriveReadings {
+    /// The limit on the ACLR.
+    pub aclr_limit_db: f64,
+    /// The limit on the EVM.
+    pub evm_limit_percent: f64,
+    /// The channel's width, as a share of the output's rate.
+    pub channel_width: f64,
+    /// Plain back-off.
+    pub plain: Option<DriveRow>,
+    /// Reduction alone.
+    pub reduced: Option<DriveRow>,
+    /// Predistortion alone.
+    pub predistorted: Option<DriveRow>,
+    /// Both together.
+    pub both: Option<DriveRow>,
+    /// The samples that were made, judged whole. The other rows are of their loudest 262144.
+    pub output: DriveRow,
+    /// The PAPR to which they were reduced, if they were.
+    pub papr_db: Option<f64>,
+    /// Their true peak before the predistorter.
+    pub peak_dbfs: f64,
+    /// Whether they were predistorted. They are not if that wins nothing.
+    pub predistort: bool,
+    /// What the user should know, in words.
+    pub warnings: Vec<String>,
+    /// The spectra after the amplifier, of the plain signal at the chosen gain and of the output.
+    #[serde(skip)]
+    pub(crate) spectra: [Vec<(f64, f64)>; 2],
+}
+
+/// The result of [`drive`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Driven {
+    /// What to send into the amplifier, at the scale of its input.
+    pub samples: Vec<C32>,
+    /// The settings that made them, and what they win.
+    pub readings: DriveReadings,
+}
+
+/// Reduces, scales and predistorts a signal so that `amplifier` puts out the most wanted power within both limits.
+///
+/// Limits that cannot be met are an error. So is a signal at a rate, or in a band, for which the model does not hold.
+pub fn drive(samples: &[C32], amplifier: &Amplifier, options: &DriveOptions) -> Result<Driven> {
+    let mut output = Vec::new();
+    let readings = drive_stream(
+        &mut |visit| visit(samples),
+        amplifier,
+        options,
+        &mut |part| {
+            append(&mut output, part);
+            Ok(())
+        },
+    )?;
+    Ok(Driven {
+        samples: output,
+        readings,
+    })
+}
+
+/// What one reading of the signal tells.
+struct Survey {
+    excerpt: Excerpt,
+    is_whole: bool,
+    mean_power: f64,
+    channel: Band,
+}
+
+fn survey(source: &mut Source, device: &Device, options: &DriveOptions) -> Result<Survey> {
+    let mut observer = Observer::new(options.gate);
+    let mut loudest = Loudest::default();
+    source.play(&mut |part| {
+        check_finite(part, loudest.samples)?;
+        loudest.push(part);
+        // A short loop is repeated, so that its spectrum is that of the signal that is played.
+        let repeats = if options.looped {
+            (1usize << 16).div_ceil(part.len().max(1))
+        } else {
+            1
+        };
+        observer.period = options.looped.then_some(part.len() as u64);
+        (0..repeats).for_each(|_| observer.push(part));
+        Ok(())
+    })?;
+    if loudest.samples < FEWEST_SAMPLES && !(options.looped && loudest.samples > 0) {
+        return Err(failed!(
+            "the signal has {} samples, and at least {FEWEST_SAMPLES} are needed, unless it is a loop",
+            loudest.samples
+        ));
+    }
+    let (description, spectrum) = observer
+        .describe()
+        .zip(observer.welch.spectrum())
+        .ok_or_else(|| failed!("{ONLY_ZEROS}"))?;
+    device.check_band(description.occupancy.span, options.upsample)?;
+    let width = share_of_rate(options.bandwidth, options.rate_hz)?
+        .map(|width| width / options.upsample as f64);
+    let is_whole = loudest.is_whole();
+    let excerpt = loudest.finish();
+    let mut gate = Gate::new(options.gate);
+    gate.push(&excerpt);
+    let excerpt_power = gate
+        .on()
+        .map_or(description.on.mean_power, |on| on.mean_power);
+    let reducing = ReduceOptions {
+        looped: options.looped && is_whole,
+        gate: options.gate,
+        ..ReduceOptions::default()
+    };
+    Ok(Survey {
+        excerpt: Excerpt::new(excerpt, excerpt_power, reducing),
+        is_whole,
+        mean_power: description.on.mean_power,
+        channel: description.occupancy.channel(&spectrum, width),
+    })
+}
+
+fn check(options: &DriveOptions, device: &Device) -> Result<()> {
+    Settings::new(&[UPSAMPLE.param]).put(&UPSAMPLE, &options.upsample)?;
+    check_rate(options.rate_hz)?;
+    let mut limits = options
+        .aclr_limit_db
+        .into_iter()
+        .chain([options.evm_limit_percent]);
+    if !limits.all(|limit| (0.001..=200.0).contains(&limit)) {
+        return Err(usage!(
+            "the limits on ACLR and EVM must be from 0.001 to 200"
+        ));
+    }
+    device.check_rate(options.rate_hz.map(|rate| rate * options.upsample as f64))
+}
+
+/// The four ways: plain, reduced, predistorted, and both.
+struct Ways([Option<Setting>; 4]);
+
+impl Ways {
+    fn search(excerpt: &Excerpt, benches: &[Bench; 2]) -> Result<Self> {
+        let search = |bench: &Bench| -> Result<_> {
+            let unreduced = excerpt.unreduced(bench);
+            Ok((unreduced, excerpt.best(bench, unreduced)?))
+        };
+        let (without, with) = rayon::join(|| search(&benches[0]), || search(&benches[1]));
+        let (plain, reduced) = without?;
+        let (predistorted, both) = with?;
+        Ok(Self([plain, reduced, predistorted, both]))
+    }
+
+    /// The best setting, and whether it is one with predistortion.
+    fn best(&self) -> Option<(Setting, bool)> {
+        let [_, reduced, _, both] = self.0;
+        let candidates = reduced
+            .map(|setting| (setting, false))
+            .into_iter()
+            .chain(both.map(|setting| (setting, true)));
+        // The predistorter also equalises, which is worth a hair of power.
+        let merit = |(setting, predistorts): &(Setting, bool)| {
+            setting.quality.gain_db + 0.05 * f64::from(*predistorts)
+        };
+        candidates.max_by(|a, b| merit(a).total_cmp(&merit(b)))
+    }
+}
+
+fn benches(device: &Device, channel: Band, limits: Limits) -> [Bench<'_>; 2] {
+    let ways = [
+        (device.limiter(), Rules::plain(device)),
+        (device.predistorter(), Rules::predistorted(device)),
+    ];
+    ways.map(|(before, rules)| Bench {
+        device,
+        before,
+        rules,
+        channel,
+        limits,
+    })
+}
+
+/// The error for limits that no drive meets, with the best that each figure gets by itself.
+fn unmet(
+    excerpt: &Excerpt,
+    benches: &[Bench; 2],
+    limits: Limits,
+    own_aclr_db: f64,
+) -> crate::Error {
+    let signal = &excerpt.reference;
+    let trials: Vec<Quality> = benches
+        .iter()
+        .flat_map(|bench| {
+            (2..=8).map(move |step| {
+                bench.trial(
+                    signal,
+                    signal,
+                    excerpt.saturating_gain_db(bench) - 5.0 * f64::from(step),
+                )
+            })
+        })
+        .collect();
+    let aclr_db = trials
+        .iter()
+        .map(|quality| quality.aclr_db)
+        .fold(f64::NEG_INFINITY, f64::max);
+    let evm_percent = trials
+        .iter()
+        .map(|quality| quality.evm_percent)
+        .fold(f64::INFINITY, f64::min);
+    failed!(
+        "no drive meets an ACLR of {} dB and an EVM of {}%: down to 40 dB under saturation, the best are {aclr_db:.1} dB and {evm_percent:.2}%, and the signal's own ACLR is {own_aclr_db:.1} dB",
+        limits.aclr_db,
+        limits.evm_percent
+    )
+}
+
+fn warnings(device: &Device, channel: Band, predistorts: bool) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if device.is_held_by_full_scale() && !device.has_memory() {
+        warnings.push("full scale holds the drive back: a predistorter goes up to 6 dB over saturation, so raise the gain before the amplifier until `saturation-dbfs` is -6 or lower".into());
+    }
+    if channel.centre().abs() + 1.5 * channel.width() > 0.505 {
+        warnings.push(
+            "the sample rate shows only a part of the adjacent channel, so the ACLR flatters"
+                .into(),
+        );
+    }
+    if !predistorts {
+        warnings.push(
+            "predistortion wins nothing within these limits, so the output is not predistorted"
+                .into(),
+        );
+    }
+    warnings
+}
+
+/// As [`drive`], for a signal that `replay` reads again and again. The output goes to `sink`, once it is sure.
+pub(crate) fn drive_stream<'a>(
+    replay: &'a mut signal::Replay<'a>,
+    amplifier: &Amplifier,
+    options: &DriveOptions,
+    sink: &mut Visit,
+) -> Result<DriveReadings> {
+    let device = &amplifier.device;
+    check(options, device)?;
+    let mut source = Source {
+        replay,
+        upsample: options.upsample,
+        looped: options.looped,
+    };
+    let survey = survey(&mut source, device, options)?;
+    let (excerpt, channel) = (&survey.excerpt, survey.channel);
+    let own_aclr_db = Assessor::of([&excerpt.reference; 3].map(Vec::as_slice))
+        .quality(channel, Rules::default())
+        .aclr_db;
+    if own_aclr_db.is_nan() {
+        return Err(usage!(
+            "the sample rate shows no adjacent channel; raise it with --upsample, or give a narrower --bandwidth"
+        ));
+    }
+    let limits = Limits {
+        aclr_db: options
+            .aclr_limit_db
+            .unwrap_or(default_aclr_limit_db(own_aclr_db)),
+        evm_percent: options.evm_limit_percent,
+    };
+    let mut aim = Limits {
+        aclr_db: limits.aclr_db + ACLR_GUARD_DB,
+        ..limits
+    };
+    for _ in 0..ROUNDS {
+        let benches = benches(device, channel, aim);
+        let ways = Ways::search(excerpt, &benches)?;
+        let (setting, predistorts) = ways
+            .best()
+            .ok_or_else(|| unmet(excerpt, &benches, limits, own_aclr_db))?;
+        let renderer = Renderer {
+            bench: &benches[usize::from(predistorts)],
+            setting,
+            options,
+        };
+        let quality = match survey.is_whole {
+            true => setting.quality,
+            false => renderer.assess(&mut source)?,
+        };
+        if !quality.meets(limits) {
+            aim.aclr_db += (limits.aclr_db + 2.0 * ACLR_GUARD_DB - quality.aclr_db).max(0.0);
+            aim.evm_percent *= (0.997 * limits.evm_percent / quality.evm_percent).min(1.0);
+            continue;
+        }
+        let levels = renderer.write(&mut source, sink)?;
+        let row = |quality: Quality| DriveRow {
+            output_db: quality.gain_db + db(survey.mean_power / device.saturation_power()),
+            more_power_db: ways.0[0].map(|plain| quality.gain_db - plain.quality.gain_db),
+            aclr_db: quality.aclr_db,
+            evm_percent: quality.evm_percent,
+        };
+        let [plain, reduced, predistorted, both] =
+            ways.0.map(|way| way.map(|setting| row(setting.quality)));
+        return Ok(DriveReadings {
+            aclr_limit_db: limits.aclr_db,
+            evm_limit_percent: limits.evm_percent,
+            channel_width: channel.width(),
+            plain,
+            reduced,
+            predistorted,
+            both,
+            output: row(quality),
+            papr_db: setting
+                .ceiling_dbfs
+                .map(|_| levels.peak_dbfs - levels.mean_dbfs),
+            peak_dbfs: levels.peak_dbfs,
+            predistort: predistorts,
+            warnings: warnings(device, channel, predistorts),
+            spectra: [(&benches[0], None), (renderer.bench, setting.ceiling_dbfs)].map(
+                |(bench, ceiling_dbfs)| {
+                    excerpt
+                        .spectrum(bench, ceiling_dbfs, setting.gain_db)
+                        .unwrap_or_default()
+                },
+            ),
+        });
+    }
+    Err(failed!(
+        "the limits hold on the loudest part of the signal, but not on all of it; drive its parts apart"
+    ))
+}

@@ -1,0 +1,181 @@
+//! `drive`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::json;
+
+use super::ends::Part;
+use super::fit::hertz;
+use super::option_groups::{Report, Signal, positive, set_given};
+use super::session::deliver;
+use crate::amplifier::benefit::USUAL_EVM_PERCENT;
+use crate::amplifier::drive::drive_stream;
+use crate::amplifier::drive::signal::Visit;
+use crate::amplifier::{self, Amplifier, AmplifierOptions, DriveOptions, DriveReadings};
+use crate::blocks::files::{FORMAT, IQ_SOURCE, choice, create_writer};
+use crate::error::{About, Result, usage};
+use crate::iq::output::Output;
+use crate::iq::{Reader, check_distinct, is_file_name, is_pipe};
+use crate::signal::gate::GATE;
+
+#[derive(Args)]
+pub struct DriveArgs {
+    /// The signal, in a file of any length
+    input: PathBuf,
+    /// Where the samples for the amplifier go; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// A file from `lowcrest fit`, or a curve such as model=rapp,smoothness=2,saturation-dbfs=-6
+    #[arg(long, value_name = "FILE|KEY=VALUE,...")]
+    amplifier: String,
+    /// The least ACLR after the amplifier [default: 45, or 3 dB under the signal's own]
+    #[arg(long, value_name = "DB", value_parser = positive)]
+    aclr_limit: Option<f64>,
+    /// The most EVM after the amplifier
+    #[arg(long, value_name = "PERCENT", value_parser = positive, default_value_t = USUAL_EVM_PERCENT)]
+    evm_limit: f64,
+    /// The channel's width for ACLR, in Hz or as a share of the input's rate [default: the signal's and a tenth]
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    bandwidth: Option<f64>,
+    /// Raise the rate by this factor first; predistortion needs three to five times the bandwidth
+    #[arg(long, value_name = "FACTOR", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=16))]
+    upsample: u8,
+    #[command(flatten)]
+    signal: Signal,
+    /// The input's format, if its extension does not tell
+    #[arg(long, value_name = "F", help_heading = "Input and output")]
+    format: Option<String>,
+    /// The output's format, if its extension does not tell
+    #[arg(long, value_name = "F", help_heading = "Input and output")]
+    out_format: Option<String>,
+    /// The input's sample rate, if the file does not tell
+    #[arg(long, value_name = "HZ", value_parser = hertz, help_heading = "Input and output")]
+    rate: Option<f64>,
+    #[command(flatten)]
+    part: Part,
+    #[command(flatten)]
+    report: Report,
+}
+
+/// As a shell reads it.
+fn quoted(text: &str) -> String {
+    if text
+        .chars()
+        .all(|c| c.is_alphanumeric() || "=,./_-+:".contains(c))
+    {
+        return text.into();
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+/// The options with which `reduce` does the same to a stream.
+fn live_options(args: &DriveArgs, readings: &DriveReadings) -> String {
+    let mut words = vec![match readings.papr_db {
+        Some(papr_db) => format!("--papr {papr_db:.2}"),
+        None => "--method none".into(),
+    }];
+    words.push(format!("--peak-dbfs {:.2}", readings.peak_dbfs));
+    if readings.predistort {
+        words.push(format!("--predistort {}", quoted(&args.amplifier)));
+        words.extend((args.upsample > 1).then(|| format!("--upsample {}", args.upsample)));
+    }
+    words.join(" ")
+}
+
+fn amplifier(args: &DriveArgs) -> Result<Amplifier> {
+    let options =
+        AmplifierOptions::read(&amplifier::options::parse(&args.amplifier).about("--amplifier")?);
+    if options.backoff_db.is_some() || options.bypass {
+        return Err(usage!(
+            "--amplifier: `drive` chooses the back-off; say where the amplifier saturates with `saturation-dbfs`"
+        ));
+    }
+    let read = options
+        .file
+        .iter()
+        .map(PathBuf::from)
+        .chain([args.input.clone()]);
+    let reports = args.report.files().into_iter().map(PathBuf::from);
+    check_distinct(read, reports.chain([args.output.clone()]))?;
+    Amplifier::new(&options).about("--amplifier")
+}
+
+pub fn drive(args: &DriveArgs) -> Result<()> {
+    if !is_file_name(&args.input) {
+        return Err(usage!(
+            "`drive` reads its input several times, so it needs a file; it prints the options for a live stream"
+        ));
+    }
+    let amplifier = amplifier(args)?;
+    args.report.check()?;
+    let mut settings = IQ_SOURCE.defaults();
+    set_given(
+        &mut settings,
+        &[
+            (FORMAT.param, args.format.as_deref()),
+            (GATE.param, args.signal.gate.as_deref()),
+        ],
+    )?;
+    args.part.set(&mut settings)?;
+    let open = || Reader::open(&args.input, &choice(&settings));
+    let mut reader = open()?;
+    reader.verify()?;
+    let mut info = reader.info.clone();
+    if info.real_format.is_some() {
+        return Err(usage!(
+            "{}: `drive` needs IQ samples, and these are real",
+            args.input.display()
+        ));
+    }
+    info.rate_hz = args.rate.or(info.rate_hz);
+    let options = DriveOptions {
+        aclr_limit_db: args.aclr_limit,
+        evm_limit_percent: args.evm_limit,
+        bandwidth: args.bandwidth,
+        rate_hz: info.rate_hz,
+        upsample: args.upsample.into(),
+        looped: args.signal.looped,
+        gate: settings.get(&GATE),
+    };
+    if args.upsample > 1 {
+        info.change_rate(args.upsample.into());
+        info.samples = info
+            .samples
+            .map(|samples| samples * u64::from(args.upsample));
+    }
+    info.rescaled = true;
+    let mut writer = create_writer(
+        &args.output,
+        args.out_format.as_deref(),
+        &info,
+        reader.other_format,
+    )?;
+    let mut warnings = Vec::new();
+    let mut replay = |visit: &mut Visit| {
+        let mut reader = open()?;
+        let mut chunk = Vec::new();
+        loop {
+            reader.read(&mut chunk)?;
+            if chunk.is_empty() {
+                warnings = reader.warnings;
+                return Ok(());
+            }
+            visit(&chunk)?;
+        }
+    };
+    let mut readings = drive_stream(&mut replay, &amplifier, &options, &mut |samples| {
+        writer.write(samples)
+    })?;
+    let live = live_options(args, &readings);
+    writer.record(&[format!("drive {live}")], 0.0);
+    let finished = writer.finish()?;
+    readings
+        .warnings
+        .extend(warnings.into_iter().chain(finished.warnings));
+    let page = crate::report::drive::page(&readings, &live, amplifier.device().has_memory());
+    let mut json = json!(readings);
+    json["live_options"] = live.into();
+    let commit = || finished.outputs.into_iter().try_for_each(Output::commit);
+    deliver(is_pipe(&args.output), &args.report, &page, &json, commit)
+}

@@ -1,0 +1,65 @@
+//! The report of `drive`.
+
+use super::page::Page;
+use crate::amplifier::{DriveReadings, DriveRow};
+use crate::plot::Chart;
+
+fn row(name: &str, row: Option<DriveRow>) -> Vec<String> {
+    let Some(row) = row else {
+        return [name, "cannot meet the limits", "", "", ""]
+            .map(String::from)
+            .into();
+    };
+    vec![
+        name.into(),
+        format!("{:.2} dB", row.output_db),
+        row.more_power_db
+            .map_or(String::new(), |more_db| format!("{more_db:+.2} dB")),
+        format!("{:.2} dB", row.aclr_db),
+        format!("{:.2}%", row.evm_percent),
+    ]
+}
+
+fn spectrum(readings: &DriveReadings) -> Chart {
+    let mut chart = Chart::new(
+        "Spectrum after the amplifier's model",
+        "Frequency (share of the sample rate)",
+        "Density against the channel's mean (dB)",
+        false,
+    );
+    let [plain, driven] = readings.spectra.clone();
+    chart.line("the plain signal, at the same mean level", plain);
+    chart.line("the output of drive", driven);
+    chart
+}
+
+/// `live` are the options with which `reduce` does the same.
+pub fn page(readings: &DriveReadings, live: &str, is_fitted: bool) -> Page {
+    let head = ["", "power against saturation", "won", "ACLR", "EVM"]
+        .map(String::from)
+        .into();
+    let table = vec![
+        head,
+        row("Plain back-off", readings.plain),
+        row("Reduction alone", readings.reduced),
+        row("Predistortion alone", readings.predistorted),
+        row("Both", readings.both),
+        row("The whole output", Some(readings.output)),
+    ];
+    let mut remarks = vec![format!(
+        "The limits are an ACLR of {} dB, between channels {:.4} of the rate wide, and an EVM of {}%.",
+        readings.aclr_limit_db, readings.channel_width, readings.evm_limit_percent
+    )];
+    if is_fitted {
+        remarks.push("ACLR and EVM include a margin for the model's error. Without predistortion, the EVM is after a linear equaliser.".into());
+    }
+    remarks.push("Every figure is simulated. Hardware will give less, so measure it.".into());
+    remarks.push(format!("For a live stream, give `reduce`: {live}"));
+    Page {
+        title: "The best drive".into(),
+        tables: vec![table],
+        remarks,
+        warnings: readings.warnings.clone(),
+        charts: vec![spectrum(readings)],
+    }
+}
