@@ -2,7 +2,7 @@
 //!
 //! `cargo run --release --example reproduce` takes about half an hour on two cores. With `-- --quick` it uses a tenth
 //! of the symbols, allows for their noise, and writes nothing. Either way it fails if a figure that should reproduce
-//! does not.
+//! does not. `-- link` makes only the tables of `docs/link.md`.
 
 mod book;
 mod kou;
@@ -13,6 +13,10 @@ mod wang;
 
 fn main() -> anyhow::Result<()> {
     let mut book = book::Book::new(std::env::args().any(|argument| argument == "--quick"));
+if std::env::args().any(|argument| argument == "link") {
+margin::table(&mut book)?;
+return book.close();
+}
     kou::table_iii(&mut book)?;
     sharif::distributions(&mut book)?;
     wang::gains(&mut book)?;

@@ -1,6 +1,7 @@
 //! The link margin that each method wins from an amplifier of fixed peak power.
 
 use anyhow::{Context, Result};
+use lowcrest::ofdm::CodeRate;
 use lowcrest::simulate::Row;
 
 use crate::book::{Book, rapp};
@@ -34,17 +35,35 @@ fn needed_db(row: &Row) -> Option<f64> {
 }
 
 /// For each method, the need at the best back-off, and at the best that keeps the limit out of band.
-fn needs(book: &Book, layout: &str, methods: &[&str]) -> Result<Vec<(String, [f64; 2])>> {
-    let backoffs = [
-        -6.0, -4.0, -2.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0,
-    ];
+fn needs(
+    book: &Book,
+    layout: &str,
+    methods: &[&str],
+    fec: Option<CodeRate>,
+) -> Result<Vec<(String, [f64; 2])>> {
+    // The whole framed link is slow to simulate, so with a code only what lies near the answer is tried.
+    let (backoffs, ebn0_db, symbols): (&[f64], _, _) = match fec {
+        None => (
+            &[
+                -6.0, -4.0, -2.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0,
+            ],
+            6..=18,
+            10_000,
+        ),
+        Some(_) => (&[-4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 8.0], 6..=13, 12_800),
+    };
     let run = |backoff: f64| {
-        let mut simulation = book.plan(layout, methods, 10_000)?;
+        let mut simulation = book.plan(layout, methods, symbols)?;
         simulation.amplifier = rapp(backoff);
-        simulation.ebn0_db = (6..=18).map(f64::from).collect();
+        simulation.ebn0_db = ebn0_db.clone().map(f64::from).collect();
+        simulation.fec = fec;
         Ok(simulation.run(0.1)?)
     };
-    let runs = backoffs.into_iter().map(run).collect::<Result<Vec<_>>>()?;
+    let runs = backoffs
+        .iter()
+        .copied()
+        .map(run)
+        .collect::<Result<Vec<_>>>()?;
     let need = |i: usize| {
         let points: Vec<(f64, f64)> = runs
             .iter()
@@ -83,21 +102,41 @@ pub fn table(book: &mut Book) -> Result<()> {
         "peak-cancel",
         "clip-filter",
     ];
-    let mut rows = Vec::new();
-    for (qam, methods) in [(16, &sixteen[..]), (2, &["nehari:carriers=12"])] {
-        let needs = needs(book, &format!("profile=link64,qam={qam}"), methods)?;
-        rows.extend(needs[1..].iter().map(|(method, need)| {
-            format!(
-                "`{method}` | {qam} | {:+.1} | {:+.1}",
-                needs[0].1[0] - need[0],
-                needs[0].1[1] - need[1]
-            )
-        }));
-    }
+    let head = "Method | Points | Margin, limited by errors alone | With -35 dB out of band";
+    let mut plain = rows(book, 16, &sixteen, None)?;
+    plain.extend(rows(book, 2, &["nehari:carriers=12"], None)?);
+    book.table("link.md", "margin", head, &plain)?;
+    let coded = [
+        "extend",
+        "extend:effort=best,candidates=4",
+        "slm",
+        "tr",
+        "peak-cancel",
+    ];
     book.table(
         "link.md",
-        "margin",
-        "Method | Points | Margin, limited by errors alone | With -35 dB out of band",
-        &rows,
+        "coded margin",
+        head,
+        &rows(book, 16, &coded, Some(CodeRate::Half))?,
     )
+}
+
+fn rows(book: &Book, qam: usize, methods: &[&str], fec: Option<CodeRate>) -> Result<Vec<String>> {
+    let oversample = if fec.is_some() { 4 } else { 1 };
+    let needs = needs(
+        book,
+        &format!("profile=link64,qam={qam},oversample={oversample}"),
+        methods,
+        fec,
+    )?;
+    let [alone, limited] = needs[0].1;
+    println!("With {fec:?} and {qam} points, `none` needs {alone:.1} and {limited:.1} dB.");
+    let row = |(method, need): &(String, [f64; 2])| {
+        format!(
+            "`{method}` | {qam} | {:+.1} | {:+.1}",
+            alone - need[0],
+            limited - need[1]
+        )
+    };
+    Ok(needs[1..].iter().map(row).collect())
 }

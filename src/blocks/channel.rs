@@ -30,8 +30,13 @@ block! {
     /// | `delay` | The wait before the signal | 0 to 10⁶ samples, whole or not | 0 |
     /// | `gain-db` | On signal and noise alike | ±120 dB | 0 |
     /// | `seed` | The noise's | Under 2³² | 1 |
+    /// | `phase-noise` | The oscillator's linewidth | 0 to 1 carrier spacings | 0 |
+    /// | `iq-gain-db`, `iq-phase-deg` | IQ imbalance | ±10 dB, ±45° | 0 |
+    /// | `dc-db`, `tone-db` | The receiver's DC and a steady tone, over the mean power | -120 to 60 dB | None |
+    /// | `tone-frequency` | Where that tone is | ±0.5 of the rate | 0.1 |
+    /// | `bits` | The converter's, with full scale at 1 | 2 to 16 | Floats |
     ///
-    /// `snr-db`, `carrier-offset` and `gain-db` can change while it runs.
+    /// All but `echoes`, `clock-ppm`, `delay` and `seed` can change while it runs.
     Channel: C32 => C32, signature: CHANNEL, plan: plan
 }
 

@@ -4,6 +4,8 @@ use super::host::control::View;
 use super::host::readings::{LinkFailure, LinkQuality, LinkReadings};
 use super::host::stop::Stop;
 use super::prelude::*;
+use crate::ofdm::CodeRate;
+use crate::ofdm::fec::FEC;
 use crate::ofdm::frame::{Assembler, Receiver, Sender};
 use crate::reduce::Method;
 use crate::settings::bind_keys;
@@ -25,10 +27,20 @@ pub struct ReceiverOptions {
 
 bind_keys!(ReceiverOptions { partial: PARTIAL });
 
+/// How a [`Framer`] protects its frames.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct FramerOptions {
+    /// The rate of the error-correcting code. The default is no code.
+    pub fec: Option<CodeRate>,
+}
+
+bind_keys!(FramerOptions { fec: FEC });
+
 pub const FRAMER: Signature = Signature {
     name: "framer",
     summary: "In place of scrambler and mapper: makes frames with a preamble, a header and a CRC",
-    params: &[],
+    params: &[FEC.param],
     ports: &[(Some(Port::Bytes), Some(Port::Carriers))],
     role: Role::Plain,
 };
@@ -53,6 +65,9 @@ block! {
     /// # Stream outputs
     /// `output`: carriers. A frame leaves once a byte of the next has come, or the payload has ended.
     ///
+    /// # Settings
+    /// `fec` (none) is the rate of an error-correcting code: `1/2`, `2/3` or `3/4`.
+    ///
     /// # Usage
     /// ```
     /// let framer = lowcrest::blocks::Framer::new(&"profile=link64,framed=true".parse()?, &"extend".parse()?)?;
@@ -66,6 +81,14 @@ impl Framer {
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
         Self::with_buffers(layout, method)
     }
+
+    /// Makes the block from typed options.
+    pub fn with_options(layout: &Layout, method: &Method, options: &FramerOptions) -> Result<Self> {
+        Self::build(
+            options.write(FRAMER.defaults())?,
+            StreamFacts::coded(layout, method, Port::Bytes)?,
+        )
+    }
 }
 
 impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = C32>> Framer<I, O> {
@@ -78,9 +101,13 @@ impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = C32>> Framer<I, O>
     }
 }
 
-fn plan_sender(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Sender> {
+fn plan_sender(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Sender> {
     stream.port = Port::Carriers;
-    Sender::new(&*stream.layout()?, stream.coding)
+    Sender::new(
+        &*stream.layout()?,
+        stream.coding,
+        FramerOptions::read(settings).fec,
+    )
 }
 
 impl Control for Sender {
@@ -120,8 +147,8 @@ impl Stage for Sender {
 }
 
 block! {
-    /// Finds a [`Framer`]'s frames in a continuous stream at any level, corrects carrier and clock offset and the
-    /// channel, and gives the payload. The header tells it the constellation and the method.
+    /// Finds a [`Framer`]'s frames in a continuous stream at any level, corrects carrier and clock offset, DC,
+    /// IQ imbalance and the channel, and gives the payload. The header tells it the constellation, the method and the code.
     ///
     /// # Stream inputs
     /// `input`: samples, at the rate of the layout. A tag goes to the next byte that comes out.
@@ -134,8 +161,8 @@ block! {
     /// With `partial` (false), lost frames come out as zeros, and it does not fail.
     ///
     /// # Readings
-    /// `good_frames`, `lost_frames` and `missing`: a list of the first byte of each hole and the one after it, which
-    /// is null if the end never came. After a frame, `snr_db` (on a carrier), `evm_percent`, `qam`,
+    /// `good_frames`, `lost_frames`, `damaged_frames` (lost, but with a good header) and `missing`: a list of the first byte of each hole and the one after it, which
+    /// is null if the end never came. After a frame, `snr_db` (on a carrier), `evm_percent`, `qam`, `fec`,
     /// `carrier_offset` (in spacings) and `clock_offset_ppm`.
     FrameReceiver: C32 => u8, signature: RECEIVER, plan: Receiving::plan
 }
@@ -199,6 +226,11 @@ impl Receiving {
             snr_db: db(sums.pilot_signal / sums.pilot_noise.max(1e-15 * sums.pilot_signal)),
             evm_percent: 100.0 * (sums.error / sums.points).sqrt(),
             qam: self.receiver.layout.constellation.points(),
+            fec: self
+                .receiver
+                .header
+                .and_then(|header| header.fec)
+                .map(CodeRate::name),
             carrier_offset: self.receiver.carrier_offset,
             clock_offset_ppm: self.receiver.clock_offset_ppm(),
         })
@@ -219,6 +251,7 @@ impl Control for Receiving {
         Readings::Link(LinkReadings {
             good_frames: assembler.good,
             lost_frames: assembler.lost(self.ended),
+            damaged_frames: assembler.damaged_frames,
             missing: assembler.missing(self.ended),
             quality: self.quality(),
             failure: assembler

@@ -71,7 +71,7 @@ pub use compare::EvmMeter;
 pub use custom::StageBlock;
 #[cfg(feature = "files")]
 pub use files::{IqSink, IqSource, SinkOptions, SourceOptions};
-pub use frames::{FrameReceiver, Framer, ReceiverOptions};
+pub use frames::{FrameReceiver, Framer, FramerOptions, ReceiverOptions};
 use futuresdr::runtime::Runtime;
 use futuresdr::runtime::scheduler::SmolScheduler;
 pub use host::monitor::Monitor;

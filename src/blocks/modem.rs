@@ -79,6 +79,14 @@ fn plan_modulator(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Res
     stream.symbol_samples = Some(layout.symbol_samples());
     let used = layout.used();
     let span = used[used.len() - 1] + 1 - used[0];
+    let reach = layout
+        .used()
+        .into_iter()
+        .map(|k| layout.number(k).abs())
+        .max()
+        .unwrap_or(0);
+    stream.occupancy =
+        Some(((2 * reach + 1) as f64 / (layout.fft * layout.oversample) as f64).min(1.0));
     stream.undersampled =
         span as f64 > UNDERSAMPLED_SHARE * (layout.fft * layout.oversample) as f64;
     if stream.origin.is_none() {

@@ -88,6 +88,8 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     }
     amplifier.device().check_rate(stream.info.rate_hz)?;
     stream.latency += stage.latency();
+    // Its correction needs all of the rate.
+    stream.occupancy = None;
     stream.record_block(PREDISTORTER.name, settings);
     Ok(Paired { stage, amplifier })
 }

@@ -41,15 +41,15 @@ endpoint! {
     ///
     /// # Settings
     /// `freq` and `rate` in Hz are needed. `gain` in dB (the lowest), `antenna`, `bandwidth` in Hz and `channel` (0)
-    /// may be given. Each is checked against the device's ranges. `freq` and `gain` can change while it runs.
+    /// may be given. Each is read back from the driver. `freq` and `gain` can change while it runs.
     ///
     /// # Readings
     /// `samples`, `saturated`, `underflows`, `timeouts` and other `faults`; and what the device chose, as
-    /// `frequency_hz`, `rate_hz`, `gain_db`, `bandwidth_hz` and `antenna`.
+    /// `frequency_hz`, `rate_hz`, `gain_db`, `bandwidth_hz` and `antenna`. What the driver does not tell is null.
     ///
     /// # Usage
     /// ```no_run
-    /// let radio = lowcrest::blocks::RadioSink::new("driver=hackrf", "freq=433.92M,rate=2M,gain=20")?;
+    /// let radio = lowcrest::blocks::RadioSink::new("driver=hackrf", "freq=433.92M,rate=8M,gain=20")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
     RadioSink: Sink<C32>, signature: RADIO_SINK, plan: plan_sink
@@ -149,7 +149,7 @@ impl<S> Tuned<S> {
         direction: Direction,
         start: fn(&Radio) -> Result<S>,
     ) -> Result<Self> {
-        let radio = Radio::open(settings, direction, facts.info.rate_hz)?;
+        let radio = Radio::open(settings, direction, facts.info.rate_hz, facts.occupancy)?;
         facts.info.rate_hz = Some(radio.rate_hz());
         Ok(Self {
             stream: start(&radio)?,

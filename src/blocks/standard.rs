@@ -115,8 +115,8 @@ pub fn hint(recording: &Recording, share: f64) -> Option<String> {
             };
             recording.replay_while(goes_on).ok()?;
             // A short recording may still be held back whole.
-scout.flush(&mut output).ok()?;
-let profile = scout.readings().mode?.profile;
+            scout.flush(&mut output).ok()?;
+            let profile = scout.readings().mode?.profile;
             Some(format!("this is {profile}: --standard {name} {HINT}"))
         })
 }

@@ -21,6 +21,7 @@ use crate::iq::{Format, format_for_input, format_for_output, stated_format};
 use crate::level::{BACKOFF, FIT, PEAK};
 use crate::measure::meter::{SPECTRUM, STRIDE};
 use crate::metadata::Info;
+use crate::ofdm::fec::FEC;
 use crate::ofdm::layout;
 use crate::ofdm::layout::options::{FRAMED, PROFILE};
 use crate::reduce::{Family, Method};
@@ -317,7 +318,9 @@ pub fn tx(args: &Tx) -> Result<Graph> {
         ],
     )?;
     if waveform.framed {
-        chain.add("framer", Framer::KIND, &[])?;
+        chain
+            .add("framer", Framer::KIND, &[(FEC.param, waveform.fec.as_deref())])
+            .about("--fec")?;
     } else {
         chain.add("scrambler", Scrambler::KIND, &[])?;
         chain.add("mapper", Mapper::KIND, &[])?;

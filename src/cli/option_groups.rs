@@ -131,6 +131,9 @@ pub struct Waveform {
     /// Use frames, which `rx` can find over a real channel; their header tells it --qam and --method
     #[arg(long)]
     pub framed: bool,
+    /// Correct errors, with a code of this rate; `rx` learns it from the header
+    #[arg(long, value_name = "1/2|2/3|3/4", requires = "framed")]
+    pub fec: Option<String>,
     /// Mean power before reduction, in dB under full scale
     #[arg(
         long,

@@ -43,6 +43,9 @@ pub struct Simulate {
         conflicts_with = "nominal_gain"
     )]
     channel: Option<String>,
+    /// Count those errors on the framed link, after a code of this rate has corrected them
+    #[arg(long, value_name = "1/2|2/3|3/4", requires = "channel")]
+    fec: Option<String>,
     /// Let the receiver not make up for the amplifier's compression
     #[arg(long, requires_all = ["amplifier", "ebn0"])]
     nominal_gain: bool,
@@ -155,6 +158,7 @@ pub fn simulate(args: &Simulate) -> Result<()> {
         seed: args.seed,
         amplifier: args.amplifier.clone(),
         channel: args.channel.clone(),
+        fec: args.fec.clone(),
         ebn0_db: args.ebn0.as_deref().map_or(Ok(Vec::new()), ebn0)?,
         nominal_gain: args.nominal_gain,
     };

@@ -144,7 +144,10 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
         if started.elapsed() > PROGRESS_DELAY {
             bar.set_position(source.items());
             if let Some(radio) = radio.as_ref().and_then(radio_readings)
-                && let Counts::Transmit { underflows, .. } = radio.counts
+                && let Counts::Transmit {
+                    underflows: Some(underflows),
+                    ..
+                } = radio.counts
             {
                 bar.set_message(format!("({underflows} underflows)"));
             }

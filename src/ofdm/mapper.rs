@@ -36,7 +36,7 @@ pub struct SymbolMap {
     coding: Coding,
     constellation: Constellation,
     /// The point of each word. With free signs, the negatives of all points follow.
-    points: Vec<C32>,
+    pub points: Vec<C32>,
     /// Each data carrier, and how many of its word's low bits are payload.
     pub slots: Vec<(usize, u32)>,
     /// Each pilot carrier, and its value before [`Self::polarity`].
@@ -134,7 +134,7 @@ impl SymbolMap {
     }
 
     /// The label of selective mapping, from the I signs of the first data carriers.
-    fn read_label(&self, carriers: &[C32]) -> usize {
+    pub fn read_label(&self, carriers: &[C32]) -> usize {
         let label_slots = self.slots.iter().take(self.coding.label_bits as usize);
         let mut label = 0;
         for (bit, &(k, _)) in label_slots.enumerate() {
@@ -217,6 +217,18 @@ impl Mapper {
         out.resize(start + self.map.fft, C32::ZERO);
         self.map.map(&self.words, self.index, &mut out[start..]);
         self.index += 1;
+    }
+
+    /// Maps whole symbols from bits that stand one to a byte.
+    pub fn process_bits(&mut self, bits: &[u8], out: &mut Vec<C32>) {
+        for mut bits in bits.chunks_exact(self.map.bits()) {
+            for (word, &(_, count)) in self.words.iter_mut().zip(&self.map.slots) {
+                let (own, rest) = bits.split_at(count as usize);
+                *word = own.iter().fold(0, |word, bit| word << 1 | bit);
+                bits = rest;
+            }
+            self.emit(out);
+        }
     }
 
     /// Completes a partly filled symbol with pseudo-random bits.

@@ -5,6 +5,7 @@
 
 pub(crate) mod coding;
 pub(crate) mod constellation;
+pub(crate) mod fec;
 pub(crate) mod frame;
 pub(crate) mod layout;
 #[allow(missing_docs, reason = "only the benchmarks reach it")]
@@ -16,5 +17,6 @@ pub(crate) mod scrambler;
 mod tone_choice;
 
 pub(crate) use coding::Coding;
+pub use fec::CodeRate;
 pub use layout::Layout;
 pub use layout::options::{Carriers, LayoutOptions, Profile};

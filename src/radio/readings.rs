@@ -11,9 +11,10 @@ pub struct Tuning {
     pub antenna: String,
     pub rate_hz: f64,
     pub frequency_hz: f64,
-    pub bandwidth_hz: f64,
-    pub gain_db: f64,
-    /// A warning for each that is not what was asked for.
+    /// `None` where the choice is the device's own, and it does not tell.
+    pub bandwidth_hz: Option<f64>,
+    pub gain_db: Option<f64>,
+    /// A warning for each that is not what was asked for, or is doubtful.
     #[serde(skip)]
     pub differences: Vec<String>,
 }
@@ -22,11 +23,18 @@ impl std::fmt::Display for Tuning {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(
             f,
-            "{} at {}, with a gain of {}, a filter of {} and antenna {:?}",
+            "{} at {}, with {}, {} and antenna {:?}",
             si(self.frequency_hz, "Hz"),
             si(self.rate_hz, "S/s"),
-            si(self.gain_db, "dB"),
-            si(self.bandwidth_hz, "Hz"),
+            self.gain_db.map_or("its own gain".into(), |gain| format!(
+                "a gain of {}",
+                si(gain, "dB")
+            )),
+            self.bandwidth_hz
+                .map_or("its own filter".into(), |width| format!(
+                    "a filter of {}",
+                    si(width, "Hz")
+                )),
             self.antenna
         )
     }
@@ -38,7 +46,8 @@ pub enum Counts {
     Transmit {
         samples: u64,
         saturated: u64,
-        underflows: u64,
+        /// `None` if the driver does not report them.
+        underflows: Option<u64>,
         timeouts: u64,
         faults: u64,
     },
@@ -74,7 +83,7 @@ impl RadioReadings {
             } => vec![
                 (saturated, SATURATED),
                 (
-                    underflows,
+                    underflows.unwrap_or(0),
                     "underflow(s): the radio ran out of samples, so the signal has gaps",
                 ),
                 (

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::soapy::{Fault, Stream};
-use super::{Counting, Counts, Radio, SILENT};
+use super::{Counting, Counts, MOST_EVENTS, Radio, SILENT};
 use crate::dsp::C32;
 use crate::dsp::check_finite;
 use crate::error::{Result, failed};
@@ -12,6 +12,7 @@ pub struct Receiver {
     stream: Stream,
     /// A fiftieth of a second, so that a slow stream does not wait for a long chunk.
     chunk: usize,
+    has_events: bool,
     pub received: u64,
     pub overflows: u64,
 }
@@ -21,6 +22,7 @@ impl Receiver {
         Ok(Self {
             stream: radio.stream()?,
             chunk: ((radio.rate_hz() / 50.0) as usize).clamp(256, 1 << 14),
+            has_events: true,
             received: 0,
             overflows: 0,
         })
@@ -51,7 +53,7 @@ impl Receiver {
                 }
                 Ok(_) | Err(Fault::Timeout) if filled > 0 => samples.truncate(filled),
                 Ok(_) | Err(Fault::Timeout) => {}
-                Err(Fault::Overflow) => self.overflows += 1,
+                Err(Fault::Overflow | Fault::Packet) => self.overflows += 1,
                 Err(fault) => {
                     return Err(failed!(
                         "the radio failed after {} samples ({fault}); is it still plugged in?",
@@ -60,9 +62,25 @@ impl Receiver {
                 }
             }
         }
+        self.take_events();
         check_finite(samples, self.received)?;
         self.received += filled as u64;
         Ok(())
+    }
+
+    /// Some drivers tell of lost samples only by events.
+    fn take_events(&mut self) {
+        for _ in 0..MOST_EVENTS {
+            if !self.has_events {
+                break;
+            }
+            match self.stream.event(Duration::ZERO) {
+                Err(Fault::Overflow | Fault::Packet) => self.overflows += 1,
+                Err(Fault::NotSupported | Fault::Other(_)) => self.has_events = false,
+                Err(Fault::Timeout) => break,
+                Ok(_) | Err(Fault::Underflow) => {}
+            }
+        }
     }
 }
 

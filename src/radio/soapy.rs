@@ -37,6 +37,8 @@ pub enum Fault {
     Overflow,
     Underflow,
     NotSupported,
+    /// A packet was damaged, or came too late.
+    Packet,
     Other(String),
 }
 
@@ -82,6 +84,9 @@ api! {
     enumerate = "SoapySDRDevice_enumerateStrArgs": fn(*const c_char, *mut usize) -> *mut Kwargs;
     make = "SoapySDRDevice_makeStrArgs": fn(*const c_char) -> Handle;
     unmake = "SoapySDRDevice_unmake": fn(Handle) -> c_int;
+    driver = "SoapySDRDevice_getDriverKey": fn(Handle) -> *mut c_char;
+    has_agc = "SoapySDRDevice_hasGainMode": fn(Handle, c_int, usize) -> bool;
+    set_agc = "SoapySDRDevice_setGainMode": fn(Handle, c_int, usize, bool) -> c_int;
     channels = "SoapySDRDevice_getNumChannels": fn(Handle, c_int) -> usize;
     antennas = "SoapySDRDevice_listAntennas": fn(Handle, c_int, usize, *mut usize) -> *mut *mut c_char;
     set_antenna = "SoapySDRDevice_setAntenna": fn(Handle, c_int, usize, *const c_char) -> c_int;
@@ -192,6 +197,7 @@ impl Api {
             0.. => return Ok(status as usize),
             _ if !cause.is_empty() => Fault::Other(cause),
             -1 => Fault::Timeout,
+            -3 | -6 => Fault::Packet,
             -4 => Fault::Overflow,
             -5 => Fault::NotSupported,
             -7 => Fault::Underflow,
@@ -363,13 +369,43 @@ impl Device {
     }
 
     pub fn antenna(&self) -> String {
-        // SAFETY: an open handle; the string is ours to free, after it is copied.
+        // SAFETY: an open handle, and a string that is ours to free.
         unsafe {
-            let name = (self.api.antenna)(self.handle, self.direction, self.channel);
-            let copy = text(name);
-            (self.api.free)(name.cast());
+            self.take_text((self.api.antenna)(
+                self.handle,
+                self.direction,
+                self.channel,
+            ))
+        }
+    }
+
+    /// What the driver calls itself.
+    pub fn driver(&self) -> String {
+        // SAFETY: as above.
+        unsafe { self.take_text((self.api.driver)(self.handle)) }
+    }
+
+    /// # Safety
+    /// `pointer` is null, or a C string from SoapySDR that nothing else will free.
+    unsafe fn take_text(&self, pointer: *mut c_char) -> String {
+        // SAFETY: the caller's promise; it is freed after it is copied.
+        unsafe {
+            let copy = text(pointer);
+            (self.api.free)(pointer.cast());
             copy
         }
+    }
+
+    /// Turns automatic gain control off, if the device has it. While it is on, a gain that is set is ignored.
+    pub fn disable_agc(&self) -> Result<()> {
+        // SAFETY: an open handle.
+        let status = unsafe {
+            match (self.api.has_agc)(self.handle, self.direction, self.channel) {
+                true => (self.api.set_agc)(self.handle, self.direction, self.channel, false),
+                false => 0,
+            }
+        };
+        self.api.check(status, "turning its automatic gain off")
     }
 }
 
@@ -487,7 +523,7 @@ impl Stream {
             .map(|count| (count.min(samples.len()), flags & END_ABRUPT != 0))
     }
 
-    /// The next event of a transmitting stream. `Ok(true)` is the end of a burst.
+    /// The stream's next event. `Ok(true)` is the end of a burst.
     pub fn event(&mut self, timeout: Duration) -> std::result::Result<bool, Fault> {
         let api = self.device.api;
         let mut channels = 0;

@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use super::play_out::PlayOut;
 use super::soapy::{Fault, Stream};
-use super::{Counting, Counts, Radio, SILENT};
+use super::{Counting, Counts, MOST_EVENTS, Radio, SILENT};
 use crate::dsp::C32;
 use crate::dsp::check_finite;
 use crate::error::{Result, failed};
@@ -14,18 +15,23 @@ const FULL_SCALE: f32 = 32767.0 / 32768.0;
 const WRITE_TIMEOUT: Duration = Duration::from_millis(100);
 /// Time for the queue before the radio to fill, before the first sample goes.
 const HEAD_START: Duration = Duration::from_millis(50);
-/// The longest wait for the last samples to leave the device.
-const PLAY_OUT: Duration = Duration::from_secs(2);
+/// A device has failed if this many writes in a row each take no more than a few samples. One driver returns a log
+/// level of 3 in place of an error.
+const MOST_DRIBBLES: u32 = 16;
+const DRIBBLE: usize = 8;
+/// A larger packet is not gathered to test a device that has dribbled.
+const LARGEST_GATHERED_PACKET: usize = 1 << 14;
 
 /// Packets of zeros after the signal. HackRF's library keeps four on their way, and drops them when it stops.
 const TAIL_PACKETS: usize = 5;
 
 pub struct Transmitter {
     stream: Stream,
-    rate_hz: f64,
-    saturated: Vec<C32>,
-    /// When all that has been written will have gone out.
-    drained: Instant,
+    /// Saturated samples that are still to be written.
+    pending: Vec<C32>,
+    play_out: PlayOut,
+    /// The last write took only a few samples at some point.
+    has_dribbled: bool,
     has_events: bool,
     ended: bool,
     pub sent: u64,
@@ -40,12 +46,12 @@ impl Transmitter {
     /// Nothing goes on the air before the first write.
     pub fn new(radio: &Radio) -> Result<Self> {
         let stream = radio.stream()?;
-        let drained = Instant::now();
+
         Ok(Self {
             stream,
-            rate_hz: radio.rate_hz(),
-            saturated: Vec::new(),
-            drained,
+            pending: Vec::new(),
+            play_out: PlayOut::new(radio.rate_hz()),
+            has_dribbled: false,
             has_events: true,
             ended: false,
             sent: 0,
@@ -62,19 +68,39 @@ impl Transmitter {
             std::thread::sleep(HEAD_START);
             self.stream.activate()?;
         }
-        let mut saturated = std::mem::take(&mut self.saturated);
-        saturated.clear();
-        saturated.extend(
-            samples
-                .iter()
-                .map(|x| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE))),
-        );
+        let saturate =
+            |x: &C32| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE));
+        self.pending.extend(samples.iter().map(saturate));
         self.overs += overs(samples);
-        self.send(&saturated, false, SILENT)?;
-        self.sent += samples.len() as u64;
-        self.saturated = saturated;
-        // A driver may have any number of events waiting, and must not keep us here.
-        for _ in 0..64 {
+        // A few samples may honestly complete a packet. Only a write of several packets tells that from a failure.
+        let packet = self.stream.packet();
+        if self.has_dribbled && packet <= LARGEST_GATHERED_PACKET && self.pending.len() < 3 * packet
+        {
+            return Ok(());
+        }
+        self.play_out.wait_for_room();
+        // Until it has had a whole packet, a device that runs dry makes no gap in the signal.
+        let has_started = self.sent >= packet as u64;
+        let underflows = self.underflows;
+        self.send_pending(SILENT)?;
+        self.take_events();
+        if !has_started {
+            self.underflows = underflows;
+        }
+        Ok(())
+    }
+
+    fn send_pending(&mut self, patience: Duration) -> Result<()> {
+        let mut pending = std::mem::take(&mut self.pending);
+        self.send(&pending, false, patience)?;
+        self.sent += pending.len() as u64;
+        pending.clear();
+        self.pending = pending;
+        Ok(())
+    }
+
+    fn take_events(&mut self) {
+        for _ in 0..MOST_EVENTS {
             if !self.has_events {
                 break;
             }
@@ -86,18 +112,27 @@ impl Transmitter {
                 Err(_) => self.faults += 1,
             }
         }
-        Ok(())
     }
 
     fn send(&mut self, mut samples: &[C32], end_burst: bool, patience: Duration) -> Result<()> {
         let mut progress = Instant::now();
+        let mut dribbles = 0;
+        self.has_dribbled = false;
         while !samples.is_empty() {
             match self.stream.write(samples, end_burst, WRITE_TIMEOUT) {
                 Ok(count @ 1..) => {
                     samples = &samples[count..];
                     progress = Instant::now();
-                    self.drained = self.drained.max(progress).min(progress + PLAY_OUT)
-                        + Duration::from_secs_f64(count as f64 / self.rate_hz);
+                    self.play_out.add(count);
+                    let is_dribble = count <= DRIBBLE && !samples.is_empty();
+                    self.has_dribbled |= is_dribble;
+                    dribbles = if is_dribble { dribbles + 1 } else { 0 };
+                    if dribbles == MOST_DRIBBLES {
+                        return Err(failed!(
+                            "the radio takes only {count} samples at a time, after {}; is it still plugged in?",
+                            self.sent
+                        ));
+                    }
                 }
                 _ if progress.elapsed() > patience => {
                     return Err(failed!(
@@ -125,14 +160,19 @@ impl Transmitter {
         if std::mem::replace(&mut self.ended, true) || !self.stream.is_active() {
             return Ok(());
         }
+        let signal = self.send_pending(patience);
         let zeros = self.send(
             &vec![C32::ZERO; TAIL_PACKETS * self.stream.packet().clamp(256, 1 << 18)],
             false,
             patience,
         );
-        zeros.and(self.send(&[C32::ZERO], true, patience))?;
-        while let Some(left) = (self.drained + HEAD_START).checked_duration_since(Instant::now()) {
-            match self.stream.event(left) {
+        signal
+            .and(zeros)
+            .and(self.send(&[C32::ZERO], true, patience))?;
+        while let Some(left) =
+            (self.play_out.end() + HEAD_START).checked_duration_since(Instant::now())
+        {
+            match self.stream.event(left.min(WRITE_TIMEOUT)) {
                 Ok(true) => break,
                 _ => std::thread::sleep(Duration::from_millis(1)),
             }
@@ -156,7 +196,7 @@ impl Counting for Transmitter {
         Counts::Transmit {
             samples: self.sent,
             saturated: self.overs,
-            underflows: self.underflows,
+            underflows: (self.has_events || self.underflows > 0).then_some(self.underflows),
             timeouts: self.timeouts,
             faults: self.faults,
         }

@@ -1,10 +1,11 @@
-//! Sets a radio up within its ranges, and keeps what it really chose.
+//! Sets a radio up, and keeps what its driver confirms.
 
 use std::sync::Arc;
 
+use super::ranges::Ranges;
 use super::readings::Tuning;
-use super::soapy::{Device, Direction, Knob, Range, Stream};
-use crate::error::{Result, unknown, usage};
+use super::soapy::{Device, Direction, Knob, Stream};
+use crate::error::{Error, Result, unknown, usage};
 use crate::settings::{Domain, Key, Param, Settings, bind_keys, key};
 use crate::units::si;
 
@@ -26,8 +27,13 @@ pub const GAIN: Key<Option<f64>> = key::float(
 .unit("dB")
 .live();
 pub const ANTENNA: Key<Option<String>> = key::text("antenna", Domain::Text, "the antenna's name");
-pub const BANDWIDTH: Key<Option<f64>> =
-    key::float("bandwidth", 1.0, 1e12, "the analogue filter's width").unit("Hz");
+pub const BANDWIDTH: Key<Option<f64>> = key::float(
+    "bandwidth",
+    1.0,
+    1e12,
+    "the analogue filter's width; unset, what the signal needs",
+)
+.unit("Hz");
 pub const CHANNEL: Key<usize> = key::int("channel", 0, 255, "the channel's number").default(0);
 
 pub const PARAMS: &[Param] = &[
@@ -40,7 +46,7 @@ pub const PARAMS: &[Param] = &[
     CHANNEL.param,
 ];
 
-/// How to set a radio up. Each value is checked against the device's ranges.
+/// How to set a radio up. Each value is read back from the driver.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct RadioOptions {
@@ -52,7 +58,7 @@ pub struct RadioOptions {
     pub gain_db: Option<f64>,
     /// The antenna's name.
     pub antenna: Option<String>,
-    /// The width of the analogue filter.
+    /// The width of the analogue filter. Unset, it is what the signal needs.
     pub bandwidth_hz: Option<f64>,
     /// The channel's number, from 0.
     pub channel: usize,
@@ -75,6 +81,13 @@ const KNOBS: [(Knob, Param, &str); 4] = [
     (Knob::Gain, GAIN.param, "dB"),
 ];
 
+/// A rate or a filter that the driver does not list counts as taken if it reads back to within this share.
+const TOLERANCE: f64 = 0.01;
+/// The filter is this many times as wide as the signal, so that the outer carriers do not droop.
+const FILTER_MARGIN: f64 = 1.5;
+/// Under this rate, a HackRF's converter and filter leave images, by its makers' account.
+const HACKRF_LEAST_RATE_HZ: f64 = 8e6;
+
 impl RadioOptions {
     /// The value for each of [`KNOBS`].
     fn knobs(&self) -> [Option<f64>; 4] {
@@ -93,14 +106,18 @@ pub struct Radio {
     asked: [Option<f64>; 4],
     chosen: [f64; 4],
     antenna: String,
+    /// What was found doubtful in setting it up.
+    warnings: Vec<String>,
 }
 
 impl Radio {
-    /// `stream_rate_hz` stands in for a `rate` that is not given.
+    /// `stream_rate_hz` stands in for a `rate` that is not given. `occupancy` is the share of the rate, around the
+    /// centre, that the signal fills, if that is known.
     pub fn open(
         settings: &Settings,
         direction: Direction,
         stream_rate_hz: Option<f64>,
+        occupancy: Option<f64>,
     ) -> Result<Self> {
         let arguments = &settings.required(&DEVICE)?;
         if !arguments
@@ -139,8 +156,15 @@ impl Radio {
             device,
             asked: [None; 4],
             chosen: [0.0; 4],
+            warnings: Vec::new(),
         };
         radio.tune(options.knobs())?;
+        radio.fit_filter(occupancy);
+        if radio.device.driver().eq_ignore_ascii_case("hackrf")
+            && radio.rate_hz() < HACKRF_LEAST_RATE_HZ
+        {
+            radio.warnings.push("a HackRF's filter leaves images at rates under 8 MS/s; raise --rate, and --oversample with it".into());
+        }
         Ok(radio)
     }
 
@@ -149,54 +173,82 @@ impl Radio {
         self.tune(RadioOptions::read(settings).knobs())
     }
 
-    /// Sets what has changed, once all of it is known to be in range.
+    /// Sets what has changed. Frequency and gain must first be in range, because some drivers repeat any value.
     fn tune(&mut self, wanted: [Option<f64>; 4]) -> Result<()> {
         let changes: Vec<(usize, f64)> = (0..KNOBS.len())
             .filter_map(|i| Some((i, wanted[i].filter(|_| wanted[i] != self.asked[i])?)))
             .collect();
-        for &(i, value) in &changes {
-            let (knob, Param { key, .. }, unit) = KNOBS[i];
-            let mut ranges = self.device.ranges(knob);
-            // Some drivers list only examples of their rates. What one makes of another is read back and reported.
-            if knob == Knob::Rate && ranges.iter().all(|range| range.low == range.high) {
-                let rates = || ranges.iter().map(|range| range.low);
-                let low = rates().fold(f64::MAX, f64::min);
-                let high = rates().fold(0.0, f64::max);
-                ranges.truncate(1);
-                ranges
-                    .iter_mut()
-                    .for_each(|range| (range.low, range.high) = (low, high));
-            }
-            let slack = if knob == Knob::Gain {
-                0.0
-            } else {
-                1e-6 * value
-            };
-            if !ranges.is_empty()
-                && !ranges
-                    .iter()
-                    .any(|range| (range.low - slack..=range.high + slack).contains(&value))
-            {
-                let words = |range: &Range| {
-                    if range.low == range.high {
-                        si(range.low, unit)
-                    } else {
-                        format!("{} to {}", si(range.low, unit), si(range.high, unit))
-                    }
-                };
-                return Err(usage!(
-                    "`{key}` of {} is outside what the device has: {}",
-                    si(value, unit),
-                    ranges.iter().map(words).collect::<Vec<_>>().join(", ")
-                ));
+        let is_strict = |i: usize| matches!(KNOBS[i].0, Knob::Frequency | Knob::Gain);
+        for &(i, value) in changes.iter().filter(|change| is_strict(change.0)) {
+            if !self.ranges(KNOBS[i].0).contain(value) {
+                return Err(self.out_of_range(i, value));
             }
         }
         for (i, value) in changes {
-            self.device.set(KNOBS[i].0, value)?;
+            let knob = KNOBS[i].0;
+            if knob == Knob::Gain {
+                self.device.disable_agc()?;
+            }
+            if is_strict(i) || self.ranges(knob).contain(value) {
+                self.device.set(knob, value)?;
+            } else {
+                self.try_unlisted(i, value)?;
+            }
             self.asked[i] = Some(value);
         }
         self.chosen = KNOBS.map(|knob| self.device.get(knob.0));
         Ok(())
+    }
+
+    fn ranges(&self, knob: Knob) -> Ranges {
+        Ranges(self.device.ranges(knob))
+    }
+
+    fn out_of_range(&self, i: usize, value: f64) -> Error {
+        let (knob, Param { key, .. }, unit) = KNOBS[i];
+        usage!(
+            "`{key}` of {} is outside what the device has: {}",
+            si(value, unit),
+            self.ranges(knob).in_words(unit)
+        )
+    }
+
+    /// A driver's list of rates or filters is advice: it may hold examples, or change when the value is set.
+    fn try_unlisted(&mut self, i: usize, value: f64) -> Result<()> {
+        let (knob, Param { key, .. }, unit) = KNOBS[i];
+        let was_taken = self.device.set(knob, value).is_ok()
+            && (self.device.get(knob) / value - 1.0).abs() <= TOLERANCE;
+        let ranges = self.ranges(knob);
+        if !was_taken || !ranges.contain(value) && !ranges.are_examples() {
+            return Err(self.out_of_range(i, value));
+        }
+        if !ranges.contain(value) && !ranges.surround(value) {
+            self.warnings.push(format!(
+                "the driver took a `{key}` of {}, though it lists only {}",
+                si(value, unit),
+                ranges.in_words(unit)
+            ));
+        }
+        Ok(())
+    }
+
+    /// Sets the analogue filter unless the user has, since a driver's own choice may cut the signal or let aliases in.
+    fn fit_filter(&mut self, occupancy: Option<f64>) {
+        let ranges = self.ranges(Knob::Bandwidth);
+        if self.asked[2].is_none() && !ranges.0.is_empty() {
+            let share = occupancy.map_or(1.0, |share| (FILTER_MARGIN * share).min(1.0));
+            if let Err(error) = self
+                .device
+                .set(Knob::Bandwidth, ranges.at_least(share * self.rate_hz()))
+            {
+                self.warnings.push(error.to_string());
+            }
+            self.chosen[2] = self.device.get(Knob::Bandwidth);
+        }
+        let width_hz = occupancy.unwrap_or(0.0) * self.rate_hz();
+        if self.chosen[2] > 0.0 && self.chosen[2] < width_hz {
+            self.warnings.push(format!("the radio's filter of {} is narrower than the signal's {}, and cuts its outer carriers", si(self.chosen[2], "Hz"), si(width_hz, "Hz")));
+        }
     }
 
     pub fn rate_hz(&self) -> f64 {
@@ -227,13 +279,15 @@ impl Radio {
                 ));
             }
         }
+        differences.extend(self.warnings.iter().cloned());
         let [rate_hz, frequency_hz, bandwidth_hz, gain_db] = self.chosen;
         Tuning {
             antenna: self.antenna.clone(),
             rate_hz,
             frequency_hz,
-            bandwidth_hz,
-            gain_db,
+            // Drivers give 0 or -1 for a filter that they choose, and may give a gain that they never set.
+            bandwidth_hz: Some(bandwidth_hz).filter(|width| *width > 0.0),
+            gain_db: self.asked[3].map(|_| gain_db),
             differences,
         }
     }

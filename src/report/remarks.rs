@@ -172,10 +172,16 @@ pub fn remarks(summary: &Summary) -> Vec<String> {
                 ..
             } = radio.counts
         {
-            remarks.push(format!(
-                "Sent {samples} samples with {underflows} underflow(s), on {}.",
-                radio.tuning
-            ));
+            remarks.push(match underflows {
+                Some(underflows) => format!(
+                    "Sent {samples} samples with {underflows} underflow(s), on {}.",
+                    radio.tuning
+                ),
+                None => format!(
+                    "Sent {samples} samples on {}. The driver does not report underflows.",
+                    radio.tuning
+                ),
+            });
         }
     }
     for link in summary.links() {

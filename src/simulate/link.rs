@@ -8,6 +8,7 @@ use crate::dsp::envelope::energy;
 use crate::dsp::random::{Random, hash};
 use crate::error::{About, Result, usage};
 use crate::ofdm::Layout;
+use crate::ofdm::fec::{CodeRate, FEC};
 use crate::ofdm::frame::{Receiver, Sender};
 use crate::ofdm::modem::Modulator;
 use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
@@ -50,12 +51,16 @@ impl Link {
         let channel = Channel::new(
             &channel,
             Some(1.0 / (layout.fft * layout.oversample) as f64),
-            None,
+            Some(1.0),
         )
         .about("--channel")?;
+        let mut code = Settings::new(&[FEC.param]);
+        if let Some(rate) = &plan.fec {
+            code.set(FEC.param.key, rate).about("--fec")?;
+        }
         let symbols = layout.frame.map_or(1, |frame| frame - layout.preamble) as u64;
         Ok(Self {
-            sender: Sender::new(&layout, case.method.coding(&layout)?)?,
+            sender: Sender::new(&layout, case.method.coding(&layout)?, code.get(&FEC))?,
             layout,
             channel,
             symbols,
@@ -83,7 +88,7 @@ impl Link {
         let mut carriers = Vec::new();
         let mut sent = Vec::new();
         // A fresh sender, so that the frame does not depend on which were sent before it.
-        self.sender = Sender::new(layout, self.sender.header.coding)?;
+        self.sender = Sender::new(layout, self.sender.header.coding, self.sender.header.fec)?;
         self.sender.process(&payload, &mut carriers);
         self.sender.send(true, &mut carriers);
         for (symbol, index) in carriers
@@ -107,7 +112,7 @@ impl Link {
         // Eb counts the data symbols without their prefixes, as it does with no channel.
         let data = &sent[layout.preamble * layout.symbol_samples()..];
         let bit_energy = energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64
-            / case.map.bits() as f64;
+            / (case.map.bits() as f64 * self.sender.header.fec.map_or(1.0, CodeRate::value));
         modulator.flush(&mut sent);
         for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {
             let mut channel = self.channel.clone();

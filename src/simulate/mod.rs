@@ -30,7 +30,7 @@ pub(crate) use shard::Part;
 
 use crate::amplifier::{self, AmplifierOptions};
 use crate::error::Result;
-use crate::ofdm::Layout;
+use crate::ofdm::{CodeRate, Layout};
 use crate::reduce::Method;
 use crate::settings::Settings;
 
@@ -57,6 +57,8 @@ pub struct Simulation {
     pub ebn0_db: Vec<f64>,
     /// The receiver does not make up for the amplifier's compression.
     pub nominal_gain: bool,
+    /// Counts bit errors on the whole framed link, after a code of this rate. An amplifier then needs an `oversample` of 4.
+    pub fec: Option<CodeRate>,
 }
 
 impl Simulation {
@@ -70,6 +72,7 @@ impl Simulation {
             amplifier: None,
             ebn0_db: Vec::new(),
             nominal_gain: false,
+            fec: None,
         }
     }
 
@@ -86,7 +89,8 @@ impl Simulation {
             symbols: self.symbols,
             seed: self.seed,
             amplifier: amplifier.transpose()?.map(|settings| settings.to_string()),
-            channel: None,
+            channel: self.fec.map(|_| String::new()),
+            fec: self.fec.map(|rate| rate.name().into()),
             ebn0_db: self.ebn0_db.clone(),
             nominal_gain: self.nominal_gain,
         };

@@ -15,6 +15,9 @@ pub struct Plan {
     pub amplifier: Option<String>,
     /// With a channel, bit errors are those of the framed link.
     pub channel: Option<String>,
+    /// The code rate of that link.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fec: Option<String>,
     pub ebn0_db: Vec<f64>,
     /// The receiver does not make up for the amplifier's compression.
     pub nominal_gain: bool,

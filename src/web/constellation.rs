@@ -95,7 +95,7 @@ pub fn points(stream: &Shared, capture: &Capture, unreduced: Option<&Capture>) -
 /// The points of the last frame that a receiver equalized.
 pub fn received(receiver: &Receiver) -> Option<Value> {
     let carriers = receiver
-        .carriers
+        .carriers()
         .iter()
         .copied()
         .take(CARRIERS.max(receiver.layout.fft));

@@ -1,81 +1,12 @@
 //! `tx --framed` and `rx --framed`, through a channel that shares no code with the product's.
 
-use std::f64::consts::TAU;
-
 use rayon::prelude::*;
 use serde_json::json;
 
+use crate::air::{Air, ECHOES, LATE_ECHOES};
 use crate::radio::{RADIO, with_radio};
 use crate::support::*;
 use crate::web::Server;
-
-#[derive(Clone, Copy, Default)]
-struct Air {
-    /// Delay in samples, and gain.
-    echoes: &'static [(usize, C32)],
-    /// In cycles a sample.
-    offset: f64,
-    ppm: f64,
-    delay: f64,
-    gain: f32,
-    snr_db: f64,
-}
-
-impl Air {
-    /// Resamples by an eightfold FFT interpolation and a cubic between its points.
-    fn carry(self, sent: &[C32]) -> Vec<C32> {
-        const BLOCK: usize = 1024;
-        let mut echoed = [&[C32::ZERO; BLOCK], sent, &[C32::ZERO; 3 * BLOCK]].concat();
-        for &(delay, gain) in self.echoes {
-            echoed[BLOCK + delay..]
-                .iter_mut()
-                .zip(sent)
-                .for_each(|(y, x)| *y += x * gain);
-        }
-        let (forward, inverse) = (
-            rustfft::FftPlanner::new().plan_fft_forward(2 * BLOCK),
-            rustfft::FftPlanner::new().plan_fft_inverse(16 * BLOCK),
-        );
-        let (mut fine, mut held) = (Vec::new(), usize::MAX);
-        let len = ((sent.len() as f64 + self.delay) * (1.0 + self.ppm * 1e-6)) as usize + 200;
-        let deviation = (power(sent) / 10f64.powf(self.snr_db / 10.0)).sqrt() as f32;
-        let sample = |(n, noise): (usize, C32)| {
-            let time =
-                (n as f64 / (1.0 + self.ppm * 1e-6) - self.delay + BLOCK as f64 / 2.0).max(0.0);
-            let block = time as usize / BLOCK;
-            if std::mem::replace(&mut held, block) != block {
-                fine = echoed[block * BLOCK..][..2 * BLOCK]
-                    .iter()
-                    .map(|x| x / (2 * BLOCK) as f32)
-                    .collect();
-                forward.process(&mut fine);
-                fine.splice(BLOCK..BLOCK, vec![C32::ZERO; 14 * BLOCK]);
-                inverse.process(&mut fine);
-            }
-            let place = 8.0 * (time - (block * BLOCK) as f64 + BLOCK as f64 / 2.0);
-            let (near, t) = (&fine[place as usize - 1..], place.fract() as f32);
-            let weights = [
-                -t * (t - 1.0) * (t - 2.0) / 6.0,
-                (t * t - 1.0) * (t - 2.0) / 2.0,
-                -t * (t + 1.0) * (t - 2.0) / 2.0,
-                t * (t * t - 1.0) / 6.0,
-            ];
-            let signal: C32 = weights.iter().zip(near).map(|(weight, x)| x * weight).sum();
-            (signal * C32::cis((TAU * self.offset * n as f64 % TAU) as f32 + 1.0)
-                + noise * deviation)
-                * self.gain
-        };
-        Dice(77)
-            .noise(len)
-            .into_iter()
-            .enumerate()
-            .map(sample)
-            .collect()
-    }
-}
-
-const ECHOES: &[(usize, C32)] = &[(3, C32::new(0.2, 0.2)), (11, C32::new(-0.15, 0.05))];
-const LATE_ECHOES: &[(usize, C32)] = &[(17, C32::new(0.0, 0.25)), (100, C32::new(-0.15, 0.05))];
 
 #[test]
 fn a_megabyte_comes_back_exact_through_a_bad_channel_with_every_distortionless_method() {

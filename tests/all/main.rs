@@ -2,11 +2,14 @@
 //!
 //! Tests marked `ignore` need something that a fresh machine lacks, and say what.
 
+mod air;
 mod amplifier;
 mod audio;
 mod blocks;
 mod channels;
+mod cheap_radios;
 mod containers;
+mod drivers;
 mod dvbt2;
 mod flowgraph_files;
 mod formats;

@@ -7,22 +7,21 @@ use crate::web::Server;
 
 pub const RADIO: &str = "--freq 433.92M --rate 2M --device driver=loopback,air=air.cf32";
 
-/// A scratch directory in which SoapySDR finds the loopback module, and no other.
+/// A scratch directory in which SoapySDR finds the modules of `tests/radio`, and no other.
 pub fn with_radio() -> Scratch {
     static FOLDER: OnceLock<String> = OnceLock::new();
     let mut scratch = Scratch::new();
     let folder = FOLDER.get_or_init(|| {
         let folder = format!("{}/loopback", env!("CARGO_TARGET_TMPDIR"));
         std::fs::create_dir_all(&folder).unwrap();
-        let (source, module) = (
-            format!("{ROOT}/tests/radio/loopback.cpp"),
-            format!("{folder}/libloopback.so"),
-        );
+        let sources =
+            ["loopback", "imitations"].map(|name| format!("{ROOT}/tests/radio/{name}.cpp"));
+        let module = format!("{folder}/libloopback.so");
         let flags = "-std=c++17 -O2 -shared -fPIC -Wall -Wextra -Werror -lSoapySDR -o".split(' ');
         succeeded(
             scratch
                 .program("c++")
-                .arg(source)
+                .args(sources)
                 .args(flags)
                 .arg(module)
                 .output()
@@ -52,7 +51,7 @@ fn aired(scratch: &Scratch) -> Vec<C32> {
     without_last_zeros(samples)
 }
 
-fn without_last_zeros(mut samples: Vec<C32>) -> Vec<C32> {
+pub fn without_last_zeros(mut samples: Vec<C32>) -> Vec<C32> {
     samples.truncate(samples.iter().rposition(|x| *x != C32::ZERO).unwrap() + 1);
     samples
 }
@@ -176,7 +175,6 @@ fn settings_are_checked_against_the_device_and_its_choices_reported() {
         ("--freq 7G --rate 2M", "1 MHz to 6 GHz"),
         ("--freq 1G --rate 1k", "10 kS/s to"),
         ("--freq 1G --rate 2M --gain 48", "-10 dB to 47 dB"),
-        ("--freq 1G --rate 2M --bandwidth 3M", "2 MHz, 5 MHz"),
         ("--freq 1G --rate 2M --antenna C", "A, B"),
         ("--freq 1G --rate 2M --channel 2", "has 2"),
     ] {
@@ -189,7 +187,11 @@ fn settings_are_checked_against_the_device_and_its_choices_reported() {
     );
     let listed = "tx payload --device driver=loopback,fault=listed --freq 1G --rate";
     scratch.ok(&format!("{listed} 2.5M"));
-    scratch.refused(&format!("{listed} 4M"), 2, "1 MS/s to 3 MS/s");
+    assert!(
+        scratch.json(&format!("{listed} 4M"))["warnings"]
+            .to_string()
+            .contains("lists only 1 MS/s, 2 MS/s, 3 MS/s")
+    );
     assert_eq!(scratch.files(), ["payload"]);
     let report = scratch.json(&format!(
         "{tx} --freq 1G --rate 8000400 --antenna B --bandwidth 5M --channel 1"

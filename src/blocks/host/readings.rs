@@ -64,6 +64,8 @@ pub enum Readings {
 pub struct LinkReadings {
     pub good_frames: u64,
     pub lost_frames: u64,
+    /// Those of the lost frames whose header was read.
+    pub damaged_frames: u64,
     /// The first byte of each hole, and the one after it if that is known.
     pub missing: Vec<(u64, Option<u64>)>,
     #[serde(flatten)]
@@ -79,6 +81,7 @@ pub struct LinkQuality {
     pub snr_db: f64,
     pub evm_percent: f64,
     pub qam: usize,
+    pub fec: Option<&'static str>,
     pub carrier_offset: f64,
     pub clock_offset_ppm: f64,
 }

@@ -35,6 +35,8 @@ pub struct StreamFacts {
     pub timed: bool,
     /// A modulator is known to fill nearly all of the sample rate.
     pub undersampled: bool,
+    /// The share of the rate, around its centre, that a modulator is known to fill.
+    pub occupancy: Option<f64>,
     /// Samples in a symbol, where symbols are aligned.
     pub symbol_samples: Option<usize>,
     /// What the receiver is set up for.
@@ -95,6 +97,7 @@ impl StreamFacts {
         self.info.change_rate(factor as f64);
         self.symbol_samples = self.symbol_samples.map(|samples| samples * factor);
         self.undersampled &= factor == 1;
+        self.occupancy = self.occupancy.map(|share| share / factor as f64);
     }
 
     /// Whether a looped stream ends where its period does. One that repeats or is cut short may not.

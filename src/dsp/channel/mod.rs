@@ -1,5 +1,6 @@
-//! A radio channel: echoes, then delay and clock offset, then carrier offset, gain and noise.
+//! A radio channel: echoes, then delay and clock offset, then carrier offset, phase noise, noise, and a cheap receiver.
 
+mod front_end;
 mod options;
 
 use std::f64::consts::TAU;
@@ -10,6 +11,7 @@ use super::taps::Taps;
 use super::{C32, C64, narrow};
 use crate::error::{Result, usage};
 use crate::units::power;
+use front_end::FrontEnd;
 pub use options::{ChannelOptions, Echo, PARAMS, SNR};
 
 /// The resampler reads this many samples on each side, at this many places between two.
@@ -32,7 +34,9 @@ pub struct Channel {
     spacing: f64,
     phase: f64,
     turn: f64,
-    gain: f32,
+    /// The standard deviation of the phase's step from one sample to the next.
+    phase_deviation: f64,
+    front_end: FrontEnd,
     /// The noise's power before the gain.
     pub noise_power: f64,
     pub random: Random,
@@ -77,7 +81,8 @@ impl Channel {
             spacing: spacing.unwrap_or(0.0),
             phase: 0.0,
             turn: 0.0,
-            gain: 1.0,
+            phase_deviation: 0.0,
+            front_end: FrontEnd::default(),
             noise_power: 0.0,
             random: Random::new(options.seed as u64),
         };
@@ -86,12 +91,12 @@ impl Channel {
     }
 
     pub fn tune(&mut self, options: &ChannelOptions, mean_power: Option<f64>) -> Result<()> {
-        if options.carrier_offset != 0.0 && self.spacing == 0.0 {
+        if (options.carrier_offset != 0.0 || options.phase_noise != 0.0) && self.spacing == 0.0 {
             return Err(usage!(
-                "`carrier-offset` counts in carrier spacings, so it needs a layout"
+                "`carrier-offset` and `phase-noise` count in carrier spacings, so they need a layout"
             ));
         }
-        self.noise_power = match (options.snr_db, mean_power) {
+        let noise_power = match (options.snr_db, mean_power) {
             (None, _) => 0.0,
             (Some(snr_db), Some(mean_power)) => mean_power / power(snr_db),
             (Some(_), None) => {
@@ -100,8 +105,10 @@ impl Channel {
                 ));
             }
         };
+        self.front_end.tune(options, mean_power)?;
+        self.noise_power = noise_power;
         self.turn = TAU * options.carrier_offset * self.spacing;
-        self.gain = power(options.gain_db).sqrt() as f32;
+        self.phase_deviation = (TAU * options.phase_noise * self.spacing).sqrt();
         Ok(())
     }
 
@@ -147,7 +154,15 @@ impl Channel {
             } else {
                 C32::ZERO
             };
-            out.push((signal * C32::cis(self.phase as f32) + noise) * self.gain);
+            out.push(
+                self.front_end
+                    .apply(signal * C32::cis(self.phase as f32) + noise),
+            );
+            if self.phase_deviation > 0.0 {
+                self.phase += self.phase_deviation
+                    * std::f64::consts::SQRT_2
+                    * f64::from(self.random.gaussian().re);
+            }
             self.made += 1;
             self.phase = (self.phase + self.turn) % TAU;
         }
@@ -191,5 +206,50 @@ fn a_tone_comes_out_as_the_settings_say() {
     };
     assert!(
         (crate::units::db((200..20_000).map(error).sum::<f64>() / 19_800.0) + 40.0).abs() < 0.15
+    );
+}
+
+#[test]
+fn a_cheap_receivers_faults_have_the_sizes_that_theory_gives() {
+    let heard = |settings: &str| {
+        let options = ChannelOptions::from_settings(
+            &crate::settings::Settings::parse(PARAMS, settings).unwrap(),
+        );
+        let mut out = Vec::new();
+        let tone: Vec<C32> = (0..1 << 16)
+            .map(|n| narrow(C64::cis(TAU * f64::from(n) / 16.0)))
+            .collect();
+        Channel::new(&options.unwrap(), Some(1.0 / 64.0), Some(1.0))
+            .unwrap()
+            .process(&tone, &mut out);
+        out[..64_000].to_vec()
+    };
+    let level_db = |samples: &[C32], frequency: f64| {
+        let terms = samples
+            .iter()
+            .zip(0..)
+            .map(|(&x, n): (_, u32)| super::widen(x) * C64::cis(-TAU * frequency * f64::from(n)));
+        crate::units::db((terms.sum::<C64>() / samples.len() as f64).norm_sqr())
+    };
+    let out = heard("iq-gain-db=1,iq-phase-deg=3,dc-db=-10,tone-db=-20,tone-frequency=0.25");
+    // The image ratio is (1 - 2g·cos φ + g²)/(1 + 2g·cos φ + g²).
+    assert!((level_db(&out, -1.0 / 16.0) - level_db(&out, 1.0 / 16.0) + 23.99).abs() < 0.02);
+    assert!(
+        (level_db(&out, 0.0) + 10.0).abs() < 0.01
+            && (level_db(&out, 0.25) - level_db(&out, 1.0 / 16.0) + 20.0).abs() < 0.01
+    );
+    // Over one symbol, the phase's variance is 2π times the linewidth in spacings.
+    let out = heard("phase-noise=0.01");
+    let variance = out
+        .windows(65)
+        .map(|near| (near[64] / near[0]).arg().powi(2))
+        .sum::<f32>()
+        / 64_000.0;
+    assert!((variance / 0.0628 - 1.0).abs() < 0.15, "{variance}");
+    let out = heard("bits=8,gain-db=1");
+    assert!(
+        out.iter().all(|x| (x.re * 128.0).fract() == 0.0)
+            && out[0].re == 127.0 / 128.0
+            && out[8].re == -1.0
     );
 }

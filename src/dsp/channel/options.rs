@@ -48,6 +48,54 @@ const GAIN: Key<f64> = key::float(
 .unit("dB")
 .default(0.0)
 .live();
+const PHASE_NOISE: Key<f64> = key::float(
+    "phase-noise",
+    0.0,
+    1.0,
+    "the oscillator's linewidth, 3 dB down",
+)
+.unit("spacings")
+.default(0.0)
+.live();
+const IQ_GAIN: Key<f64> = key::float("iq-gain-db", -10.0, 10.0, "the gain of Q over that of I")
+    .unit("dB")
+    .default(0.0)
+    .live();
+const IQ_PHASE: Key<f64> = key::float("iq-phase-deg", -45.0, 45.0, "how far Q is from quadrature")
+    .unit("degrees")
+    .default(0.0)
+    .live();
+const DC: Key<Option<f64>> = key::float(
+    "dc-db",
+    -120.0,
+    60.0,
+    "the receiver's DC, over the mean power before reduction",
+)
+.unit("dB")
+.live();
+const TONE: Key<Option<f64>> = key::float(
+    "tone-db",
+    -120.0,
+    60.0,
+    "a steady tone, over the mean power before reduction",
+)
+.unit("dB")
+.live();
+const TONE_FREQUENCY: Key<f64> = key::float(
+    "tone-frequency",
+    -0.5,
+    0.5,
+    "where that tone is, as a share of the rate",
+)
+.default(0.1)
+.live();
+const BITS: Key<Option<usize>> = key::int(
+    "bits",
+    2,
+    16,
+    "the converter's bits, with full scale at 1; unset, floats",
+)
+.live();
 const SEED: Key<usize> = key::int("seed", 0, u32::MAX as u64, "the noise's seed").default(1);
 
 pub const PARAMS: &[Param] = &[
@@ -58,6 +106,13 @@ pub const PARAMS: &[Param] = &[
     DELAY.param,
     GAIN.param,
     SEED.param,
+    PHASE_NOISE.param,
+    IQ_GAIN.param,
+    IQ_PHASE.param,
+    DC.param,
+    TONE.param,
+    TONE_FREQUENCY.param,
+    BITS.param,
 ];
 
 /// A path besides the direct one.
@@ -89,6 +144,20 @@ pub struct ChannelOptions {
     pub gain_db: f64,
     /// The noise's seed, under 2³². The default is 1.
     pub seed: usize,
+    /// The oscillator's linewidth, 3 dB down, in carrier spacings, up to 1. The phase is a random walk.
+    pub phase_noise: f64,
+    /// The gain of Q over that of I, within ±10.
+    pub iq_gain_db: f64,
+    /// How far Q is from quadrature, within ±45.
+    pub iq_phase_deg: f64,
+    /// The power of the receiver's DC over the mean power, from -120 to 60.
+    pub dc_db: Option<f64>,
+    /// The same for a steady tone.
+    pub tone_db: Option<f64>,
+    /// Where that tone is, as a share of the rate. The default is 0.1.
+    pub tone_frequency: f64,
+    /// The converter's bits, from 2 to 16. It saturates at 1, after the gain.
+    pub bits: Option<usize>,
 }
 
 bind_keys!(
@@ -98,7 +167,14 @@ bind_keys!(
         clock_ppm: CLOCK,
         delay_samples: DELAY,
         gain_db: GAIN,
-        seed: SEED
+        seed: SEED,
+        phase_noise: PHASE_NOISE,
+        iq_gain_db: IQ_GAIN,
+        iq_phase_deg: IQ_PHASE,
+        dc_db: DC,
+        tone_db: TONE,
+        tone_frequency: TONE_FREQUENCY,
+        bits: BITS
     },
     unkeyed { echoes }
 );

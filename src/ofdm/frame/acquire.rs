@@ -11,17 +11,27 @@
 use std::f64::consts::TAU;
 
 use super::estimate::{Estimate, estimate};
-use super::{TRAINING, training};
+use super::front_end::{Correction, Mix};
+use super::training;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
-use crate::dsp::simd::{LANES, Z, kernel};
+use crate::dsp::simd::{LANES, V, Z, kernel};
 use crate::dsp::{C32, C64, narrow, widen};
 use crate::ofdm::Layout;
 use crate::ofdm::modem::{Modem, ramp};
 
 /// The least normalized correlation between the first symbol's halves, and between the channels
-/// from the two chirps. For a real frame, both correlations are SNR/(1 + SNR).
-const MIN_CORRELATION: f64 = 0.55;
+/// from the two chirps. For a real frame, both correlations are SNR/(1 + SNR). This is for 64 carriers, where noise alone
+/// passes it at one position in a hundred. With more, it falls as the noise's correlation does, but to no less than a quarter.
+const MIN_CORRELATION: f64 = 0.38;
+const LOWEST_MIN_CORRELATION: f64 = 0.25;
+/// A steady tone has equal halves too. But it has them during the chirps as well, so a frame's correlation must differ
+/// from that during the chirps by this share of the least.
+const MIN_CONTRAST: f64 = 0.95;
+/// And that during the chirps must be under this share of the frame's.
+const MOST_DURING_CHIRPS: f64 = 0.55;
+/// The chirps' power must be spread over as many carriers as this, at least. A tone's is not.
+const LEAST_SPREAD: f32 = 6.0;
 /// The largest integer carrier offset that is tried, in carrier spacings. The fractional offset
 /// adds up to one more.
 const MAX_INTEGER_OFFSET: i32 = 8;
@@ -41,6 +51,8 @@ pub struct Lock {
     pub offset_cycles_per_sample: f64,
     /// The channel at each carrier, with the phase of the last training symbol.
     pub channel: Estimate,
+    /// What was taken from the samples when that was measured.
+    pub correction: Correction,
 }
 
 /// One path of a multipath channel.
@@ -54,9 +66,10 @@ struct Path {
 pub struct Acquirer {
     modem: Modem,
     used_carriers: Vec<usize>,
-    /// The training symbols as they are sent.
-    training: [Vec<C32>; TRAINING],
+    /// The inverse of each carrier of the two chirps, as they are sent.
+    inverse_chirps: Chirps,
     fft: usize,
+    min_correlation: f64,
     symbol_samples: usize,
     prefix_samples: usize,
     /// How the start of the prefix fades in.
@@ -64,37 +77,96 @@ pub struct Acquirer {
     /// Scratch for one FFT window without its carrier offset.
     derotated: Vec<C32>,
     inverse: Transform,
+    /// That of the frame in hand.
+    correction: Correction,
 }
 
 kernel! {
-    /// The sum of `late` times the conjugate of `early`.
-    fn correlate[s](early: &'a [C32], late: &'a [C32]) -> C32 {
+    /// The sum of `late` times the conjugate of `early`, and the energy of both, after `dc` is taken from each.
+    fn correlate[s](early: &'a [C32], late: &'a [C32], dc: C32) -> (C32, f32) {
         let (early_vectors, early_rest) = early.as_chunks::<LANES>();
         let (late_vectors, late_rest) = late.as_chunks::<LANES>();
         let mut sum = Z::splat(s, C32::ZERO);
+        let mut energy = V::splat(s, 0.0);
         for (early, late) in early_vectors.iter().zip(late_vectors) {
-            let early = Z::load(s, early);
-            let conjugate = Z { re: early.re, im: early.im * -1.0 };
-            sum = conjugate.mul_add(Z::load(s, late), sum);
+            let early = Z::load(s, early) - Z::splat(s, dc);
+            let late = Z::load(s, late) - Z::splat(s, dc);
+            sum = Z { re: early.re, im: early.im * -1.0 }.mul_add(late, sum);
+            energy = energy + early.power() + late.power();
         }
-        let rest = early_rest.iter().zip(late_rest).map(|(early, late)| late * early.conj());
-        sum.sum() + rest.sum::<C32>()
+        let (rest_sum, rest_energy) = correlate_plain(early_rest, late_rest, dc);
+        (sum.sum() + rest_sum, energy.sum() + rest_energy)
     }
+}
+
+#[inline(always)]
+fn correlate_plain(early: &[C32], late: &[C32], dc: C32) -> (C32, f32) {
+    let (mut sum, mut energy) = (C32::ZERO, 0.0);
+    for (early, late) in early.iter().zip(late) {
+        sum += (late - dc) * (early - dc).conj();
+        energy += (late - dc).norm_sqr() + (early - dc).norm_sqr();
+    }
+    (sum, energy)
+}
+
+kernel! {
+    /// Mixes the samples, and turns sample n by `first` times `step` to the power n.
+    fn mix_and_rotate[s](samples: &'a [C32], mix: Mix, first: C64, step: C64, out: &'a mut [C32]) {
+        // The rotation of a sample is that of its block times that of its position in the block.
+        let mut within_block = [C32::ZERO; LANES];
+        let mut block_step = C64::ONE;
+        for rotation in &mut within_block {
+            *rotation = narrow(block_step);
+            block_step *= step;
+        }
+        let mut block_rotation = first;
+        let (blocks, rest) = samples.as_chunks::<LANES>();
+        let (out_blocks, out_rest) = out.as_chunks_mut::<LANES>();
+        for (block, out) in blocks.iter().zip(out_blocks) {
+            let x = Z::load(s, block);
+            let mirrored = Z { re: x.re, im: x.im * -1.0 }.mul_add(Z::splat(s, mix.mirrored), Z::splat(s, mix.constant));
+            let rotation = Z::load(s, &within_block) * Z::splat(s, narrow(block_rotation));
+            (x.scale_add(V::splat(s, mix.straight), mirrored) * rotation).store(out);
+            block_rotation *= block_step;
+        }
+        mix_and_rotate_plain(rest, mix, block_rotation, step, out_rest);
+    }
+}
+
+fn mix_and_rotate_plain(samples: &[C32], mix: Mix, mut rotation: C64, step: C64, out: &mut [C32]) {
+    for (x, out) in samples.iter().zip(out) {
+        *out = (x * mix.straight + x.conj() * mix.mirrored + mix.constant) * narrow(rotation);
+        rotation *= step;
+    }
+}
+
+/// The number of equal carriers that would share their power as evenly as these do.
+fn spread(carriers: &[C32]) -> f32 {
+    let scale = energy(carriers).recip() as f32;
+    carriers
+        .iter()
+        .map(|x| (x.norm_sqr() * scale).powi(2))
+        .sum::<f32>()
+        .recip()
 }
 
 impl Acquirer {
     pub fn new(layout: &Layout) -> Self {
         let modem = Modem::new(layout);
+        let training = training::sent(layout);
         Self {
             used_carriers: layout.used(),
-            training: training::sent(layout),
+            inverse_chirps: [1, 2].map(|symbol| training[symbol].iter().map(C32::inv).collect()),
             fft: layout.fft,
+            min_correlation: (MIN_CORRELATION * (64.0 / layout.fft as f64).sqrt())
+                .max(LOWEST_MIN_CORRELATION),
             symbol_samples: layout.symbol_samples(),
             prefix_samples: layout.cp * layout.oversample,
             ramp: ramp(layout),
             derotated: vec![C32::ZERO; modem.body_samples()],
             inverse: Transform::inverse(modem.body_samples()),
             modem,
+            correction: Correction::default(),
         }
     }
 
@@ -103,80 +175,140 @@ impl Acquirer {
         self.modem.body_samples() / 8
     }
 
+    /// Whether a frame may start near `start`. It is quick, because an idle receiver does little else.
+    pub fn detects(&mut self, samples: &[C32], start: usize, dc: C32) -> bool {
+        self.correction.dc = dc;
+        let correlation = self.halves_correlation(samples, start);
+        if correlation.norm_sqr() < self.min_correlation.powi(2) {
+            return false;
+        }
+        let during_chirps = self.correlation(
+            samples,
+            start + self.symbol_samples,
+            3 * self.symbol_samples / 2,
+        );
+        (correlation - during_chirps).norm_sqr() > (MIN_CONTRAST * self.min_correlation).powi(2)
+            && during_chirps.norm_sqr() < MOST_DURING_CHIRPS.powi(2) * correlation.norm_sqr()
+    }
+
     /// Looks for a frame that starts near `start`. `samples` must reach two symbols before that
     /// position and six after it.
-    pub fn try_at(&mut self, samples: &[C32], start: usize) -> Option<Lock> {
-        if self.halves_correlation(samples, start).norm() < MIN_CORRELATION {
-            return None;
-        }
+    pub fn try_at(
+        &mut self,
+        samples: &[C32],
+        start: usize,
+        correction: Correction,
+    ) -> Option<Lock> {
+        self.correction = correction;
         // Coarse timing, and the fractional part of the carrier offset.
         let body = self.modem.body_samples();
         let (start, correlation) = (start..start + body / 2 + self.prefix_samples)
             .step_by(self.hop_samples())
             .map(|start| (start, self.halves_correlation(samples, start)))
-            .max_by(|a, b| a.1.norm().total_cmp(&b.1.norm()))?;
+            .max_by(|a, b| a.1.norm_sqr().total_cmp(&b.1.norm_sqr()))?;
         let mut offset = correlation.arg() / TAU / (body / 2) as f64;
 
         // The integer part of the carrier offset.
         let chirps = self.demodulate_chirps(samples, start, offset);
+        if spread(&chirps[0]) < LEAST_SPREAD {
+            return None;
+        }
         offset += f64::from(self.integer_offset(&chirps)?) / body as f64;
 
         // Fine timing.
         let chirps = self.demodulate_chirps(samples, start, offset);
         let start = start.checked_add_signed(self.timing_correction(&chirps) as isize)?;
 
+        let (lock, agreement) = self.measure(samples, start, offset, correction);
+        (agreement > self.min_correlation).then_some(lock)
+    }
+
+    /// Measures the channel of a frame whose timing and rough offset are known. Also gives how well the chirps agree.
+    pub fn measure(
+        &mut self,
+        samples: &[C32],
+        start: usize,
+        mut offset: f64,
+        correction: Correction,
+    ) -> (Lock, f64) {
+        self.correction = correction;
         // The remaining carrier offset, from the rotation between the chirps.
         let chirps = self.demodulate_chirps(samples, start, offset);
         offset += self.chirps_correlation(&chirps, 0).arg() / TAU / self.symbol_samples as f64;
 
-        // The channel, if the chirps now agree.
         let chirps = self.demodulate_chirps(samples, start, offset);
-        (self.chirps_correlation(&chirps, 0).re > MIN_CORRELATION).then(|| Lock {
+        let lock = Lock {
             start,
             offset_cycles_per_sample: offset,
             channel: estimate(self.fft, self.channel_gains(&chirps, 0).collect()),
-        })
+            correction,
+        };
+        (lock, self.chirps_correlation(&chirps, 0).re)
     }
 
-    /// The carriers of the FFT window at `start`, with the carrier offset removed. The correction
-    /// has phase zero at sample `origin`.
+    /// The carriers of a frame's symbol, counted from its first training symbol, after `mix`.
     pub fn demodulate(
         &mut self,
         samples: &[C32],
-        start: usize,
-        origin: usize,
-        offset: f64,
+        lock: &Lock,
+        symbol: usize,
+        mix: Mix,
         carriers: &mut [C32],
     ) {
-        // The rotation of a sample is that of its block times that of its position in the block.
-        let within_block: [C32; LANES] =
-            std::array::from_fn(|n| C32::cis((-TAU * offset * n as f64) as f32));
-        let mut block_rotation = C64::cis(-TAU * offset * (start - origin) as f64);
-        let block_step = C64::cis(-TAU * offset * LANES as f64);
-        let blocks = samples[start..].chunks(LANES);
-        for (out, block) in self.derotated.chunks_mut(LANES).zip(blocks) {
-            for (out, (x, rotation)) in out.iter_mut().zip(block.iter().zip(&within_block)) {
-                *out = x * (rotation * narrow(block_rotation));
-            }
-            block_rotation *= block_step;
-        }
+        self.demodulate_at(
+            &samples[lock.start..],
+            symbol,
+            lock.offset_cycles_per_sample,
+            mix,
+            carriers,
+        );
+    }
+
+    /// The same for the frame at the start of `frame`. The correction of the offset has phase zero there.
+    fn demodulate_at(
+        &mut self,
+        frame: &[C32],
+        symbol: usize,
+        offset: f64,
+        mix: Mix,
+        carriers: &mut [C32],
+    ) {
+        let start = symbol * self.symbol_samples;
+        let window = &frame[start..][..self.derotated.len()];
+        let first = C64::cis(-TAU * offset * start as f64);
+        mix_and_rotate(
+            window,
+            mix,
+            first,
+            C64::cis(-TAU * offset),
+            &mut self.derotated,
+        );
         self.modem.demodulate(&self.derotated, carriers);
     }
 
-    /// The normalized correlation between the halves of the FFT window at `start`. Its angle is the
-    /// rotation from the first half to the second.
+    /// The normalized correlation between `len` samples from `start`, and those half an FFT window later.
+    fn correlation(&self, samples: &[C32], start: usize, len: usize) -> C64 {
+        let late = &samples[start + self.modem.body_samples() / 2..][..len];
+        let (sum, energy) = correlate(&samples[start..][..len], late, self.correction.dc);
+        2.0 * widen(sum) / f64::from(energy).max(1e-60)
+    }
+
+    /// That between the halves of the FFT window at `start`. Its angle is the rotation from the first half to the second.
     fn halves_correlation(&self, samples: &[C32], start: usize) -> C64 {
-        let window = &samples[start..][..self.modem.body_samples()];
-        let (early, late) = window.split_at(window.len() / 2);
-        2.0 * widen(correlate(early, late)) / energy(window).max(1e-60)
+        self.correlation(samples, start, self.modem.body_samples() / 2)
     }
 
     /// Demodulates the second and third symbols of a frame that begins at `start`.
     fn demodulate_chirps(&mut self, samples: &[C32], start: usize, offset: f64) -> Chirps {
         [1, 2].map(|symbol| {
             let mut carriers = vec![C32::ZERO; self.fft];
-            let window = start + symbol * self.symbol_samples;
-            self.demodulate(samples, window, start, offset, &mut carriers);
+            self.demodulate_at(
+                &samples[start..],
+                symbol,
+                offset,
+                self.correction.mix(),
+                &mut carriers,
+            );
             carriers
         })
     }
@@ -189,8 +321,14 @@ impl Acquirer {
         shift: i32,
     ) -> impl Iterator<Item = (usize, [C32; 2])> + 'a {
         self.used_carriers.iter().map(move |&k| {
-            let bin = (k as i32 + shift).rem_euclid(self.fft as i32) as usize;
-            (k, [0, 1].map(|i| chirps[i][bin] / self.training[i + 1][k]))
+            let bin = match k.checked_add_signed(shift as isize) {
+                Some(bin) if bin < self.fft => bin,
+                _ => (k as i32 + shift).rem_euclid(self.fft as i32) as usize,
+            };
+            (
+                k,
+                [0, 1].map(|i| chirps[i][bin] * self.inverse_chirps[i][k]),
+            )
         })
     }
 
@@ -211,9 +349,14 @@ impl Acquirer {
     fn integer_offset(&self, chirps: &Chirps) -> Option<i32> {
         let (shift, correlation) = (-MAX_INTEGER_OFFSET..=MAX_INTEGER_OFFSET)
             .step_by(2)
-            .map(|shift| (shift, self.chirps_correlation(chirps, shift).norm()))
+            .map(|shift| {
+                (
+                    shift,
+                    self.chirps_correlation(chirps, shift).norm_sqr().sqrt(),
+                )
+            })
             .max_by(|a, b| a.1.total_cmp(&b.1))?;
-        (correlation > 0.8 * MIN_CORRELATION).then_some(shift)
+        (correlation > 0.85 * self.min_correlation).then_some(shift)
     }
 
     /// How far to move the FFT window so that the paths cause the least inter-symbol interference,
@@ -300,26 +443,26 @@ mod tests {
     use crate::dsp::random::noise;
     use crate::dsp::simd::testing::{AWKWARD_LENGTHS, assert_close};
 
-    fn correlate_plain(early: &[C32], late: &[C32]) -> C32 {
-        narrow(
-            early
-                .iter()
-                .zip(late)
-                .map(|(&early, &late)| widen(late) * widen(early).conj())
-                .sum(),
-        )
-    }
-
     #[test]
-    fn the_correlation_matches_a_double_precision_sum() {
+    fn the_kernels_match_their_plain_versions() {
         for len in AWKWARD_LENGTHS {
-            let early = noise(1, len);
-            let late = noise(2, len);
-            assert_close(
-                &[correlate(&early, &late)],
-                &[correlate_plain(&early, &late)],
-                1e-4,
-            );
+            let (early, late) = (noise(1, len), noise(2, len));
+            let [fast, plain] = [
+                correlate(&early, &late, C32::I),
+                correlate_plain(&early, &late, C32::I),
+            ]
+            .map(|(sum, energy)| [sum, energy.into()].map(|x| x / (len + 1) as f32));
+            assert_close(&fast, &plain, 1e-4);
+
+            let mix = Correction {
+                dc: C32::I,
+                image: C32::new(0.1, 0.2),
+            }
+            .mix();
+            let (mut fast, mut plain) = (late.clone(), late);
+            mix_and_rotate(&early, mix, C64::I, C64::cis(0.3), &mut fast);
+            mix_and_rotate_plain(&early, mix, C64::I, C64::cis(0.3), &mut plain);
+            assert_close(&fast, &plain, 1e-4);
         }
     }
 }

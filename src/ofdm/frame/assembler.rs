@@ -18,6 +18,8 @@ pub struct Assembler {
     /// Frames that arrived undamaged.
     pub good: u64,
     lost_frames: u64,
+    /// Those of the lost frames whose header was read.
+    pub damaged_frames: u64,
     /// Frames that were ignored because they came after the last frame, or out of order.
     pub ignored_frames: u64,
     /// The number of the frame that is expected next.
@@ -74,6 +76,7 @@ impl Assembler {
         }
         self.ended = frame.header.last;
         let Some(running_crc) = frame.running_crc else {
+            self.damaged_frames += 1;
             return self.record_loss(1, frame.payload.len() as u64, out);
         };
         let mut expected_crc = crc32fast::Hasher::new_with_initial(self.running_crc);

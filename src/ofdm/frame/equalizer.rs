@@ -23,6 +23,7 @@ const FREQUENCY_GAIN: f64 = 0.1;
 /// Rounds of decision and correction for the first symbol, whose slope cannot be predicted. Its
 /// outer carriers are decided wrongly until the inner ones have corrected most of the slope.
 const FIRST_SYMBOL_ROUNDS: usize = 16;
+const PILOTS_FOR_A_SLOPE: usize = 16;
 
 /// Sums over all frames, from which SNR and EVM follow.
 #[derive(Debug, Clone, Copy, Default)]
@@ -39,6 +40,29 @@ pub struct Quality {
     pub slope_drift: f64,
 }
 
+impl Quality {
+    /// Takes in the sums of the next frame.
+    pub fn add(&mut self, frame: Self) {
+        self.pilot_signal += frame.pilot_signal;
+        self.pilot_noise += frame.pilot_noise;
+        self.error += frame.error;
+        self.points += frame.points;
+        self.slope_drift = frame.slope_drift;
+    }
+}
+
+/// What was learnt in equalizing a frame.
+pub struct Equalized {
+    /// Each carrier's gain, times `scale`, which makes them about one.
+    pub gains: Vec<C32>,
+    pub scale: f32,
+    /// The phase error that was taken from each symbol.
+    pub ramps: Vec<PhaseRamp>,
+    /// Each carrier's squared distance to its nearest points, summed over the symbols.
+    pub errors: Vec<f32>,
+    pub quality: Quality,
+}
+
 /// Equalizes `symbols` in place. `phase_rad` is how far the carrier has rotated since `estimate`
 /// was measured.
 pub fn equalize(
@@ -48,8 +72,7 @@ pub fn equalize(
     estimate: &Estimate,
     phase_rad: f64,
     symbols: &mut [C32],
-    quality: &mut Quality,
-) {
+) -> Equalized {
     // Working at unit gain keeps the products of very weak or strong samples in range.
     let scale = (map.slots.len() as f64 / energy(&estimate.gains)).sqrt() as f32;
     for x in symbols.iter_mut() {
@@ -67,18 +90,31 @@ pub fn equalize(
         slope: SlopeFit::new(layout),
         decisions: Vec::with_capacity(layout.fft),
     };
-    for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
-        equalizer.track(index, carriers);
-    }
-    quality.slope_drift = equalizer.slope.drift;
+    let each_symbol = symbols.chunks_exact_mut(layout.fft).enumerate();
+    let ramps = each_symbol
+        .map(|(index, carriers)| equalizer.track(index, carriers))
+        .collect();
 
+    let mut quality = Quality {
+        slope_drift: equalizer.slope.drift,
+        ..Quality::default()
+    };
+    let mut errors = vec![0.0; layout.fft];
     let inverse_gains = equalizer.channel.inverse_gains();
     for (index, carriers) in symbols.chunks_exact_mut(layout.fft).enumerate() {
-        equalizer.measure_pilots(index, carriers, quality);
+        equalizer.measure_pilots(index, carriers, &mut quality);
         for (x, inverse_gain) in carriers.iter_mut().zip(&inverse_gains) {
             *x *= inverse_gain;
         }
-        equalizer.measure_data(carriers, quality);
+        equalizer.measure_data(carriers, &mut errors, &mut quality);
+    }
+    quality.error = errors.iter().map(|&error| f64::from(error)).sum();
+    Equalized {
+        gains: (0..layout.fft).map(|k| equalizer.channel.gain(k)).collect(),
+        scale,
+        ramps,
+        errors,
+        quality,
     }
 }
 
@@ -96,23 +132,27 @@ struct Equalizer<'a> {
 }
 
 impl Equalizer<'_> {
-    /// The first pass for one symbol: removes its phase errors, and updates the estimates.
-    fn track(&mut self, index: usize, carriers: &mut [C32]) {
+    /// The first pass for one symbol: removes its phase errors, and updates the estimates. Gives what it removed.
+    fn track(&mut self, index: usize, carriers: &mut [C32]) -> PhaseRamp {
         let predicted = PhaseRamp {
             common_rad: self.common_phase.advance(),
-            slope_rad_per_carrier: self.slope.predict(index),
+            slope_rad_per_carrier: match index {
+                0 => self.first_slope(carriers),
+                _ => self.slope.predict(index),
+            },
         };
         predicted.remove_from(carriers);
         let Some(error) = self.remove_residual_phase(index, carriers) else {
-            return;
+            return predicted;
         };
         self.channel.update(carriers, &self.decisions);
         self.common_phase.correct(error.common_rad);
-        self.slope.update(
-            index,
-            predicted.slope_rad_per_carrier,
-            error.slope_rad_per_carrier,
-        );
+        let removed = PhaseRamp {
+            common_rad: predicted.common_rad + error.common_rad,
+            slope_rad_per_carrier: predicted.slope_rad_per_carrier + error.slope_rad_per_carrier,
+        };
+        self.slope.update(index, removed.slope_rad_per_carrier);
+        removed
     }
 
     /// Removes the phase error that the prediction left, and returns it. `None` if it is not
@@ -136,6 +176,21 @@ impl Equalizer<'_> {
             guess_rad = 0.0;
         }
         Some(total)
+    }
+
+    /// The first symbol's phase slope by its pilots, if there are enough to tell. Decisions alone can settle on a
+    /// wrong one, when the constellation is dense.
+    fn first_slope(&mut self, carriers: &[C32]) -> f64 {
+        if self.map.pilots.len() < PILOTS_FOR_A_SLOPE {
+            return 0.0;
+        }
+        self.decisions.clear();
+        self.decisions.extend(sent_pilots(self.map, 0));
+        let derotation = C32::cis(-self.pilot_phase_rad(0, carriers) as f32);
+        let slope = self
+            .phase_against_decisions(carriers, derotation)
+            .slope_rad_per_carrier;
+        if slope.is_finite() { slope } else { 0.0 }
     }
 
     /// The common phase error that the pilots show.
@@ -186,10 +241,10 @@ impl Equalizer<'_> {
     }
 
     /// Adds to the sums for the EVM. `carriers` have been divided by the channel.
-    fn measure_data(&self, carriers: &[C32], quality: &mut Quality) {
+    fn measure_data(&self, carriers: &[C32], errors: &mut [f32], quality: &mut Quality) {
         for &(k, _) in &self.map.slots {
             let decision = decide(self.layout, self.coding, carriers[k]);
-            quality.error += f64::from((carriers[k] - decision.point).norm_sqr());
+            errors[k] += (carriers[k] - decision.point).norm_sqr();
             quality.points += decision.known_fraction;
         }
     }
@@ -205,14 +260,14 @@ fn sent_pilots(map: &SymbolMap, index: usize) -> impl Iterator<Item = (usize, C3
 
 /// A phase that is linear across the carriers.
 #[derive(Clone, Copy, Default)]
-struct PhaseRamp {
+pub struct PhaseRamp {
     /// The phase at DC.
     common_rad: f64,
     slope_rad_per_carrier: f64,
 }
 
 impl PhaseRamp {
-    fn remove_from(self, carriers: &mut [C32]) {
+    pub fn remove_from(self, carriers: &mut [C32]) {
         let dc = (carriers.len() / 2) as f64;
         let mut rotation = C64::cis(self.slope_rad_per_carrier * dc - self.common_rad);
         let step = C64::cis(-self.slope_rad_per_carrier);
@@ -251,6 +306,8 @@ impl PhaseLoop {
 struct SlopeFit {
     /// The time of the first data symbol.
     first_time: f64,
+    /// The symbols that have given a point.
+    symbols: f64,
     sum_time: f64,
     sum_time_squared: f64,
     sum_slope: f64,
@@ -273,22 +330,23 @@ impl SlopeFit {
 
     /// The slope on the line at symbol `index`.
     fn predict(&self, index: usize) -> f64 {
-        if index == 0 {
+        if self.symbols == 0.0 {
             return 0.0;
         }
         let time = self.first_time + index as f64;
-        let points = index as f64 + Self::CHIRP_POINTS;
+        let points = self.symbols + Self::CHIRP_POINTS;
         (self.sum_slope + self.drift * (time * points - self.sum_time)) / points
     }
 
-    /// Adds the point of symbol `index`, whose slope was `predicted + error`.
-    fn update(&mut self, index: usize, predicted: f64, error: f64) {
+    /// Adds the point of symbol `index`.
+    fn update(&mut self, index: usize, slope: f64) {
         let time = self.first_time + index as f64;
-        let points = index as f64 + Self::CHIRP_POINTS + 1.0;
+        self.symbols += 1.0;
+        let points = self.symbols + Self::CHIRP_POINTS;
         self.sum_time += time;
         self.sum_time_squared += time * time;
-        self.sum_slope = self.sum_slope + predicted + error;
-        self.sum_time_slope += time * (predicted + error);
+        self.sum_slope += slope;
+        self.sum_time_slope += time * slope;
         let covariance = points * self.sum_time_slope - self.sum_time * self.sum_slope;
         let variance = points * self.sum_time_squared - self.sum_time * self.sum_time;
         self.drift = covariance / variance;
@@ -350,15 +408,16 @@ impl ChannelAverage {
     }
 }
 
-struct Decision {
-    point: C32,
+pub struct Decision {
+    pub point: C32,
     /// The fraction of the point's coordinates that are known: 0, 1/2 or 1.
     known_fraction: f64,
 }
 
 /// The nearest point that could have been sent. If the method moves outer points outwards, an outer
 /// I or Q is unknown, and is taken as it was received.
-fn decide(layout: &Layout, coding: Coding, received: C32) -> Decision {
+#[inline]
+pub fn decide(layout: &Layout, coding: Coding, received: C32) -> Decision {
     let qam = layout.constellation;
     // Level i of an axis is at ±(2i + 1) units. The 32-point cross has one level more than 16-QAM.
     let outer_level = qam.side() as f32 / 2.0 + f32::from(coding.signs == Signs::FreeCross) - 1.0;

@@ -1,16 +1,25 @@
-//! The header: fifteen bytes, scrambled and repeated on QPSK. `docs/waveform.md` lists its fields.
+//! The header: fifteen bytes, with or without a code, scrambled and repeated on QPSK. `docs/waveform.md` lists its fields.
 
 use super::training::limit_peak;
 use super::{CEILING, TRAINING};
 use crate::dsp::C32;
 use crate::dsp::grid::{Grid, Transform};
 use crate::dsp::random::{hash, sign};
+use crate::error::{Result, failed};
 use crate::ofdm::coding::Signs;
+use crate::ofdm::fec::{CodeRate, Decoder, Interleaver, encode, pack};
 use crate::ofdm::layout::Role;
 use crate::ofdm::mapper::SymbolMap;
 use crate::ofdm::{Coding, Layout};
+use crate::settings::Choice;
 
-pub const VERSION: u8 = 1;
+/// The format versions without and with error correction.
+const PLAIN_VERSION: u8 = 1;
+const CODED_VERSION: u8 = 2;
+/// In version 2, the code rate takes the bits of the payload's length from here up.
+const RATE_SHIFT: u32 = 22;
+/// No slot counts for more than this many times the mean, so that a tone on a few carriers cannot outvote the rest.
+const MOST_CONFIDENCE: f32 = 2.5;
 const BYTES: usize = 15;
 /// The bytes before the CRC.
 const FIELD_BYTES: usize = 11;
@@ -20,7 +29,7 @@ const CLIPPING_PASSES: usize = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Header {
-    pub version: u8,
+    pub fec: Option<CodeRate>,
     pub bits_per_point: u32,
     pub coding: Coding,
     pub has_reserved_tones: bool,
@@ -40,21 +49,28 @@ impl Header {
             dummies,
         } = self.coding;
         let mut bytes = [0; BYTES];
-        bytes[0] = self.version << 4 | self.bits_per_point as u8;
+        let version = if self.fec.is_some() {
+            CODED_VERSION
+        } else {
+            PLAIN_VERSION
+        };
+        bytes[0] = version << 4 | self.bits_per_point as u8;
         bytes[1] =
             u8::from(self.last) << 7 | u8::from(fold) << 6 | (signs as u8) << 4 | label_bits as u8;
         let flags_and_dummies =
             u16::from(self.has_reserved_tones) << 15 | u16::from(outward) << 14 | dummies as u16;
         bytes[2..4].copy_from_slice(&flags_and_dummies.to_le_bytes());
         bytes[4..8].copy_from_slice(&self.sequence.to_le_bytes());
-        bytes[8..FIELD_BYTES].copy_from_slice(&self.payload_bytes.to_le_bytes()[..3]);
+        let rate_and_length =
+            self.fec.map_or(0, CodeRate::numerator) << RATE_SHIFT | self.payload_bytes;
+        bytes[8..FIELD_BYTES].copy_from_slice(&rate_and_length.to_le_bytes()[..3]);
         let crc = crc32fast::hash(&bytes[..FIELD_BYTES]);
         bytes[FIELD_BYTES..].copy_from_slice(&crc.to_le_bytes());
         bytes
     }
 
-    /// `None` if the CRC is wrong.
-    fn unpack(bytes: [u8; BYTES]) -> Option<Self> {
+    /// `None` if the CRC is wrong. A header of a later release is an error.
+    fn unpack(bytes: &[u8]) -> Result<Option<Self>> {
         let little_endian = |range: std::ops::Range<usize>| {
             bytes[range]
                 .iter()
@@ -73,25 +89,54 @@ impl Header {
             signs,
             dummies: little_endian(2..4) as usize & 0x3fff,
         };
-        (crc32fast::hash(&bytes[..FIELD_BYTES]) == little_endian(FIELD_BYTES..BYTES)).then(|| {
-            Self {
-                version: bytes[0] >> 4,
-                bits_per_point: little_endian(0..1) & 15,
-                coding,
-                has_reserved_tones: bytes[3] & 0x80 != 0,
-                last: bytes[1] & 0x80 != 0,
-                sequence: little_endian(4..8),
-                payload_bytes: little_endian(8..FIELD_BYTES) as usize,
+        if crc32fast::hash(&bytes[..FIELD_BYTES]) != little_endian(FIELD_BYTES..BYTES) {
+            return Ok(None);
+        }
+        let rate_and_length = little_endian(8..FIELD_BYTES) as usize;
+        let fec = match (bytes[0] >> 4, rate_and_length >> RATE_SHIFT) {
+            (PLAIN_VERSION, 0) => None,
+            (CODED_VERSION, numerator @ 1..) => Some(CodeRate::VALUES[numerator - 1]),
+            (version, _) => {
+                return Err(failed!(
+                    "its frames are of format version {version}, and this release reads {PLAIN_VERSION} and {CODED_VERSION}; a later lowcrest is needed"
+                ));
             }
-        })
+        };
+        Ok(Some(Self {
+            fec,
+            bits_per_point: little_endian(0..1) & 15,
+            coding,
+            has_reserved_tones: bytes[3] & 0x80 != 0,
+            last: bytes[1] & 0x80 != 0,
+            sequence: little_endian(4..8),
+            payload_bytes: rate_and_length % (1 << RATE_SHIFT),
+        }))
     }
+
+    /// The bits that are sent, one to a byte.
+    fn bits(&self) -> Vec<u8> {
+        let bytes = self.pack();
+        if self.fec.is_none() {
+            return (0..BITS)
+                .map(|bit| bytes[bit / 8] >> (7 - bit % 8) & 1)
+                .collect();
+        }
+        let mut bits = Vec::new();
+        encode(&bytes, CodeRate::Half, header_interleaver(), &mut bits);
+        bits
+    }
+}
+
+/// Not every coded bit is sent as often, so those that are must not stand together.
+fn header_interleaver() -> Interleaver {
+    Interleaver::new(1, CodeRate::Half.coded_bits(BYTES))
 }
 
 /// Puts headers on carriers, and reads them back. It also uses the reserved tones, so the
 /// header is in the same place with any method.
 ///
 /// A *slot* is the I or the Q of one carrier, counted through all header symbols. Slot n holds bit
-/// n % [`BITS`] of the header.
+/// n of the header's bits, repeated.
 pub struct HeaderCode {
     /// All used carriers except the pilots.
     header_carriers: Vec<usize>,
@@ -101,6 +146,7 @@ pub struct HeaderCode {
     mean_power: f32,
     grid: Grid,
     forward: Transform,
+    decoder: Decoder,
 }
 
 impl HeaderCode {
@@ -117,15 +163,16 @@ impl HeaderCode {
             mean_power: layout.symbol_power(),
             grid: Grid::new(layout.fft, 4),
             forward: Transform::forward(layout.fft * 4),
+            decoder: Decoder::default(),
         }
     }
 
     /// Appends the header's symbols. Their peaks are clipped, because repeated QPSK tolerates the
     /// distortion.
     pub fn write(&mut self, header: &Header, out: &mut Vec<C32>) {
-        let bytes = header.pack();
+        let bits = header.bits();
         let slot_value = |slot: usize| {
-            let bit = u64::from(bytes[slot % BITS / 8] >> (7 - slot % 8));
+            let bit = u64::from(bits[slot % bits.len()]);
             sign(bit ^ hash(SCRAMBLING_SEED, slot as u64)) * std::f32::consts::FRAC_1_SQRT_2
         };
         let mut slot = 0;
@@ -166,20 +213,41 @@ impl HeaderCode {
 
     /// Reads symbols whose carriers have been multiplied by the conjugate of the channel, so that
     /// adding the copies of a bit is maximum-ratio combining. `None` if the CRC is wrong.
-    pub fn read(&self, symbols: &[C32]) -> Option<Header> {
-        let slot_values = symbols.chunks(self.fft).flat_map(|carriers| {
-            self.header_carriers
-                .iter()
-                .flat_map(|&k| [carriers[k].re, carriers[k].im])
-        });
-        let mut soft_bits = [0.0; BITS];
-        for (slot, value) in slot_values.enumerate() {
-            soft_bits[slot % BITS] += value * sign(hash(SCRAMBLING_SEED, slot as u64));
+    pub fn read(&mut self, symbols: &[C32]) -> Result<Option<Header>> {
+        let slots = || {
+            symbols.chunks(self.fft).flat_map(|carriers| {
+                self.header_carriers
+                    .iter()
+                    .flat_map(|&k| [carriers[k].re, carriers[k].im])
+            })
+        };
+        let most = MOST_CONFIDENCE * slots().map(f32::abs).sum::<f32>() / slots().count() as f32;
+        let combined = |len: usize| {
+            let mut soft_bits = vec![0.0; len];
+            for (slot, value) in slots().enumerate() {
+                soft_bits[slot % len] +=
+                    value.max(-most).min(most) * sign(hash(SCRAMBLING_SEED, slot as u64));
+            }
+            soft_bits
+        };
+        let mut bytes = Vec::new();
+        let bits: Vec<u8> = combined(BITS)
+            .iter()
+            .map(|&soft_bit| u8::from(soft_bit < 0.0))
+            .collect();
+        pack(&bits, &mut bytes);
+        if let Some(header) = Header::unpack(&bytes)? {
+            return Ok(Some(header));
         }
-        let mut bytes = [0; BYTES];
-        for (i, &soft_bit) in soft_bits.iter().enumerate() {
-            bytes[i / 8] |= u8::from(soft_bit < 0.0) << (7 - i % 8);
-        }
-        Header::unpack(bytes)
+        bytes.clear();
+        let soft_bits = combined(CodeRate::Half.coded_bits(BYTES));
+        self.decoder.decode(
+            &soft_bits,
+            BYTES,
+            CodeRate::Half,
+            header_interleaver(),
+            &mut bytes,
+        );
+        Header::unpack(&bytes)
     }
 }

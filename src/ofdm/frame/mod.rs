@@ -1,21 +1,25 @@
 //! Frames, which a receiver can find and decode over a real channel. `docs/waveform.md` specifies them.
 //!
 //! A frame is three training symbols, a few header symbols and the data symbols. The data are the payload, the
-//! CRC of all payload so far, and the frame's own CRC.
+//! CRC of all payload so far, and the frame's own CRC. In version 2, header and data have an error-correcting code.
 
 mod acquire;
 mod assembler;
+mod data;
 mod equalizer;
 mod estimate;
+mod front_end;
 mod header;
 mod receiver;
 mod sender;
 mod training;
+mod weights;
 
 pub use assembler::Assembler;
 pub use receiver::{Frame, Receiver};
 pub use sender::Sender;
 
+use super::fec::CodeRate;
 use super::layout::Layout;
 use super::layout::frame_shape::TRAINING;
 use super::mapper::SymbolMap;
@@ -26,9 +30,18 @@ const TRAILER: usize = 8;
 const CEILING: f32 = 2.512;
 
 /// Payload bytes in every frame but the last.
-fn capacity(layout: &Layout, map: &SymbolMap) -> usize {
+fn capacity(layout: &Layout, map: &SymbolMap, fec: Option<CodeRate>) -> usize {
     let data_symbols = layout.frame.map_or(0, |frame| frame - layout.preamble);
-    (data_symbols * map.bits() / 8).saturating_sub(TRAILER)
+    let bits = data_symbols * map.bits();
+    fec.map_or(bits / 8, |rate| rate.bytes_in(bits))
+        .saturating_sub(TRAILER)
+}
+
+/// The data symbols of a frame with this much payload.
+fn data_symbols(payload_bytes: usize, map: &SymbolMap, fec: Option<CodeRate>) -> usize {
+    let bytes = payload_bytes + TRAILER;
+    fec.map_or(8 * bytes, |rate| rate.coded_bits(bytes))
+        .div_ceil(map.bits())
 }
 
 /// The CRC of a frame's payload, which ties it to its place and to the running CRC.

@@ -1,16 +1,25 @@
 //! Samples to frames. It holds one frame's samples at most.
 
 use super::acquire::{Acquirer, Lock};
-use super::equalizer::{Quality, equalize};
-use super::header::{Header, HeaderCode, VERSION};
-use super::{TRAILER, TRAINING, capacity, frame_crc, whiten};
+use super::data::{Announced, DataReader};
+use super::equalizer::Quality;
+use super::front_end::{Correction, DcTracker};
+use super::header::{Header, HeaderCode};
+use super::{TRAINING, capacity, data_symbols};
 use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64, widen};
 use crate::error::{Result, failed};
 use crate::ofdm::Layout;
 use crate::ofdm::constellation::Constellation;
+use crate::ofdm::mapper::SymbolMap;
 
-use crate::ofdm::mapper::{Demapper, SymbolMap};
+/// A damaged frame is read again up to this often, while its errors keep pointing to a better correction.
+const RETRIES: usize = 5;
+/// The correction is refined on about this many symbols of a damaged frame, and on one in this many of a good one.
+const SYMBOLS_TO_MEND: usize = 64;
+const STRIDE_TO_FOLLOW: usize = 16;
+/// A frame with fewer symbols than this tells too little of the DC by its mean, and values around that are tried.
+const SHORT_FRAME: usize = 48;
 
 /// A frame whose header passed its CRC.
 pub struct Frame<'a> {
@@ -22,15 +31,6 @@ pub struct Frame<'a> {
     pub running_crc: Option<u32>,
 }
 
-/// A frame whose data symbols have not all arrived.
-struct PendingFrame {
-    lock: Lock,
-    header: Header,
-    /// The common phase at the last header symbol.
-    phase_rad: f64,
-    data_symbols: usize,
-}
-
 pub struct Receiver {
     /// Without and with the tones that a profile sets aside.
     layouts: [Layout; 2],
@@ -39,12 +39,16 @@ pub struct Receiver {
     samples: Vec<C32>,
     /// The index in `samples` at which the search for a frame continues.
     cursor: usize,
-    pending: Option<PendingFrame>,
-    bytes: Vec<u8>,
-    /// The last frame's layout, header and equalized data symbols.
+    pending: Option<Announced>,
+    data: DataReader,
+    /// What was taken from the samples of the last good frame.
+    trusted: Correction,
+    dc: DcTracker,
+    /// The index in `samples` up to which `dc` has seen them.
+    observed: usize,
+    /// The last frame's layout and header.
     pub layout: Layout,
     pub header: Option<Header>,
-    pub carriers: Vec<C32>,
     pub quality: Quality,
     /// The last frame's carrier offset, in carrier spacings.
     pub carrier_offset: f64,
@@ -60,14 +64,22 @@ impl Receiver {
             samples: vec![C32::ZERO; lead],
             cursor: lead,
             pending: None,
-            bytes: Vec::new(),
+            data: DataReader::default(),
+            trusted: Correction::default(),
+            dc: DcTracker::new(plain.used().len() as f64 / (plain.fft * plain.oversample) as f64),
+            observed: lead,
             layouts: [plain.clone(), plain.with_tones()?],
             layout: plain,
             header: None,
-            carriers: Vec::new(),
+
             quality: Quality::default(),
             carrier_offset: 0.0,
         })
+    }
+
+    /// The last frame's equalized data symbols.
+    pub fn carriers(&self) -> &[C32] {
+        &self.data.carriers
     }
 
     /// How much faster the receiver's clock runs than the transmitter's, measured on the last
@@ -107,7 +119,7 @@ impl Receiver {
     /// Ends the stream. It adds silence, so that a frame at the very end can be read.
     pub fn finish(&mut self, mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
         let symbol_samples = self.layout.symbol_samples();
-        self.process(&vec![C32::ZERO; 5 * symbol_samples], &mut deliver)?;
+        self.process(&vec![self.dc.value; 5 * symbol_samples], &mut deliver)?;
         // A frame that is still incomplete has lost samples, so a later frame may start inside it.
         while let Some(frame) = self.pending.take() {
             let data_start = frame.lock.start + self.layout.preamble * symbol_samples;
@@ -117,12 +129,44 @@ impl Receiver {
         Ok(())
     }
 
+    /// The correction as it is now best known.
+    fn tracked(&self) -> Correction {
+        Correction {
+            dc: self.dc.value,
+            ..self.trusted
+        }
+    }
+
     /// Looks for a frame at the cursor, and moves the cursor on.
     fn search_at_cursor(&mut self) -> Result<()> {
-        if let Some(lock) = self.acquirer.try_at(&self.samples, self.cursor) {
-            self.pending = self.read_header(lock)?;
-        }
+        let symbol_samples = self.layout.symbol_samples();
+        let start = self.cursor;
         self.cursor += self.acquirer.hop_samples();
+        self.observed = self.observed.max(start);
+        if self.observed < start + 3 * symbol_samples {
+            self.dc
+                .observe(&self.samples[self.observed..][..4 * symbol_samples]);
+            self.observed += 4 * symbol_samples;
+        }
+        if !self.acquirer.detects(&self.samples, start, self.dc.value) {
+            return Ok(());
+        }
+        let window = &self.samples[start..][..(self.layout.preamble + 4) * symbol_samples];
+        let local = Correction {
+            dc: self.dc.mean_of(window).0,
+            ..self.trusted
+        };
+        let mut corrections = vec![self.tracked(), self.trusted, local];
+        corrections.dedup();
+        for correction in corrections {
+            let Some(lock) = self.acquirer.try_at(&self.samples, start, correction) else {
+                break;
+            };
+            self.pending = self.read_header(lock)?;
+            if self.pending.is_some() {
+                break;
+            }
+        }
         Ok(())
     }
 
@@ -135,26 +179,18 @@ impl Receiver {
         }
         self.samples.drain(..count);
         self.cursor -= count;
+        self.observed = self.observed.saturating_sub(count);
     }
 
-    /// Demodulates these symbols of the frame, counted from its first training symbol.
-    fn demodulate(&mut self, lock: &Lock, symbols: std::ops::Range<usize>, out: &mut Vec<C32>) {
-        out.resize(symbols.len() * self.layout.fft, C32::ZERO);
-        for (index, carriers) in symbols.zip(out.chunks_mut(self.layout.fft)) {
-            let start = lock.start + index * self.layout.symbol_samples();
-            self.acquirer.demodulate(
-                &self.samples,
-                start,
-                lock.start,
-                lock.offset_cycles_per_sample,
-                carriers,
-            );
+    /// The header symbols times the conjugate of the channel, without the common phase that their pilots show. Also
+    /// gives that phase at the last symbol.
+    fn equalize_header(&mut self, lock: &Lock) -> (Vec<C32>, f64) {
+        let mut symbols = vec![C32::ZERO; (self.layout.preamble - TRAINING) * self.layout.fft];
+        for (carriers, symbol) in symbols.chunks_mut(self.layout.fft).zip(TRAINING..) {
+            self.acquirer
+                .demodulate(&self.samples, lock, symbol, lock.correction.mix(), carriers);
         }
-    }
-
-    /// Multiplies the header symbols by the conjugate of the channel, and removes the common phase
-    /// that their pilots show. Returns that phase at the last symbol.
-    fn equalize_header(&self, gains: &[C32], symbols: &mut [C32]) -> f64 {
+        let gains = &lock.channel.gains;
         // Working at unit gain keeps the products of very weak or strong samples in range.
         let scale = energy(gains).sqrt().recip() as f32;
         let mut phase_rad = 0.0;
@@ -171,37 +207,28 @@ impl Receiver {
                 *x *= derotation;
             }
         }
-        phase_rad
+        (symbols, phase_rad)
     }
 
     /// `None` if the header fails its CRC. It is an error if a valid header describes a frame that
     /// this receiver cannot read.
-    fn read_header(&mut self, lock: Lock) -> Result<Option<PendingFrame>> {
-        let mut symbols = Vec::new();
-        self.demodulate(&lock, TRAINING..self.layout.preamble, &mut symbols);
-        let phase_rad = self.equalize_header(&lock.channel.gains, &mut symbols);
-        let Some(header) = self.header_code.read(&symbols) else {
+    fn read_header(&mut self, lock: Lock) -> Result<Option<Announced>> {
+        let (symbols, phase_rad) = self.equalize_header(&lock);
+        let Some(header) = self.header_code.read(&symbols)? else {
             return Ok(None);
         };
-        if header.version != VERSION {
-            return Err(failed!(
-                "its frames are of format version {}, and this release reads {VERSION}; a later lowcrest is needed",
-                header.version
-            ));
-        }
         let Some((layout, map)) = self.layout_for(&header) else {
             return Err(failed!(
                 "its frames do not fit this layout; give the transmitter's layout options"
             ));
         };
-        self.layout = layout;
-        self.header = Some(header);
-        let data_symbols = (8 * (header.payload_bytes + TRAILER)).div_ceil(map.bits());
-        Ok(Some(PendingFrame {
+        Ok(Some(Announced {
+            data_symbols: data_symbols(header.payload_bytes, &map, header.fec),
             lock,
             header,
             phase_rad,
-            data_symbols,
+            layout,
+            map,
         }))
     }
 
@@ -215,7 +242,7 @@ impl Receiver {
         layout.constellation = Constellation::new(1 << header.bits_per_point);
         header.coding.check(&layout).ok()?;
         let map = SymbolMap::new(&layout, header.coding);
-        let capacity = capacity(&layout, &map);
+        let capacity = capacity(&layout, &map, header.fec);
         let fits = if header.last {
             header.payload_bytes <= capacity
         } else {
@@ -224,51 +251,112 @@ impl Receiver {
         fits.then_some((layout, map))
     }
 
+    /// Reads a frame's data, starting from this correction and refining it. Gives the running CRC if the frame is whole.
+    fn read_data(
+        &mut self,
+        frame: &mut Announced,
+        mut correction: Correction,
+    ) -> (Option<u32>, Quality) {
+        let mut retries = 0;
+        loop {
+            if correction != frame.lock.correction {
+                let Lock {
+                    start,
+                    offset_cycles_per_sample,
+                    ..
+                } = frame.lock;
+                (frame.lock, _) = self.acquirer.measure(
+                    &self.samples,
+                    start,
+                    offset_cycles_per_sample,
+                    correction,
+                );
+                (_, frame.phase_rad) = self.equalize_header(&frame.lock);
+            }
+            let equalized = self.data.read(&mut self.acquirer, &self.samples, frame);
+            let running_crc = self.data.running_crc(&frame.header);
+            let stride = match running_crc {
+                Some(_) => STRIDE_TO_FOLLOW,
+                None => frame.data_symbols.div_ceil(SYMBOLS_TO_MEND),
+            };
+            let (refined, is_different) =
+                self.data
+                    .refine(&mut self.acquirer, &self.samples, frame, &equalized, stride);
+            if running_crc.is_some() {
+                self.trusted = refined;
+                self.dc.trust(refined.dc);
+            }
+            if running_crc.is_some() || !is_different || retries == RETRIES {
+                return (running_crc, equalized.quality);
+            }
+            correction = refined;
+            retries += 1;
+        }
+    }
+
+    /// The corrections to start from, the likeliest first.
+    fn corrections_for(&mut self, frame: &Announced) -> Vec<Correction> {
+        let symbols = self.layout.preamble + frame.data_symbols;
+        let samples = &self.samples[frame.lock.start..][..symbols * self.layout.symbol_samples()];
+        self.dc.observe(samples);
+        let mut corrections = vec![self.tracked()];
+        let (mean, variance) = self.dc.mean_of(samples);
+        let around_mean = |offset: C32| Correction {
+            dc: mean + offset,
+            ..self.trusted
+        };
+        // Until a frame has been good, a DC too weak to stand out in the mean may still be in the way.
+        if self.dc.variance > 0.0 || self.trusted == Correction::default() {
+            corrections.extend([self.trusted, around_mean(C32::ZERO)]);
+            if frame.data_symbols < SHORT_FRAME {
+                let radius = variance.sqrt() as f32;
+                corrections.extend((0..6u8).map(|turn| {
+                    around_mean(C32::from_polar(
+                        radius,
+                        f32::from(turn) * std::f32::consts::FRAC_PI_3,
+                    ))
+                }));
+            }
+        }
+        corrections.dedup();
+        corrections
+    }
+
     /// Decodes a frame whose samples have all arrived, and sets the cursor for the next one.
-    fn decode(&mut self, frame: PendingFrame) -> Frame<'_> {
-        let PendingFrame {
+    fn decode(&mut self, mut frame: Announced) -> Frame<'_> {
+        let mut running_crc = None;
+        let mut quality = None;
+        for correction in self.corrections_for(&frame) {
+            let attempt = self.read_data(&mut frame, correction);
+            running_crc = attempt.0;
+            if quality.is_none() || running_crc.is_some() {
+                quality = Some(attempt.1);
+            }
+            if running_crc.is_some() {
+                break;
+            }
+        }
+        self.quality.add(quality.unwrap_or_default());
+        let Announced {
             lock,
             header,
-            phase_rad,
+            layout,
+            map,
             data_symbols,
+            ..
         } = frame;
-        let preamble = self.layout.preamble;
-        let mut carriers = std::mem::take(&mut self.carriers);
-        self.demodulate(&lock, preamble..preamble + data_symbols, &mut carriers);
-        let mut demapper = Demapper::new(SymbolMap::new(&self.layout, header.coding));
-        equalize(
-            &self.layout,
-            header.coding,
-            &demapper.map,
-            &lock.channel,
-            phase_rad,
-            &mut carriers,
-            &mut self.quality,
-        );
-        self.bytes.clear();
-        demapper.process(&carriers, &mut self.bytes);
-        whiten(&mut self.bytes, header.sequence);
-        self.carriers = carriers;
-        let body_samples = self.layout.fft * self.layout.oversample;
-        self.carrier_offset = lock.offset_cycles_per_sample * body_samples as f64;
-
-        let (payload, trailer) = self.bytes.split_at(header.payload_bytes);
-        let (crcs, _) = trailer.as_chunks();
-        let running_crc = u32::from_le_bytes(crcs[0]);
-        let is_intact =
-            u32::from_le_bytes(crcs[1]) == frame_crc(header.sequence, payload, running_crc);
+        self.carrier_offset =
+            lock.offset_cycles_per_sample * (layout.fft * layout.oversample) as f64;
         // A damaged frame may have lost samples, and then the next one starts early.
-        let symbols_to_skip = if is_intact {
-            preamble + data_symbols - 1
-        } else {
-            preamble
-        };
-        self.cursor = lock.start + symbols_to_skip * self.layout.symbol_samples();
+        let symbols_to_skip = layout.preamble + running_crc.map_or(0, |_| data_symbols - 1);
+        self.cursor = lock.start + symbols_to_skip * layout.symbol_samples();
+        self.header = Some(header);
+        self.layout = layout;
         Frame {
             header,
-            capacity: capacity(&self.layout, &demapper.map),
-            payload,
-            running_crc: is_intact.then_some(running_crc),
+            capacity: capacity(&self.layout, &map, header.fec),
+            payload: &self.data.bytes[..header.payload_bytes],
+            running_crc,
         }
     }
 }

@@ -1,9 +1,10 @@
 //! Bytes to frames of carriers.
 
-use super::header::{Header, HeaderCode, VERSION};
-use super::{TRAILER, capacity, frame_crc, training, whiten};
+use super::header::{Header, HeaderCode};
+use super::{TRAILER, capacity, data_symbols, frame_crc, training, whiten};
 use crate::dsp::C32;
 use crate::error::{Result, usage};
+use crate::ofdm::fec::{CodeRate, Interleaver, encode};
 use crate::ofdm::layout::Role;
 use crate::ofdm::mapper::{Mapper, SymbolMap};
 use crate::ofdm::{Coding, Layout};
@@ -20,14 +21,15 @@ pub struct Sender {
     mapper: Mapper,
     /// The payload of the next frame.
     pending: Vec<u8>,
+    coded_bits: Vec<u8>,
     /// The CRC of all payload that has been sent.
     running_crc: crc32fast::Hasher,
 }
 
 impl Sender {
-    pub fn new(layout: &Layout, coding: Coding) -> Result<Self> {
+    pub fn new(layout: &Layout, coding: Coding, fec: Option<CodeRate>) -> Result<Self> {
         let map = SymbolMap::new(layout, coding);
-        let capacity = capacity(layout, &map);
+        let capacity = capacity(layout, &map, fec);
         if !layout.framed || capacity == 0 {
             return Err(usage!(
                 "frames need a layout with `framed` true, and room in it for a payload"
@@ -37,7 +39,7 @@ impl Sender {
             capacity,
             carriers: layout.frame.unwrap_or(0) * layout.fft,
             header: Header {
-                version: VERSION,
+                fec,
                 bits_per_point: layout.constellation.bits,
                 coding,
                 has_reserved_tones: layout.count(Role::Reserved) > 0,
@@ -49,6 +51,7 @@ impl Sender {
             header_code: HeaderCode::new(layout),
             mapper: Mapper::new(map),
             pending: Vec::with_capacity(capacity + TRAILER),
+            coded_bits: Vec::new(),
             running_crc: crc32fast::Hasher::new(),
         })
     }
@@ -82,8 +85,20 @@ impl Sender {
             .extend(trailer.iter().flat_map(|crc| crc.to_le_bytes()));
         whiten(&mut self.pending, self.header.sequence);
         self.mapper.index = 0;
-        self.mapper.process(&self.pending, out);
-        self.mapper.flush(out);
+        if let Some(rate) = self.header.fec {
+            let map = &self.mapper.map;
+            let symbols = data_symbols(self.header.payload_bytes, map, Some(rate));
+            encode(
+                &self.pending,
+                rate,
+                Interleaver::new(symbols, map.bits()),
+                &mut self.coded_bits,
+            );
+            self.mapper.process_bits(&self.coded_bits, out);
+        } else {
+            self.mapper.process(&self.pending, out);
+            self.mapper.flush(out);
+        }
         self.pending.clear();
         self.header.sequence = self.header.sequence.wrapping_add(1);
     }
