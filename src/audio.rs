@@ -35,7 +35,8 @@ pub struct ReducedAudio {
     pub readings: BlindReadings,
 }
 
-fn analytic(samples: &[f32], looped: bool) -> Result<Vec<C32>> {
+/// The analytic signal of a whole recording, or of one period of a loop.
+pub fn analytic(samples: &[f32], looped: bool) -> Result<Vec<C32>> {
     // Checked first, since the filter would spread a NaN and hide its place.
     let as_complex: Vec<C32> = samples.iter().map(C32::from).collect();
     check_signal(&as_complex).about("the signal")?;

@@ -38,8 +38,8 @@ pub const FIT: Key<bool> = key::flag(
 
 pub const PEAK: Key<Option<f64>> = key::float(
     "peak-dbfs",
-    -120.0,
-    20.0,
+    -200.0,
+    200.0,
     "where to put the true peak, in place of backoff-db",
 )
 .unit("dBFS")

@@ -19,10 +19,11 @@
 //! | Real samples, such as a modem's audio | [`audio`] |
 //! | A stream | A [`Stage`] from [`mod@reduce`], [`mod@measure`], [`rrc`] or [`amplifier`] |
 //! | DVB-T2 | [`standards`] |
+//! | An amplifier to get more power from | [`amplifier`] |
 //! | A [FutureSDR](https://www.futuresdr.org) flowgraph | `blocks`, with `futuresdr = "=0.0.40"` |
 //! | Methods to compare | [`simulate`] |
 //!
-//! Options are structs that may gain fields. Start from `default()`, and set the fields that you need.
+//! Options are structs that may gain fields. Start from `default()`, and set the fields that you need, or parse `key=value,...`.
 //!
 //! # Features
 //!
@@ -63,6 +64,7 @@ mod dsp;
 mod error;
 #[cfg(feature = "cli")]
 mod flowgraph;
+mod interrupt;
 #[cfg(feature = "files")]
 mod iq;
 mod level;
@@ -91,6 +93,7 @@ mod units;
 mod web;
 
 pub use error::{Error, Result};
+pub use interrupt::Interrupt;
 pub use measure::{Measurement, MeterOptions, measure, measure_against};
 pub use num_complex::Complex32;
 pub use ofdm::Layout;

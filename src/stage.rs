@@ -68,7 +68,7 @@ pub trait Stage: Send {
     /// Processes a whole stream and flushes it.
     fn process_all(&mut self, input: &[Self::Input]) -> Result<Vec<Self::Output>> {
         let mut output = Vec::with_capacity(input.len());
-        self.process(input, &mut output)?;
+        crate::interrupt::in_chunks(input, |chunk| self.process(chunk, &mut output))?;
         self.flush(&mut output)?;
         Ok(output)
     }

@@ -13,10 +13,10 @@ mod wang;
 
 fn main() -> anyhow::Result<()> {
     let mut book = book::Book::new(std::env::args().any(|argument| argument == "--quick"));
-if std::env::args().any(|argument| argument == "link") {
-margin::table(&mut book)?;
-return book.close();
-}
+    if std::env::args().any(|argument| argument == "link") {
+        margin::table(&mut book)?;
+        return book.close();
+    }
     kou::table_iii(&mut book)?;
     sharif::distributions(&mut book)?;
     wang::gains(&mut book)?;

@@ -21,8 +21,8 @@ pub const UPSAMPLE: Key<usize> =
 const SURVEYED_SAMPLES: usize = 1 << 18;
 /// A shorter signal has no spectrum to judge by.
 const FEWEST_SURVEYED: usize = 256;
-/// Beyond this share of the samples, limiting is worth a warning.
-const NOTABLE_SHARE: f64 = 0.01;
+/// Beyond this share of the samples, limiting is worth a warning. `drive` itself lets it shave a few in a hundred.
+const NOTABLE_SHARE: f64 = 0.06;
 /// More samples than the upsampler and any polynomial read on each side.
 pub(super) const LOOP_REACH: usize = 256;
 

@@ -4,10 +4,10 @@ use serde::Serialize;
 
 use super::device::Device;
 use super::file::FittedAmplifier;
-use super::options::{AmplifierOptions, PARAMS};
+use super::options::{AmplifierOptions, PARAMS, parse};
 use super::transfer::Transfer;
 use crate::dsp::C32;
-use crate::error::{Result, usage};
+use crate::error::{Error, Result, usage};
 use crate::settings::Settings;
 use crate::stage::Stage;
 use crate::units::db;
@@ -110,6 +110,15 @@ impl Amplifier {
             saturation_dbfs: db(self.device.saturation_power()),
             warnings: beyond.into_iter().collect(),
         }
+    }
+}
+
+/// Reads what `--amplifier` takes: the path of an amplifier file, or `key=value,...`.
+impl std::str::FromStr for Amplifier {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::new(&AmplifierOptions::read(&parse(text)?))
     }
 }
 

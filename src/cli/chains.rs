@@ -319,7 +319,11 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     )?;
     if waveform.framed {
         chain
-            .add("framer", Framer::KIND, &[(FEC.param, waveform.fec.as_deref())])
+            .add(
+                "framer",
+                Framer::KIND,
+                &[(FEC.param, waveform.fec.as_deref())],
+            )
             .about("--fec")?;
     } else {
         chain.add("scrambler", Scrambler::KIND, &[])?;

@@ -14,10 +14,14 @@ use crate::amplifier::drive::drive_stream;
 use crate::amplifier::drive::signal::Visit;
 use crate::amplifier::{self, Amplifier, AmplifierOptions, DriveOptions, DriveReadings};
 use crate::blocks::files::{FORMAT, IQ_SOURCE, choice, create_writer};
-use crate::error::{About, Result, usage};
+use crate::error::{About, Result, failed, usage};
 use crate::iq::output::Output;
-use crate::iq::{Reader, check_distinct, is_file_name, is_pipe};
+use crate::iq::{Reader, Writer, check_distinct, is_file_name, is_pipe};
 use crate::signal::gate::GATE;
+use crate::units::{db, power};
+
+/// Rounding to integers may take this much from the ACLR.
+const ROUNDING_ALLOWANCE_DB: f64 = 0.5;
 
 #[derive(Args)]
 pub struct DriveArgs {
@@ -101,6 +105,24 @@ fn amplifier(args: &DriveArgs) -> Result<Amplifier> {
     Amplifier::new(&options).about("--amplifier")
 }
 
+/// Refuses an integer format whose rounding or saturation would break the limits.
+fn check_format(writer: &Writer, readings: &DriveReadings) -> Result<()> {
+    if writer.saturated > 0 {
+        return Err(failed!(
+            "the amplifier's scale is over this format's full scale; write cf32, or fit a capture whose input is in this format"
+        ));
+    }
+    // Rounding is white noise.
+    let aclr_db =
+        -db(power(-readings.output.aclr_db) + writer.error_share() * readings.channel_width);
+    if aclr_db < readings.aclr_limit_db - ROUNDING_ALLOWANCE_DB {
+        return Err(failed!(
+            "rounding to this format would lower the ACLR to {aclr_db:.1} dB; write cs16 or cf32"
+        ));
+    }
+    Ok(())
+}
+
 pub fn drive(args: &DriveArgs) -> Result<()> {
     if !is_file_name(&args.input) {
         return Err(usage!(
@@ -167,6 +189,7 @@ pub fn drive(args: &DriveArgs) -> Result<()> {
     let mut readings = drive_stream(&mut replay, &amplifier, &options, &mut |samples| {
         writer.write(samples)
     })?;
+    check_format(&writer, &readings).about(args.output.display())?;
     let live = live_options(args, &readings);
     writer.record(&[format!("drive {live}")], 0.0);
     let finished = writer.finish()?;

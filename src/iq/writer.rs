@@ -122,6 +122,11 @@ impl Writer {
         self.destination.samples
     }
 
+    /// The power of what rounding and saturation have done to the samples, as a share of theirs.
+    pub fn error_share(&self) -> f64 {
+        self.error / self.energy.max(f64::MIN_POSITIVE)
+    }
+
     pub fn is_headerless(&self) -> bool {
         self.format.headerless
     }

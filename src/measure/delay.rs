@@ -10,6 +10,8 @@ use crate::dsp::{C32, C64, widen};
 /// Samples that a fractional delay reads on each side, and its window. It is good to 92% of the band.
 pub const REACH: usize = 32;
 pub const BETA: f64 = 8.0;
+/// A peak of the correlation over this share of the highest sample may be the true one.
+const RIVAL_SHARE: f32 = 0.6;
 
 /// The circular cross-correlation of two signals, and where it is highest.
 pub struct Correlation {
@@ -80,24 +82,44 @@ impl Delay {
             lag,
         } = Correlation::of(reference, signal)?;
         let len = correlation.len();
-        let whole = lag as f64;
-        let between = |offset: f64| -> f64 {
+        let at = |offset: i64| correlation[(top as i64 + offset).rem_euclid(len as i64) as usize];
+        let between = |whole: i64, offset: f64| -> f64 {
             let weight = |t: f64| sinc(t) * kaiser(t / (REACH as f64 + 1.0), BETA);
-            (0..=2 * REACH)
-                .map(|i| {
-                    widen(correlation[(top + len + i - REACH) % len])
-                        * weight(i as f64 - REACH as f64 - offset)
-                })
+            let reach = REACH as i64;
+            (-reach..=reach)
+                .map(|i| widen(at(whole + i)) * weight(i as f64 - offset))
                 .sum::<C64>()
                 .norm()
         };
-        let offset = (0..20).fold(0.0, |best: f64, halving| {
-            let step = 0.5 / f64::from(1 << halving);
-            [best - step, best + step, best]
-                .into_iter()
-                .max_by(|a, b| between(*a).total_cmp(&between(*b)))
-                .unwrap_or(best)
-        });
+        let refined = |whole: i64| {
+            let offset = (0..20).fold(0.0, |best: f64, halving| {
+                let step = 0.5 / f64::from(1 << halving);
+                let candidates =
+                    [best - step, best + step, best].map(|offset| (between(whole, offset), offset));
+                candidates
+                    .into_iter()
+                    .max_by(|a, b| a.0.total_cmp(&b.0))
+                    .map_or(best, |found| found.1)
+            });
+            // Between equals, the one that the samples showed stays.
+            (
+                between(whole, offset) * if whole == 0 { 1.0 + 1e-4 } else { 1.0 },
+                whole,
+                offset,
+            )
+        };
+        // Carriers far apart give a row of peaks that are nearly as high, and the highest may fall between two samples.
+        let is_rival = |&whole: &i64| {
+            let height = at(whole).norm();
+            whole == 0
+                || height > RIVAL_SHARE * at(0).norm()
+                    && height > at(whole - 1).norm().max(at(whole + 1).norm())
+        };
+        let rivals = (-(REACH as i64)..=REACH as i64)
+            .filter(is_rival)
+            .map(refined);
+        let (_, shift, offset) = rivals.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let whole = (lag + shift) as f64;
         // Most signals are late by whole samples, and then no filter should stand in the measurement.
         // Both are judged on the samples that the filter can reach, where there are any to speak of.
         let filtered = Self::new(whole + offset);
@@ -133,8 +155,10 @@ impl Delay {
 #[test]
 fn delay_gain_and_a_known_error_are_found() {
     use crate::dsp::random::{noise, shaped_noise};
-    let reference = shaped_noise(1, 8192, |f| f64::from(f.abs() < 0.4));
-    for delay in [0.0, 700.0, -3.0, 0.5, -41.27] {
+    let [reference, two_carriers] = [0.0..0.4, 0.11..0.15]
+        .map(|band| shaped_noise(1, 8192, |f| f64::from(band.contains(&f.abs()))));
+    let cases = [0.0, 700.0, -3.0, 0.5, -41.27].map(|delay| (&reference, delay));
+    for (reference, delay) in cases.into_iter().chain([(&two_carriers, 37.4)]) {
         let mut signal = reference.clone();
         Transform::forward(8192).in_place(&mut signal);
         let turn = |bin: usize| {
@@ -150,7 +174,7 @@ fn delay_gain_and_a_known_error_are_found() {
             .iter_mut()
             .zip(noise(2, 8192))
             .for_each(|(x, noise)| *x += noise * 0.06);
-        let found = Delay::find(&reference, &signal).unwrap();
+        let found = Delay::find(reference, &signal).unwrap();
         let mut sums = Sums::default();
         for (&x, n) in reference.iter().zip(0..) {
             found

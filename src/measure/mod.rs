@@ -26,6 +26,7 @@ pub use readings::{Measurement, SpectrumReadings};
 
 use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, failed};
+use crate::interrupt::in_chunks;
 
 pub(crate) const ONLY_ZEROS: &str = "it holds only zeros, so there is no signal to work on";
 /// The share of its rate beyond which a signal's peaks cannot be told from its samples.
@@ -63,7 +64,7 @@ pub fn measure(samples: &[C32], options: &MeterOptions) -> Result<Measurement> {
         ..options.clone()
     })?;
     check_signal(samples).about("the signal")?;
-    meter.push(samples)?;
+    in_chunks(samples, |chunk| meter.push(chunk))?;
     meter.finish();
     meter
         .readings()
@@ -99,7 +100,7 @@ pub fn measure_against(
         Ok(())
     };
     let mut comparison = Comparison::new(None, Some(reference.len() as u64), options.rate_hz);
-    comparison.push(samples, &mut next_chunk)?;
+    in_chunks(samples, |chunk| comparison.push(chunk, &mut next_chunk))?;
     comparison.finish(&mut next_chunk)?;
     measurement.evm = comparison.readings();
     measurement.warnings.extend(comparison.warnings());

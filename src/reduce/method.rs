@@ -10,7 +10,7 @@ use super::registry::REGISTRY;
 use super::symbol_method::{Entry, Family, Planned};
 use super::tone_options::ToneOptions;
 use crate::error::{About, Error, Result, unknown, usage};
-use crate::ofdm::layout::Role;
+use crate::ofdm::layout::{self, Role};
 use crate::ofdm::{Coding, Layout};
 use crate::settings::Settings;
 
@@ -169,6 +169,26 @@ impl TryFrom<&ReduceOptions> for Method {
             entry: super::blind::entry(options.method),
             settings: options.to_settings()?,
         })
+    }
+}
+
+impl Layout {
+    /// Reads `key=value,...` as `parse` does. If `method` reserves tones, a profile sets its own aside, as in the command.
+    pub fn for_method(text: &str, method: &Method) -> Result<Self> {
+        let mut settings = Settings::parse(layout::PARAMS, text)?;
+        if method.family() == Family::Tones {
+            layout::set_tones_aside(&mut settings)?;
+        }
+        Self::new(&settings)
+    }
+}
+
+/// The options of `peak-cancel` or `clip-filter`. Any other method is refused.
+impl TryFrom<&Method> for ReduceOptions {
+    type Error = Error;
+
+    fn try_from(method: &Method) -> Result<Self> {
+        method.blind_options(None)
     }
 }
 

@@ -14,7 +14,7 @@ fn row(name: &str, row: Option<DriveRow>) -> Vec<String> {
         name.into(),
         format!("{:.2} dB", row.output_db),
         row.more_power_db
-            .map_or(String::new(), |more_db| format!("{more_db:+.2} dB")),
+            .map_or("no baseline".into(), |more_db| format!("{more_db:+.2} dB")),
         format!("{:.2} dB", row.aclr_db),
         format!("{:.2}%", row.evm_percent),
     ]
@@ -35,7 +35,7 @@ fn spectrum(readings: &DriveReadings) -> Chart {
 
 /// `live` are the options with which `reduce` does the same.
 pub fn page(readings: &DriveReadings, live: &str, is_fitted: bool) -> Page {
-    let head = ["", "power against saturation", "won", "ACLR", "EVM"]
+    let head = ["Way", "power against saturation", "won", "ACLR", "EVM"]
         .map(String::from)
         .into();
     let table = vec![

@@ -181,7 +181,7 @@ pub const fn text(key: &'static str, domain: Domain, doc: &'static str) -> Key<O
     }
 }
 
-/// Ties each field of a struct of options to its key. That gives the struct `Default`, `read` from settings and
+/// Ties each field of a struct of options to its key. That gives the struct `Default`, `FromStr`, `read` from settings and
 /// `write` to them. Writing checks every range. Fields after `unkeyed` have no key, and start at their default.
 macro_rules! bind_keys {
     ($options:ident { $($field:ident: $key:expr),* $(,)? } $(, unkeyed { $($other:ident),* })?) => {
@@ -191,8 +191,17 @@ macro_rules! bind_keys {
             }
         }
 
+        /// Reads `key=value,...`, with the keys of a flowgraph file.
+        impl ::std::str::FromStr for $options {
+            type Err = $crate::error::Error;
+
+            fn from_str(text: &str) -> $crate::error::Result<Self> {
+                const OWN_KEYS: &[$crate::settings::Param] = &[$($key.param),*];
+                Ok(Self::read(&$crate::settings::Settings::parse(OWN_KEYS, text)?))
+            }
+        }
+
         impl $options {
-            #[allow(dead_code, reason = "some options are only ever written")]
             pub(crate) fn read(settings: &$crate::settings::Settings) -> Self {
                 Self { $($field: settings.get(&$key),)* $($($other: Default::default(),)*)? }
             }

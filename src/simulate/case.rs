@@ -4,11 +4,10 @@ use crate::amplifier::device::Device;
 use crate::dsp::C32;
 use crate::error::{About, Result, usage};
 use crate::ofdm::coding::Signs;
-use crate::ofdm::layout::{self, Role, set_tones_aside};
+use crate::ofdm::layout::Role;
 use crate::ofdm::mapper::SymbolMap;
 use crate::ofdm::{Coding, Layout};
 use crate::reduce::{Family, Method};
-use crate::settings::Settings;
 
 use super::amplified::SymbolAmplifier;
 use super::plan::Plan;
@@ -33,11 +32,7 @@ pub struct Case {
 impl Case {
     pub fn new(plan: &Plan, method: &str) -> Result<Self> {
         let method = method.parse::<Method>()?;
-        let mut settings = Settings::parse(layout::PARAMS, &plan.layout)?;
-        if method.family() == Family::Tones {
-            set_tones_aside(&mut settings)?;
-        }
-        let layout = Layout::new(&settings)?;
+        let layout = Layout::for_method(&plan.layout, &method)?;
         let coding = method.coding(&layout)?;
         let model = |text: &String| match Device::parse(text)? {
             (device, options) if options.backoff_db.is_some() => Ok(device),

@@ -128,7 +128,7 @@ pub struct Driven {
 pub fn drive(samples: &[C32], amplifier: &Amplifier, options: &DriveOptions) -> Result<Driven> {
     let mut output = Vec::new();
     let readings = drive_stream(
-        &mut |visit| visit(samples),
+        &mut |visit| crate::interrupt::in_chunks(samples, visit),
         amplifier,
         options,
         &mut |part| {
@@ -175,7 +175,7 @@ fn survey(source: &mut Source, device: &Device, options: &DriveOptions) -> Resul
     let (description, spectrum) = observer
         .describe()
         .zip(observer.welch.spectrum())
-        .ok_or_else(|| failed!("{ONLY_ZEROS}"))?;
+        .ok_or_else(|| failed!("the signal: {ONLY_ZEROS}"))?;
     device.check_band(description.occupancy.span, options.upsample)?;
     let width = share_of_rate(options.bandwidth, options.rate_hz)?
         .map(|width| width / options.upsample as f64);
@@ -286,8 +286,15 @@ fn unmet(
         .iter()
         .map(|quality| quality.evm_percent)
         .fold(f64::INFINITY, f64::min);
+    let model_percent = 100.0 * benches[0].device.model_error().sqrt();
+    let cause = match model_percent > 0.7 * limits.evm_percent {
+        true => format!(
+            "; the model's own error counts as {model_percent:.1}%, so a cleaner capture may help"
+        ),
+        false => String::new(),
+    };
     failed!(
-        "no drive meets an ACLR of {} dB and an EVM of {}%: down to 40 dB under saturation, the best are {aclr_db:.1} dB and {evm_percent:.2}%, and the signal's own ACLR is {own_aclr_db:.1} dB",
+        "no drive meets an ACLR of {} dB and an EVM of {}%: down to 40 dB under saturation, the best are {aclr_db:.1} dB and {evm_percent:.2}%, and the signal's own ACLR is {own_aclr_db:.1} dB{cause}",
         limits.aclr_db,
         limits.evm_percent
     )
@@ -305,10 +312,14 @@ fn warnings(device: &Device, channel: Band, predistorts: bool) -> Vec<String> {
         );
     }
     if !predistorts {
-        warnings.push(
-            "predistortion wins nothing within these limits, so the output is not predistorted"
-                .into(),
-        );
+        warnings.push(format!(
+            "predistortion wins nothing within these limits, so the output is not predistorted{}",
+            if device.has_memory() {
+                "; its EVM holds only after the receiver's equaliser"
+            } else {
+                ""
+            }
+        ));
     }
     warnings
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::dsp::envelope::peak_power;
 use crate::dsp::{C32, C64, narrow, widen};
 use crate::error::{Result, failed};
 use crate::measure::acquisition::{acquire, rough_delay};
@@ -132,7 +133,13 @@ impl Overlay {
         let drift = self.drift;
         let mut places = Vec::new();
         let (mut expected, mut heard) = (Vec::new(), Vec::new());
-        for place in self.aligner.shared(&drift) {
+        let shared = self.aligner.shared(&drift);
+        // Silence at either end says nothing of the amplifier.
+        let floor = 1e-6 * peak_power(&self.sent);
+        let is_on = |x: &C32| x.norm_sqr() > floor;
+        let first = self.sent.iter().position(is_on).unwrap_or(0) as i64;
+        let last = self.sent.iter().rposition(is_on).unwrap_or(0) as i64;
+        for place in shared.start.max(first)..shared.end.min(last + 1) {
             if let Some((x, y)) = self.aligner.pair(&drift, place) {
                 places.push(place);
                 expected.push(x);

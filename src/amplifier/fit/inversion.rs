@@ -33,11 +33,12 @@ fn periodic(polynomial: &Polynomial, limit: f32, period: &[C32]) -> Vec<C32> {
     })
 }
 
-/// One period of noise in `band`, reduced, with a highest amplitude of one.
-pub fn training_signal(band: Band) -> Result<Vec<C32>> {
-    let width = band.width().clamp(0.004, 0.9);
+/// One period of noise in these bands, reduced, with a highest amplitude of one.
+pub fn training_signal(bands: &[Band]) -> Result<Vec<C32>> {
+    let holds =
+        |band: &Band, f: f64| (f - band.centre()).abs() <= band.width().clamp(0.004, 0.9) / 2.0;
     let signal = shaped_noise(1, TRAINING_SAMPLES, |f| {
-        f64::from((f - band.centre()).abs() <= width / 2.0)
+        f64::from(bands.iter().any(|band| holds(band, f)))
     });
     let options = ReduceOptions {
         looped: true,

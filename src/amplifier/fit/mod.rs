@@ -1,6 +1,7 @@
 //! Learns an amplifier from what went into it and what came out.
 
 mod alignment;
+mod diagnosis;
 pub mod inversion;
 pub mod memoryless;
 mod regression;
@@ -9,6 +10,7 @@ mod selection;
 use std::f64::consts::TAU;
 
 use alignment::{Aligned, Overlay, split};
+use diagnosis::{check_order, diagnose};
 use inversion::{Headroom, amplitude_curve, train, training_signal};
 use memoryless::{CurveFit, fit_curves};
 use regression::MARGIN;
@@ -16,7 +18,6 @@ use selection::{Candidate, Regression, fitted_part, held_out_part, nmse_db};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::device::WIDEST_SIGNAL;
 use super::file::FittedAmplifier;
 use super::polynomial::Polynomial;
 use super::transfer::Transfer;
@@ -26,7 +27,7 @@ use crate::error::{About, Result, failed, usage};
 use crate::measure::check_signal;
 use crate::signal::Observer;
 use crate::signal::gate::Gating;
-use crate::signal::occupancy::share_of_rate;
+use crate::signal::occupancy::{Occupancy, share_of_rate};
 use crate::signal::spectrum::{Band, Spectrum};
 use crate::units::{check_rate, db};
 
@@ -36,12 +37,6 @@ const FEWEST_SAMPLES: usize = 300;
 const MOST_CAPTURES: usize = 16;
 /// The model is trusted up to the amplitude that this many captured samples reach.
 const SAMPLES_AT_MOST_DRIVE: usize = 8;
-/// A capture says little of the response outside its band, where a predistorter puts its correction. On the
-/// amplifiers of docs/amplifier.md, the model has that correction right to within this.
-const DOUBT_DB: f64 = -19.0;
-/// A held-out error over this is too large for predistortion to be of use.
-const POOR_NMSE_DB: f64 = -25.0;
-
 /// What went into an amplifier and what came out, at one rate. The first 262144 samples of each are used.
 #[derive(Debug, Clone, Copy)]
 pub struct Capture<'a> {
@@ -220,18 +215,15 @@ fn comparison(aligned: &Aligned, model: &Polynomial) -> Comparison {
     }
 }
 
-/// The band of a signal, and its channel.
-fn band_and_channel(sent: &[C32], width: Option<f64>) -> Result<(Band, Band)> {
+fn occupancy_and_channel(sent: &[C32], width: Option<f64>) -> Result<(Occupancy, Band)> {
     let mut observer = Observer::new(Gating::Auto);
     observer.push(sent);
     let (description, spectrum) = observer
         .describe()
         .zip(observer.welch.spectrum())
         .ok_or_else(too_short)?;
-    Ok((
-        description.occupancy.span,
-        description.occupancy.channel(&spectrum, width),
-    ))
+    let channel = description.occupancy.channel(&spectrum, width);
+    Ok((description.occupancy, channel))
 }
 
 fn peak_of(captures: &[Aligned]) -> f32 {
@@ -259,22 +251,6 @@ fn smoothest(candidates: &[Candidate]) -> Result<&Candidate> {
     })
 }
 
-fn warnings(band: Band, nmse_db: f64) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if band.width() > WIDEST_SIGNAL {
-        warnings.push(format!(
-            "the rate is too low for predistortion: the signal fills {:.0}% of it, and its distortion is three times as wide; send and capture at a higher rate",
-            100.0 * band.width()
-        ));
-    }
-    if nmse_db > POOR_NMSE_DB {
-        warnings.push(format!(
-            "the model's error is {nmse_db:.1} dB, so it says little of the amplifier; check the capture for noise, lost samples, a wandering phase and a receiver that clips"
-        ));
-    }
-    warnings
-}
-
 /// Learns an amplifier with its memory from up to 16 captures, and a predistorter for it.
 ///
 /// The first capture is of the plain signal, driven as hard as the amplifier ever will be. Later ones may be of the
@@ -296,7 +272,8 @@ pub fn fit(captures: &[Capture], options: &FitOptions) -> Result<Fit> {
     let delays: Vec<f64> = overlays.iter().map(|overlay| overlay.drift.delay).collect();
 
     let first = long_enough(overlays[0].aligned())?;
-    let (band, channel) = band_and_channel(&first.sent, width)?;
+    let (occupancy, channel) = occupancy_and_channel(&first.sent, width)?;
+    check_order(&first, channel)?;
     let fitted_samples = split(first.sent.len());
     let at_own_scale: Vec<C32> = first.heard.iter().map(|y| y * narrow(first.gain)).collect();
     let models = fit_curves(&first.sent, &at_own_scale, fitted_samples);
@@ -322,15 +299,22 @@ pub fn fit(captures: &[Capture], options: &FitOptions) -> Result<Fit> {
         .map_or(chosen.model.clone(), |refitted| refitted.model);
 
     let most_drive = most_drive(&aligned);
-    let training = training_signal(band)?;
+    let training = training_signal(&occupancy.bands)?;
+    let diagnosis = diagnose(
+        &first,
+        &occupancy,
+        channel,
+        &models[0].amplifier,
+        chosen.held_out_nmse_db,
+    );
     let headroom = Headroom::of(&model, &training, most_drive);
     let amplifier = FittedAmplifier {
         rate_hz: options.rate_hz,
-        band: [band.low.max(-0.5), band.high.min(0.5)],
+        band: [occupancy.span.low.max(-0.5), occupancy.span.high.min(0.5)],
         saturation: headroom.saturation,
         most_drive,
         nmse_db: chosen.held_out_nmse_db.min(0.0),
-        doubt_db: DOUBT_DB,
+        doubt_db: diagnosis.doubt_db,
         predistorter: train(
             &model,
             &chosen.choice,
@@ -363,7 +347,7 @@ pub fn fit(captures: &[Capture], options: &FitOptions) -> Result<Fit> {
             captures: each.collect(),
             test: None,
         },
-        warnings: warnings(band, chosen.held_out_nmse_db),
+        warnings: diagnosis.warnings,
     };
     Ok(Fit {
         comparison: comparison(&aligned[0], model),

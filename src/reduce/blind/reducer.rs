@@ -11,6 +11,7 @@ use super::survey::Survey;
 use super::warnings::{Record, warnings, wrong_band};
 use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, usage};
+use crate::interrupt::in_chunks;
 use crate::measure::check_signal;
 use crate::measure::peaks::true_peak_power;
 use crate::reduce::Method;
@@ -85,7 +86,10 @@ pub fn reduce(samples: &[C32], options: &ReduceOptions) -> Result<Reduced> {
     check_signal(samples).about("the signal")?;
     let mut survey = Survey::new(options.gate);
     if !options.looped {
-        survey.push(samples);
+        in_chunks(samples, |chunk| {
+            survey.push(chunk);
+            Ok(())
+        })?;
     }
     let mut reducer = BlindReducer::with_foresight(options, Foresight::Survey(Box::new(survey)))?;
     let mut samples = reducer.process_all(samples)?;

@@ -87,13 +87,18 @@ fn transform(mut values: Vec<C32>, forward: bool) -> Vec<C32> {
     values
 }
 
+/// Keeps this share of the rate, around the centre.
+pub fn low_passed(samples: &[C32], width: f64) -> Vec<C32> {
+    let mut bins = transform(samples.to_vec(), true);
+    for (bin, x) in bins.iter_mut().enumerate() {
+        *x *= f32::from(frequency(bin, samples.len()).abs() <= width / 2.0) / samples.len() as f32;
+    }
+    transform(bins, false)
+}
+
 /// One period of Gaussian noise in this share of the rate, with this RMS amplitude.
 pub fn signal(seed: u64, len: usize, width: f64, rms: f32) -> Vec<C32> {
-    let mut bins = Dice(seed).noise(len);
-    for (bin, x) in bins.iter_mut().enumerate() {
-        *x *= f32::from(frequency(bin, len).abs() <= width / 2.0);
-    }
-    let samples = transform(bins, false);
+    let samples = low_passed(&Dice(seed).noise(len), width);
     let scale = rms / power(&samples).sqrt() as f32;
     samples.iter().map(|x| x * scale).collect()
 }

@@ -111,6 +111,57 @@ fn a_capture_of_the_predistorted_signal_mends_a_model_that_missed_a_filter() {
 }
 
 #[test]
+fn two_carriers_far_apart_keep_the_limits() {
+    let (scratch, truth) = (Scratch::new(), Truth::mild());
+    let two = |seed: u64, rms: f32| -> Vec<C32> {
+        let [low, high] =
+            [seed, seed + 1].map(|seed| signal(seed, 1 << 16, 0.04, rms / 2f32.sqrt()));
+        let turn = |n: usize| C32::cis(std::f32::consts::TAU * (n % 8) as f32 / 8.0);
+        (0..1 << 16)
+            .map(|n| low[n] / turn(n) + high[n] * turn(n))
+            .collect()
+    };
+    let sent = two(1, 0.447 * SATURATION);
+    scratch.write_samples("sent.cf32", &sent);
+    scratch.write_samples("heard.cf32", &heard(&truth.amplify(&sent), 45.0));
+    scratch.write_samples("in.cf32", &two(3, 0.1));
+    let delay = number(&scratch.json("fit sent.cf32 heard.cf32 -o amp.json")["delay_samples"]);
+    let (report, judged) = drive_and_judge(&scratch, &truth, 0.29);
+    assert!(
+        (delay - 137.4).abs() < 0.2 && judged.aclr_db > 44.5 && judged.evm_percent < 8.2,
+        "{delay} {} {report}",
+        judged.aclr_db
+    );
+    assert!(number(&report["output"]["more_power_db"]) > 3.0, "{report}");
+}
+
+#[test]
+fn a_poor_capture_is_named_and_a_good_one_is_not() {
+    let (scratch, truth) = (Scratch::new(), Truth::mild());
+    let warnings = |sent: &[C32], heard: &[C32]| {
+        scratch.write_samples("sent.cf32", sent);
+        scratch.write_samples("heard.cf32", heard);
+        scratch.json("fit sent.cf32 heard.cf32")["warnings"].to_string()
+    };
+    for (level, hint) in [(2.0, "overdriven"), (0.05, "never reaches compression")] {
+        let sent = signal(1, 1 << 14, 0.18, level * SATURATION);
+        assert!(
+            warnings(&sent, &truth.amplify(&sent)).contains(hint),
+            "{hint}"
+        );
+    }
+    let sent = signal(1, 1 << 14, 0.18, 0.447 * SATURATION);
+    let output = truth.amplify(&sent);
+    assert!(warnings(&sent, &bench::low_passed(&output, 0.24)).contains("the receiver's filter"));
+    let silence = vec![C32::ZERO; 20_000];
+    assert_eq!(
+        warnings(&[&sent[..], &silence].concat(), &[output, silence].concat()),
+        "[]"
+    );
+    scratch.refused("fit heard.cf32 sent.cf32", 1, "cleaner than the input");
+}
+
+#[test]
 fn fit_finds_what_the_receiver_added_and_leaves_only_its_noise() {
     let scratch = captured(&Truth::memoryless(2.0, 5.0), 0.18, 45.0);
     let report = scratch.json("fit sent.cf32 heard.cf32 --report fit.html");
@@ -263,7 +314,7 @@ fn a_loop_has_no_seam_and_a_long_file_is_held_by_its_loudest_part() {
 #[test]
 fn the_predistorter_keeps_to_full_scale_and_says_that_it_clipped() {
     let scratch = Scratch::new();
-    scratch.write_samples("in.cf32", &signal(7, 20_000, 0.2, 0.6));
+    scratch.write_samples("in.cf32", &signal(7, 20_000, 0.2, 0.7));
     let report = scratch.json("reduce in.cf32 -o out.cf32 --papr 9 --predistort smoothness=2");
     assert!((0.999..=1.0).contains(&highest(&scratch.samples("out.cf32"))));
     assert!(
@@ -391,6 +442,16 @@ fn what_a_model_cannot_speak_for_is_refused_and_nothing_is_written() {
             "drive wide.cf32 -o out.cf32 --amplifier amp.json".into(),
             2,
             "known only from",
+        ),
+        (
+            "drive in.cf32 -o out.cs8 --amplifier amp.json,saturation-dbfs=-25".into(),
+            1,
+            "rounding",
+        ),
+        (
+            "drive in.cf32 -o out.cs16 --amplifier amp.json,saturation-dbfs=20".into(),
+            1,
+            "full scale",
         ),
         (
             "drive - -o out.cf32 --amplifier amp.json".into(),

@@ -1,0 +1,148 @@
+//! Flowgraphs on FutureSDR's own runtime, beside the stages called directly.
+
+use futuresdr::blocks::{VectorSink, VectorSource};
+use futuresdr::runtime::dev::prelude::*;
+use lowcrest::amplifier::Amplifier;
+use lowcrest::reduce::{
+    BlindReducer, DerandomizeOptions, SymbolOptions, SymbolReducer, ToneOptions,
+};
+use lowcrest::rrc::{RrcOptions, Upsampler};
+use lowcrest::{Layout, MeterOptions, Method, ReduceOptions, Stage};
+use lowcrest_futuresdr::*;
+
+/// Symbols of 16-QAM on 64 carriers, whose first four are empty.
+fn carriers(symbols: usize) -> Vec<Complex32> {
+    let mut state = 1u32;
+    let mut level = || {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        (2.0 * (state >> 30) as f32 - 3.0) / 10f32.sqrt()
+    };
+    (0..64 * symbols)
+        .map(|n| Complex32::new(level(), level()) * f32::from(n % 64 >= 4))
+        .collect()
+}
+
+#[test]
+fn the_five_blocks_and_the_blind_reducer_give_their_stages_samples() -> Result<()> {
+    let layout: Layout = "fft=64,reserved=-32..-29".parse()?;
+    let (extension, tones) = (DerandomizeOptions::default(), ToneOptions::default());
+    let (rrc, target, curve) = (
+        RrcOptions::default(),
+        ReduceOptions::papr(4.0),
+        "saturation-dbfs=6".parse()?,
+    );
+    let mut expected = carriers(400);
+    for method in [Method::try_from(&extension)?, Method::try_from(&tones)?] {
+        expected = SymbolReducer::new(&layout, &method, &SymbolOptions::default())?
+            .process_all(&expected)?;
+    }
+    expected = Upsampler::new(&rrc)?.process_all(&expected)?;
+    expected = BlindReducer::new(&target)?.process_all(&expected)?;
+    expected = Amplifier::new(&curve)?.process_all(&expected)?;
+
+    let source = VectorSource::<Complex32>::new(carriers(400));
+    let (extend, reserve) = (
+        derandomizer(&layout, &extension)?,
+        tone_reserver(&layout, &tones)?,
+    );
+    let (upsample, reduce, amplify) = (
+        rrc_upsampler(&rrc)?,
+        blind_reducer(&target)?,
+        amplifier(&curve)?,
+    );
+    let (meter, sink) = (
+        papr_meter(&MeterOptions::default())?,
+        VectorSink::<Complex32>::new(0),
+    );
+    let handle = meter.handle();
+    let mut fg = Flowgraph::new();
+    connect!(fg, source > extend > reserve > upsample > reduce > amplify > meter > sink);
+    let ended = Runtime::new().run(fg)?;
+
+    assert!(*ended.block(&sink)?.items() == expected);
+    let measured = lowcrest::measure(&expected, &MeterOptions::default())?;
+    assert_eq!(
+        handle
+            .with(|meter| meter.readings())
+            .map(|readings| readings.papr_db),
+        Some(measured.papr_db)
+    );
+    Ok(())
+}
+
+/// Tags every thousandth sample with its number, and notes where the tags that it meets are.
+#[derive(Block, Default)]
+struct Tagger {
+    #[input]
+    input: DefaultCpuReader<Complex32>,
+    #[output]
+    output: DefaultCpuWriter<Complex32>,
+    position: usize,
+    met: Vec<(usize, u64)>,
+}
+
+impl Kernel for Tagger {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let has_ended = self.input.finished();
+        let (input, met) = self.input.slice_with_tags();
+        let (output, mut tags) = self.output.slice_with_tags();
+        let count = input.len().min(output.len());
+        output[..count].copy_from_slice(&input[..count]);
+        for tag in met.iter().filter(|tag| tag.index < count) {
+            if let Tag::Id(id) = tag.tag {
+                self.met.push((self.position + tag.index, id));
+            }
+        }
+        for index in (0..count).filter(|index| (self.position + index).is_multiple_of(1000)) {
+            tags.add_tag(index, Tag::Id((self.position + index) as u64));
+        }
+        io.finished = has_ended && count == input.len();
+        self.position += count;
+        self.input.consume(count);
+        self.output.produce(count);
+        Ok(())
+    }
+}
+
+#[test]
+fn tags_keep_their_samples_across_a_change_of_rate_and_a_latency() -> Result<()> {
+    let source = VectorSource::<Complex32>::new(carriers(400));
+    let (first, last, sink) = (
+        Tagger::default(),
+        Tagger::default(),
+        VectorSink::<Complex32>::new(0),
+    );
+    let (upsample, reduce) = (
+        rrc_upsampler(&RrcOptions::default())?,
+        blind_reducer(&ReduceOptions::default())?,
+    );
+    let mut fg = Flowgraph::new();
+    connect!(fg, source > first > upsample > reduce > last > sink);
+    let ended = Runtime::new().run(fg)?;
+    // The filter has a factor of 4, and a delay of 64 samples.
+    let expected: Vec<(usize, u64)> = (0..25_600)
+        .step_by(1000)
+        .map(|n| (4 * n + 64, n as u64))
+        .collect();
+    assert_eq!(ended.block(&last)?.met, expected);
+    Ok(())
+}
+
+#[test]
+fn a_failure_ends_the_run_and_keeps_its_cause() -> Result<()> {
+    let source = VectorSource::<Complex32>::new(vec![Complex32::new(f32::NAN, 0.0)]);
+    let (reduce, sink) = (
+        blind_reducer(&ReduceOptions::default())?,
+        VectorSink::<Complex32>::new(0),
+    );
+    let handle = reduce.handle();
+    let mut fg = Flowgraph::new();
+    connect!(fg, source > reduce > sink);
+    assert!(Runtime::new().run(fg).is_err());
+    assert!(
+        handle
+            .error()
+            .is_some_and(|error| error.to_string().contains("sample 0 is NaN"))
+    );
+    Ok(())
+}

@@ -1,0 +1,144 @@
+"""These need GNU Radio."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import lowcrest
+import lowcrest.gnuradio as blocks_under_test
+import numpy as np
+import pmt
+import pytest
+from conftest import dvb_t2, noise, papr_db
+from gnuradio import blocks, gr, pdu
+
+CURVE = "smoothness=2,saturation-dbfs=-6"
+
+
+def tag(offset, key, value=True):
+    return gr.python_to_tag({"offset": offset, "key": pmt.intern(key), "value": pmt.to_pmt(value), "srcid": pmt.PMT_F})
+
+
+def tags_of(sink):
+    return sorted((tag.offset, pmt.to_python(tag.key), pmt.to_python(tag.value)) for tag in sink.tags())
+
+
+def run(block, x, tags=()):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c(x, tags=list(tags)), block, sink)
+    graph.run()
+    return np.array(sink.data(), np.complex64), tags_of(sink)
+
+
+def eventually(happened):
+    for _ in range(1200):
+        if happened():
+            return
+        time.sleep(0.05)
+    pytest.fail("it did not happen")
+
+
+@pytest.mark.parametrize("length", [1, 300, 65_536, 200_001])
+def test_the_tail_is_flushed_and_tags_keep_their_samples(command, length):
+    x = noise()[:length] if length < 200_000 else noise(length)
+    places = sorted({0, length // 2, length - 1})
+    y, tags = run(blocks_under_test.reducer(6), x, [tag(place, "mark", place) for place in places])
+    assert np.array_equal(y, command("reduce - -o - --papr 6", pipe=x))
+    assert tags == [(place, "mark", place) for place in places]
+
+
+def test_dvb_t2_and_the_predistorter_give_the_commands_samples(command):
+    assert np.array_equal(
+        run(blocks_under_test.dvb_t2(), dvb_t2())[0], command("reduce - -o - --standard dvb-t2", pipe=dvb_t2())
+    )
+    x = noise(width=0.6)
+    y, tags = run(blocks_under_test.predistorter(CURVE, upsample=3), x, [tag(1000, "mark")])
+    assert np.array_equal(y, command(f"reduce - -o - --papr 30 --predistort {CURVE} --upsample 3", pipe=x))
+    assert tags == [(3000, "mark", True)]
+
+
+def test_a_signal_that_is_refused_stops_the_block_with_the_reason():
+    block = blocks_under_test.dvb_t2()
+    assert len(run(block, noise())[0]) == 0 and "not DVB-T2" in str(block.error)
+
+
+def test_a_tagged_burst_leaves_whole_while_the_stream_stays_open():
+    x = noise(4000)
+    graph, source = gr.top_block(), pdu.pdu_to_tagged_stream(gr.types.complex_t, "packet_len")
+    sink = blocks.vector_sink_c()
+    reducer = blocks_under_test.reducer(6, length_tag="packet_len")
+    graph.connect(source, reducer, blocks_under_test.predistorter(CURVE, upsample=2, length_tag="packet_len"), sink)
+    graph.start()
+    try:
+        for count in (1, 2):
+            source.to_basic_block()._post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.init_c32vector(len(x), x)))
+            eventually(lambda count=count: len(sink.data()) == count * 8000)
+    finally:
+        graph.stop()
+        graph.wait()
+    assert tags_of(sink) == [(0, "packet_len", 8000), (8000, "packet_len", 8000)]
+    assert sink.data()[:8000] == sink.data()[8000:] and reducer.readings()["evm_percent"] > 3
+
+
+def test_each_burst_that_ends_in_a_tag_is_reduced_by_itself():
+    bursts = [noise(5000), noise(7000, seed=2, rms=0.01)]
+    y, tags = run(blocks_under_test.reducer(6), np.concatenate(bursts), [tag(4999, "tx_eob"), tag(11_999, "tx_eob")])
+    assert [abs(papr_db(part) - 6) < 0.2 for part in np.split(y, [5000])] == [True, True]
+    assert [offset for offset, *_ in tags] == [4999, 11_999]
+
+
+def test_settings_change_while_it_runs_and_the_meter_shows_it():
+    graph, reducer, meter = gr.top_block(), blocks_under_test.reducer(9), blocks_under_test.meter(interval=100_000)
+    messages = blocks.message_debug()
+    graph.connect(blocks.vector_source_c(noise(1 << 18), repeat=True), reducer, meter)
+    graph.msg_connect(meter, "readings", messages, "store")
+
+    def shows(low, high):
+        meter.reset()
+        eventually(lambda: meter.figure("samples") > 1 << 19)
+        return low < meter.figure("papr_db") < high
+
+    graph.start()
+    try:
+        eventually(lambda: shows(8.5, 9.3))
+        reducer.set_papr(6)
+        eventually(lambda: shows(5.8, 6.3))
+        reducer.set_bypass(True)
+        eventually(lambda: shows(10, 13))
+    finally:
+        graph.stop()
+        graph.wait()
+    assert 8.5 < pmt.to_python(messages.get_message(0))["papr_db"] < 9.5
+
+
+def test_the_meter_counts_every_sample():
+    graph, meter = gr.top_block(), blocks_under_test.meter(20e6)
+    graph.connect(blocks.vector_source_c(noise(), tags=[tag(99, "tx_eob")]), meter)
+    graph.run()
+    assert meter.readings() == lowcrest.measure(noise(), rate=20e6)
+
+
+def test_companion_compiles_the_example_and_its_samples_are_the_commands(command, tmp_path):
+    def call(*words):
+        environment = {key: value for key, value in os.environ.items() if key != "GRC_BLOCKS_PATH"}
+        subprocess.run(words, env={**environment, "HOME": str(tmp_path)}, check=True)
+
+    call(Path(sys.executable).with_name("lowcrest-grc"))
+    call("grcc", "-o", ".", Path(__file__).parents[1] / "examples/reduce_file.grc")
+    noise().tofile("in.cf32")
+    call(sys.executable, "reduce_file.py", "--papr", "6")
+    assert np.array_equal(np.fromfile("out.cf32", np.complex64), command("reduce - -o - --papr 6", pipe=noise()))
+
+
+def test_companion_compiles_every_block_with_its_callbacks(command, tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "lowcrest.grc"], env={"GRC_BLOCKS_PATH": str(tmp_path / "blocks")}, check=True
+    )
+    environment = {**os.environ, "HOME": str(tmp_path), "GRC_BLOCKS_PATH": str(tmp_path / "blocks")}
+    subprocess.run(["grcc", "-o", ".", Path(__file__).with_name("every_block.grc")], env=environment, check=True)
+    dvb_t2().tofile("in.cf32")
+    script = "import every_block; g = every_block.every_block(); g.set_level(25); g.set_samp_rate(1e7); g.run()"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert len(np.fromfile("out.cf32", np.complex64)) == 3 * len(dvb_t2())
