@@ -21,13 +21,15 @@ kernel! {
         let mut total = 0.0;
         // A long sum would lose accuracy in single precision.
         for block in samples.chunks(1024) {
-            let (whole, rest) = bytemuck::cast_slice::<C32, f32>(block).as_chunks::<LANES>();
-            let mut sum = V::splat(s, 0.0);
+            let (whole, rest) = bytemuck::cast_slice::<C32, f32>(block).as_chunks::<{ 2 * LANES }>();
+            // Two sums, so that each multiply-add need not wait for the last.
+            let [mut even, mut odd] = [V::splat(s, 0.0); 2];
             for chunk in whole {
-                let x = V::load(s, chunk);
-                sum = x.mul_add(x, sum);
+                let (x, y) = (V::load(s, chunk), V::load(s, &chunk[LANES..]));
+                even = x.mul_add(x, even);
+                odd = y.mul_add(y, odd);
             }
-            total += f64::from(sum.sum() + rest.iter().map(|x| x * x).sum::<f32>());
+            total += f64::from((even + odd).sum() + rest.iter().map(|x| x * x).sum::<f32>());
         }
         total
     }

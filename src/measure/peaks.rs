@@ -21,6 +21,10 @@ use crate::signal::gate::{Gate, Gating, On};
 pub const SATURATED: &str = "sample(s) were over full scale, and were saturated";
 
 const FRAME: usize = 256;
+/// Further than this from a step, its ringing changes a peak by under 0.02 dB.
+const NEAR_A_STEP: usize = 64;
+/// After the short filter has failed, it is tried again at every so many samples.
+const SMOOTHNESS_RETRY: u64 = 16 * FRAME as u64;
 /// Samples that are read on each side of a frame.
 const MARGIN: usize = LONG_REACH + LANES;
 /// A point under this share of the highest power so far, 0.8 dB under it, has no higher peak beside it.
@@ -42,6 +46,8 @@ kernel! {
 
 pub struct PeakMeter {
     interpolator: Interpolator,
+    /// The frames in a row for which the short filter has served.
+smooth_frames: u64,
     correction: NyquistCorrection,
     /// The filter for the point just before a frame.
     last_quarter: Taps,
@@ -131,7 +137,8 @@ impl PeakMeter {
         let per_frame = vec![Lanes::default(); FRAME / LANES];
         Self {
             interpolator: Interpolator::default(),
-            correction: NyquistCorrection::default(),
+            smooth_frames: 0,
+correction: NyquistCorrection::default(),
             last_quarter: Taps::new(&fractional_taps(REACH, 0.75, KAISER_BETA)),
             loop_start: looped.then(Vec::new),
             candidates: Vec::with_capacity(FRAME + LANES),
@@ -247,7 +254,9 @@ impl PeakMeter {
         let Some(top) = (1..5).find(is_top) else {
             return 0.0;
         };
-        if self.room(n, left) > LONG_REACH {
+        // Only a step makes the long filter differ, and the next frame may hold one.
+let is_far_from_steps = self.smooth_frames >= 2 && n + NEAR_A_STEP < FRAME;
+if self.room(n, left) > LONG_REACH && !is_far_from_steps {
             let correction = self.correction.halfway(window, MARGIN + n);
             // The first point lies before the sample, where the correction has the other sign.
             points[0] -= correction * NyquistCorrection::SHAPE[3];
@@ -283,8 +292,13 @@ impl PeakMeter {
     /// Measures the frame that begins [`MARGIN`] into `window`. From there, `left` samples remain in the stream.
     fn measure(&mut self, window: &[C32], left: usize) {
         let valid = left.min(FRAME);
-        self.interpolator
-            .run(&window[MARGIN - REACH..], &mut self.phases);
+        let near = &window[MARGIN - REACH..];
+if self.smooth_frames > 0 || self.samples.is_multiple_of(SMOOTHNESS_RETRY) {
+let is_smooth = self.interpolator.run_quickly(near, &mut self.phases);
+self.smooth_frames = if is_smooth { self.smooth_frames + 1 } else { 0 };
+} else {
+self.interpolator.run(near, &mut self.phases);
+}
         if self.samples == 0 || left < FRAME + REACH {
             self.interpolate_ends(window, left);
         }

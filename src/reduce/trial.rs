@@ -64,6 +64,13 @@ impl Trial {
         }
     }
 
+    /// The peak after reduction that this share of the symbols exceed, over the mean power before it.
+    pub fn papr_db(&self, probability: f64, symbol_power: f64) -> f64 {
+        let mut peaks: Vec<f32> = self.peaks.iter().map(|peaks| peaks.1).collect();
+        peaks.sort_by(|a, b| b.total_cmp(a));
+        db(f64::from(peaks[(probability * peaks.len() as f64) as usize]) / symbol_power)
+    }
+
     pub fn gain_db(&self, probability: f64) -> f64 {
         let (before, after): (Vec<f32>, Vec<f32>) = self.peaks.iter().copied().unzip();
         let [before, after] = [before, after].map(|mut peaks| {

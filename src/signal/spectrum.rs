@@ -4,7 +4,7 @@ use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
 use crate::dsp::random::hash;
 use crate::dsp::simd::kernel;
-use crate::dsp::{C32, append};
+use crate::dsp::C32;
 use crate::units::db;
 
 pub const BINS: usize = 4096;
@@ -60,7 +60,9 @@ fn window(len: usize) -> Vec<f32> {
 pub struct Welch {
     forward: Transform,
     window: Vec<f32>,
-    pending: Vec<C32>,
+/// The next segment, of which `filled` samples have come. Those of a segment that is skipped are not kept.
+pending: Vec<C32>,
+filled: usize,
     segment: Vec<C32>,
     sums: Vec<f64>,
     /// The total of each group of bins just after the last [`Self::fade`].
@@ -71,6 +73,8 @@ pub struct Welch {
     weight_by_energy: bool,
     /// After [`UNSKIPPED_SEGMENTS`], one segment in this many is used, with this weight.
     pub stride: u64,
+/// All samples are kept, so that `stride` may be lowered later.
+pub stride_may_change: bool,
 }
 
 impl Welch {
@@ -78,35 +82,46 @@ impl Welch {
         Self {
             forward: Transform::forward(BINS),
             window: window(BINS),
-            pending: Vec::new(),
+            pending: vec![C32::ZERO; BINS],
+filled: 0,
             segment: vec![C32::ZERO; BINS],
             sums: vec![0.0; BINS],
             sums_after_fade: vec![0.0; BINS / FADE_GROUP_BINS],
             segments: 0,
             weight_by_energy,
             stride: 1,
+stride_may_change: false,
         }
     }
 
-    pub fn push(&mut self, samples: &[C32]) {
-        for samples in samples.chunks(BINS / 2) {
-            append(&mut self.pending, samples);
-            if self.pending.len() >= BINS {
-                if self.segments < UNSKIPPED_SEGMENTS {
-                    add_periodogram(self, 1.0);
-                } else if hash(0, self.segments).is_multiple_of(self.stride) {
-                    // The choice is random, because a regular one could miss a periodic burst.
-                    add_periodogram(self, self.stride as f64);
-                }
-                self.segments += 1;
-                self.pending.drain(..BINS / 2);
-            }
-        }
-    }
+    /// The weight of a segment, which is zero if it is skipped.
+fn weight(&self, segment: u64) -> f64 {
+if segment < UNSKIPPED_SEGMENTS { 1.0 }
+// The choice is random, because a regular one could miss a periodic burst.
+else if hash(0, segment).is_multiple_of(self.stride) { self.stride as f64 } else { 0.0 }
+}
 
-    /// Call this at a gap in the stream, so that no segment spans the gap.
+pub fn push(&mut self, mut samples: &[C32]) {
+while !samples.is_empty() {
+let (part, rest) = samples.split_at(samples.len().min(BINS - self.filled));
+let [weight, next_weight] = [0, 1].map(|ahead| self.weight(self.segments + ahead));
+if weight + next_weight > 0.0 || self.stride_may_change {
+self.pending[self.filled..][..part.len()].copy_from_slice(part);
+}
+self.filled += part.len();
+samples = rest;
+if self.filled == BINS {
+if weight > 0.0 { add_periodogram(self, weight); }
+if next_weight > 0.0 || self.stride_may_change { self.pending.copy_within(BINS / 2.., 0); }
+self.segments += 1;
+self.filled = BINS / 2;
+}
+}
+}
+
+/// Call this at a gap in the stream, so that no segment spans the gap.
     pub fn forget_pending(&mut self) {
-        self.pending.clear();
+        self.filled = 0;
     }
 
     /// Reduces the weight of the past. It reduces it much more at frequencies that have received
@@ -133,7 +148,7 @@ impl Welch {
         if self.segments == 0 {
             // The stream is shorter than a segment, so it gets a shorter window and zero padding.
             let mut short = Self {
-                window: window(self.pending.len()),
+                window: window(self.filled),
                 ..self.clone()
             };
             add_periodogram(&mut short, 1.0);

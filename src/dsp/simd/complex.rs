@@ -56,10 +56,9 @@ impl<S: Simd> Z<S> {
     /// Interleaves I and Q.
     #[inline(always)]
     pub fn store(self, to: &mut [C32; LANES]) {
-        for (lane, value) in to.iter_mut().enumerate() {
-            *value = C32::new(self.re.lanes.0[lane], self.im.lanes.0[lane]);
-        }
-    }
+let [low, high] = self.re.zip(self.im);
+*to = bytemuck::cast([low.lanes, high.lanes]);
+}
 
     /// The squared magnitude of each lane.
     #[inline(always)]

@@ -125,6 +125,20 @@ impl<S: Simd> V<S> {
         bits
     }
 
+    /// The lanes of `self` and `b` in turn: those from their lower halves, then those from their upper.
+    #[inline(always)]
+    pub fn zip(self, b: Self) -> [Self; 2] {
+        #[cfg(target_arch = "x86_64")]
+        if let Some([low, high]) = super::x86::zip(self.s, self.lanes, b.lanes) {
+            return [Self::new(self.s, low), Self::new(self.s, high)];
+        }
+        let mut halves = [Lanes::default(); 2];
+        for (lane, pair) in cast_slice_mut::<Lanes, [f32; 2]>(&mut halves).iter_mut().enumerate() {
+            *pair = [self.lanes.0[lane], b.lanes.0[lane]];
+        }
+        [Self::new(self.s, halves[0]), Self::new(self.s, halves[1])]
+    }
+
     /// The sum of all lanes.
     #[inline(always)]
     pub fn sum(self) -> f32 {

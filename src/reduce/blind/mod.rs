@@ -4,6 +4,7 @@
 //! are kept. Receivers are unchanged.
 
 mod calibration;
+mod changes;
 mod delay_line;
 mod geometry;
 mod limiter;

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
-use crate::dsp::interpolate::{KAISER_BETA, NyquistCorrection, REACH, parabolic_peak};
-use crate::dsp::rrc::Upsampler;
+use crate::dsp::interpolate::{Interpolator, NyquistCorrection, REACH, parabolic_peak};
 use crate::dsp::simd::{LANES, Simd, V, Z, kernel};
 use crate::dsp::{C32, envelope};
 
@@ -105,9 +104,8 @@ pub struct FineGrid {
     factor: usize,
     /// That room, in samples.
     reach: usize,
-    upsampler: Upsampler,
+    interpolator: Interpolator,
     correction: Option<NyquistCorrection>,
-    /// They start with the points that the upsampler gives before it has settled.
     points: Vec<C32>,
     found: Vec<u32>,
 }
@@ -118,31 +116,25 @@ impl FineGrid {
         Self {
             factor,
             reach,
-            upsampler: Upsampler::interpolating(factor, REACH, KAISER_BETA),
+            interpolator: Interpolator::default(),
             correction: long_filter.then(NyquistCorrection::default),
             points: Vec::new(),
             found: Vec::new(),
         }
     }
 
-    fn unsettled(&self) -> usize {
-        2 * REACH * self.factor
-    }
-
     /// Gives the points, from `reach` samples before `zone`. Those over a sample outside the zone are zeros.
     pub fn load(&mut self, samples: &[C32], zone: Range<usize>, ceiling: f32) -> &mut [C32] {
         let lead = (self.reach - 1) * self.factor;
-        let unsettled = self.unsettled();
-        self.points.clear();
-        self.points.resize(lead, C32::ZERO);
-        self.upsampler.process(
-            &samples[zone.start - 1 - REACH..zone.end + 1 + REACH],
-            &mut self.points,
-        );
-        self.points[lead..][..unsettled].fill(C32::ZERO);
-        self.points.resize(self.points.len() + lead, C32::ZERO);
-        self.correct(samples, zone, ceiling);
-        &mut self.points[unsettled..]
+        
+        let near = &samples[zone.start - 1 - REACH..zone.end + 1 + REACH];
+let end = lead + (zone.len() + 2) * self.factor;
+self.points.resize(end + lead.max(LANES * self.factor), C32::ZERO);
+self.interpolator.run_in_order(near, self.factor, &mut self.points[lead..]);
+self.points[..lead].fill(C32::ZERO);
+self.points[end..].fill(C32::ZERO);
+self.correct(samples, zone, ceiling);
+        &mut self.points
     }
 
     /// Brings the high points to what the long filter would give, if the samples have content at half their rate.
@@ -156,7 +148,7 @@ impl FineGrid {
             return;
         }
         let factor = self.factor;
-        let first = self.unsettled() + self.reach * factor;
+        let first = self.reach * factor;
         let points = &mut self.points[first..];
         scan(
             points,
@@ -179,7 +171,7 @@ impl FineGrid {
 
     /// Makes the same changes to the samples as have been made to the points.
     pub fn store(&self, samples: &mut [C32], zone: Range<usize>) {
-        let mut points = self.points[self.unsettled()..].iter().step_by(self.factor);
+        let mut points = self.points[..(zone.len() + 2 * self.reach) * self.factor].iter().step_by(self.factor);
         for (x, point) in samples[zone.start - self.reach..zone.start - 1]
             .iter_mut()
             .zip(&mut points)

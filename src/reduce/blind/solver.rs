@@ -9,8 +9,9 @@
 
 use std::ops::Range;
 
+use super::changes::Changes;
 use super::options::{BlindMethod, Target};
-use super::points::{amplitude, find_candidates, is_peak_over, peak_near};
+use super::points::{amplitude, is_peak_over, peak_near};
 use super::pulse::Pulse;
 use crate::dsp::C32;
 
@@ -33,6 +34,7 @@ pub struct Solver {
     found: Vec<u32>,
     /// The place and the weight of each pulse, in order of place.
     pulses: Vec<(usize, C32)>,
+changes: Changes,
 }
 
 /// The work on one zone.
@@ -43,12 +45,15 @@ struct Zone<'a> {
     /// The largest weight that a pulse may have.
     heaviest: f32,
     subtractions: usize,
+changes: &'a mut Changes,
 }
 
 impl Zone<'_> {
     fn subtract(&mut self, n: usize, weight: C32) {
         self.pulse.subtract(self.points, n, weight);
         self.subtractions += 1;
+let first = n - self.pulse.reach * self.pulse.factor;
+self.changes.mark(first..first + self.pulse.points());
     }
 
     fn highest(&self, found: &[u32]) -> f32 {
@@ -79,6 +84,7 @@ impl Solver {
             iterations: target.iterations,
             found: Vec::new(),
             pulses: Vec::new(),
+changes: Changes::default(),
         }
     }
 
@@ -104,7 +110,9 @@ impl Solver {
         ceiling: f32,
     ) -> Solved {
         let budget = MOST_CHANGES * range.len().max(pulse.points()) / pulse.points();
-        let mut zone = Zone {
+        let mut changes = std::mem::take(&mut self.changes);
+changes.start(range.end + pulse.points());
+let mut zone = Zone { changes: &mut changes,
             points,
             pulse,
             ceiling,
@@ -113,7 +121,7 @@ impl Solver {
         };
         let mut settled = false;
         for pass in 0..self.iterations {
-            find_candidates(zone.points, range.clone(), ceiling, &mut self.found);
+            zone.changes.next_pass(zone.points, range.clone(), ceiling, &mut self.found);
             if pass == 0 {
                 let carried = self
                     .pulses
@@ -132,10 +140,9 @@ impl Solver {
                 break;
             }
         }
-        Solved {
-            changed: zone.subtractions > 0,
-            settled,
-        }
+        let changed = zone.subtractions > 0;
+self.changes = changes;
+Solved { changed, settled }
     }
 
     /// One pass of Dykstra's method. Gives true if there was no peak to lower.
@@ -158,7 +165,8 @@ impl Solver {
         self.pulses.sort_unstable_by_key(|pulse| pulse.0);
         let least_change = (zone.ceiling * TOLERANCE / 2.0).powi(2);
         for (n, weight) in &mut self.pulses {
-            let needed = zone.needed_weight(*n, *weight);
+            if !zone.changes.is_recent(*n) { continue; }
+let needed = zone.needed_weight(*n, *weight);
             if (needed - *weight).norm_sqr() > least_change {
                 zone.subtract(*n, needed - *weight);
                 *weight = needed;

@@ -2,7 +2,7 @@
 //!
 //! From the unextended symbol, each step flips the outer point that most lowers a high power of the envelope,
 //! and a flipped point rests for a few steps. Flips are ranked cheaply, and only the best few are tried in
-//! full, so a step costs N log N at most. The search ends under a threshold. It adds less than 0.8 dB of
+//! full, so a step costs N log N at most. On over 256 carriers, many points flip at once. The search ends under a threshold. It adds less than 0.8 dB of
 //! power. The receiver folds extended points.
 
 mod ranking;
@@ -83,10 +83,13 @@ fn search_plan(options: &ExtendOptions, layout: &Layout) -> SearchPlan {
         - 0.25 * (options.candidates as f64).log2();
     let threshold = |suited_db: f64| power(options.threshold_db.unwrap_or(suited_db)) as f32;
     let size = (data / 256).max(1);
+    // On few carriers a flip is too large for a gradient to predict, and those of QPSK are the largest.
+    let batched = usize::from(layout.fft > if layout.constellation.bits > 2 { 256 } else { 1024 });
     match options.effort {
         Effort::Fast => SearchPlan {
             threshold: threshold(fast_db),
             steps: 32 * size,
+            batch_steps: 12 * batched,
             shortlist: 3,
             high_sample_ratio: 0.65,
             sixteenth_power: true,
@@ -94,6 +97,7 @@ fn search_plan(options: &ExtendOptions, layout: &Layout) -> SearchPlan {
         Effort::Best => SearchPlan {
             threshold: threshold(fast_db - 0.75),
             steps: 128 * size,
+            batch_steps: 60 * batched,
             shortlist: 4,
             high_sample_ratio: 0.5,
             sixteenth_power: false,
@@ -141,6 +145,17 @@ mod tests {
                 trial.added_db
             );
         }
+    }
+
+    #[test]
+    fn the_best_effort_reaches_6_9_db_on_8192_carriers_for_under_0_5_db() {
+        let trial = Trial::run("fft=8192", "extend:effort=best", 1000);
+        assert!(
+            trial.papr_db(1e-2, 8192.0) <= 6.9 && trial.added_db < 0.5,
+            "{} for {}",
+            trial.papr_db(1e-2, 8192.0),
+            trial.added_db
+        );
     }
 
     #[test]

@@ -4,7 +4,12 @@
 //! ranks all flips by a cheap estimate, computes the exact cost of the best few, and makes the
 //! cheapest, even if it raises the cost. A recently flipped carrier is *tabu*: it may not flip
 //! again for a few steps. The result is the state with the lowest peak that the search visited.
+//!
+//! On many carriers, [`batch`] goes first, and this takes over only if that falls short.
 
+mod batch;
+
+use batch::Batch;
 use bytemuck::cast_slice_mut;
 
 use super::ranking::{Ranking, add_cost};
@@ -30,6 +35,8 @@ pub struct SearchPlan {
     pub threshold: f32,
     /// The most flips in one search.
     pub steps: usize,
+    /// The most steps that flip many points at once, before those.
+    pub batch_steps: usize,
     /// Flips whose exact cost is computed at each step.
     pub shortlist: usize,
     /// Samples above this fraction of the peak power count in the ranking.
@@ -50,6 +57,7 @@ pub struct Extender {
     scaled: Vec<C32>,
     tones: Tones,
     ranking: Ranking,
+    batch: Option<Box<Batch>>,
     waveform: Vec<Pair>,
     /// The conjugate of what flipping each carrier would add.
     moves: Vec<Pair>,
@@ -72,7 +80,9 @@ impl Extender {
             is_data[k / LANES].0[k % LANES] = 1.0;
         }
         Self {
-            path: Vec::with_capacity(plan.steps),
+            path: Vec::with_capacity(plan.steps + layout.fft),
+            batch: (plan.batch_steps > 0)
+                .then(|| Box::new(Batch::new(layout.fft, len, plan.batch_steps))),
             plan,
             constellation: layout.constellation,
             is_data,
@@ -217,7 +227,10 @@ impl Extender {
     /// Searches from the current waveform, whose peak power is `peak`.
     #[inline(always)]
     fn tabu_search<S: Simd, const STEEP: bool>(&mut self, s: S, mut peak: f32) -> Best {
-        let mut best = Best { peak, flips: 0 };
+        let mut best = Best {
+            peak,
+            flips: self.path.len(),
+        };
         for step in 0..self.plan.steps {
             self.rank_flips::<S, STEEP>(s, step, peak);
             let Some(k) = self.choose_flip::<S, STEEP>(s) else {
@@ -254,11 +267,19 @@ kernel! {
             *scaled = x * scale;
         }
         extender.grid.synthesize(&extender.scaled, &mut extender.waveform);
-        let peak = crate::dsp::envelope::peak(&extender.waveform);
+        let mut peak = crate::dsp::envelope::peak(&extender.waveform);
         if peak <= 1.0 {
             return Best { peak, flips: 0 };
         }
         extender.find_moves(s, carriers, scale);
+        if let Some(mut batch) = extender.batch.take() {
+            let best = extender.batch_search(s, &mut batch, peak);
+            extender.batch = Some(batch);
+            if best.peak <= 1.0 {
+                return best;
+            }
+            peak = best.peak;
+        }
         if extender.plan.sixteenth_power {
             extender.tabu_search::<S, true>(s, peak)
         } else {

@@ -101,6 +101,7 @@ fn the_search_takes_the_same_path_as_the_plain_version() {
         let mut flips = 0;
         for sixteenth_power in [false, true] {
             let plan = SearchPlan {
+                batch_steps: 0,
                 threshold: 3.0,
                 steps: 8,
                 shortlist: 3,
