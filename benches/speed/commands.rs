@@ -51,6 +51,13 @@ impl Shell {
         .unwrap()
     }
 
+    /// The samples that a command writes.
+    pub fn samples(&self, arguments: &str) -> f64 {
+        self.json(arguments)["blocks"]["sink"]["samples"]
+            .as_f64()
+            .unwrap()
+    }
+
     pub fn time(&self, arguments: &str) -> Taken {
         let printed = self.run(&format!(
             "TIMEFORMAT='%U %S %R'; {{ time \"$LOWCREST\" {arguments} >/dev/null 2>&3; }} 3>&2 2>&1"
@@ -92,7 +99,7 @@ impl Shell {
     }
 
     /// Writes `copies` of 2²⁰ samples of noise that fills a quarter of its rate.
-    fn write_noise(&self, name: &str, copies: usize) {
+    pub fn write_noise(&self, name: &str, copies: usize) {
         std::fs::write(
             self.0.path().join("noise"),
             bytemuck::cast_slice(&shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < 0.125))),
@@ -205,28 +212,7 @@ pub fn flowgraph(table: &mut Table) {
     }
 }
 
-/// What `tx --framed --method extend --device` runs, less the radio. To a file, `tx` also measures each symbol alone.
-const LINK: &str = r#"
-version = 1
-connections = [
-    "source -> framer -> reduce -> modulator -> level -> after -> sink",
-    "framer -> modulator-before -> level-before -> before",
-]
-layout = { profile = "link64", framed = true }
-[blocks]
-source = { type = "byte-source", path = "payload" }
-framer = { type = "framer" }
-reduce = { type = "reduce", method = "extend" }
-modulator = { type = "modulator" }
-level = { type = "level" }
-after = { type = "meter" }
-sink = { type = "iq-sink", path = "/dev/null" }
-modulator-before = { type = "modulator" }
-level-before = { type = "level" }
-before = { type = "meter" }
-"#;
-
-const UNMETERED: &str = r#"
+pub const UNMETERED: &str = r#"
 version = 1
 connections = ["source -> reduce -> sink"]
 [blocks]
@@ -235,19 +221,65 @@ reduce = { type = "reduce", method = "peak-cancel" }
 sink = { type = "iq-sink", path = "/dev/null" }
 "#;
 
+/// What the report and error correction cost.
+pub fn overheads(table: &mut Table) {
+    let shell = Shell::new();
+    shell.run(&format!(
+        "echo '{UNMETERED}' > unmetered.toml; head -c 3000000 /dev/zero > payload"
+    ));
+    shell.write_noise("noise.cf32", 32);
+    let cpu = |arguments: &str| shell.time(&format!("{arguments} --threads 1")).cpu;
+    for (source, command, flowgraph) in [
+        (
+            "pipe",
+            "reduce - -o /dev/null --papr 7 < noise.cf32",
+            "run unmetered.toml < noise.cf32",
+        ),
+        (
+            "file",
+            "reduce noise.cf32 -o /dev/null --papr 7",
+            "run unmetered.toml --set source.path=noise.cf32",
+        ),
+    ] {
+        let work =
+            format!("`reduce --papr 7` with its report, 32 Mi samples at 4x from a {source}");
+        table.compare(
+            &work,
+            "the flowgraph without meters",
+            median(|| [cpu(command), cpu(flowgraph)]),
+            Target::AtMost(1.4),
+        );
+    }
+    let tx = |name: &str, to: &str| {
+        format!(
+            "tx payload -o {to} --framed --method extend {}",
+            if name == "coded" { "--fec 1/2" } else { "" }
+        )
+    };
+    let names = ["coded", "plain"];
+    let samples = names.map(|name| shell.samples(&tx(name, &format!("{name}.cf32"))));
+    let rx = names.map(|name| format!("rx {name}.cf32 -o /dev/null --framed"));
+    for (name, commands) in [("tx", names.map(|name| tx(name, "/dev/null"))), ("rx", rx)] {
+        let times = median(|| [0, 1].map(|i| cpu(&commands[i]) / samples[i]));
+        table.compare(
+            &format!("`{name} --framed`, with `extend` and `--fec 1/2`, a sample"),
+            "without `--fec`",
+            times,
+            Target::AtMost(2.0),
+        );
+    }
+}
+
 /// The rate that each whole command, with its meters, reaches for each second of CPU.
 pub fn live(table: &mut Table) {
     let shell = Shell::new();
-    shell.run(&format!(
-        "echo '{LINK}' > link.toml; echo '{UNMETERED}' > unmetered.toml"
-    ));
     shell.write_noise("noise.cf32", 32);
     shell.run("head -c 3000000 /dev/zero > payload; \"$LOWCREST\" tx payload -o symbols.cf32 --fft 8192 --carriers 6817 --reserved 72 --qam 64");
     for (name, aim, arguments) in [
         (
             "`tx --framed --method extend`, `link64`",
             20.0,
-            "run link.toml",
+            "tx payload -o /dev/null --framed --method extend",
         ),
         (
             "`reduce` by `tr`, 8192 carriers with DVB-T2's 72 tones",
@@ -259,18 +291,9 @@ pub fn live(table: &mut Table) {
             61.44,
             "reduce - -o /dev/null < noise.cf32",
         ),
-        (
-            "The same as a flowgraph without meters",
-            61.44,
-            "run unmetered.toml < noise.cf32",
-        ),
     ] {
         let arguments = format!("{arguments} --threads 1");
-        let rate = shell.json(&arguments)["blocks"]["sink"]["samples"]
-            .as_f64()
-            .unwrap()
-            / median(|| [shell.time(&arguments).cpu])[0]
-            / 1e6;
+        let rate = shell.samples(&arguments) / median(|| [shell.time(&arguments).cpu])[0] / 1e6;
         table.row(
             "Command | MS/s on one core | Aim",
             &[name, &format!("{rate:.1}"), &aim.to_string()],

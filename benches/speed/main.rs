@@ -9,6 +9,7 @@ mod harness;
 mod kernels;
 mod methods;
 mod peers;
+mod predistorter;
 mod radio;
 
 use harness::Table;
@@ -18,7 +19,9 @@ type Section = (&'static str, fn(&mut Table));
 const SECTIONS: &[Section] = &[
     ("kernels", kernels::against_plain),
     ("memory-bound", kernels::against_memory),
+    ("predistorter", predistorter::against_the_core),
     ("methods", methods::targets),
+    ("overheads", commands::overheads),
     ("kou", methods::kou),
     ("peers", peers::gnu_radio),
     ("flowgraph", commands::flowgraph),

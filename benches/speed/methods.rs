@@ -54,6 +54,27 @@ fn bare(len: usize) -> f64 {
     round(|| transform.run(&input, &mut output))
 }
 
+fn best_effort(table: &mut Table) {
+    let mut simulation = Simulation::new(
+        "fft=8192".parse().unwrap(),
+        vec!["extend:effort=best".parse().unwrap()],
+    );
+    simulation.symbols = 2000;
+    let row = &simulation.run(1e-2).unwrap().methods[0];
+    // Over the mean power before reduction, so that added power earns nothing.
+    let peak_db = row.papr_db + row.added_power_db;
+    let work = format!(
+        "`extend:effort=best`, N = 8192: {peak_db:.2} dB at 10⁻² ({}), for {:.2} dB of power ({})",
+        table.verdict(peak_db, Target::AtMost(6.9)),
+        row.added_power_db,
+        table.verdict(row.added_power_db, Target::AtMost(0.5))
+    );
+    let mut both = ["extend:effort=best", "slm:candidates=16"]
+        .map(|method| per_symbol("fft=8192", method, 8).unwrap());
+    let times = median(|| both.each_mut().map(|time| time()));
+    table.compare(&work, "`slm:candidates=16`", times, Target::AtMost(5.0));
+}
+
 pub fn targets(table: &mut Table) {
     let mut fast = Simulation::new("fft=64".parse().unwrap(), vec!["extend".parse().unwrap()]);
     fast.symbols = 200_000;
@@ -69,8 +90,21 @@ pub fn targets(table: &mut Table) {
         &work,
         "`slm:candidates=16`",
         [extend, slm],
-        Target::AtMost(0.5),
+        Target::AtMost(0.35),
     );
+    for fft in [128, 256, 512, 1024, 4096, 8192, 32768] {
+        let layout = format!("fft={fft}");
+        let mut both = ["extend", "slm:candidates=16"]
+            .map(|method| per_symbol(&layout, method, (65_536 / fft).max(8)).unwrap());
+        let times = median(|| both.each_mut().map(|time| time()));
+        table.compare(
+            &format!("`extend`, N = {fft}"),
+            "`slm:candidates=16`",
+            times,
+            Target::AtMost(1.5),
+        );
+    }
+    best_effort(table);
     table.compare(
         "`slm:candidates=16`",
         "16 bare 256-point FFTs",
@@ -128,14 +162,7 @@ pub fn rates(table: &mut Table) {
     let methods = "slm extend extend:effort=best derandomize signs nehari tr tr-adaptive tr-constant tr-clip tr-active-set tr-optimal ace";
     for method in methods.split(' ') {
         let cell = |fft: usize| {
-            let slow = [
-                "derandomize",
-                "signs",
-                "nehari",
-                "tr-optimal",
-                "extend:effort=best",
-            ]
-            .contains(&method);
+            let slow = ["derandomize", "signs", "nehari", "tr-optimal"].contains(&method);
             let layout = format!(
                 "fft={fft},qam={},reserved={}",
                 if method == "nehari" { 2 } else { 16 },
@@ -173,25 +200,30 @@ pub fn rates(table: &mut Table) {
     }
 }
 
-/// The sample rate of each blind method, tracking noise that fills a quarter or 80% of the rate.
+/// Each blind method, tracking noise that fills 80% of the rate and a quarter.
 pub fn blind(table: &mut Table) {
     for (name, method) in [
         ("peak-cancel", BlindMethod::PeakCancel),
         ("clip-filter", BlindMethod::ClipFilter),
     ] {
-        let [narrow, wide] = [0.25, 0.8].map(|width| {
-            let mut reduce = per_sample(method, width);
-            format!("{:.0}", 1e-6 / median(|| [reduce()])[0])
-        });
-        table.row(
-            "MS/s, to 7 dB | A quarter of the rate | 80%",
-            &[&format!("`{name}`"), &narrow, &wide],
+        let mut both = [0.8, 0.25].map(|width| per_sample(method, width));
+        let times = median(|| both.each_mut().map(|time| time()));
+        let most = if method == BlindMethod::PeakCancel {
+            2.5
+        } else {
+            4.0
+        };
+        table.compare(
+            &format!("`{name}` to 7 dB at 80% of the rate, a sample"),
+            "at a quarter",
+            times,
+            Target::AtMost(most),
         );
     }
 }
 
 /// What times a round of a blind method, in seconds for each sample of noise that fills `width` of its rate.
-pub fn per_sample(method: BlindMethod, width: f64) -> impl FnMut() -> f64 + use<> {
+fn per_sample(method: BlindMethod, width: f64) -> impl FnMut() -> f64 + use<> {
     let signal = shaped_noise(1, 1 << 20, |f| f64::from(f.abs() < width / 2.0));
     let mut out = Vec::new();
     let mut options = ReduceOptions::papr(7.0);

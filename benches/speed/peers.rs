@@ -5,7 +5,7 @@ use lowcrest::internal::C32;
 use lowcrest::internal::random::noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 
-use crate::commands::Shell;
+use crate::commands::{Shell, UNMETERED};
 use crate::harness::{Table, Target, median, round};
 
 /// The VOLK kernels behind the blocks that are timed.
@@ -37,9 +37,11 @@ pub fn gnu_radio(table: &mut Table) {
             [shell.time(reduce).cpu, job("reserve")]
         });
         let lower_db = job("advantage_db");
+        let rate = shell.samples(reduce) / times[0] / 1e6;
         let work = format!(
-            "`reduce --standard dvb-t2`, {}, ten million samples; {lower_db:.2} dB lower at 10⁻⁶ ({})",
+            "`reduce --standard dvb-t2`, {}, ten million samples: {rate:.1} MS/s ({}), and {lower_db:.2} dB lower at 10⁻⁶ ({})",
             mode.to_uppercase(),
+            table.verdict(rate, Target::AtLeast(9.14)),
             table.verdict(lower_db, Target::AtLeast(2.0))
         );
         table.compare(
@@ -79,11 +81,23 @@ pub fn gnu_radio(table: &mut Table) {
         );
     }
 
-    let mut cancel = crate::methods::per_sample(lowcrest::reduce::BlindMethod::PeakCancel, 0.25);
-    let times = median(|| [cancel(), peer("benches/speed/gnuradio_blocks.py clip")]);
+    shell.write_noise("noise.cf32", 32);
+    shell.run(&format!("echo '{UNMETERED}' > unmetered.toml"));
+    let ours = || {
+        shell
+            .time("run unmetered.toml --threads 1 < noise.cf32")
+            .cpu
+            / f64::from(32 << 20)
+    };
+    let times = median(|| {
+        [
+            ours(),
+            peer("benches/speed/gnuradio_blocks.py clip noise.cf32"),
+        ]
+    });
     table.compare(
-        "`peak-cancel` to 7 dB at 4x, tracking, a sample",
-        "one clip and FFT filter",
+        "`peak-cancel` to 7 dB at 4x, a whole flowgraph from a file, a sample",
+        "a flowgraph that clips once and filters",
         times,
         Target::AtMost(1.0),
     );

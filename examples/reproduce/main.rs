@@ -2,7 +2,7 @@
 //!
 //! `cargo run --release --example reproduce` takes about half an hour on two cores. With `-- --quick` it uses a tenth
 //! of the symbols, allows for their noise, and writes nothing. Either way it fails if a figure that should reproduce
-//! does not. `-- link` makes only the tables of `docs/link.md`.
+//! does not. `-- link` makes only the tables of `docs/link.md`, and `-- beyond` only that of our own methods.
 
 mod book;
 mod kou;
@@ -13,8 +13,13 @@ mod wang;
 
 fn main() -> anyhow::Result<()> {
     let mut book = book::Book::new(std::env::args().any(|argument| argument == "--quick"));
-    if std::env::args().any(|argument| argument == "link") {
+    let is_asked = |name: &str| std::env::args().any(|argument| argument == name);
+    if is_asked("link") {
         margin::table(&mut book)?;
+        return book.close();
+    }
+    if is_asked("beyond") {
+        ours::beyond(&mut book)?;
         return book.close();
     }
     kou::table_iii(&mut book)?;

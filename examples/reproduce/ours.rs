@@ -26,7 +26,11 @@ pub fn beyond(book: &mut Book) -> Result<()> {
         ("fft=64,qam=256", &[("extend", 3.0)], 1e-3),
         ("fft=1024", &[("extend", 4.0)], 1e-3),
         ("fft=1024,qam=256", &[("extend", 3.0)], 1e-3),
-        ("fft=8192", &[("extend", 3.5)], 1e-2),
+        (
+            "fft=8192",
+            &[("extend", 3.5), ("extend:effort=best", 4.3)],
+            1e-2,
+        ),
         ("fft=256,qam=4", &[("ace", 4.0)], 1e-3),
         (
             "fft=512,qam=64,reserved=25",

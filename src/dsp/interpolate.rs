@@ -17,7 +17,13 @@ pub const REACH: usize = 16;
 /// difference of the order of its length, scaled to a gain of one at half the rate.
 const SHORT_REACH: usize = 4;
 /// That difference, from the centre out.
-const EIGHTH_DIFFERENCE: [f32; 5] = [70.0 / 256.0, -56.0 / 256.0, 28.0 / 256.0, -8.0 / 256.0, 1.0 / 256.0];
+const EIGHTH_DIFFERENCE: [f32; 5] = [
+    70.0 / 256.0,
+    -56.0 / 256.0,
+    28.0 / 256.0,
+    -8.0 / 256.0,
+    1.0 / 256.0,
+];
 /// The short filter serves where that difference is under this share of the highest amplitude. It is then within 0.01 dB
 /// of the long one at the peaks.
 const SMOOTH: f32 = 0.003;
@@ -101,14 +107,23 @@ pub fn fractional_taps(reach: usize, fraction: f64, beta: f64) -> Vec<f32> {
 }
 
 fn lagrange_taps(len: usize, fraction: f64) -> impl Iterator<Item = f32> {
-let t = (len / 2 - 1) as f64 + fraction;
-(0..len).map(move |i| (0..len).filter(|&j| j != i).map(|j| (t - j as f64) / (i as f64 - j as f64)).product::<f64>() as f32)
+    let t = (len / 2 - 1) as f64 + fraction;
+    (0..len).map(move |i| {
+        (0..len)
+            .filter(|&j| j != i)
+            .map(|j| (t - j as f64) / (i as f64 - j as f64))
+            .product::<f64>() as f32
+    })
 }
 
 /// Lagrange interpolation through all of `samples`, at the position `len / 2 - 1 + fraction`. Its
 /// gain never exceeds one, which suits the ends of a recording, where few samples are available.
 pub fn lagrange(samples: &[C32], fraction: f64) -> C32 {
-samples.iter().zip(lagrange_taps(samples.len(), fraction)).map(|(x, tap)| x * tap).sum()
+    samples
+        .iter()
+        .zip(lagrange_taps(samples.len(), fraction))
+        .map(|(x, tap)| x * tap)
+        .sum()
 }
 
 /// The taps for two samples that lie symmetrically about the interpolated interval.
@@ -136,66 +151,72 @@ pub struct Interpolator {
 pub const KAISER_BETA: f64 = 5.0;
 
 fn folded<const N: usize>(filter: impl Fn(f64) -> Vec<f32>) -> [FoldedTaps; N] {
-let (quarter, half) = (filter(0.25), filter(0.5));
-std::array::from_fn(|n| {
-let early = quarter[n];
-let late = quarter[2 * N - 1 - n];
-FoldedTaps { half: half[n], quarter_even: (early + late) / 2.0, quarter_odd: (early - late) / 2.0 }
-})
+    let (quarter, half) = (filter(0.25), filter(0.5));
+    std::array::from_fn(|n| {
+        let early = quarter[n];
+        let late = quarter[2 * N - 1 - n];
+        FoldedTaps {
+            half: half[n],
+            quarter_even: (early + late) / 2.0,
+            quarter_odd: (early - late) / 2.0,
+        }
+    })
 }
 
 impl Default for Interpolator {
-fn default() -> Self {
-Self {
-taps: folded(|fraction| fractional_taps(REACH, fraction, KAISER_BETA)),
-short_taps: folded(|fraction| lagrange_taps(2 * SHORT_REACH, fraction).collect()),
-re: Vec::new(),
-im: Vec::new(),
-}
-}
+    fn default() -> Self {
+        Self {
+            taps: folded(|fraction| fractional_taps(REACH, fraction, KAISER_BETA)),
+            short_taps: folded(|fraction| lagrange_taps(2 * SHORT_REACH, fraction).collect()),
+            re: Vec::new(),
+            im: Vec::new(),
+        }
+    }
 }
 
 impl Interpolator {
     /// Interpolates by four. `out[i][p]` holds the values `p` quarters of a sample after samples
     /// 16i to 16i + 15. `window` has [`REACH`] extra samples at each end.
     pub fn run(&mut self, window: &[C32], out: &mut [[Pair; 4]]) {
-self.load(window, out.len());
-quarters(self, out);
-}
+        self.load(window, out.len());
+        quarters(self, out);
+    }
 
-/// As [`Self::run`], by a much shorter filter if the samples change so slowly that it does as well. Gives whether it did.
-pub fn run_quickly(&mut self, window: &[C32], out: &mut [[Pair; 4]]) -> bool {
-self.load(window, out.len());
-let is_smooth = short_quarters(self, out);
-if !is_smooth { quarters(self, out); }
-is_smooth
-}
+    /// As [`Self::run`], by a much shorter filter if the samples change so slowly that it does as well. Gives whether it did.
+    pub fn run_quickly(&mut self, window: &[C32], out: &mut [[Pair; 4]]) -> bool {
+        self.load(window, out.len());
+        let is_smooth = short_quarters(self, out);
+        if !is_smooth {
+            quarters(self, out);
+        }
+        is_smooth
+    }
 
-/// The same values in time order, two or four for each sample, for all but [`REACH`] samples at each end of
-/// `window`. `out` must have room for a whole number of vectors of samples.
-pub fn run_in_order(&mut self, window: &[C32], factor: usize, out: &mut [C32]) {
-const PART: usize = 16;
-let mut phases = [[Pair::default(); 4]; PART];
-let mut padded = [C32::ZERO; PART * LANES + 2 * REACH];
-for start in (0..window.len() - 2 * REACH).step_by(PART * LANES) {
-let part = &window[start..window.len().min(start + padded.len())];
-let phases = &mut phases[..(part.len() - 2 * REACH).div_ceil(LANES)];
-if part.len() == padded.len() {
-self.run(part, phases);
-} else {
-padded[..part.len()].copy_from_slice(part);
-self.run(&padded, phases);
-}
-interleave_phases(phases, factor, &mut out[factor * start..]);
-}
-}
+    /// The same values in time order, two or four for each sample, for all but [`REACH`] samples at each end of
+    /// `window`. `out` must have room for a whole number of vectors of samples.
+    pub fn run_in_order(&mut self, window: &[C32], factor: usize, out: &mut [C32]) {
+        const PART: usize = 16;
+        let mut phases = [[Pair::default(); 4]; PART];
+        let mut padded = [C32::ZERO; PART * LANES + 2 * REACH];
+        for start in (0..window.len() - 2 * REACH).step_by(PART * LANES) {
+            let part = &window[start..window.len().min(start + padded.len())];
+            let phases = &mut phases[..(part.len() - 2 * REACH).div_ceil(LANES)];
+            if part.len() == padded.len() {
+                self.run(part, phases);
+            } else {
+                padded[..part.len()].copy_from_slice(part);
+                self.run(&padded, phases);
+            }
+            interleave_phases(phases, factor, &mut out[factor * start..]);
+        }
+    }
 
-fn load(&mut self, window: &[C32], vectors: usize) {
-let len = vectors * LANES + 2 * REACH;
-self.re.resize(len / LANES, Lanes::default());
-self.im.resize(len / LANES, Lanes::default());
-deinterleave(&window[..len], &mut self.re, &mut self.im);
-}
+    fn load(&mut self, window: &[C32], vectors: usize) {
+        let len = vectors * LANES + 2 * REACH;
+        self.re.resize(len / LANES, Lanes::default());
+        self.im.resize(len / LANES, Lanes::default());
+        deinterleave(&window[..len], &mut self.re, &mut self.im);
+    }
 }
 
 kernel! {
@@ -271,23 +292,35 @@ kernel! {
 
 /// As [`four_phases`], by the short filter, and the eighth difference.
 #[inline(always)]
-fn short_phases<S: Simd>(s: S, taps: &[FoldedTaps; SHORT_REACH], values: &[f32]) -> ([Lanes; 4], V<S>) {
-let values = &values[REACH - SHORT_REACH..][..LANES + 2 * SHORT_REACH];
-let [mut half, mut even, mut odd, mut difference] = [V::splat(s, 0.0); 4];
-let mut outer = V::load(s, values);
-// See `four_phases`.
-let tap_count = std::hint::black_box(SHORT_REACH).min(SHORT_REACH);
-for (n, taps) in taps[..tap_count].iter().enumerate() {
-let early = V::load(s, &values[n + 1..]);
-let late = V::load(s, &values[2 * SHORT_REACH - n..]);
-let sum = early + late;
-half = sum.mul_add(sum.of(taps.half), half);
-even = sum.mul_add(sum.of(taps.quarter_even), even);
-odd = (early - late).mul_add(sum.of(taps.quarter_odd), odd);
-difference = (outer + late).mul_add(sum.of(EIGHTH_DIFFERENCE[SHORT_REACH - n]), difference);
-outer = early;
-}
-([outer.lanes, (even + odd).lanes, half.lanes, (even - odd).lanes], outer.mul_add(outer.of(EIGHTH_DIFFERENCE[0]), difference))
+fn short_phases<S: Simd>(
+    s: S,
+    taps: &[FoldedTaps; SHORT_REACH],
+    values: &[f32],
+) -> ([Lanes; 4], V<S>) {
+    let values = &values[REACH - SHORT_REACH..][..LANES + 2 * SHORT_REACH];
+    let [mut half, mut even, mut odd, mut difference] = [V::splat(s, 0.0); 4];
+    let mut outer = V::load(s, values);
+    // See `four_phases`.
+    let tap_count = std::hint::black_box(SHORT_REACH).min(SHORT_REACH);
+    for (n, taps) in taps[..tap_count].iter().enumerate() {
+        let early = V::load(s, &values[n + 1..]);
+        let late = V::load(s, &values[2 * SHORT_REACH - n..]);
+        let sum = early + late;
+        half = sum.mul_add(sum.of(taps.half), half);
+        even = sum.mul_add(sum.of(taps.quarter_even), even);
+        odd = (early - late).mul_add(sum.of(taps.quarter_odd), odd);
+        difference = (outer + late).mul_add(sum.of(EIGHTH_DIFFERENCE[SHORT_REACH - n]), difference);
+        outer = early;
+    }
+    (
+        [
+            outer.lanes,
+            (even + odd).lanes,
+            half.lanes,
+            (even - odd).lanes,
+        ],
+        outer.mul_add(outer.of(EIGHTH_DIFFERENCE[0]), difference),
+    )
 }
 
 /// The values 0, 1/4, 1/2 and 3/4 of a sample after each of the sixteen from `values[REACH]`.
@@ -305,7 +338,12 @@ fn four_phases<S: Simd>(s: S, taps: &[FoldedTaps; REACH], values: &[f32]) -> [La
         even = sum.mul_add(sum.of(taps.quarter_even), even);
         odd = (early - late).mul_add(sum.of(taps.quarter_odd), odd);
     }
-    [V::load(s, &values[REACH..]).lanes, (even + odd).lanes, half.lanes, (even - odd).lanes]
+    [
+        V::load(s, &values[REACH..]).lanes,
+        (even + odd).lanes,
+        half.lanes,
+        (even - odd).lanes,
+    ]
 }
 
 /// The plain version of [`Interpolator::run`], in time order.
@@ -361,11 +399,21 @@ mod tests {
 #[test]
 fn the_short_filter_serves_only_where_it_agrees_with_the_long_one() {
     use super::random::shaped_noise;
-    for (width, step, expected) in [(0.05, 0.0, true), (0.3, 0.0, true), (0.5, 0.0, false), (0.05, 0.5, false)] {
-        let mut window = shaped_noise(1, 4096, |f| f64::from(f.abs() < width / 2.0))[..256 + 2 * REACH].to_vec();
+    for (width, step, expected) in [
+        (0.05, 0.0, true),
+        (0.3, 0.0, true),
+        (0.5, 0.0, false),
+        (0.05, 0.5, false),
+    ] {
+        let mut window =
+            shaped_noise(1, 4096, |f| f64::from(f.abs() < width / 2.0))[..256 + 2 * REACH].to_vec();
         window[100..].iter_mut().for_each(|x| *x += step);
         let mut phases = [[Pair::default(); 4]; 16];
-        assert_eq!(Interpolator::default().run_quickly(&window, &mut phases), expected, "{width}");
+        assert_eq!(
+            Interpolator::default().run_quickly(&window, &mut phases),
+            expected,
+            "{width}"
+        );
         for (point, plain) in quarters_plain(&window).iter().enumerate().take(1024) {
             let found = super::simd::at(&phases[point / 4 / LANES][point % 4..], point / 4 % LANES);
             assert!((found - plain).norm() < 4e-3, "{width}: {found} {plain}");
@@ -378,8 +426,11 @@ fn values_in_time_order_are_the_plain_ones_at_any_length() {
     for (len, factor) in [(1usize, 4), (16, 2), (255, 4), (256, 2), (700, 4)] {
         let window = super::random::noise(2, len + 2 * REACH);
         let mut points = vec![C32::ZERO; factor * len.next_multiple_of(LANES)];
-Interpolator::default().run_in_order(&window, factor, &mut points);
-let plain: Vec<C32> = quarters_plain(&window).into_iter().step_by(4 / factor).collect();
-super::simd::testing::assert_close(&points[..factor * len], &plain[..factor * len], 1e-5);
+        Interpolator::default().run_in_order(&window, factor, &mut points);
+        let plain: Vec<C32> = quarters_plain(&window)
+            .into_iter()
+            .step_by(4 / factor)
+            .collect();
+        super::simd::testing::assert_close(&points[..factor * len], &plain[..factor * len], 1e-5);
     }
 }

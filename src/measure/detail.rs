@@ -29,7 +29,7 @@ impl Detail {
     pub fn new(stride: u64, whole: bool, looped: bool) -> Self {
         let mut welch = Welch::new(false);
         welch.stride = stride;
-welch.stride_may_change = looped;
+        welch.stride_may_change = looped;
         Self {
             welch,
             whole,

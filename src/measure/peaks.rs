@@ -47,7 +47,7 @@ kernel! {
 pub struct PeakMeter {
     interpolator: Interpolator,
     /// The frames in a row for which the short filter has served.
-smooth_frames: u64,
+    smooth_frames: u64,
     correction: NyquistCorrection,
     /// The filter for the point just before a frame.
     last_quarter: Taps,
@@ -138,7 +138,7 @@ impl PeakMeter {
         Self {
             interpolator: Interpolator::default(),
             smooth_frames: 0,
-correction: NyquistCorrection::default(),
+            correction: NyquistCorrection::default(),
             last_quarter: Taps::new(&fractional_taps(REACH, 0.75, KAISER_BETA)),
             loop_start: looped.then(Vec::new),
             candidates: Vec::with_capacity(FRAME + LANES),
@@ -255,8 +255,8 @@ correction: NyquistCorrection::default(),
             return 0.0;
         };
         // Only a step makes the long filter differ, and the next frame may hold one.
-let is_far_from_steps = self.smooth_frames >= 2 && n + NEAR_A_STEP < FRAME;
-if self.room(n, left) > LONG_REACH && !is_far_from_steps {
+        let is_far_from_steps = self.smooth_frames >= 2 && n + NEAR_A_STEP < FRAME;
+        if self.room(n, left) > LONG_REACH && !is_far_from_steps {
             let correction = self.correction.halfway(window, MARGIN + n);
             // The first point lies before the sample, where the correction has the other sign.
             points[0] -= correction * NyquistCorrection::SHAPE[3];
@@ -293,12 +293,12 @@ if self.room(n, left) > LONG_REACH && !is_far_from_steps {
     fn measure(&mut self, window: &[C32], left: usize) {
         let valid = left.min(FRAME);
         let near = &window[MARGIN - REACH..];
-if self.smooth_frames > 0 || self.samples.is_multiple_of(SMOOTHNESS_RETRY) {
-let is_smooth = self.interpolator.run_quickly(near, &mut self.phases);
-self.smooth_frames = if is_smooth { self.smooth_frames + 1 } else { 0 };
-} else {
-self.interpolator.run(near, &mut self.phases);
-}
+        if self.smooth_frames > 0 || self.samples.is_multiple_of(SMOOTHNESS_RETRY) {
+            let is_smooth = self.interpolator.run_quickly(near, &mut self.phases);
+            self.smooth_frames = if is_smooth { self.smooth_frames + 1 } else { 0 };
+        } else {
+            self.interpolator.run(near, &mut self.phases);
+        }
         if self.samples == 0 || left < FRAME + REACH {
             self.interpolate_ends(window, left);
         }

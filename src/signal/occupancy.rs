@@ -143,11 +143,13 @@ type Hill = (usize, usize);
 fn find_hills(density: &[f64]) -> (Vec<Hill>, f64) {
     // No bin this weak can count, and most of an oversampled signal's are.
     let strong = (0..BINS).filter(|&bin| density[bin] > WEAKEST / 4.0 / BINS as f64);
-// Positive floats order as their bits do. With the bin in place of the lowest bits, plain numbers are sorted.
-let mut keys: Vec<u64> = strong.map(|bin| !density[bin].to_bits() / BINS as u64 * BINS as u64 + bin as u64).collect();
-keys.sort_unstable();
-let order: Vec<usize> = keys.iter().map(|&key| key as usize % BINS).collect();
-let mut counted = 0.0;
+    // Positive floats order as their bits do. With the bin in place of the lowest bits, plain numbers are sorted.
+    let mut keys: Vec<u64> = strong
+        .map(|bin| !density[bin].to_bits() / BINS as u64 * BINS as u64 + bin as u64)
+        .collect();
+    keys.sort_unstable();
+    let order: Vec<usize> = keys.iter().map(|&key| key as usize % BINS).collect();
+    let mut counted = 0.0;
     let reaches_half = |share: &f64| {
         counted += share;
         counted >= 0.5
@@ -165,8 +167,10 @@ let mut counted = 0.0;
         .iter()
         .take_while(|&&bin| density[bin] > WEAKEST * median)
     {
-        if seen[top] { continue; }
-let within = |bin: &usize| !seen[*bin] && density[*bin] > EDGE * density[top].min(median);
+        if seen[top] {
+            continue;
+        }
+        let within = |bin: &usize| !seen[*bin] && density[*bin] > EDGE * density[top].min(median);
         let low = top - (0..top).rev().take_while(within).count();
         let high = top + (top..BINS).take_while(within).count();
         let is_skirt = low > 0 && seen[low - 1] || seen.get(high) == Some(&true);

@@ -1,10 +1,10 @@
 //! Power spectra by Welch's method. Frequencies are in cycles per sample, from -0.5 to 0.5.
 
+use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
 use crate::dsp::random::hash;
 use crate::dsp::simd::kernel;
-use crate::dsp::C32;
 use crate::units::db;
 
 pub const BINS: usize = 4096;
@@ -60,9 +60,9 @@ fn window(len: usize) -> Vec<f32> {
 pub struct Welch {
     forward: Transform,
     window: Vec<f32>,
-/// The next segment, of which `filled` samples have come. Those of a segment that is skipped are not kept.
-pending: Vec<C32>,
-filled: usize,
+    /// The next segment, of which `filled` samples have come. Those of a segment that is skipped are not kept.
+    pending: Vec<C32>,
+    filled: usize,
     segment: Vec<C32>,
     sums: Vec<f64>,
     /// The total of each group of bins just after the last [`Self::fade`].
@@ -73,8 +73,8 @@ filled: usize,
     weight_by_energy: bool,
     /// After [`UNSKIPPED_SEGMENTS`], one segment in this many is used, with this weight.
     pub stride: u64,
-/// All samples are kept, so that `stride` may be lowered later.
-pub stride_may_change: bool,
+    /// All samples are kept, so that `stride` may be lowered later.
+    pub stride_may_change: bool,
 }
 
 impl Welch {
@@ -83,43 +83,53 @@ impl Welch {
             forward: Transform::forward(BINS),
             window: window(BINS),
             pending: vec![C32::ZERO; BINS],
-filled: 0,
+            filled: 0,
             segment: vec![C32::ZERO; BINS],
             sums: vec![0.0; BINS],
             sums_after_fade: vec![0.0; BINS / FADE_GROUP_BINS],
             segments: 0,
             weight_by_energy,
             stride: 1,
-stride_may_change: false,
+            stride_may_change: false,
         }
     }
 
     /// The weight of a segment, which is zero if it is skipped.
-fn weight(&self, segment: u64) -> f64 {
-if segment < UNSKIPPED_SEGMENTS { 1.0 }
-// The choice is random, because a regular one could miss a periodic burst.
-else if hash(0, segment).is_multiple_of(self.stride) { self.stride as f64 } else { 0.0 }
-}
+    fn weight(&self, segment: u64) -> f64 {
+        if segment < UNSKIPPED_SEGMENTS {
+            1.0
+        }
+        // The choice is random, because a regular one could miss a periodic burst.
+        else if hash(0, segment).is_multiple_of(self.stride) {
+            self.stride as f64
+        } else {
+            0.0
+        }
+    }
 
-pub fn push(&mut self, mut samples: &[C32]) {
-while !samples.is_empty() {
-let (part, rest) = samples.split_at(samples.len().min(BINS - self.filled));
-let [weight, next_weight] = [0, 1].map(|ahead| self.weight(self.segments + ahead));
-if weight + next_weight > 0.0 || self.stride_may_change {
-self.pending[self.filled..][..part.len()].copy_from_slice(part);
-}
-self.filled += part.len();
-samples = rest;
-if self.filled == BINS {
-if weight > 0.0 { add_periodogram(self, weight); }
-if next_weight > 0.0 || self.stride_may_change { self.pending.copy_within(BINS / 2.., 0); }
-self.segments += 1;
-self.filled = BINS / 2;
-}
-}
-}
+    pub fn push(&mut self, mut samples: &[C32]) {
+        while !samples.is_empty() {
+            let (part, rest) = samples.split_at(samples.len().min(BINS - self.filled));
+            let [weight, next_weight] = [0, 1].map(|ahead| self.weight(self.segments + ahead));
+            if weight + next_weight > 0.0 || self.stride_may_change {
+                self.pending[self.filled..][..part.len()].copy_from_slice(part);
+            }
+            self.filled += part.len();
+            samples = rest;
+            if self.filled == BINS {
+                if weight > 0.0 {
+                    add_periodogram(self, weight);
+                }
+                if next_weight > 0.0 || self.stride_may_change {
+                    self.pending.copy_within(BINS / 2.., 0);
+                }
+                self.segments += 1;
+                self.filled = BINS / 2;
+            }
+        }
+    }
 
-/// Call this at a gap in the stream, so that no segment spans the gap.
+    /// Call this at a gap in the stream, so that no segment spans the gap.
     pub fn forget_pending(&mut self) {
         self.filled = 0;
     }

@@ -112,7 +112,15 @@ fn the_densest_constellation_comes_to_no_harm_from_a_receiver_that_needs_no_corr
         let transmission = Transmission::new(fft, 100_000, "--qam 256");
         transmission.survives(
             OFFSETS
-                .map(|offset| (Air { ppm: 5.0, ..transmission.air(offset, 42.0) }, CheapReceiver::default()))
+                .map(|offset| {
+                    (
+                        Air {
+                            ppm: 5.0,
+                            ..transmission.air(offset, 42.0)
+                        },
+                        CheapReceiver::default(),
+                    )
+                })
                 .into(),
         );
     }

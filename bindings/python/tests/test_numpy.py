@@ -44,7 +44,10 @@ def audio():
         (noise, {"papr": 5.5, "max_evm": 6}),
         (noise, {"ceiling_dbfs": -14, "bandwidth": 5e6, "rate": 20e6, "latency": 900}),
         (noise, {"method": "clip-filter", "over": "loudest", "gate": "off"}),
-        (lambda: np.fft.ifft(np.fft.fft(noise(5000)) * (abs(np.fft.fftfreq(5000)) < 0.12)).astype(np.complex64), {"papr": 6, "loop": True}),
+        (
+            lambda: np.fft.ifft(np.fft.fft(noise(5000)) * (abs(np.fft.fftfreq(5000)) < 0.12)).astype(np.complex64),
+            {"papr": 6, "loop": True},
+        ),
         (dvb_t2, {"standard": "dvb-t2"}),
     ],
 )

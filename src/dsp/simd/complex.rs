@@ -56,9 +56,9 @@ impl<S: Simd> Z<S> {
     /// Interleaves I and Q.
     #[inline(always)]
     pub fn store(self, to: &mut [C32; LANES]) {
-let [low, high] = self.re.zip(self.im);
-*to = bytemuck::cast([low.lanes, high.lanes]);
-}
+        let [low, high] = self.re.zip(self.im);
+        *to = bytemuck::cast([low.lanes, high.lanes]);
+    }
 
     /// The squared magnitude of each lane.
     #[inline(always)]

@@ -133,7 +133,10 @@ impl<S: Simd> V<S> {
             return [Self::new(self.s, low), Self::new(self.s, high)];
         }
         let mut halves = [Lanes::default(); 2];
-        for (lane, pair) in cast_slice_mut::<Lanes, [f32; 2]>(&mut halves).iter_mut().enumerate() {
+        for (lane, pair) in cast_slice_mut::<Lanes, [f32; 2]>(&mut halves)
+            .iter_mut()
+            .enumerate()
+        {
             *pair = [self.lanes.0[lane], b.lanes.0[lane]];
         }
         [Self::new(self.s, halves[0]), Self::new(self.s, halves[1])]

@@ -44,23 +44,38 @@ pub fn above<S: Simd>(s: S, values: Lanes, level: Lanes) -> Option<u32> {
 /// The lanes of `a` and `b` in turn.
 #[inline(always)]
 pub fn zip<S: Simd>(s: S, a: Lanes, b: Lanes) -> Option<[Lanes; 2]> {
-if is_avx512(s) {
-let low: [u32; LANES] = [0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23];
-let high: [u32; LANES] = [8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31];
-// SAFETY: `s` is a `V4`, which exists only where the processor has AVX-512.
-Some(cast(unsafe { [_mm512_permutex2var_ps(cast(a), cast(low), cast(b)), _mm512_permutex2var_ps(cast(a), cast(high), cast(b))] }))
-} else if is_avx2(s) {
-let (a, b): ([__m256; 2], [__m256; 2]) = (cast(a), cast(b));
-// SAFETY: `s` is a `V3`, which exists only where the processor has AVX2.
-Some(cast(unsafe {
-let low = [_mm256_unpacklo_ps(a[0], b[0]), _mm256_unpacklo_ps(a[1], b[1])];
-let high = [_mm256_unpackhi_ps(a[0], b[0]), _mm256_unpackhi_ps(a[1], b[1])];
-[
-_mm256_permute2f128_ps::<0x20>(low[0], high[0]), _mm256_permute2f128_ps::<0x31>(low[0], high[0]),
-_mm256_permute2f128_ps::<0x20>(low[1], high[1]), _mm256_permute2f128_ps::<0x31>(low[1], high[1]),
-]
-}))
-} else { None }
+    if is_avx512(s) {
+        let low: [u32; LANES] = [0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23];
+        let high: [u32; LANES] = [8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31];
+        // SAFETY: `s` is a `V4`, which exists only where the processor has AVX-512.
+        Some(cast(unsafe {
+            [
+                _mm512_permutex2var_ps(cast(a), cast(low), cast(b)),
+                _mm512_permutex2var_ps(cast(a), cast(high), cast(b)),
+            ]
+        }))
+    } else if is_avx2(s) {
+        let (a, b): ([__m256; 2], [__m256; 2]) = (cast(a), cast(b));
+        // SAFETY: `s` is a `V3`, which exists only where the processor has AVX2.
+        Some(cast(unsafe {
+            let low = [
+                _mm256_unpacklo_ps(a[0], b[0]),
+                _mm256_unpacklo_ps(a[1], b[1]),
+            ];
+            let high = [
+                _mm256_unpackhi_ps(a[0], b[0]),
+                _mm256_unpackhi_ps(a[1], b[1]),
+            ];
+            [
+                _mm256_permute2f128_ps::<0x20>(low[0], high[0]),
+                _mm256_permute2f128_ps::<0x31>(low[0], high[0]),
+                _mm256_permute2f128_ps::<0x20>(low[1], high[1]),
+                _mm256_permute2f128_ps::<0x31>(low[1], high[1]),
+            ]
+        }))
+    } else {
+        None
+    }
 }
 
 /// Deinterleaves I and Q.
@@ -129,9 +144,9 @@ mod tests {
             );
             let bits = V::new(s, pair.re).above(V::new(s, pair.im));
             assert_eq!(bits >> LANES, 0, "{s:?}");
-let mut stored = [C32::ZERO; LANES];
-Z::new(s, &pair).store(&mut stored);
-assert_eq!(stored, samples, "{s:?}");
+            let mut stored = [C32::ZERO; LANES];
+            Z::new(s, &pair).store(&mut stored);
+            assert_eq!(stored, samples, "{s:?}");
             for (lane, &sample) in samples.iter().enumerate() {
                 assert_eq!(at(&[pair], lane), sample, "{s:?}");
                 assert_eq!(bits >> lane & 1 == 1, sample.re > sample.im, "{s:?}");

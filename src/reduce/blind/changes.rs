@@ -37,7 +37,13 @@ impl Changes {
     }
 
     /// Begins the next pass, and brings its list of candidates up to date.
-    pub fn next_pass(&mut self, points: &[C32], range: Range<usize>, ceiling: f32, found: &mut Vec<u32>) {
+    pub fn next_pass(
+        &mut self,
+        points: &[C32],
+        range: Range<usize>,
+        ceiling: f32,
+        found: &mut Vec<u32>,
+    ) {
         self.pass += 1;
         if self.pass == 1 {
             return find_candidates(points, range, ceiling, found);
@@ -49,7 +55,9 @@ impl Changes {
         while start < range.end {
             let is_recent = self.is_recent(start);
             let mut cell_starts = ((start / CELL + 1) * CELL..range.end).step_by(CELL);
-            let end = cell_starts.find(|&n| self.is_recent(n) != is_recent).unwrap_or(range.end);
+            let end = cell_starts
+                .find(|&n| self.is_recent(n) != is_recent)
+                .unwrap_or(range.end);
             while let Some(n) = earlier.next_if(|&n| (n as usize) < end) {
                 if !is_recent {
                     found.push(n);
@@ -74,7 +82,9 @@ fn the_candidates_are_those_that_a_whole_scan_finds() {
         changes.next_pass(&points, 3..1995, 1.2, &mut found);
         find_candidates(&points, 3..1995, 1.2, &mut whole);
         assert_eq!(found, whole);
-        points[changed.clone()].iter_mut().for_each(|x| *x = C32::ONE - *x);
+        points[changed.clone()]
+            .iter_mut()
+            .for_each(|x| *x = C32::ONE - *x);
         changes.mark(changed);
     }
 }

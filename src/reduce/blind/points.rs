@@ -126,14 +126,16 @@ impl FineGrid {
     /// Gives the points, from `reach` samples before `zone`. Those over a sample outside the zone are zeros.
     pub fn load(&mut self, samples: &[C32], zone: Range<usize>, ceiling: f32) -> &mut [C32] {
         let lead = (self.reach - 1) * self.factor;
-        
+
         let near = &samples[zone.start - 1 - REACH..zone.end + 1 + REACH];
-let end = lead + (zone.len() + 2) * self.factor;
-self.points.resize(end + lead.max(LANES * self.factor), C32::ZERO);
-self.interpolator.run_in_order(near, self.factor, &mut self.points[lead..]);
-self.points[..lead].fill(C32::ZERO);
-self.points[end..].fill(C32::ZERO);
-self.correct(samples, zone, ceiling);
+        let end = lead + (zone.len() + 2) * self.factor;
+        self.points
+            .resize(end + lead.max(LANES * self.factor), C32::ZERO);
+        self.interpolator
+            .run_in_order(near, self.factor, &mut self.points[lead..]);
+        self.points[..lead].fill(C32::ZERO);
+        self.points[end..].fill(C32::ZERO);
+        self.correct(samples, zone, ceiling);
         &mut self.points
     }
 
@@ -171,7 +173,9 @@ self.correct(samples, zone, ceiling);
 
     /// Makes the same changes to the samples as have been made to the points.
     pub fn store(&self, samples: &mut [C32], zone: Range<usize>) {
-        let mut points = self.points[..(zone.len() + 2 * self.reach) * self.factor].iter().step_by(self.factor);
+        let mut points = self.points[..(zone.len() + 2 * self.reach) * self.factor]
+            .iter()
+            .step_by(self.factor);
         for (x, point) in samples[zone.start - self.reach..zone.start - 1]
             .iter_mut()
             .zip(&mut points)

@@ -34,7 +34,7 @@ pub struct Solver {
     found: Vec<u32>,
     /// The place and the weight of each pulse, in order of place.
     pulses: Vec<(usize, C32)>,
-changes: Changes,
+    changes: Changes,
 }
 
 /// The work on one zone.
@@ -45,15 +45,15 @@ struct Zone<'a> {
     /// The largest weight that a pulse may have.
     heaviest: f32,
     subtractions: usize,
-changes: &'a mut Changes,
+    changes: &'a mut Changes,
 }
 
 impl Zone<'_> {
     fn subtract(&mut self, n: usize, weight: C32) {
         self.pulse.subtract(self.points, n, weight);
         self.subtractions += 1;
-let first = n - self.pulse.reach * self.pulse.factor;
-self.changes.mark(first..first + self.pulse.points());
+        let first = n - self.pulse.reach * self.pulse.factor;
+        self.changes.mark(first..first + self.pulse.points());
     }
 
     fn highest(&self, found: &[u32]) -> f32 {
@@ -84,7 +84,7 @@ impl Solver {
             iterations: target.iterations,
             found: Vec::new(),
             pulses: Vec::new(),
-changes: Changes::default(),
+            changes: Changes::default(),
         }
     }
 
@@ -111,8 +111,9 @@ changes: Changes::default(),
     ) -> Solved {
         let budget = MOST_CHANGES * range.len().max(pulse.points()) / pulse.points();
         let mut changes = std::mem::take(&mut self.changes);
-changes.start(range.end + pulse.points());
-let mut zone = Zone { changes: &mut changes,
+        changes.start(range.end + pulse.points());
+        let mut zone = Zone {
+            changes: &mut changes,
             points,
             pulse,
             ceiling,
@@ -121,7 +122,8 @@ let mut zone = Zone { changes: &mut changes,
         };
         let mut settled = false;
         for pass in 0..self.iterations {
-            zone.changes.next_pass(zone.points, range.clone(), ceiling, &mut self.found);
+            zone.changes
+                .next_pass(zone.points, range.clone(), ceiling, &mut self.found);
             if pass == 0 {
                 let carried = self
                     .pulses
@@ -141,8 +143,8 @@ let mut zone = Zone { changes: &mut changes,
             }
         }
         let changed = zone.subtractions > 0;
-self.changes = changes;
-Solved { changed, settled }
+        self.changes = changes;
+        Solved { changed, settled }
     }
 
     /// One pass of Dykstra's method. Gives true if there was no peak to lower.
@@ -165,8 +167,10 @@ Solved { changed, settled }
         self.pulses.sort_unstable_by_key(|pulse| pulse.0);
         let least_change = (zone.ceiling * TOLERANCE / 2.0).powi(2);
         for (n, weight) in &mut self.pulses {
-            if !zone.changes.is_recent(*n) { continue; }
-let needed = zone.needed_weight(*n, *weight);
+            if !zone.changes.is_recent(*n) {
+                continue;
+            }
+            let needed = zone.needed_weight(*n, *weight);
             if (needed - *weight).norm_sqr() > least_change {
                 zone.subtract(*n, needed - *weight);
                 *weight = needed;

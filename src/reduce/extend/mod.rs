@@ -2,8 +2,8 @@
 //!
 //! From the unextended symbol, each step flips the outer point that most lowers a high power of the envelope,
 //! and a flipped point rests for a few steps. Flips are ranked cheaply, and only the best few are tried in
-//! full, so a step costs N log N at most. On over 256 carriers, many points flip at once. The search ends under a threshold. It adds less than 0.8 dB of
-//! power. The receiver folds extended points.
+//! full, so a step costs N log N at most. On over 256 carriers, many points flip at once. The search ends under
+//! a threshold. It adds less than 0.8 dB of power. The receiver folds extended points.
 
 mod ranking;
 mod search;
@@ -84,20 +84,22 @@ fn search_plan(options: &ExtendOptions, layout: &Layout) -> SearchPlan {
     let threshold = |suited_db: f64| power(options.threshold_db.unwrap_or(suited_db)) as f32;
     let size = (data / 256).max(1);
     // On few carriers a flip is too large for a gradient to predict, and those of QPSK are the largest.
-    let batched = usize::from(layout.fft > if layout.constellation.bits > 2 { 256 } else { 1024 });
+    let is_qpsk = layout.constellation.bits <= 2;
+    let batched = layout.fft > if is_qpsk { 1024 } else { 256 };
     match options.effort {
         Effort::Fast => SearchPlan {
             threshold: threshold(fast_db),
             steps: 32 * size,
-            batch_steps: 12 * batched,
+            batch_steps: if batched { 12 } else { 0 },
             shortlist: 3,
             high_sample_ratio: 0.65,
             sixteenth_power: true,
         },
         Effort::Best => SearchPlan {
-            threshold: threshold(fast_db - 0.75),
+            // Batches make the last part of the way cheap.
+            threshold: threshold(fast_db - if batched { 0.9 } else { 0.75 }),
             steps: 128 * size,
-            batch_steps: 60 * batched,
+            batch_steps: if batched { 60 } else { 0 },
             shortlist: 4,
             high_sample_ratio: 0.5,
             sixteenth_power: false,

@@ -60,7 +60,9 @@ class Channels:
             flat(row, np.complex64 if self.dtype.kind == "c" else np.float32)
             for row in moved.reshape(count, moved.shape[-1])
         ]
-        self.each: list[NDArray[Any]] = [row / np.float32(self.full_scale) for row in rows] if self.dtype.kind == "i" else rows
+        self.each: list[NDArray[Any]] = (
+            [row / np.float32(self.full_scale) for row in rows] if self.dtype.kind == "i" else rows
+        )
         # As in the command, two real columns are I and Q, unless the caller has said that they are channels.
         self.is_iq = self.dtype.kind != "c" and axis is None and self.outer_shape == (2,)
         if self.is_iq:

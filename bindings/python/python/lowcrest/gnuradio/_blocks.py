@@ -62,8 +62,9 @@ class reducer(Reducing):
     ) -> None:
         super().__init__("lowcrest reducer", {"papr": papr, **options}, bypass, length_tag)
 
-
-    def set_target(self, papr: float | None, ceiling_dbfs: float | None, max_evm: float | None, bandwidth: float | None) -> None:
+    def set_target(
+        self, papr: float | None, ceiling_dbfs: float | None, max_evm: float | None, bandwidth: float | None
+    ) -> None:
         """Changes all of these. Companion cannot call `set`, since it rewrites a keyword that is also a variable."""
         self.set(papr=papr, ceiling_dbfs=ceiling_dbfs, max_evm=max_evm, bandwidth=bandwidth)
 
