@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::dsp::C32;
-use crate::dsp::envelope::peak_power;
+use crate::dsp::envelope::{energy, peak_power};
 use crate::error::{Result, usage};
 use crate::measure::peaks::{PeakMeter, true_peak_power};
 use crate::settings::{Key, Param, Settings, bind_keys, key};
@@ -18,6 +18,10 @@ const PREVIEW: usize = 1 << 16;
 /// Where the peak amplitude is put. A pipe needs room for higher peaks later.
 const PIPE_PEAK: f32 = 0.5;
 const FILE_PEAK: f32 = 0.98;
+/// A sample 7 dB over the peak that the gain allows for may start a louder signal. It does, if the mean power that
+/// follows comes within 3 dB of that peak.
+const LEAP_POWER: f32 = 5.0;
+const LOUDER_MEAN_POWER: f64 = 0.5;
 /// A true peak this far over the one asked for is worth a warning.
 const NOTABLE_EXCESS_DB: f64 = 0.1;
 
@@ -66,7 +70,7 @@ pub struct LevelOptions {
     /// Also scales down a signal whose peak amplitude is over 1.75, until it fits.
     pub fit: bool,
     /// Where to put the true peak, in place of `backoff_db` and `fit`. In a stream, the peak of the first 65536 samples
-    /// stands for it.
+    /// stands for it, and after a leap in level that of the next 65536.
     pub peak_dbfs: Option<f64>,
 }
 
@@ -101,7 +105,12 @@ pub struct Gain {
     attenuation: f32,
     /// The further gain that the rule asks for, once it is known.
     fit: Option<f32>,
+    /// That gain is judged from the stream itself, so a leap in level may prove it wrong.
+    follows: bool,
+    /// The samples that are held to judge it. They are a signal's first, or follow a leap.
     preview: Vec<C32>,
+    /// By how much leaps have lowered the gain.
+    lowered_db: f64,
     /// Watches the input, if its peak was promised.
     watch: Option<Box<PeakMeter>>,
 }
@@ -141,7 +150,9 @@ impl Gain {
             rule,
             attenuation: attenuation(options),
             fit,
+            follows: fit.is_none(),
             preview: Vec::new(),
+            lowered_db: 0.0,
             watch,
         }
     }
@@ -176,6 +187,9 @@ impl Gain {
         if excess_db > NOTABLE_EXCESS_DB {
             warnings.push(format!("the true peak went {excess_db:.2} dB over the level asked for, since the gain was set before that peak came; give a fixed ceiling (--ceiling-dbfs), or a file that is played once"));
         }
+        if self.lowered_db > 0.0 {
+            warnings.push(format!("the level leapt, so the gain was lowered by {:.1} dB, and what came before is that much too loud; give a fixed ceiling (--ceiling-dbfs), or a file that is played once", self.lowered_db));
+        }
         if self.rule == Rule::Fit && fit != 1.0 {
             warnings.push(format!(
                 "the samples were far over full scale, and were scaled by {:.2} dB to fit",
@@ -199,56 +213,93 @@ impl Gain {
         }
         self.amplitude_gain()
     }
+
+    fn scale(&mut self, samples: &[C32], output: &mut Vec<C32>) {
+        let gain = self.gain_for(samples);
+        output.extend(samples.iter().map(|x| x * gain));
+    }
+
+    /// How many of these samples may pass before any must be held.
+    fn passing(&self, input: &[C32]) -> usize {
+        if !self.preview.is_empty() {
+            return 0;
+        }
+        let most_power = match self.fit {
+            Some(fit) if self.follows => LEAP_POWER / (fit * fit),
+            Some(_) => return input.len(),
+            // Zeros need no gain, and tell nothing of the scale.
+            None => return input.iter().take_while(|x| **x == C32::ZERO).count(),
+        };
+        if peak_power(input) <= most_power {
+            return input.len();
+        }
+        input
+            .iter()
+            .take_while(|x| x.norm_sqr() <= most_power)
+            .count()
+    }
+
+    /// Judges the scale by the samples that are held, and lets them go.
+    fn release_preview(&mut self, output: &mut Vec<C32>) {
+        let mut preview = std::mem::take(&mut self.preview);
+        let judged = match self.rule {
+            Rule::Peak(_) => true_peak_power(&preview, false).sqrt().recip() as f32,
+            _ => fitting_gain(peak_power(&preview), PIPE_PEAK),
+        };
+        let mean_power = energy(&preview) / preview.len() as f64;
+        match self.fit {
+            None => self.fit = Some(judged),
+            Some(fit) if mean_power * f64::from(fit * fit) > LOUDER_MEAN_POWER => {
+                self.lowered_db += 2.0 * db(f64::from(fit / judged));
+                self.fit = Some(judged);
+            }
+            Some(_) => {}
+        }
+        self.scale(&preview, output);
+        preview.clear();
+        self.preview = preview;
+    }
 }
 
 impl Stage for Gain {
     type Input = C32;
     type Output = C32;
 
-    fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
-        if self.fit.is_some() {
-            let gain = self.gain_for(input);
-            output.extend(input.iter().map(|x| x * gain));
-            return Ok(());
-        }
-        // Zeros need no gain, and tell nothing of the scale.
-        let zeros = input
-            .iter()
-            .take_while(|x| self.preview.is_empty() && **x == C32::ZERO)
-            .count();
-        output.extend_from_slice(&input[..zeros]);
-        self.preview.extend_from_slice(&input[zeros..]);
-        if self.preview.len() >= PREVIEW {
-            self.flush(output)?;
+    fn process(&mut self, mut input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        while !input.is_empty() {
+            let passing = self.passing(&input[..input.len().min(PREVIEW)]);
+            if passing > 0 {
+                self.scale(&input[..passing], output);
+                input = &input[passing..];
+                continue;
+            }
+            let (held, rest) = input.split_at(input.len().min(PREVIEW - self.preview.len()));
+            self.preview.extend_from_slice(held);
+            input = rest;
+            if self.preview.len() == PREVIEW {
+                self.release_preview(output);
+            }
         }
         Ok(())
     }
 
-    /// Judges the scale by the samples held so far, and lets them go.
     fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
-        let preview = std::mem::take(&mut self.preview);
-        let judged = &preview[..preview.len().min(PREVIEW)];
-        self.fit = self.fit.or_else(|| match self.rule {
-            Rule::Peak(_) if !judged.is_empty() => {
-                Some(true_peak_power(judged, false).sqrt().recip() as f32)
-            }
-            _ => Some(fitting_gain(peak_power(judged), PIPE_PEAK)),
-        });
-        self.process(&preview, output)
+        if !self.preview.is_empty() {
+            self.release_preview(output);
+        }
+        Ok(())
     }
 
     fn latency(&self) -> usize {
-        if self.fit.is_some() { 0 } else { PREVIEW }
+        if self.follows { PREVIEW } else { 0 }
     }
 
     fn process_into(&mut self, input: &[C32], output: &mut [C32]) -> Result<usize> {
-        if self.fit.is_none() {
-            return Ok(0);
-        }
-        let gain = self.gain_for(&input[..input.len().min(output.len())]);
-        for (y, x) in output.iter_mut().zip(input) {
+        let count = self.passing(&input[..input.len().min(output.len())]);
+        let gain = self.gain_for(&input[..count]);
+        for (y, x) in output.iter_mut().zip(&input[..count]) {
             *y = x * gain;
         }
-        Ok(input.len().min(output.len()))
+        Ok(count)
     }
 }

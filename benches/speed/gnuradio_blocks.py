@@ -42,7 +42,7 @@ def clip(path: str) -> float:
     )
     taps = filters.firdes.root_raised_cosine(CEILING, 4, 1, 0.12, 129)
     graph.connect(source, divide, filters.fft_filter_ccf(1, taps), blocks.file_sink(SIZE, os.devnull))
-    return seconds(graph) / (os.path.getsize(path) / SIZE)
+    return float(seconds(graph) / (os.path.getsize(path) / SIZE))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ use crate::signal::gate::{Gate, Gating};
 use crate::signal::spectrum::{Band, Spectrum};
 
 /// The usual limit, and how far under a signal's own ACLR the limit is put if that is lower.
-const USUAL_ACLR_DB: f64 = 45.0;
+pub const USUAL_ACLR_DB: f64 = 45.0;
 const OWN_MARGIN_DB: f64 = 3.0;
 pub const USUAL_EVM_PERCENT: f64 = 8.0;
 /// The mean input powers that are searched, in dB against saturation.

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::device::Device;
 use super::stage::Amplifier;
 use super::transfer::Transfer;
+use crate::dsp::envelope::peak_power;
 use crate::dsp::upsample::Upsampling;
 use crate::dsp::{C32, append, around_loop, check_finite};
 use crate::error::Result;
@@ -34,12 +35,17 @@ pub struct PredistortOptions {
     pub upsample: usize,
     /// The input is one period of a signal that repeats. It is held until the stage is flushed.
     pub looped: bool,
+    /// The input's sample rate. With it, an amplifier that was fitted at another rate is refused.
+    pub rate_hz: Option<f64>,
 }
 
-bind_keys!(PredistortOptions {
-    upsample: UPSAMPLE,
-    looped: LOOP
-});
+bind_keys!(
+    PredistortOptions {
+        upsample: UPSAMPLE,
+        looped: LOOP
+    },
+    unkeyed { rate_hz }
+);
 
 /// The state of a [`Predistorter`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -49,6 +55,8 @@ pub struct PredistorterReadings {
     pub reach_dbfs: f64,
     /// The samples that were beyond that, or beyond full scale, and were limited.
     pub limited_samples: u64,
+    /// The highest sample that it has put out, once there is one.
+    pub sample_peak_dbfs: Option<f64>,
     /// Whether samples now pass unchanged.
     pub bypass: bool,
     /// What the user should know, in words.
@@ -70,12 +78,16 @@ pub struct Predistorter {
     welch: Welch,
     surveyed: usize,
     taken: u64,
+    peak_power: f32,
 }
 
 impl Predistorter {
     /// Refuses options that are out of range.
     pub fn new(amplifier: &Amplifier, options: &PredistortOptions) -> Result<Self> {
         options.write(Settings::new(&[UPSAMPLE.param, LOOP.param]))?;
+        amplifier
+            .device
+            .check_rate(options.rate_hz.map(|rate| rate * options.upsample as f64))?;
         Ok(Self {
             device: amplifier.device.clone(),
             upsampling: Upsampling::new(options.upsample),
@@ -85,6 +97,7 @@ impl Predistorter {
             welch: Welch::new(true),
             surveyed: 0,
             taken: 0,
+            peak_power: 0.0,
         })
     }
 
@@ -127,6 +140,7 @@ impl Predistorter {
         PredistorterReadings {
             reach_dbfs,
             limited_samples: self.transfer.limited_samples(),
+            sample_peak_dbfs: (self.peak_power > 0.0).then(|| db(self.peak_power.into())),
             bypass: self.transfer.bypass,
             warnings: self.band_warning().into_iter().chain(limited).collect(),
         }
@@ -153,6 +167,10 @@ impl Predistorter {
         }
     }
 
+    fn note_peak(&mut self, output: &[C32]) {
+        self.peak_power = self.peak_power.max(peak_power(output));
+    }
+
     fn finish(&mut self, output: &mut Vec<C32>) {
         self.upsampled.clear();
         self.upsampling.finish(&mut self.upsampled);
@@ -174,22 +192,27 @@ impl Stage for Predistorter {
                 check_loop_length((period.len() + input.len()) * self.upsampling.factor)?;
                 append(period, input);
             }
-            None => self.push(input, output),
+            None => {
+                let start = output.len();
+                self.push(input, output);
+                self.note_peak(&output[start..]);
+            }
         }
         Ok(())
     }
 
     fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
-        let Some(period) = self.period.take() else {
-            self.finish(output);
-            return Ok(());
-        };
-        output.extend(around_loop(&period, LOOP_REACH, |input| {
-            let mut output = Vec::new();
-            self.push(input, &mut output);
-            self.finish(&mut output);
-            output
-        }));
+        let start = output.len();
+        match self.period.take() {
+            None => self.finish(output),
+            Some(period) => output.extend(around_loop(&period, LOOP_REACH, |input| {
+                let mut output = Vec::new();
+                self.push(input, &mut output);
+                self.finish(&mut output);
+                output
+            })),
+        }
+        self.note_peak(&output[start..]);
         Ok(())
     }
 

@@ -38,7 +38,7 @@ block! {
     /// period. `bypass` (false) and the curve can change while it runs.
     ///
     /// # Readings
-    /// `reach_dbfs`, `limited_samples` and `bypass`.
+    /// `reach_dbfs`, `limited_samples`, `sample_peak_dbfs` and `bypass`.
     ///
     /// # Usage
     /// ```
@@ -57,7 +57,7 @@ impl Predistorter {
     /// Makes the block from typed options. Refuses any that are out of range, and a `backoff_db`.
     pub fn with_options(amplifier: &AmplifierOptions, options: &PredistortOptions) -> Result<Self> {
         let settings = options.write(amplifier.write(PREDISTORTER.defaults())?)?;
-        Self::build(settings, StreamFacts::default())
+        Self::build(settings, StreamFacts::default().at_rate(options.rate_hz))
     }
 }
 
@@ -80,13 +80,13 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     }
     let mut options = PredistortOptions::read(settings);
     options.looped |= stream.looped && stream.is_one_period();
+    options.rate_hz = stream.info.rate_hz;
     let amplifier = Amplifier::new(&AmplifierOptions::read(settings))?;
     let mut stage = amplifier::Predistorter::new(&amplifier, &options)?;
     stage.set_bypass(settings.get(&BYPASS));
     if options.upsample > 1 {
         stream.raise_rate(options.upsample);
     }
-    amplifier.device().check_rate(stream.info.rate_hz)?;
     stream.latency += stage.latency();
     // Its correction needs all of the rate.
     stream.occupancy = None;

@@ -19,7 +19,7 @@ pub const STANDARD_REDUCER: Signature = Signature {
 const LONGEST_FRAME: f64 = 3e6;
 
 /// The end of the advice that [`hint`] gives.
-pub const HINT: &str = "lowers its peaks with its reserved tones, and adds no error";
+const HINT: &str = "lowers its peaks with its reserved tones, and adds no error";
 
 block! {
     /// Lowers the peaks of a DVB-T2 signal with its reserved tones, as [`standards::StandardReducer`] does.

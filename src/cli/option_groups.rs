@@ -40,19 +40,19 @@ pub fn methods(texts: &[String], default: &str) -> Result<Vec<Method>> {
 #[derive(Args)]
 #[command(next_help_heading = "Layout")]
 pub struct LayoutArgs {
-    /// A preset for the options below: link64 or link1024
+    /// A preset for the options below: link64 or link1024. Without it or --fft, `tx` and `rx` use link64
     #[arg(long, value_name = "NAME")]
     profile: Option<String>,
     /// Carriers in a symbol, used or not: 2 to 32768. They are numbered from -N/2
     #[arg(long, value_name = "N")]
     fft: Option<String>,
-    /// Cyclic prefix, in samples [default: 0]
+    /// Cyclic prefix, in samples [default: the profile's, or 0]
     #[arg(long, value_name = "N")]
     cp: Option<String>,
     /// Constellation points: 2, 4, 16, 64 or 256 [default: 16]
     #[arg(long, value_name = "M")]
     qam: Option<String>,
-    /// Carriers in use: a list such as -26..-1,1..26, or a count of data carriers around an empty DC [default: all]
+    /// Carriers in use: a list such as -26..-1,1..26, or a count of data carriers around an empty DC [default: the profile's, or all]
     #[arg(long, value_name = "LIST|N", allow_hyphen_values = true)]
     carriers: Option<String>,
     /// Pilot carriers: a list, or a count to spread evenly
@@ -61,7 +61,7 @@ pub struct LayoutArgs {
     /// Reserved tones: a list, a count to choose, or `empty` for each symbol's empty carriers
     #[arg(long, value_name = "LIST|N|empty", allow_hyphen_values = true)]
     reserved: Option<String>,
-    /// Raised-cosine overlap between symbols, in samples; at most the prefix [default: 0]
+    /// Raised-cosine overlap between symbols, in samples; at most the prefix [default: the profile's, or 0]
     #[arg(long, value_name = "W")]
     window: Option<String>,
     /// Samples for each of the symbol's own: 1 to 16 [default: 1]
@@ -131,7 +131,7 @@ pub struct Waveform {
     /// Use frames, which `rx` can find over a real channel; their header tells it --qam and --method
     #[arg(long)]
     pub framed: bool,
-    /// Correct errors, with a code of this rate; `rx` learns it from the header
+    /// Correct errors, with a code of this rate; `rx` needs no telling
     #[arg(long, value_name = "1/2|2/3|3/4", requires = "framed")]
     pub fec: Option<String>,
     /// Mean power before reduction, in dB under full scale

@@ -41,19 +41,26 @@ pub fn appended<'a, T: Copy>(to: &'a mut Vec<T>, items: &[T]) -> &'a mut [T] {
     &mut to[start..]
 }
 
-/// Refuses a NaN or an infinity among samples that are numbered from `first`.
+/// The largest I or Q value. Powers of larger ones could overflow.
+pub const LARGEST: f32 = 1e10;
+
+/// Refuses a NaN, an infinity or a value over [`LARGEST`] among samples that are numbered from `first`.
 pub fn check_finite(samples: &[C32], first: u64) -> Result<()> {
-    // One such sample makes the energy NaN or infinite too, and the energy is quick to take.
-    if envelope::energy(samples).is_finite() {
+    // One such sample shows in the energy, which is quick to take.
+    if envelope::energy(samples) < f64::from(LARGEST).powi(2) {
         return Ok(());
     }
-    match samples.iter().position(|x| !x.is_finite()) {
-        Some(index) => Err(failed!(
-            "sample {} is NaN or infinite",
-            first + index as u64
-        )),
-        None => Ok(()),
+    for (index, x) in (first..).zip(samples) {
+        if !x.is_finite() {
+            return Err(failed!("sample {index} is NaN or infinite"));
+        }
+        if x.re.abs().max(x.im.abs()) > LARGEST {
+            return Err(failed!(
+                "sample {index} is over the limit of {LARGEST:e}; scale the signal down"
+            ));
+        }
     }
+    Ok(())
 }
 
 /// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹, where w = exp(2πj/len).

@@ -7,14 +7,12 @@ use super::format::{Choice, Decoder, Format, Opening};
 use super::formats::{DEFAULT, format_for_input};
 use super::input::is_file_name;
 use crate::dsp::C32;
+use crate::dsp::LARGEST;
 use crate::error::{About, Result, failed, usage};
 use crate::metadata::{Extra, Info};
 use crate::signal::analytic::{Analytic, of_period};
 use crate::signal::check_loop_length;
 use crate::stage::Stage;
-
-/// The largest I or Q value. Powers of larger ones could overflow.
-pub const LARGEST: f32 = 1e10;
 
 pub struct Reader {
     pub info: Info,

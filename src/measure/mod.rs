@@ -42,6 +42,10 @@ pub(crate) fn check_signal(samples: &[C32]) -> Result<()> {
     if samples.iter().all(|x| *x == C32::ZERO) {
         return Err(failed!("{ONLY_ZEROS}"));
     }
+    let is_tiny = |x: &C32| x.norm_sqr() < f32::MIN_POSITIVE;
+    if samples.iter().all(is_tiny) {
+        return Err(failed!("it is too small for single precision; scale it up"));
+    }
     Ok(())
 }
 

@@ -3,9 +3,9 @@
 use super::summary::{AFTER, Summary};
 use crate::blocks::host::readings::Readings;
 use crate::blocks::host::signature::Role;
-use crate::blocks::standard::HINT;
 use crate::flowgraph::Graph;
 use crate::reduce::blind::options::DEFAULT_ITERATIONS;
+use crate::reduce::blind::warnings::OUT_OF_REACH;
 use crate::reduce::{BlindMethod, Method, Over};
 
 /// A peak this far over what was asked for has missed it.
@@ -30,7 +30,7 @@ pub fn miss(summary: &Summary, graph: &Graph) -> Option<String> {
     let has_told = reducer
         .warnings
         .iter()
-        .any(|warning| !warning.ends_with(HINT));
+        .any(|warning| warning.contains(OUT_OF_REACH));
     if reducer.bypass || reducer.evm_limited || has_told {
         return None;
     }

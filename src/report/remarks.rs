@@ -87,6 +87,11 @@ fn power_won(summary: &Summary) -> Option<String> {
         output.mean_dbfs,
         before.papr_db - output.papr_db
     );
+    let added_db = after.mean_dbfs - before.mean_dbfs;
+    if added_db >= 0.005 {
+        sentence +=
+            &format!(" Of that, {added_db:.2} dB was added by the method, and carries no data.");
+    }
     // Only a waveform without frames has a mapper, and its receiver cannot find the level.
     if let (Some(_), Some(Readings::Level(level))) =
         (summary.named("mapper"), summary.named("level"))
@@ -159,7 +164,7 @@ pub fn remarks(summary: &Summary) -> Vec<String> {
         if let Readings::Predistorter(predistorter) = readings
             && !predistorter.bypass
         {
-            remarks.push(format!("The signal was then predistorted. {} samples were clipped; the amplifier can be made to give peaks of {:.2} dBFS.", predistorter.limited_samples, predistorter.reach_dbfs));
+            remarks.push(format!("The table is of the signal that the amplifier should give, which can have peaks of {:.2} dBFS. It was then predistorted: {} samples were clipped, and the highest that went out is at {:.2} dBFS.", predistorter.reach_dbfs, predistorter.limited_samples, predistorter.sample_peak_dbfs.unwrap_or(f64::NEG_INFINITY)));
         }
     }
     remarks.extend(aclr_coverage(summary));

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use crate::dsp::C32;
-use crate::dsp::envelope::energy;
+use crate::dsp::envelope::{energy, peak_power};
 
 /// The shortest stretch. Each further scale doubles it.
 const SHORTEST: usize = 256;
@@ -17,6 +17,20 @@ const INTERVALS: f64 = 100.0;
 const SUSTAINED: u64 = 3;
 /// Stretches within 1.5 dB under a level belong to it.
 pub const SAME_LEVEL: f64 = 0.7;
+
+/// A sample 14 dB over the mean of its stretch is an impulse. Noise has one in 10¹¹.
+const IMPULSE_RATIO: f64 = 25.0;
+
+/// The mean power of a stretch. An impulse is no level, so where there is one, the median stands in.
+fn level_of(stretch: &[C32]) -> f64 {
+    let mean_power = energy(stretch) / SHORTEST as f64;
+    if f64::from(peak_power(stretch)) <= IMPULSE_RATIO * mean_power {
+        return mean_power;
+    }
+    let mut powers: [f32; SHORTEST] = std::array::from_fn(|n| stretch[n].norm_sqr());
+    let (_, median, _) = powers.select_nth_unstable_by(SHORTEST / 2, f32::total_cmp);
+    mean_power.min(f64::from(*median) / std::f64::consts::LN_2)
+}
 
 #[derive(Default)]
 struct Scale {
@@ -38,12 +52,12 @@ impl Levels {
             let (part, rest) = samples.split_at(samples.len().min(SHORTEST - self.partial.len()));
             samples = rest;
             if part.len() == SHORTEST {
-                self.add(energy(part) / SHORTEST as f64);
+                self.add(level_of(part));
                 continue;
             }
             self.partial.extend_from_slice(part);
             if self.partial.len() == SHORTEST {
-                self.add(energy(&self.partial) / SHORTEST as f64);
+                self.add(level_of(&self.partial));
                 self.partial.clear();
             }
         }

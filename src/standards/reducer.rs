@@ -58,6 +58,8 @@ pub struct StandardReducer {
     highest_tone: f32,
     worst_excess: f64,
     unplaced_peak: f32,
+    /// The latest symbol's ceiling, if there is a target.
+    ceiling_dbfs: Option<f64>,
 }
 
 fn check(options: &StandardOptions) -> Result<()> {
@@ -88,6 +90,7 @@ impl StandardReducer {
             highest_tone: 0.0,
             worst_excess: 0.0,
             unplaced_peak: 0.0,
+            ceiling_dbfs: None,
         })
     }
 
@@ -128,7 +131,18 @@ impl StandardReducer {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::from_iter(self.census.complaint(self.entry));
+        // To one who only measures, filled tones are no fault.
+        let is_expected = self.bypass && self.census.verdict() == Some(Tones::Filled);
+        let mut warnings =
+            Vec::from_iter(self.census.complaint(self.entry).filter(|_| !is_expected));
+        if let (Some(peak), Some(ceiling)) = (self.counts.preamble_peak_dbfs, self.ceiling_dbfs)
+            && peak - ceiling > MISS_DB
+        {
+            warnings.push(format!(
+                "the target lies {:.1} dB under the peak of P1, which must not change, so the stream's highest peak stays over it",
+                peak - ceiling
+            ));
+        }
         if self.unplaced_peak > 0.0 && !self.bypass {
             warnings.push(format!(
                 "{} samples are not in a frame that could be followed from its start, so they keep their peaks",
@@ -187,6 +201,9 @@ impl StandardReducer {
             }
             self.error_power += outcome.error_power;
             self.worst_excess = self.worst_excess.max(outcome.excess);
+            self.ceiling_dbfs = outcome
+                .ceiling
+                .map(|ceiling| 2.0 * db((ceiling * symbol.rms).into()));
         }
         self.highest_tone = symbol.tone_powers().fold(self.highest_tone, f32::max);
         shape.samples()

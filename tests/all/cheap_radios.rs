@@ -201,7 +201,12 @@ fn every_coding_and_length_comes_back_with_a_code_where_it_would_not_without() {
 
 #[test]
 fn the_header_outlasts_the_data() {
-    for (fft, qam, snr_db) in [(64.0, 4, 2.5), (1024.0, 4, 2.5), (1024.0, 2, -0.8)] {
+    for (fft, qam, snr_db) in [
+        (64.0, 4, 2.5),
+        (64.0, 2, -1.0),
+        (1024.0, 4, 2.5),
+        (1024.0, 2, -0.8),
+    ] {
         let transmission = Transmission::new(fft, 80_000, &format!("--qam {qam} --fec 1/2"));
         let scratch = Scratch::new();
         scratch.write_samples(

@@ -219,6 +219,40 @@ fn a_peak_that_comes_after_a_pipes_gain_was_set_is_told_of() {
 }
 
 #[test]
+fn a_quiet_lead_in_does_not_set_a_pipes_gain_for_good_and_one_impulse_does_not_lower_it() {
+    let (scratch, input) = with_noise();
+    let scaled = |gain: f32| input.iter().map(move |x| x * gain);
+    for (options, lead_gain, gain) in [("--peak-dbfs -1", 1e-4, 1.0), ("", 10.0, 3e4)] {
+        let stream: Vec<C32> = scaled(lead_gain).chain(scaled(gain)).collect();
+        scratch.write_samples("leap.cf32", &stream);
+        let report = scratch
+            .piped(
+                &format!("reduce - -o - --out-format cs16 {options}"),
+                "leap.cf32",
+            )
+            .1;
+        assert!(
+            report["warnings"].to_string().contains("the level leapt"),
+            "{report}"
+        );
+        assert!(
+            !report["warnings"].to_string().contains("saturated"),
+            "{report}"
+        );
+    }
+    let mut stream: Vec<C32> = scaled(1.0).chain(scaled(1.0)).collect();
+    stream[input.len()] = C32::ONE * 20.0 * power(&input).sqrt() as f32;
+    scratch.write_samples("impulse.cf32", &stream);
+    let report = scratch
+        .piped("reduce - -o - --papr 30 --peak-dbfs -1", "impulse.cf32")
+        .1;
+    assert!(
+        !report["warnings"].to_string().contains("leapt"),
+        "{report}"
+    );
+}
+
+#[test]
 fn a_pipe_holds_back_no_more_than_its_latency() {
     let scratch = Scratch::new();
     for (format, bytes, latency) in [("cf32", 8, 128), ("cs16", 4, 128), ("s16", 2, 700)] {

@@ -182,6 +182,8 @@ def with_a_target():
         )
         assert mer_db >= 45 and abs(report["standard"]["mer_db"] - mer_db) < 0.7 and db(errors[~is_used].max()) < -100
         assert name not in TARGETS or one_in_a_million_db(y) < 7.55
+    assert "under the peak of P1" in str(lowcrest(x, "--papr 6")[1]["warnings"])
+    assert lowcrest(x, "--papr 10")[1]["warnings"] == []
 
 
 def unusable_tones():

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use lowcrest::amplifier::{self, Predistorter};
+use lowcrest::amplifier::{self, PredistortOptions, Predistorter};
 use lowcrest::measure::Meter;
 use lowcrest::reduce::{BlindReducer, SymbolForm, SymbolOptions, SymbolReducer};
 use lowcrest::standards::StandardReducer;
@@ -93,10 +93,10 @@ impl Stream {
     }
 
     #[staticmethod]
-    fn predistorter(amplifier: &Amplifier, settings: &str) -> PyResult<Self> {
-        let stage = settings
-            .parse()
-            .and_then(|options| Predistorter::new(&amplifier.0, &options));
+    fn predistorter(amplifier: &Amplifier, settings: &str, rate_hz: Option<f64>) -> PyResult<Self> {
+        let mut options: PredistortOptions = settings.parse().map_err(value_error)?;
+        options.rate_hz = rate_hz;
+        let stage = Predistorter::new(&amplifier.0, &options);
         Self::of(stage.map(Box::new), AnyStage::Predistorter)
     }
 

@@ -1,5 +1,6 @@
 """These need GNU Radio."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -142,3 +143,43 @@ def test_companion_compiles_every_block_with_its_callbacks(command, tmp_path):
     script = "import every_block; g = every_block.every_block(); g.set_level(25); g.set_samp_rate(1e7); g.run()"
     subprocess.run([sys.executable, "-c", script], check=True)
     assert len(np.fromfile("out.cf32", np.complex64)) == 3 * len(dvb_t2())
+
+
+def test_a_block_outlives_the_last_reference_to_it():
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c(noise(5000)), blocks_under_test.reducer(7), sink)
+    gc.collect()
+    graph.run()
+    assert len(sink.data()) == 5000
+
+
+def test_tags_of_held_samples_survive_a_lock():
+    graph, sink, block = gr.top_block(), blocks.vector_sink_c(), blocks_under_test.reducer(7)
+    source = blocks.vector_source_c(noise(), tags=[tag(10, "mark")])
+    graph.connect(source, blocks.throttle(gr.sizeof_gr_complex, 100e3), block, sink)
+    graph.start()
+    eventually(lambda: block.worker.taken > 10)
+    graph.lock()
+    graph.unlock()
+    graph.wait()
+    assert tags_of(sink) == [(10, "mark", True)]
+
+
+def test_upsampling_scales_the_rate_and_an_unsigned_length():
+    length = gr.python_to_tag({"offset": 0, "key": pmt.intern("n"), "value": pmt.from_uint64(3000), "srcid": pmt.PMT_F})
+    block = blocks_under_test.predistorter(CURVE, upsample=2, length_tag="n")
+    assert run(block, noise(3000), [length, tag(0, "rx_rate", 1e6)])[1] == [(0, "n", 6000), (0, "rx_rate", 2e6)]
+
+
+def test_a_meter_reports_at_the_end_and_a_nan_does_not_stop_its_flowgraph():
+    x = noise(400_000)
+    x[5] = np.nan
+    graph, source, meter = gr.top_block(), blocks.vector_source_c(x), blocks_under_test.meter()
+    sink, messages = blocks.vector_sink_c(), blocks.message_debug()
+    graph.connect(source, sink)
+    graph.connect(source, meter)
+    graph.msg_connect(meter, "readings", messages, "store")
+    graph.run()
+    assert len(sink.data()) == len(x) and "NaN" in str(meter.error) and messages.num_messages() == 1
+    with pytest.raises(KeyError):
+        meter.figure("papr")

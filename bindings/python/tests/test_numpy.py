@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import threading
 import time
@@ -7,7 +8,7 @@ from pathlib import Path
 import lowcrest
 import numpy as np
 import pytest
-from conftest import dvb_t2, noise, papr_db
+from conftest import ROOT, dvb_t2, noise, papr_db
 
 CURVE = "smoothness=2,saturation-dbfs=-6"
 pytestmark = pytest.mark.filterwarnings("error")
@@ -153,6 +154,48 @@ def test_symbol_methods_lower_the_peak_and_keep_the_data():
     x[:, tones + 32] = 0
     y = lowcrest.reduce_symbols(x, "tr", reserved=tones)
     assert np.allclose(np.delete(y - x, tones + 32, axis=1), 0, atol=1e-6) and peak_db(y) < peak_db(x) - 1.5
+
+
+def test_symbols_are_taken_at_their_own_scale_or_refused():
+    random = np.random.default_rng(1)
+    x = (random.choice([-3, -1, 1, 3], (200, 64, 2)) @ [1, 1j]).astype(np.complex64)
+    extended = lowcrest.reduce_symbols(x, "extend")
+    assert set(np.round(abs(extended.real), 3).flat) == {1, 3, 5}
+    assert np.allclose(lowcrest.reduce_symbols(x / 8, "extend", mean_power=10 / 64) * 8, extended, atol=1e-4)
+    for symbols, options in [(x / 8, {}), (x, {"qam": 64}), (x / np.sqrt(10), {"qam": 4})]:
+        with pytest.raises(ValueError, match="-QAM at a mean power"):
+            lowcrest.reduce_symbols(symbols, "extend", **options)
+    with pytest.raises(ValueError, match=r"not empty.*-20, 3"):
+        lowcrest.reduce_symbols(x, "tr", reserved=[-20, 3])
+    x[:, [12, 35]] = 0
+    filled = [lowcrest.reduce_symbols(x * scale, "tr", reserved=[-20, 3]) / scale for scale in (1, 1 / 64)]
+    assert np.allclose(*filled, atol=1e-3) and filled[0][:, 12].any()
+
+
+def test_real_pairs_are_i_and_q_and_doubtful_values_are_told_of():
+    x = noise(50_000)
+    pairs = np.stack([x.real, x.imag], 1)
+    for axis in (None, 1, -2):
+        y = lowcrest.reduce(np.stack([pairs, pairs]), axis=axis)
+        assert y.shape == (2, *pairs.shape) and papr_db(y[1] @ [1, 1j]) < 7.15
+    with pytest.warns(lowcrest.LowcrestWarning, match="I and Q in turn"):
+        lowcrest.measure(pairs.ravel())
+    with pytest.warns(lowcrest.LowcrestWarning, match="as integers"):
+        lowcrest.reduce((pairs * 20).astype(np.int8))
+    for call, cause in [
+        (lambda: lowcrest.reduce(x * 1e18), "over the limit"),
+        (lambda: lowcrest.reduce(x * 1e-22), "too small"),
+        (lambda: lowcrest.reduce(x, x), "`papr` must be one value"),
+        (lambda: lowcrest.reduce(np.stack([x, x]), peak_dbfs=np.nan), "peak_dbfs"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            call()
+
+
+def test_an_amplifier_fitted_at_another_rate_is_refused_also_after_pickling():
+    amplifier = pickle.loads(pickle.dumps(lowcrest.Amplifier(ROOT / "tests/fixtures/amplifier-1.json")))
+    with pytest.raises(ValueError, match="fitted at 10 MS/s"):
+        lowcrest.reduce(noise(width=0.1), rate=20e6, predistort=amplifier)
 
 
 def test_fit_and_drive_are_the_commands(command):

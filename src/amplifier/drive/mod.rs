@@ -10,7 +10,7 @@ use serde::Serialize;
 use signal::{Loudest, Source, Visit};
 
 use super::assess::{Assessor, Bench, Limits, Quality, Rules};
-use super::benefit::{USUAL_EVM_PERCENT, default_aclr_limit_db};
+use super::benefit::{USUAL_ACLR_DB, USUAL_EVM_PERCENT, default_aclr_limit_db};
 use super::device::Device;
 use super::predistorter::UPSAMPLE;
 use super::stage::Amplifier;
@@ -214,6 +214,16 @@ fn check(options: &DriveOptions, device: &Device) -> Result<()> {
     device.check_rate(options.rate_hz.map(|rate| rate * options.upsample as f64))
 }
 
+/// Tells when the signal's own ACLR has lowered the default limit.
+fn lowered_limit(options: &DriveOptions, limits: Limits, own_aclr_db: f64) -> Option<String> {
+    (options.aclr_limit_db.is_none() && limits.aclr_db < USUAL_ACLR_DB).then(|| {
+        format!(
+            "the signal's own ACLR is only {own_aclr_db:.1} dB, so the limit was lowered to {} dB; filter the signal, or give --aclr-limit",
+            limits.aclr_db
+        )
+    })
+}
+
 /// The four ways: plain, reduced, predistorted, and both.
 struct Ways([Option<Setting>; 4]);
 
@@ -401,7 +411,10 @@ pub(crate) fn drive_stream<'a>(
                 .map(|_| levels.peak_dbfs - levels.mean_dbfs),
             peak_dbfs: levels.peak_dbfs,
             predistort: predistorts,
-            warnings: warnings(device, channel, predistorts),
+            warnings: lowered_limit(options, limits, own_aclr_db)
+                .into_iter()
+                .chain(warnings(device, channel, predistorts))
+                .collect(),
             spectra: [(&benches[0], None), (renderer.bench, setting.ceiling_dbfs)].map(
                 |(bench, ceiling_dbfs)| {
                     excerpt

@@ -3,6 +3,7 @@
 //!
 //! A *soft bit* is positive for 0 and negative for 1, and its size is the confidence.
 
+mod list;
 mod soft;
 mod viterbi;
 
@@ -177,6 +178,31 @@ impl Decoder {
         interleaver: Interleaver,
         bytes: &mut Vec<u8>,
     ) {
+        self.deinterleave(soft_bits, count, rate, interleaver);
+        self.viterbi.decode(&self.pairs, &mut self.bits);
+        pack(&self.bits[..8 * count], bytes);
+    }
+
+    /// The fifteen bytes that may have been sent at rate 1/2, the likeliest first.
+    pub fn list(
+        &mut self,
+        soft_bits: &[f32],
+        interleaver: Interleaver,
+    ) -> impl Iterator<Item = [u8; 15]> {
+        self.deinterleave(soft_bits, 15, CodeRate::Half, interleaver);
+        list::likeliest(&self.pairs).map(|bits| {
+            let [bytes @ .., _tail] = bits.to_be_bytes();
+            bytes
+        })
+    }
+
+    fn deinterleave(
+        &mut self,
+        soft_bits: &[f32],
+        count: usize,
+        rate: CodeRate,
+        interleaver: Interleaver,
+    ) {
         let kept = rate.kept();
         self.pairs.clear();
         self.pairs.resize(8 * count + MEMORY, [0.0; 2]);
@@ -189,8 +215,6 @@ impl Decoder {
                 }
             }
         }
-        self.viterbi.decode(&self.pairs, &mut self.bits);
-        pack(&self.bits[..8 * count], bytes);
     }
 }
 

@@ -6,7 +6,7 @@ use crate::dsp::simd::{LANES, Lanes, Simd, V, kernel};
 
 /// The past bits that the encoder holds. As many zeros end a codeword.
 pub const MEMORY: usize = 6;
-const STATES: usize = 1 << MEMORY;
+pub const STATES: usize = 1 << MEMORY;
 /// Each part starts this many steps early, and ends as many late, so that its survivors have merged. Rate 3/4 needs it.
 const OVERLAP: usize = 80;
 

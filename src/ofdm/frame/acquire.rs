@@ -215,9 +215,17 @@ impl Acquirer {
         }
         offset += f64::from(self.integer_offset(&chirps)?) / body as f64;
 
-        // Fine timing.
-        let chirps = self.demodulate_chirps(samples, start, offset);
-        let start = start.checked_add_signed(self.timing_correction(&chirps) as isize)?;
+        // Fine timing. At the coarse timing, other symbols leak in and may pass for paths, so it is found twice.
+        let coarse = start;
+        let mut start = start;
+        for _ in 0..2 {
+            let chirps = self.demodulate_chirps(samples, start, offset);
+            let moved = start.checked_add_signed(self.timing_correction(&chirps) as isize)?;
+            if moved == start || moved.abs_diff(coarse) > body / 2 + self.prefix_samples {
+                break;
+            }
+            start = moved;
+        }
 
         let (lock, agreement) = self.measure(samples, start, offset, correction);
         (agreement > self.min_correlation).then_some(lock)

@@ -25,6 +25,10 @@ const BYTES: usize = 15;
 const FIELD_BYTES: usize = 11;
 const BITS: usize = 8 * BYTES;
 const SCRAMBLING_SEED: u64 = 0x6865_6164;
+/// Where the likeliest codeword fails its CRC, so many are tried. Noise then passes once in 2²⁷ tries.
+const LIST_LENGTH: usize = 512;
+/// Noise agrees so well with a given header once in 10⁹ tries.
+const LIKENESS_DEVIATIONS: f32 = 6.0;
 const CLIPPING_PASSES: usize = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -125,6 +129,22 @@ impl Header {
         encode(&bytes, CodeRate::Half, header_interleaver(), &mut bits);
         bits
     }
+
+    /// What the next frame's header is, unless that frame is the last. Only frames with a code need the guess.
+    pub fn next(&self) -> Option<Self> {
+        (self.fec.is_some() && !self.last).then_some(Self {
+            sequence: self.sequence.wrapping_add(1),
+            ..*self
+        })
+    }
+
+    /// Whether these soft bits agree with it far better than noise would.
+    fn is_like(&self, soft_bits: &[f32]) -> bool {
+        let agreements = self.bits().into_iter().zip(soft_bits);
+        let correlation: f32 = agreements.map(|(bit, soft)| sign(bit.into()) * soft).sum();
+        let energy: f32 = soft_bits.iter().map(|soft| soft * soft).sum();
+        correlation > LIKENESS_DEVIATIONS * energy.sqrt()
+    }
 }
 
 /// Not every coded bit is sent as often, so those that are must not stand together.
@@ -212,8 +232,9 @@ impl HeaderCode {
     }
 
     /// Reads symbols whose carriers have been multiplied by the conjugate of the channel, so that
-    /// adding the copies of a bit is maximum-ratio combining. `None` if the CRC is wrong.
-    pub fn read(&mut self, symbols: &[C32]) -> Result<Option<Header>> {
+    /// adding the copies of a bit is maximum-ratio combining. `None` if the CRC is wrong, and the symbols
+    /// are not much like the `expected` header.
+    pub fn read(&mut self, symbols: &[C32], expected: Option<Header>) -> Result<Option<Header>> {
         let slots = || {
             symbols.chunks(self.fft).flat_map(|carriers| {
                 self.header_carriers
@@ -248,6 +269,14 @@ impl HeaderCode {
             header_interleaver(),
             &mut bytes,
         );
-        Header::unpack(&bytes)
+        if let Some(header) = Header::unpack(&bytes)? {
+            return Ok(Some(header));
+        }
+        let list = self.decoder.list(&soft_bits, header_interleaver());
+        let listed = list
+            .take(LIST_LENGTH)
+            .filter(|bytes| bytes[0] >> 4 == CODED_VERSION)
+            .find_map(|bytes| Header::unpack(&bytes).ok()?);
+        Ok(listed.or(expected.filter(|header| header.is_like(&soft_bits))))
     }
 }

@@ -31,6 +31,14 @@ pub struct Frame<'a> {
     pub running_crc: Option<u32>,
 }
 
+/// The frame that should follow the last one. It is read even if its own preamble is too weak to be found.
+#[derive(Clone, Copy)]
+struct Expected {
+    start: usize,
+    offset_cycles_per_sample: f64,
+    header: Header,
+}
+
 pub struct Receiver {
     /// Without and with the tones that a profile sets aside.
     layouts: [Layout; 2],
@@ -40,6 +48,7 @@ pub struct Receiver {
     /// The index in `samples` at which the search for a frame continues.
     cursor: usize,
     pending: Option<Announced>,
+    expected: Option<Expected>,
     data: DataReader,
     /// What was taken from the samples of the last good frame.
     trusted: Correction,
@@ -64,6 +73,7 @@ impl Receiver {
             samples: vec![C32::ZERO; lead],
             cursor: lead,
             pending: None,
+            expected: None,
             data: DataReader::default(),
             trusted: Correction::default(),
             dc: DcTracker::new(plain.used().len() as f64 / (plain.fft * plain.oversample) as f64),
@@ -71,7 +81,6 @@ impl Receiver {
             layouts: [plain.clone(), plain.with_tones()?],
             layout: plain,
             header: None,
-
             quality: Quality::default(),
             carrier_offset: 0.0,
         })
@@ -148,7 +157,20 @@ impl Receiver {
                 .observe(&self.samples[self.observed..][..4 * symbol_samples]);
             self.observed += 4 * symbol_samples;
         }
-        if !self.acquirer.detects(&self.samples, start, self.dc.value) {
+        if let Some(expected) = self
+            .expected
+            .filter(|expected| start > expected.start + symbol_samples / 2)
+        {
+            let (lock, _) = self.acquirer.measure(
+                &self.samples,
+                expected.start,
+                expected.offset_cycles_per_sample,
+                self.tracked(),
+            );
+            self.pending = self.read_header(lock)?;
+            self.expected = None;
+        }
+        if self.pending.is_some() || !self.acquirer.detects(&self.samples, start, self.dc.value) {
             return Ok(());
         }
         let window = &self.samples[start..][..(self.layout.preamble + 4) * symbol_samples];
@@ -177,6 +199,12 @@ impl Receiver {
             count = count.min(frame.lock.start);
             frame.lock.start -= count;
         }
+        self.expected = self.expected.and_then(|expected| {
+            Some(Expected {
+                start: expected.start.checked_sub(count)?,
+                ..expected
+            })
+        });
         self.samples.drain(..count);
         self.cursor -= count;
         self.observed = self.observed.saturating_sub(count);
@@ -214,7 +242,14 @@ impl Receiver {
     /// this receiver cannot read.
     fn read_header(&mut self, lock: Lock) -> Result<Option<Announced>> {
         let (symbols, phase_rad) = self.equalize_header(&lock);
-        let Some(header) = self.header_code.read(&symbols)? else {
+        let is_in_place = |expected: &Expected| {
+            expected.start.abs_diff(lock.start) <= self.layout.symbol_samples() / 8
+        };
+        let expected = self
+            .expected
+            .filter(is_in_place)
+            .map(|expected| expected.header);
+        let Some(header) = self.header_code.read(&symbols, expected)? else {
             return Ok(None);
         };
         let Some((layout, map)) = self.layout_for(&header) else {
@@ -350,6 +385,11 @@ impl Receiver {
         // A damaged frame may have lost samples, and then the next one starts early.
         let symbols_to_skip = layout.preamble + running_crc.map_or(0, |_| data_symbols - 1);
         self.cursor = lock.start + symbols_to_skip * layout.symbol_samples();
+        self.expected = header.next().map(|header| Expected {
+            start: lock.start + (layout.preamble + data_symbols) * layout.symbol_samples(),
+            offset_cycles_per_sample: lock.offset_cycles_per_sample,
+            header,
+        });
         self.header = Some(header);
         self.layout = layout;
         Frame {

@@ -16,6 +16,9 @@ use crate::signal::spectrum::Band;
 /// The widest span, in cycles a point, whose peaks a parabola through three points finds.
 const WIDEST_SPAN: f64 = 0.27;
 
+/// A deep dip changes what lies between the samples, so the peaks are sought again, up to this often.
+const WINDOW_PASSES: usize = 4;
+
 /// A pulse, and the points on which it works.
 struct Tier {
     pulse: Pulse,
@@ -101,7 +104,11 @@ impl Limiter {
         if restored || !solved.settled {
             // The pulses may have raised peaks as far back as they reach. The overlap is left for the next block.
             let first = (zone.start - self.reach * 3 / 4).max(self.lookahead + 1);
-            self.lower_gain(changed, first..zone.end - self.overlap, ceiling);
+            for _ in 0..WINDOW_PASSES {
+                if !self.lower_gain(changed, first..zone.end - self.overlap, ceiling) {
+                    break;
+                }
+            }
         }
     }
 
@@ -128,8 +135,8 @@ impl Limiter {
         solved
     }
 
-    /// Dips the gain at each peak of `zone` that is still over the ceiling.
-    fn lower_gain(&mut self, samples: &mut [C32], zone: Range<usize>, ceiling: f32) {
+    /// Dips the gain at each peak of `zone` that is still over the ceiling. Gives whether there was any.
+    fn lower_gain(&mut self, samples: &mut [C32], zone: Range<usize>, ceiling: f32) -> bool {
         let (
             Some(window),
             Some(Tier {
@@ -138,7 +145,7 @@ impl Limiter {
             }),
         ) = (&mut self.window, self.tiers.last_mut())
         else {
-            return;
+            return false;
         };
         let factor = pulse.factor;
         let first = pulse.reach * factor;
@@ -152,7 +159,7 @@ impl Limiter {
         self.found
             .retain(|&n| is_peak_over(points, n as usize, ceiling * (1.0 + window::TOLERANCE)));
         if self.found.is_empty() {
-            return;
+            return false;
         }
         window.start(zone.len());
         for n in self.found.iter().map(|&n| n as usize) {
@@ -162,6 +169,7 @@ impl Limiter {
             );
         }
         self.windowed += window.apply(&mut samples[zone.start - window.half()..]);
+        true
     }
 
     /// Limits all of `samples`, with silence taken to lie around them. Gives the result with [`PADDING`] on each side.

@@ -20,7 +20,7 @@ mod solver;
 mod stream;
 pub mod survey;
 mod tracking;
-mod warnings;
+pub mod warnings;
 mod window;
 
 use options::{BlindMethod, CLIP_FILTER_PARAMS, PEAK_CANCEL_PARAMS, ReduceOptions, Target};

@@ -17,6 +17,8 @@ use crate::dsp::C32;
 
 /// Peaks over the ceiling by under this share of it, 0.02 dB, are let stand.
 const TOLERANCE: f32 = 0.0023;
+/// After pulses of this weight, in ceilings, the samples are looked at afresh.
+const TRUSTED_WEIGHT: f32 = 2.0;
 /// The most times that a point is changed, on average. Noise at 5 dB takes under a hundred.
 const MOST_CHANGES: usize = 3000;
 
@@ -24,7 +26,7 @@ const MOST_CHANGES: usize = 3000;
 #[derive(Clone, Copy)]
 pub struct Solved {
     pub changed: bool,
-    /// No peak is left over the ceiling.
+    /// No peak can be left over the ceiling.
     pub settled: bool,
 }
 
@@ -143,6 +145,8 @@ impl Solver {
             }
         }
         let changed = zone.subtractions > 0;
+        // The points' small error in interpolation is not small beside what is left of a peak far over the ceiling.
+        let settled = settled && zone.heaviest < TRUSTED_WEIGHT * ceiling;
         self.changes = changes;
         Solved { changed, settled }
     }

@@ -14,6 +14,9 @@ const MIXED_RATIO: f64 = 1.26;
 const WINDOWED_SHARE: f64 = 0.1;
 const WINDOWED_FLOOR: f64 = 1e-5;
 
+/// What is said of a target that no ceiling meets.
+pub const OUT_OF_REACH: &str = "is out of reach";
+
 /// What has been done to a stream so far.
 #[derive(Default)]
 pub struct Record {
@@ -41,7 +44,7 @@ fn out_of_reach(shortfall: Shortfall, description: &Description, target: &Target
         )
     };
     format!(
-        "{} dB is out of reach, and {outcome}: {cause}, so that lowering them lowers the mean as much or ruins the signal; {remedy}",
+        "{} dB {OUT_OF_REACH}, and {outcome}: {cause}, so that lowering them lowers the mean as much or ruins the signal; {remedy}",
         target.papr_db
     )
 }

@@ -56,6 +56,8 @@ pub struct Outcome {
     pub error_power: f64,
     /// How far the peak's power stays over the ceiling, as a ratio.
     pub excess: f64,
+    /// That ceiling, over the symbol's RMS amplitude.
+    pub ceiling: Option<f32>,
 }
 
 fn highest(peaks: &[Peak]) -> f32 {
@@ -161,6 +163,7 @@ impl Search {
         };
         let mut outcome = Outcome {
             is_changed: has_tones && self.fill_tones(symbol, goal),
+            ceiling,
             ..Outcome::default()
         };
         if let Some(ceiling) = ceiling {

@@ -271,6 +271,35 @@ fn a_signal_under_the_target_keeps_every_bit_at_any_length() {
 }
 
 #[test]
+fn wrong_samples_in_a_file_are_brought_down_and_change_nothing_else() {
+    let clean = noise(1 << 18, &centred(0.83), 1.0);
+    let mut input = clean.clone();
+    for (at, amplitude) in [
+        (640, 35.0),
+        (2176, 28.0),
+        (4223, 6.0),
+        (4288, 18.0),
+        (8100, 12.0),
+        (90_000, 30.0),
+    ] {
+        input[at] += amplitude;
+    }
+    for papr_db in [7.0, 9.0] {
+        let options = ReduceOptions::papr(papr_db);
+        let reduced = lowcrest::reduce(&input, &options).unwrap();
+        for part in [&reduced.samples[..], &reduced.samples[1 << 17..]] {
+            assert!(
+                (part_papr_db(part) - papr_db).abs() <= 0.3,
+                "{}",
+                part_papr_db(part)
+            );
+        }
+        let warnings = reduced.readings.warnings.concat();
+        assert!(!warnings.contains("loudest"), "{warnings}");
+    }
+}
+
+#[test]
 fn impulses_at_the_start_of_a_pipe_do_not_set_its_level() {
     let mut input = noise(1 << 19, &centred(0.8), 1.0);
     // They lie in the band, as those of an OFDM symbol whose carriers are all alike do.

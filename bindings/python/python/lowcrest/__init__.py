@@ -12,8 +12,9 @@ from ._amplifier import Amplifier, Driven, drive, fit
 from ._core import __version__
 from ._measure import measure
 from ._options import LowcrestWarning
-from ._reduce import reduce, reduce_symbols
+from ._reduce import reduce
 from ._streams import Meter, Predistorter, Reducer
+from ._symbols import reduce_symbols
 
 __all__ = [
     "Amplifier",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import Samples, complex_signal
-from ._options import Readings, parse, report, settings
+from ._options import Readings, hertz, parse, report, settings
 
 
 class Amplifier:
@@ -21,15 +21,25 @@ class Amplifier:
 
     def __init__(self, description: str | os.PathLike[str]) -> None:
         """Takes the path of an amplifier file, or a curve such as "model=rapp,smoothness=2,saturation-dbfs=-6"."""
-        self.compiled = _core.Amplifier(os.fspath(description))
+        self._description = os.fspath(description)
+        if not self._description:
+            raise ValueError("an amplifier needs a file or a curve, and the text is empty")
+        self.compiled = _core.Amplifier(self._description)
         self.readings: Readings = {}
         self._text: str | None = None
 
     def __call__(self, x: ArrayLike) -> NDArray[Any]:
+        samples = complex_signal(x)
+        if not np.isfinite(samples).all():
+            raise ValueError("a sample is NaN or infinite")
         stream = _core.Stream.amplifier(self.compiled)
-        output = np.concatenate([stream.process(complex_signal(x)), stream.flush()])
+        output = np.concatenate([stream.process(samples), stream.flush()])
         report(parse(stream.readings()))
         return _like(output, x)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For pickle. One that was read from a file is read from it again."""
+        return (Amplifier, (self._description,)) if self._text is None else (_fitted, (self._text, self.readings))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the amplifier file of one that `fit` has made."""
@@ -41,6 +51,14 @@ class Amplifier:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _fitted(text: str, readings: Readings) -> Amplifier:
+    amplifier = Amplifier.__new__(Amplifier)
+    amplifier.compiled = _core.Amplifier.from_json(text)
+    amplifier.readings = readings
+    amplifier._text = text
+    return amplifier
 
 
 AmplifierLike = Amplifier | str | os.PathLike[str]
@@ -79,16 +97,12 @@ def fit(
         rate: The sample rate, which the amplifier file records.
         bandwidth: The channel's width for the ACLR, in Hz or as a share of the rate.
     """
-    if len(more) % 2:
+    if len(more) % 2 or test is not None and len(test) != 2:
         raise ValueError("give pairs of arrays: what was sent, then what was heard")
     signals = (sent, heard, *more)
     captures = [_pair(*pair) for pair in zip(signals[::2], signals[1::2])]
-    text, readings = _core.fit(captures, [] if test is None else [_pair(*test)], rate, bandwidth)
-    amplifier = Amplifier.__new__(Amplifier)
-    amplifier.compiled = _core.Amplifier.from_json(text)
-    amplifier.readings = report(parse(readings))
-    amplifier._text = text
-    return amplifier
+    text, readings = _core.fit(captures, [] if test is None else [_pair(*test)], hertz(rate), bandwidth)
+    return _fitted(text, report(parse(readings)))
 
 
 class Driven(NamedTuple):
@@ -128,6 +142,6 @@ def drive(
     signal = settings(bandwidth=bandwidth, loop=loop, gate=gate)
     compiled = as_amplifier(amplifier).compiled
     samples, readings = _core.drive(
-        complex_signal(x), compiled, (aclr_limit, evm_limit), signal, rate, max(upsample, 0)
+        complex_signal(x), compiled, (aclr_limit, evm_limit), signal, hertz(rate), max(upsample, 0)
     )
     return Driven(_like(samples, x), report(parse(readings)))

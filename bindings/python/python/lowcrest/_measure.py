@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import Channels, Samples
-from ._options import Readings, parse, report, settings
+from ._options import Readings, hertz, parse, report, settings
 
 
 def envelope(channel: NDArray[Any], loop: bool) -> Samples:
@@ -66,7 +66,7 @@ def measure(
     def one(index: int) -> Readings:
         samples = envelope(channels.each[index], loop)
         against = envelope(references[index % len(references)], loop) if references else None
-        readings = parse(_core.measure(samples, against, text, rate))
+        readings = parse(_core.measure(samples, against, text, hertz(rate)))
         if standard is not None:
             readings["standard"] = _follow(samples, standard)
             readings["warnings"] += readings["standard"].pop("warnings")

@@ -11,16 +11,35 @@ from typing import Any
 import numpy as np
 
 Readings = dict[str, Any]
+LayoutValue = str | int | Iterable[int]
+
+LAYOUT_KEYS = {
+    "profile",
+    "fft",
+    "cp",
+    "qam",
+    "carriers",
+    "pilots",
+    "reserved",
+    "window",
+    "oversample",
+    "preamble",
+    "frame",
+}
 
 
 class LowcrestWarning(UserWarning):
     """The result is doubtful, or is not what was asked for."""
 
 
-def _text(value: object) -> str:
+def _text(key: str, value: object) -> str:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, (bool, np.bool_)):
         return "true" if value else "false"
     if isinstance(value, Iterable) and not isinstance(value, str):
+        if key not in LAYOUT_KEYS:
+            raise ValueError(f"`{key.removesuffix('_db')}` must be one value, not a sequence")
         # The last comma tells a list of one from a count.
         return "".join(f"{item}," for item in value)
     return str(value)
@@ -28,8 +47,22 @@ def _text(value: object) -> str:
 
 def settings(**values: object) -> str:
     """`key=value,...` of those that are not None."""
-    given = {key.replace("_", "-"): _text(value) for key, value in values.items() if value is not None}
+    given = {key.replace("_", "-"): _text(key, value) for key, value in values.items() if value is not None}
     return ",".join(f"{key}={value}" for key, value in given.items())
+
+
+def layout_text(function: str, layout: dict[str, LayoutValue]) -> str:
+    """The layout options that were given to `function`."""
+    for key in layout.keys() - LAYOUT_KEYS:
+        raise TypeError(f"{function}() got an unexpected keyword argument '{key}'")
+    return settings(**layout)
+
+
+def hertz(rate: float | None) -> float | None:
+    """A sample rate, which must be a number."""
+    if isinstance(rate, str):
+        raise ValueError(f"`rate` must be a number in Hz, not the text {rate!r}")
+    return rate
 
 
 def method_with(method: str, **values: object) -> str:
@@ -50,7 +83,7 @@ def refuse_any(reason: str, **values: object) -> None:
 def blind_method(method: str | None, papr: float | None, **values: object) -> str:
     """The method that works on any waveform, with the options of `reduce` as its keys."""
     if values.get("ceiling_dbfs") is not None:
-        refuse_any("cannot be used with `ceiling_dbfs`", papr=papr, over=values.get("over"))
+        refuse_any("cannot be used with `ceiling_dbfs`; make one of them None", papr=papr, over=values.get("over"))
     return method_with(method or "peak-cancel", papr_db=papr, **values)
 
 

@@ -1,6 +1,5 @@
-"""`reduce` and `reduce_symbols`."""
+"""`reduce`."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,38 +7,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._amplifier import AmplifierLike, as_amplifier
-from ._arrays import Channels, Samples, flat
+from ._arrays import Channels, Samples
 from ._measure import measure_quietly
-from ._options import Readings, blind_method, parse, refuse_any, report, settings, warn
+from ._options import LayoutValue, Readings, blind_method, hertz, layout_text, parse, refuse_any, report, settings
+from ._streams import run_whole
 
-LayoutValue = str | int | Iterable[int]
 Reduced = tuple[NDArray[Any], Readings]
 
-LAYOUT_KEYS = {
-    "profile",
-    "fft",
-    "cp",
-    "qam",
-    "carriers",
-    "pilots",
-    "reserved",
-    "window",
-    "oversample",
-    "preamble",
-    "frame",
-}
 BLIND_METHODS = ("peak-cancel", "clip-filter")
-
-
-def _layout_text(function: str, layout: dict[str, LayoutValue]) -> str:
-    for key in layout.keys() - LAYOUT_KEYS:
-        raise TypeError(f"{function}() got an unexpected keyword argument '{key}'")
-    return settings(**layout)
-
-
-def _run(stream: _core.Stream, samples: Samples) -> Reduced:
-    output, tail = stream.process(samples), stream.flush()
-    return np.concatenate([output, tail]) if len(tail) else output, parse(stream.readings())
 
 
 def _reduce_blindly(
@@ -92,7 +67,7 @@ def reduce(
     """Lowers the peaks of a signal, and gives the samples that `lowcrest reduce` gives for a file.
 
     Args:
-        x: Complex samples, real audio, or two real columns of I and Q. Integers have their type's full scale. Several
+        x: Complex samples, real audio, or real pairs of I and Q. Integers have their type's full scale. Several
             channels get one ceiling and one gain.
         papr: The true PAPR to reach, in dB. The default is 7, or none with `standard`.
         method: "NAME[:key=value,...]", as `lowcrest methods` lists them. The default is "peak-cancel", or "tr" with
@@ -106,7 +81,7 @@ def reduce(
         peak_dbfs: Scale the output so that its true peak is here.
         predistort: Last of all, undo the distortion of this `Amplifier`, amplifier file or curve.
         upsample: Raise the rate by this factor for the predistorter.
-        rate: The sample rate, which only a `bandwidth` in Hz needs.
+        rate: The sample rate, for a `bandwidth` in Hz, and to check against that of `predistort`.
         loop: The signal is one period of one that repeats, and so is the output.
         gate: "off" counts silence in the mean power.
         axis: Where time runs, in an array of several channels. The default is its longest axis.
@@ -115,7 +90,12 @@ def reduce(
     Returns:
         An array of the same shape and dtype, unless `upsample` makes it longer.
     """
-    layout_text = _layout_text("reduce", layout)
+    layout_settings = layout_text("reduce", layout)
+    rate = hertz(rate)
+    if not isinstance(method, str | None):
+        raise ValueError("`method` must be text, and names one method")
+    if peak_dbfs is not None and not -200 <= peak_dbfs <= 200:
+        raise ValueError(f"`peak_dbfs` must be from -200 to 200, not {peak_dbfs}")
     channels = Channels(x, axis)
     active = [index for index in range(len(channels.each)) if not channels.is_silent(index)]
     signals = [channels.each[index] for index in active]
@@ -134,10 +114,12 @@ def reduce(
         results = _reduce_blindly(signals, method, papr, rate, peak_dbfs if scaled_at_once else None, keys)
     elif standard is not None:
         refuse_any("cannot be used with `standard`", method=method, **keys, **layout)
-        results = [_run(_core.Stream.standard(settings(standard=standard, papr_db=papr)), signal) for signal in signals]
+        results = [
+            run_whole(_core.Stream.standard(settings(standard=standard, papr_db=papr)), signal) for signal in signals
+        ]
     else:
         refuse_any("belongs to peak-cancel and clip-filter", papr=papr, **keys)
-        results = [_reduce_aligned(signal, method or "", layout_text, gate) for signal in signals]
+        results = [_reduce_aligned(signal, method or "", layout_settings, gate) for signal in signals]
 
     outputs = list(channels.each)
     for index, (output, readings) in zip(active, results):
@@ -149,43 +131,13 @@ def reduce(
     if predistort is not None:
         amplifier, text = as_amplifier(predistort).compiled, settings(upsample=upsample, loop=loop)
         for index, output in enumerate(outputs):
-            outputs[index], readings = _run(_core.Stream.predistorter(amplifier, text), output)
+            outputs[index], readings = run_whole(_core.Stream.predistorter(amplifier, text, rate), output)
             report(readings, channels.prefix(index))
-    joined, saturated = channels.join(outputs)
-    if saturated:
-        warn(f"{saturated} value(s) were over full scale, and were saturated")
-    return joined
+    return channels.join(outputs)
 
 
 def _reduce_aligned(signal: Samples, method: str, layout: str, gate: str | None) -> Reduced:
     mean_dbfs = measure_quietly(signal, False, gate)["mean_dbfs"]
     if method == "none":
         return signal.copy(), parse("{}")
-    return _run(_core.Stream.symbols(layout, method, True, 10 ** (mean_dbfs / 10)), signal)
-
-
-def reduce_symbols(
-    symbols: ArrayLike, method: str = "extend", *, mean_power: float = 1.0, **layout: LayoutValue
-) -> NDArray[Any]:
-    """Lowers the peak of each OFDM symbol, given as its carriers.
-
-    Args:
-        symbols: The last axis holds a symbol's FFT bins from the lowest frequency up, as `numpy.fft.fftshift` leaves
-            them. Reserved tones are zero. A method that moves points needs square QAM of unit mean power.
-        method: "NAME[:key=value,...]", as `lowcrest methods` lists them.
-        mean_power: The mean power of a data carrier, from which thresholds count.
-        **layout: `qam`, `carriers`, `pilots`, `reserved` or `profile`. Carriers are numbered from -N/2.
-
-    Returns:
-        An array of the same shape and dtype.
-    """
-    array = np.asarray(symbols)
-    if array.dtype.kind != "c" or array.ndim == 0:
-        raise ValueError(f"the symbols must be a complex array, not {array.dtype}")
-    fft = array.shape[-1]
-    if layout.setdefault("fft", fft) != fft:
-        raise ValueError(f"`fft` is {layout['fft']}, but the last axis holds {fft} carriers")
-    stream = _core.Stream.symbols(_layout_text("reduce_symbols", layout), method, False, mean_power)
-    output, readings = _run(stream, flat(array, np.complex64))
-    report(readings)
-    return output.reshape(array.shape).astype(array.dtype, copy=False)
+    return run_whole(_core.Stream.symbols(layout, method, True, 10 ** (mean_dbfs / 10)), signal)

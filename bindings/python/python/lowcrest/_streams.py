@@ -7,8 +7,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._amplifier import AmplifierLike, as_amplifier
-from ._arrays import complex_signal
-from ._options import Readings, blind_method, parse, refuse_any, report, settings
+from ._arrays import Samples, complex_signal
+from ._options import Readings, blind_method, hertz, parse, refuse_any, report, settings
+
+
+def run_whole(stream: _core.Stream, samples: Samples) -> tuple[Samples, Readings]:
+    """A stream's output for all of a signal, and its readings."""
+    output, tail = stream.process(samples), stream.flush()
+    return np.concatenate([output, tail]) if len(tail) else output, parse(stream.readings())
 
 
 class Stage:
@@ -56,7 +62,7 @@ class BypassableStage(Stage):
     """A stage that can be switched off."""
 
     def set_bypass(self, bypass: bool) -> None:
-        """While it is bypassed, samples pass unchanged, with the same latency."""
+        """While it is bypassed, samples pass unchanged, with the same latency. A refused signal is still an error."""
         self._stream.set_bypass(bool(bypass))
 
 
@@ -98,26 +104,30 @@ class Reducer(BypassableStage):
             "bandwidth": bandwidth,
         }
         text = _reducer_text(standard, **self._options, **self._fixed)
-        super().__init__(_core.Stream.blind(text, rate) if standard is None else _core.Stream.standard(text))
+        super().__init__(_core.Stream.blind(text, hertz(rate)) if standard is None else _core.Stream.standard(text))
 
     def set(self, **options: float | str | None) -> None:
         """Changes `papr`, `method`, `over`, `ceiling_dbfs`, `max_evm` or `bandwidth`. Refused ones change nothing."""
         for key in options.keys() - self._options.keys():
-            raise ValueError(f"`{key}` cannot change while the stream runs")
+            raise ValueError(f"`{key}` cannot change while the stream runs; these can: {', '.join(self._options)}")
         changed = {**self._options, **options}
         self._stream.set(_reducer_text(self._standard, **changed, **self._fixed))
         self._options = changed
 
 
 class Predistorter(BypassableStage):
-    """Bends a stream so that `amplifier` puts it out as it was. `upsample` raises the rate first."""
+    """Bends a stream so that `amplifier` puts it out as it was. `upsample` raises the rate first.
 
-    def __init__(self, amplifier: AmplifierLike, *, upsample: int = 1) -> None:
-        super().__init__(_core.Stream.predistorter(as_amplifier(amplifier).compiled, settings(upsample=upsample)))
+    Given the input's `rate`, it refuses an amplifier that was fitted at another.
+    """
+
+    def __init__(self, amplifier: AmplifierLike, *, upsample: int = 1, rate: float | None = None) -> None:
+        compiled = as_amplifier(amplifier).compiled
+        super().__init__(_core.Stream.predistorter(compiled, settings(upsample=upsample), hertz(rate)))
 
 
 class Meter(Stage):
     """Passes a stream on unchanged. Its readings have the keys of `measure`, once there has been a signal."""
 
     def __init__(self, *, rate: float | None = None, bandwidth: float | None = None, gate: str | None = None) -> None:
-        super().__init__(_core.Stream.meter(settings(spectrum=True, bandwidth=bandwidth, gate=gate), rate))
+        super().__init__(_core.Stream.meter(settings(spectrum=True, bandwidth=bandwidth, gate=gate), hertz(rate)))

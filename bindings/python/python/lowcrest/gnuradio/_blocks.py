@@ -8,6 +8,8 @@ from .._amplifier import AmplifierLike, as_amplifier
 from .._streams import BypassableStage, Meter, Predistorter, Reducer
 from ._host import Block
 
+OPTIONAL_FIGURES = ("aclr_db", "aclr_coverage", "dc_dbfs")
+
 
 class Bypassable(Block):
     """A block whose stages all have its `bypass`."""
@@ -25,7 +27,7 @@ class Bypassable(Block):
         return stage
 
     def set_bypass(self, bypass: bool) -> None:
-        """While it is bypassed, samples pass unchanged, with the same latency."""
+        """While it is bypassed, samples pass unchanged, with the same latency. A refused signal is still an error."""
         with self.worker.lock:
             self._bypass = bypass
             assert isinstance(self.worker.stage, BypassableStage)
@@ -80,32 +82,40 @@ class predistorter(Bypassable):
     """Undoes the distortion of an amplifier: a file from `lowcrest fit`, a curve, or an `Amplifier`."""
 
     def __init__(
-        self, amplifier: AmplifierLike, *, upsample: int = 1, bypass: bool = False, length_tag: str = ""
+        self,
+        amplifier: AmplifierLike,
+        *,
+        upsample: int = 1,
+        rate: float | None = None,
+        bypass: bool = False,
+        length_tag: str = "",
     ) -> None:
         self._amplifier = as_amplifier(amplifier)
         self._upsample = upsample
+        self._rate = rate
         super().__init__("lowcrest predistorter", bypass, length_tag, upsample)
 
     def _make(self) -> Predistorter:
-        return Predistorter(self._amplifier, upsample=self._upsample)
+        return Predistorter(self._amplifier, upsample=self._upsample, rate=self._rate)
 
     def set_amplifier(self, amplifier: AmplifierLike) -> None:
         """Changes the amplifier. No sample is lost, but the few around the change are not straightened."""
         loaded = as_amplifier(amplifier)
+        Predistorter(loaded, upsample=self._upsample, rate=self._rate)
         with self.worker.lock:
             self._amplifier = loaded
             self.worker.restart()
 
 
 class meter(Block):
-    """Measures a stream. Every `interval` samples, the message port `readings` gets the figures that are numbers."""
+    """Measures a stream. Every `interval` samples and at the end, the port `readings` gets the figures."""
 
     def __init__(self, rate: float | None = None, bandwidth: float | None = None, interval: int = 1 << 20) -> None:
         self._options = {"rate": rate, "bandwidth": bandwidth}
         self._interval = interval
         self._unreported = 0
         super().__init__("lowcrest meter", self._make, outputs=0)
-        self.worker.follows_bursts = False
+        self.worker.only_watches = True
         self.worker.after_work = self._post
         self.worker.message_port_register_out(pmt.intern("readings"))
         self.message_port_register_hier_out("readings")
@@ -116,14 +126,18 @@ class meter(Block):
 
     def _post(self, samples: int) -> None:
         self._unreported += samples
-        if self._unreported >= self._interval:
+        has_ended = self._unreported and not samples and self.worker.has_ended()
+        if self._unreported >= self._interval or has_ended:
             self._unreported = 0
             figures = {key: value for key, value in self.readings().items() if isinstance(value, (int, float))}
             self.worker.message_port_pub(pmt.intern("readings"), pmt.to_pmt(figures))
 
     def figure(self, key: str = "papr_db") -> float:
         """One reading, as for a Function Probe. It is not a number until there has been a signal."""
-        value = self.readings().get(key)
+        readings = self.readings()
+        if "papr_db" in readings and key not in readings and key not in OPTIONAL_FIGURES:
+            raise KeyError(f"there is no figure {key!r}; there are {', '.join(readings)}")
+        value = readings.get(key)
         return float("nan") if value is None else float(value)
 
     def reset(self) -> None:

@@ -18,7 +18,12 @@ LARGE = 1 << 16
 # A stream that never ends gets its warnings after this many samples.
 CHECKED_AFTER = 1 << 22
 END_OF_BURST = "tx_eob"
+RATE = "rx_rate"
 WORK_DONE = -1
+
+# GNU Radio keeps no reference to a Python block, and crashes if one in a flowgraph is collected. It does not tell when
+# a flowgraph is done with a block either, so all are kept.
+_WORKERS: list["Worker"] = []
 
 
 class Worker(gr.basic_block):  # type: ignore[misc]
@@ -26,6 +31,7 @@ class Worker(gr.basic_block):  # type: ignore[misc]
 
     def __init__(self, make: Callable[[], Stage], upstream: Any, length_tag: str, factor: int) -> None:
         super().__init__("lowcrest", [np.complex64], [np.complex64])
+        _WORKERS.append(self)
         self.set_output_multiple(LARGE)
         self.set_relative_rate(float(factor))
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -37,12 +43,18 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         self.lock = threading.RLock()
         self.stage = make()
         self.has_samples = False
-        self.follows_bursts = True
+        # One that only watches has no bursts, and does not stop the flowgraph at an error.
+        self.only_watches = False
         self.last_readings: Readings | None = None
         self.after_work: Callable[[int], None] = lambda samples: None
-        self.error: ValueError | None = None
+        self.error: BaseException | None = None
         self.ready: deque[Samples] = deque()
-        # The offsets just after the ends of bursts that are still to come.
+        # GNU Radio's own counts of samples start again when a flowgraph does.
+        self.taken = 0
+        self.given = 0
+        # The tags of samples that are held, each after its place in the output.
+        self.tags: list[tuple[int, Any, Any, Any]] = []
+        # The places just after the ends of bursts that are still to come.
         self.burst_ends: set[int] = set()
         self.warned: set[str] = set()
 
@@ -55,21 +67,26 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         return [0 if self.ready or self.has_samples and self.has_ended() else 1]
 
     def general_work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
+        samples = input_items[0][: 2 * LARGE]
         try:
             if not self.ready:
                 with self.lock:
-                    self.take(input_items[0][: 2 * LARGE])
-        except ValueError as error:
+                    self.take(samples)
+        # Anything that ended this thread would leave the flowgraph waiting for ever.
+        except BaseException as error:
+            if self.error is None:
+                self.log.error(str(error))
             self.error = error
-            self.log.error(str(error))
-            return WORK_DONE
+            if not self.only_watches:
+                return WORK_DONE
+            self.consume(0, len(samples))
         return self.give(output_items[0])
 
     def take(self, samples: Samples) -> None:
         if not len(samples) and self.has_ended():
             self.end_burst()
-        first = self.nitems_read(0)
-        for tag in self.get_tags_in_window(0, 0, len(samples)) if self.follows_bursts else []:
+        first = self.taken
+        for tag in [] if self.only_watches else self.get_tags_in_window(0, 0, len(samples)):
             self.forward(tag)
         start = 0
         for end in sorted(end for end in self.burst_ends if end <= first + len(samples)):
@@ -79,21 +96,26 @@ class Worker(gr.basic_block):  # type: ignore[misc]
             start = end - first
         self.feed(samples[start:])
         self.consume(0, len(samples))
+        self.taken += len(samples)
         self.after_work(len(samples))
         if first < CHECKED_AFTER <= first + len(samples):
             self.log_warnings(self.stage.readings)
 
     def forward(self, tag: Any) -> None:
-        """Puts a tag where its sample will be, and notes the end of a burst that it tells."""
+        """Holds a tag for its sample, and notes the end of a burst that it tells."""
         key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
-        offset, value = tag.offset * self.factor, tag.value
+        index = self.taken + tag.offset - self.nitems_read(0)
+        place, value = index * self.factor, tag.value
+        is_whole = pmt.is_integer(value) or pmt.is_uint64(value)
         if key == END_OF_BURST and not pmt.eq(value, pmt.PMT_F):
-            self.burst_ends.add(tag.offset + 1)
-            offset += self.factor - 1
-        elif key and key == self.length_tag and pmt.is_integer(value) and pmt.to_long(value) > 0:
-            self.burst_ends.add(tag.offset + pmt.to_long(value))
-            value = pmt.from_long(pmt.to_long(value) * self.factor)
-        self.add_item_tag(0, offset, tag.key, value, tag.srcid)
+            self.burst_ends.add(index + 1)
+            place += self.factor - 1
+        elif key and key == self.length_tag and is_whole and (length := pmt.to_python(value)) > 0:
+            self.burst_ends.add(index + length)
+            value = (pmt.from_long if pmt.is_integer(value) else pmt.from_uint64)(length * self.factor)
+        elif key == RATE and pmt.is_real(value):
+            value = pmt.from_double(pmt.to_double(value) * self.factor)
+        self.tags.append((place, tag.key, value, tag.srcid))
 
     def feed(self, samples: Samples) -> None:
         if len(samples):
@@ -136,7 +158,17 @@ class Worker(gr.basic_block):  # type: ignore[misc]
             count += len(samples[:room])
             if len(samples) > room:
                 self.ready.appendleft(samples[room:])
+        if count:
+            self.give_tags(count)
         return count
+
+    def give_tags(self, count: int) -> None:
+        shift = self.nitems_written(0) - self.given
+        self.given += count
+        for place, key, value, source in self.tags:
+            if place < self.given:
+                self.add_item_tag(0, place + shift, key, value, source)
+        self.tags = [tag for tag in self.tags if tag[0] >= self.given]
 
     def readings(self) -> Readings:
         with self.lock:
@@ -160,6 +192,6 @@ class Block(gr.hier_block2):  # type: ignore[misc]
         return self.worker.readings()
 
     @property
-    def error(self) -> ValueError | None:
-        """What stopped the block, if anything did. It is logged too."""
+    def error(self) -> BaseException | None:
+        """What stopped the block, or what a meter has left out. It is logged too."""
         return self.worker.error

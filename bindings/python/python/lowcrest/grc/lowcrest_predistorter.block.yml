@@ -5,7 +5,7 @@ category: '[lowcrest]'
 templates:
   imports: import lowcrest.gnuradio
   make: |-
-    lowcrest.gnuradio.predistorter(${amplifier}, upsample=${upsample}, bypass=${bypass}, length_tag=${length_tag})
+    lowcrest.gnuradio.predistorter(${amplifier}, upsample=${upsample}, rate=${rate} or None, bypass=${bypass}, length_tag=${length_tag})
   callbacks:
   - set_amplifier(${amplifier})
   - set_bypass(${bypass})
@@ -19,6 +19,10 @@ parameters:
   label: Upsample
   dtype: int
   default: '1'
+- id: rate
+  label: Sample rate
+  dtype: real
+  default: '0'
 - id: bypass
   label: Bypass
   dtype: bool
@@ -41,6 +45,7 @@ documentation: |-
   Undoes an amplifier's distortion beforehand.
 
   The amplifier is a file from `lowcrest fit`, or a curve such as smoothness=2,saturation-dbfs=-6.
+  Given the input's sample rate, it refuses a file that was fitted at another.
   `lowcrest drive` tells the PAPR and the true peak that the input should have.
 
 file_format: 1
