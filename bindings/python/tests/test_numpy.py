@@ -250,7 +250,9 @@ def test_a_warning_is_pythons_and_names_the_caller():
 
 
 def test_another_thread_runs_meanwhile_and_ctrl_c_ends_the_call_and_its_work():
-    # This would take minutes. The timer's thread needs the GIL to send the signal.
+    # A shell's background job starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # This would take many seconds. The timer's thread needs the GIL to send the signal.
     x = np.tile(noise(1 << 18, 0.8), 64)
     threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
     threads = len(os.listdir("/proc/self/task"))

@@ -24,6 +24,10 @@ const FREQUENCY_GAIN: f64 = 0.1;
 /// outer carriers are decided wrongly until the inner ones have corrected most of the slope.
 const FIRST_SYMBOL_ROUNDS: usize = 16;
 const PILOTS_FOR_A_SLOPE: usize = 16;
+/// A usual offset of the sample clock. In noise, a drift of the slope far beyond that is doubted.
+const USUAL_CLOCK_OFFSET: f64 = 50e-6;
+/// Wrong decisions hide noise and add their own, so a slope's variance is this many times what its errors suggest.
+const DECISION_PENALTY: f64 = 10.0;
 
 /// Sums over all frames, from which SNR and EVM follow.
 #[derive(Debug, Clone, Copy, Default)]
@@ -145,6 +149,9 @@ impl Equalizer<'_> {
         let Some(error) = self.remove_residual_phase(index, carriers) else {
             return predicted;
         };
+        if index == 0 {
+            self.slope.doubt(self.slope_variance(carriers));
+        }
         self.channel.update(carriers, &self.decisions);
         self.common_phase.correct(error.common_rad);
         let removed = PhaseRamp {
@@ -231,6 +238,18 @@ impl Equalizer<'_> {
         }
     }
 
+    /// The variance of a slope that is fitted to the decisions on these carriers.
+    fn slope_variance(&self, carriers: &[C32]) -> f64 {
+        let (mut error, mut leverage) = (0.0, 1e-20);
+        for &(k, point) in &self.decisions {
+            let expected = self.channel.gain(k) * point;
+            error += (carriers[k] - expected).norm_sqr();
+            leverage += (self.layout.number(k) as f32).powi(2) * expected.norm_sqr();
+        }
+        let noise_power = f64::from(error) / self.decisions.len() as f64;
+        DECISION_PENALTY * noise_power / f64::from(2.0 * leverage)
+    }
+
     /// Adds to the sums for the SNR. `carriers` have not yet been divided by the channel.
     fn measure_pilots(&self, index: usize, carriers: &[C32], quality: &mut Quality) {
         for &(k, pilot) in &self.map.pilots {
@@ -314,6 +333,9 @@ struct SlopeFit {
     sum_time_slope: f64,
     /// The gradient of the line: how much the slope grows per symbol.
     drift: f64,
+    usual_drift: f64,
+    /// Holds the gradient towards zero while the points are few and noisy, or the first could lead the rest astray.
+    ridge: f64,
 }
 
 impl SlopeFit {
@@ -324,8 +346,17 @@ impl SlopeFit {
         // The second chirp is at time 0.5, and the header follows it.
         Self {
             first_time: header_symbols as f64 + 1.5,
+            usual_drift: std::f64::consts::TAU
+                * USUAL_CLOCK_OFFSET
+                * (layout.fft + layout.cp) as f64
+                / layout.fft as f64,
             ..Self::default()
         }
+    }
+
+    /// Tells the variance of each point.
+    fn doubt(&mut self, variance: f64) {
+        self.ridge = variance / self.usual_drift.powi(2);
     }
 
     /// The slope on the line at symbol `index`.
@@ -349,7 +380,7 @@ impl SlopeFit {
         self.sum_time_slope += time * slope;
         let covariance = points * self.sum_time_slope - self.sum_time * self.sum_slope;
         let variance = points * self.sum_time_squared - self.sum_time * self.sum_time;
-        self.drift = covariance / variance;
+        self.drift = covariance / (variance + points * self.ridge);
     }
 }
 

@@ -1,17 +1,22 @@
+from typing import final
+
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Amplifier", "Stream", "__version__", "analytic", "drive", "fit", "measure", "reduce", "reduce_real"]
 __version__: str
 
 _Samples = NDArray[np.complex64]
 _Reals = NDArray[np.float32]
 _Pair = tuple[_Samples, _Samples]
 
+@final
 class Amplifier:
     def __new__(cls, description: str) -> Amplifier: ...
     @staticmethod
     def from_json(text: str) -> Amplifier: ...
 
+@final
 class Stream:
     @staticmethod
     def blind(method: str, rate_hz: float | None) -> Stream: ...
