@@ -42,20 +42,24 @@ fn needs(
     fec: Option<CodeRate>,
 ) -> Result<Vec<(String, [f64; 2])>> {
     // The whole framed link is slow to simulate, so with a code only what lies near the answer is tried.
-    let (backoffs, ebn0_db, symbols): (&[f64], _, _) = match fec {
+    let (backoffs, ebn0_db, symbols): (&[f64], Vec<i32>, _) = match fec {
         None => (
             &[
                 -6.0, -4.0, -2.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0,
             ],
-            6..=18,
+            (6..=18).collect(),
             10_000,
         ),
-        Some(_) => (&[-4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 8.0], 6..=13, 12_800),
+        Some(_) => (
+            &[-4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 8.0],
+            vec![5, 6, 7, 8, 9, 10, 12, 14, 16],
+            12_800,
+        ),
     };
     let run = |backoff: f64| {
         let mut simulation = book.plan(layout, methods, symbols)?;
         simulation.amplifier = rapp(backoff);
-        simulation.ebn0_db = ebn0_db.clone().map(f64::from).collect();
+        simulation.ebn0_db = ebn0_db.iter().copied().map(f64::from).collect();
         simulation.fec = fec;
         Ok(simulation.run(0.1)?)
     };

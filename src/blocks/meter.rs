@@ -116,7 +116,12 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Resu
     meter.undersampled = stream.undersampled;
     Ok(Metering {
         meter,
-        interval: settings.get(&INTERVAL),
+        // A flowgraph that is built from a file or a command has no block that takes messages.
+        interval: if run.supervised {
+            usize::MAX
+        } else {
+            settings.get(&INTERVAL)
+        },
         since_message: 0,
         end: (!stream.timed).then(|| run.stop.clone()),
     })

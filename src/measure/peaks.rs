@@ -1,7 +1,7 @@
 //! True peak, mean and CCDF of a stream.
 //!
-//! Peaks are sought at four points a sample, and the highest are then placed exactly. For the per-sample CCDF each sample counts once, at one of those
-//! four points in turn: as fair as counting all four, at a quarter of the cost.
+//! Peaks are sought at four points a sample, and the highest are then placed exactly. For the per-sample CCDF each
+//! sample counts once, at one of those four points in turn: as fair as counting all four, at a quarter of the cost.
 
 use bytemuck::cast_slice;
 
@@ -29,6 +29,8 @@ const SMOOTHNESS_RETRY: u64 = 16 * FRAME as u64;
 const MARGIN: usize = LONG_REACH + LANES;
 /// A point under this share of the highest power so far, 0.8 dB under it, has no higher peak beside it.
 const CANDIDATE_SHARE: f32 = 0.83;
+/// The same where the short filter serves and no step is near: 0.09 dB.
+const SMOOTH_CANDIDATE_SHARE: f32 = 0.98;
 
 kernel! {
     /// Counts samples whose I or Q is beyond full scale.
@@ -245,6 +247,11 @@ impl PeakMeter {
         }
     }
 
+    /// Only a step makes the long filter differ, and the next frame may hold one.
+    fn is_far_from_steps(&self, n: usize) -> bool {
+        self.smooth_frames >= 2 && n + NEAR_A_STEP < FRAME
+    }
+
     /// The exact power of the peak at one of the four points of sample `n`, or zero if none is a peak.
     fn exact_peak(&self, window: &[C32], n: usize, left: usize) -> f32 {
         let mut points: [C32; 6] =
@@ -254,9 +261,7 @@ impl PeakMeter {
         let Some(top) = (1..5).find(is_top) else {
             return 0.0;
         };
-        // Only a step makes the long filter differ, and the next frame may hold one.
-        let is_far_from_steps = self.smooth_frames >= 2 && n + NEAR_A_STEP < FRAME;
-        if self.room(n, left) > LONG_REACH && !is_far_from_steps {
+        if self.room(n, left) > LONG_REACH && !self.is_far_from_steps(n) {
             let correction = self.correction.halfway(window, MARGIN + n);
             // The first point lies before the sample, where the correction has the other sign.
             points[0] -= correction * NyquistCorrection::SHAPE[3];
@@ -280,10 +285,14 @@ impl PeakMeter {
             .map(|&n| n as usize)
             .take_while(|&n| n < left)
         {
+            let own = self.highest[n / LANES].0[n % LANES];
+            if own <= SMOOTH_CANDIDATE_SHARE * self.peak && self.is_far_from_steps(n) {
+                continue;
+            }
             let peak = if self.room(n, left) > REACH {
                 self.exact_peak(window, n, left)
             } else {
-                self.highest[n / LANES].0[n % LANES]
+                own
             };
             self.peak = self.peak.max(peak);
         }

@@ -1,6 +1,7 @@
 //! The block of a source. It runs a [`Producer`] on an I/O thread, and passes its items to
 //! FutureSDR. [`super::endpoint`] describes the design.
 
+use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, TryRecvError, sync_channel};
 
 use bytemuck::Pod;
@@ -13,11 +14,16 @@ use super::signature::Port;
 use super::sync::{caught, lock};
 use crate::error::{Result, failed};
 
+/// Chunks are taken from the queue this many at a time, since waking the thread costs as much as reading one.
+const BATCH: usize = 4;
+
 pub struct Source<T> {
     pub monitor: Monitor,
     thread: IoThread<T>,
     /// Chunks from the thread. An empty chunk marks the end. `None` after [`Self::close`].
     queue: Option<Receiver<Result<Vec<T>>>>,
+    /// Those that have been taken from it.
+    batch: VecDeque<Result<Vec<T>>>,
     /// The chunk that is being copied to the output buffer.
     outbox: Outbox<T>,
 }
@@ -52,6 +58,7 @@ impl<T: CpuSample + Pod> Source<T> {
             monitor,
             thread,
             queue: Some(queue),
+            batch: VecDeque::with_capacity(BATCH),
             outbox: Outbox::default(),
         }
     }
@@ -77,7 +84,10 @@ impl<T: CpuSample + Pod> Source<T> {
                     break;
                 }
                 // The outbox is empty. Give it the next chunk, and keep its old vector for reuse.
-                match queue.try_recv() {
+                if self.batch.is_empty() {
+                    self.batch.extend(queue.try_iter().take(BATCH));
+                }
+                match self.batch.pop_front().map_or_else(|| queue.try_recv(), Ok) {
                     Ok(chunk) => lock(&self.thread.spare)
                         .push(std::mem::replace(&mut self.outbox.items, chunk?)),
                     Err(TryRecvError::Empty) => break,
