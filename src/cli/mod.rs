@@ -1,6 +1,7 @@
 //! The `lowcrest` command.
 
 mod blind_options;
+mod chain;
 mod chains;
 mod channels;
 mod command;
@@ -54,7 +55,9 @@ fn execute(cli: Cli) -> Result<()> {
     }
     match cli.command {
         Command::Tx(args) => {
-            session::run(chains::tx(&args)?, &args.session, Vec::new(), json::of_run)
+            let graph = chains::tx(&args)?;
+            let unused = unused::of_tx(&args, &graph)?;
+            session::run(graph, &args.session, unused, json::of_run)
         }
         Command::Rx(args) => {
             session::run(chains::rx(&args)?, &args.session, Vec::new(), json::of_run)

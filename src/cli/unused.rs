@@ -1,13 +1,14 @@
-//! Tells of layout options that a command takes, but that have no effect on the run that was asked for.
+//! Tells of options that a command takes, but that have no effect on the run that was asked for.
 
-use super::command::{Measure, Reduce};
+use super::command::{Measure, Reduce, Tx};
 use super::option_groups::LayoutArgs;
 use crate::blocks::host::configure::method_of;
+use crate::error::Result;
 use crate::flowgraph::Graph;
 use crate::ofdm::layout::options::{
     CP, FRAME, OVERSAMPLE, PILOTS, PREAMBLE, QAM, RESERVED, WINDOW,
 };
-use crate::reduce::Family;
+use crate::reduce::{Family, Method};
 
 pub fn of_measure(args: &Measure) -> Vec<String> {
     let mut warnings = args.layout.unused(
@@ -35,6 +36,30 @@ pub fn of_reduce(args: &Reduce, graph: &Graph) -> Vec<String> {
         &[QAM.param, PILOTS.param, RESERVED.param],
         "this method works on the waveform, and spares no carrier",
     )
+}
+
+pub fn of_tx(args: &Tx, graph: &Graph) -> Result<Vec<String>> {
+    let Some(layout) = graph
+        .resolved_layout()?
+        .filter(|_| args.waveform.fec.is_some())
+    else {
+        return Ok(Vec::new());
+    };
+    let methods = graph
+        .nodes
+        .iter()
+        .filter_map(|node| method_of(&node.settings).ok()?);
+    let has_labels = |method: &Method| {
+        method
+            .coding(&layout)
+            .is_ok_and(|coding| coding.label_bits > 0)
+    };
+    let warning = |method: Method| {
+        format!(
+            "--fec has no effect on the labels of {method}, and one wrong label spoils a whole symbol, which costs about 5 dB; use `extend` with one candidate"
+        )
+    };
+    Ok(methods.filter(has_labels).map(warning).collect())
 }
 
 /// For `simulate` with no channel.

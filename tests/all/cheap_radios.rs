@@ -200,6 +200,26 @@ fn every_coding_and_length_comes_back_with_a_code_where_it_would_not_without() {
 }
 
 #[test]
+fn labels_that_the_code_does_not_protect_get_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write("payload", b"labels");
+    for (method, has_labels) in [
+        ("slm", true),
+        ("extend:candidates=4", true),
+        ("extend", false),
+    ] {
+        let report = scratch.json(&format!(
+            "tx payload -o sent.cf32 --framed --fec 1/2 --method {method}"
+        ));
+        assert_eq!(
+            report["warnings"].to_string().contains("the labels"),
+            has_labels,
+            "{method}"
+        );
+    }
+}
+
+#[test]
 fn the_header_outlasts_the_data() {
     for (fft, qam, snr_db) in [
         (64.0, 4, 2.5),

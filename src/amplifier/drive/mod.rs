@@ -224,6 +224,18 @@ fn lowered_limit(options: &DriveOptions, limits: Limits, own_aclr_db: f64) -> Op
     })
 }
 
+/// The aim for the next search, after the whole signal has broken a limit that its excerpt kept. It counts from what the
+/// excerpt reached, which may have been well inside the last aim.
+fn tightened(mut aim: Limits, limits: Limits, excerpt: Quality, whole: Quality) -> Limits {
+    if whole.aclr_db < limits.aclr_db {
+        aim.aclr_db = excerpt.aclr_db + limits.aclr_db + 2.0 * ACLR_GUARD_DB - whole.aclr_db;
+    }
+    if whole.evm_percent > limits.evm_percent {
+        aim.evm_percent = excerpt.evm_percent * 0.997 * limits.evm_percent / whole.evm_percent;
+    }
+    aim
+}
+
 /// The four ways: plain, reduced, predistorted, and both.
 struct Ways([Option<Setting>; 4]);
 
@@ -384,8 +396,7 @@ pub(crate) fn drive_stream<'a>(
             false => renderer.assess(&mut source)?,
         };
         if !quality.meets(limits) {
-            aim.aclr_db += (limits.aclr_db + 2.0 * ACLR_GUARD_DB - quality.aclr_db).max(0.0);
-            aim.evm_percent *= (0.997 * limits.evm_percent / quality.evm_percent).min(1.0);
+            aim = tightened(aim, limits, setting.quality, quality);
             continue;
         }
         let levels = renderer.write(&mut source, sink)?;
@@ -427,4 +438,21 @@ pub(crate) fn drive_stream<'a>(
     Err(failed!(
         "the limits hold on the loudest part of the signal, but not on all of it; drive its parts apart"
     ))
+}
+
+#[test]
+fn a_setting_that_failed_on_the_whole_signal_is_outside_the_next_aim() {
+    let limits = Limits {
+        aclr_db: 45.0,
+        evm_percent: 8.0,
+    };
+    let quality = |aclr_db, evm_percent| Quality {
+        aclr_db,
+        evm_percent,
+        gain_db: 0.0,
+    };
+    let excerpt = quality(47.0, 7.0);
+    for whole in [quality(44.99, 7.0), quality(47.0, 8.001)] {
+        assert!(!excerpt.meets(tightened(limits, limits, excerpt, whole)));
+    }
 }

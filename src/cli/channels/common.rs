@@ -2,7 +2,7 @@
 
 use super::Channel;
 use crate::blocks::host::configure::{METHOD, assign, method_of};
-use crate::cli::chains::{FITTING_LEVEL, PEAK_LEVEL};
+use crate::cli::chain::{FITTING_LEVEL, PEAK_LEVEL};
 use crate::cli::option_groups::Session;
 use crate::cli::watch;
 use crate::error::Result;

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::chains::REFERENCE;
+use super::chain::REFERENCE;
 use super::option_groups::Session;
 use super::session;
 use crate::blocks::files::{CHANNEL, REPEAT, choice};

@@ -10,6 +10,7 @@ mod equalizer;
 mod estimate;
 mod front_end;
 mod header;
+mod kernels;
 mod receiver;
 mod sender;
 mod training;
