@@ -87,9 +87,10 @@ pub fn likeliest(pairs: &[[f32; 2]]) -> impl Iterator<Item = u128> {
 
 #[test]
 fn the_list_is_every_codeword_in_the_order_of_its_correlation() {
+    // Sums of whole numbers are exact, so rounding cannot swap two codewords that nearly tie.
     let pairs: Vec<[f32; 2]> = crate::dsp::random::noise(5, 9 + MEMORY)
         .iter()
-        .map(|x| [x.re, x.im])
+        .map(|x| [(1e4 * x.re).round(), (1e4 * x.im).round()])
         .collect();
     let correlation = |bits: &u128| {
         let mut register = 0;
@@ -101,7 +102,9 @@ fn the_list_is_every_codeword_in_the_order_of_its_correlation() {
         }
         sum
     };
-    let mut all: Vec<u128> = (0..1 << 9).map(|data| data << (128 - 9)).collect();
-    all.sort_by(|a, b| correlation(b).total_cmp(&correlation(a)));
-    assert_eq!(likeliest(&pairs).collect::<Vec<_>>(), all);
+    let mut list: Vec<u128> = likeliest(&pairs).collect();
+    assert!(list.is_sorted_by(|a, b| correlation(a) >= correlation(b)));
+    let all: Vec<u128> = (0..1 << 9).map(|data| data << (128 - 9)).collect();
+    list.sort();
+    assert_eq!(list, all);
 }
