@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::C32;
-use super::simd::{LANES, Lanes, Pair, Simd, V, Z, kernel};
+use super::simd::{LANES, Lanes, Pair, Simd, V, Z, kernel, registers};
 use super::taps::Taps;
 
 /// Samples that the interpolator reads on each side. It is within 0.05 dB for signals that fill up
@@ -139,6 +139,17 @@ struct FoldedTaps {
     quarter_odd: f32,
 }
 
+impl FoldedTaps {
+    /// Adds two samples' share to the sums for 1/2, and for the even and odd parts of 1/4.
+    #[inline(always)]
+    fn add_to<S: Simd>(self, [half, even, odd]: &mut [V<S>; 3], early: V<S>, late: V<S>) {
+        let sum = early + late;
+        *half = sum.mul_add(sum.of(self.half), *half);
+        *even = sum.mul_add(sum.of(self.quarter_even), *even);
+        *odd = (early - late).mul_add(sum.of(self.quarter_odd), *odd);
+    }
+}
+
 /// Finds the values a quarter, a half and three quarters of the way from each sample to the next.
 pub struct Interpolator {
     taps: [FoldedTaps; REACH],
@@ -259,24 +270,40 @@ fn store_zipped<S: Simd>(re: V<S>, im: V<S>, out: &mut [f32]) {
 
 kernel! {
     fn quarters[s](filter: &'a Interpolator, out: &'a mut [[Pair; 4]]) {
-        for (i, out) in out.iter_mut().enumerate() {
-            // I and Q are filtered separately, or AVX2 would run out of registers.
-            let re = four_phases(s, &filter.taps, cast_slice(&filter.re[i..]));
-            for (out, re) in out.iter_mut().zip(&re) {
-                out.re = *re;
-            }
-            let im = four_phases(s, &filter.taps, cast_slice(&filter.im[i..]));
-            for (out, im) in out.iter_mut().zip(&im) {
-                out.im = *im;
-            }
+        // Loads bound the filter, and neighbouring vectors share them. Only AVX-512 has the registers for that.
+        let grouped = if registers::<S>().len() == 1 { out.len() / 4 * 4 } else { 0 };
+        for first in (0..grouped).step_by(4) {
+            quarters_of::<S, 4>(s, filter, first, out);
         }
+        for first in grouped..out.len() {
+            quarters_of::<S, 1>(s, filter, first, out);
+        }
+    }
+}
+
+/// Fills `N` vectors of `out` from `first` on. I and Q are filtered separately, or the registers would run out.
+#[inline(always)]
+fn quarters_of<S: Simd, const N: usize>(
+    s: S,
+    filter: &Interpolator,
+    first: usize,
+    out: &mut [[Pair; 4]],
+) {
+    let out = &mut out[first..first + N];
+    let re = four_phases::<S, N>(s, &filter.taps, cast_slice(&filter.re[first..]));
+    for i in 0..N {
+        [out[i][0].re, out[i][1].re, out[i][2].re, out[i][3].re] = re[i];
+    }
+    let im = four_phases::<S, N>(s, &filter.taps, cast_slice(&filter.im[first..]));
+    for i in 0..N {
+        [out[i][0].im, out[i][1].im, out[i][2].im, out[i][3].im] = im[i];
     }
 }
 
 kernel! {
     /// Gives whether the samples were smooth enough for it.
     fn short_quarters[s](filter: &'a Interpolator, out: &'a mut [[Pair; 4]]) -> bool {
-        let taps = &filter.short_taps;
+        let taps = &{ filter.short_taps };
         let [mut highest, mut roughest] = [V::splat(s, 0.0); 2];
         for (i, out) in out.iter_mut().enumerate() {
             let (re, re_difference) = short_phases(s, taps, cast_slice(&filter.re[i..]));
@@ -298,20 +325,24 @@ fn short_phases<S: Simd>(
     values: &[f32],
 ) -> ([Lanes; 4], V<S>) {
     let values = &values[REACH - SHORT_REACH..][..LANES + 2 * SHORT_REACH];
-    let [mut half, mut even, mut odd, mut difference] = [V::splat(s, 0.0); 4];
+    let mut sums = [V::splat(s, 0.0); 3];
+    let mut difference = V::splat(s, 0.0);
     let mut outer = V::load(s, values);
-    // See `four_phases`.
-    let tap_count = std::hint::black_box(SHORT_REACH).min(SHORT_REACH);
+    // Only AVX-512 has the registers for an unrolled loop. See `four_phases`.
+    let tap_count = if registers::<S>().len() == 1 {
+        SHORT_REACH
+    } else {
+        std::hint::black_box(SHORT_REACH).min(SHORT_REACH)
+    };
     for (n, taps) in taps[..tap_count].iter().enumerate() {
         let early = V::load(s, &values[n + 1..]);
         let late = V::load(s, &values[2 * SHORT_REACH - n..]);
-        let sum = early + late;
-        half = sum.mul_add(sum.of(taps.half), half);
-        even = sum.mul_add(sum.of(taps.quarter_even), even);
-        odd = (early - late).mul_add(sum.of(taps.quarter_odd), odd);
-        difference = (outer + late).mul_add(sum.of(EIGHTH_DIFFERENCE[SHORT_REACH - n]), difference);
+        taps.add_to(&mut sums, early, late);
+        difference =
+            (outer + late).mul_add(late.of(EIGHTH_DIFFERENCE[SHORT_REACH - n]), difference);
         outer = early;
     }
+    let [half, even, odd] = sums;
     (
         [
             outer.lanes,
@@ -323,27 +354,38 @@ fn short_phases<S: Simd>(
     )
 }
 
-/// The values 0, 1/4, 1/2 and 3/4 of a sample after each of the sixteen from `values[REACH]`.
+/// The values 0, 1/4, 1/2 and 3/4 of a sample after each of `N` vectors of samples, from `values[REACH]` on.
 #[inline(always)]
-fn four_phases<S: Simd>(s: S, taps: &[FoldedTaps; REACH], values: &[f32]) -> [Lanes; 4] {
-    let values = &values[..LANES + 2 * REACH];
-    let [mut half, mut even, mut odd] = [V::splat(s, 0.0); 3];
+fn four_phases<S: Simd, const N: usize>(
+    s: S,
+    taps: &[FoldedTaps; REACH],
+    values: &[f32],
+) -> [[Lanes; 4]; N] {
+    const { assert!(REACH == LANES) };
+    let values = &values[..N * LANES + 2 * REACH];
+    let mut sums = [[V::splat(s, 0.0); 3]; N];
     // `black_box` prevents unrolling, which would keep all taps and loads on the stack.
-    let tap_count = std::hint::black_box(REACH).min(REACH);
-    for (n, taps) in taps[..tap_count].iter().enumerate() {
-        let early = V::load(s, &values[n + 1..]);
-        let late = V::load(s, &values[2 * REACH - n..]);
-        let sum = early + late;
-        half = sum.mul_add(sum.of(taps.half), half);
-        even = sum.mul_add(sum.of(taps.quarter_even), even);
-        odd = (early - late).mul_add(sum.of(taps.quarter_odd), odd);
+    let pair_count = std::hint::black_box(REACH / 2).min(REACH / 2);
+    for n in 0..pair_count {
+        // What is late for one of these two taps is early for the other, one vector on.
+        let (outer, inner) = (&values[n + 1..], &values[REACH - n..]);
+        for (i, sums) in sums.iter_mut().enumerate() {
+            let (own, next) = (i * LANES, (i + 1) * LANES);
+            taps[n].add_to(sums, V::load(s, &outer[own..]), V::load(s, &inner[next..]));
+            taps[REACH - 1 - n].add_to(sums, V::load(s, &inner[own..]), V::load(s, &outer[next..]));
+        }
     }
-    [
-        V::load(s, &values[REACH..]).lanes,
-        (even + odd).lanes,
-        half.lanes,
-        (even - odd).lanes,
-    ]
+    let mut phases = [[Lanes::default(); 4]; N];
+    for (i, [half, even, odd]) in sums.into_iter().enumerate() {
+        let own = V::load(s, &values[REACH + i * LANES..]);
+        phases[i] = [
+            own.lanes,
+            (even + odd).lanes,
+            half.lanes,
+            (even - odd).lanes,
+        ];
+    }
+    phases
 }
 
 /// The plain version of [`Interpolator::run`], in time order.

@@ -24,10 +24,12 @@ kernel! {
     fn dot_product[s](taps: &'a [f32], samples: &'a [f32]) -> C32 {
         let (taps, last_taps) = taps.as_chunks::<LANES>();
         let (samples, last_samples) = samples.as_chunks::<LANES>();
-        let mut sum = V::splat(s, 0.0);
+        // The sums take turns, so that each multiply-add need not wait for the last.
+        let [mut sum, mut second, mut third] = [V::splat(s, 0.0); 3];
         for (taps, samples) in taps.iter().zip(samples) {
-            sum = V::load(s, taps).mul_add(V::load(s, samples), sum);
+            [sum, second, third] = [second, third, V::load(s, taps).mul_add(V::load(s, samples), sum)];
         }
+        let sum = sum + second + third;
         let rest = cast_slice::<f32, C32>(last_samples).iter().zip(last_taps.iter().step_by(2)).map(|(x, tap)| x * tap);
         cast_slice::<f32, C32>(&sum.lanes.0).iter().copied().chain(rest).sum()
     }

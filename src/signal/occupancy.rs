@@ -139,37 +139,47 @@ fn take_lines(density: &mut [f64], samples: u64) -> Vec<Line> {
 /// A run of bins, from the first to the one after the last.
 type Hill = (usize, usize);
 
-/// Gives the hills in order, and the density of the bin at which half of the power has been counted.
+/// A bin in a form that sorts the strongest first. Positive floats order as their bits do, so the bin's number can take the
+/// place of the lowest bits.
+fn sort_key(density: &[f64], bin: usize) -> u64 {
+    !density[bin].to_bits() / BINS as u64 * BINS as u64 + bin as u64
+}
+
+fn bin_of(key: u64) -> usize {
+    key as usize % BINS
+}
+
+/// The density of the bin at which half of the power has been counted, from the strongest down.
+fn median_density(density: &[f64], mut keys: &mut [u64]) -> f64 {
+    let mut wanted = 0.5;
+    while !keys.is_empty() {
+        let (stronger, middle, weaker) = keys.select_nth_unstable(keys.len() / 2);
+        let own = density[bin_of(*middle)];
+        let counted: f64 = stronger.iter().map(|&key| density[bin_of(key)]).sum();
+        if counted >= wanted {
+            keys = stronger;
+        } else if counted + own >= wanted {
+            return own;
+        } else {
+            wanted -= counted + own;
+            keys = weaker;
+        }
+    }
+    0.0
+}
+
+/// Gives the hills in order, and the median density.
 fn find_hills(density: &[f64]) -> (Vec<Hill>, f64) {
     // No bin this weak can count, and most of an oversampled signal's are.
     let strong = (0..BINS).filter(|&bin| density[bin] > WEAKEST / 4.0 / BINS as f64);
-    // Positive floats order as their bits do. With the bin in place of the lowest bits, plain numbers are sorted.
-    let mut keys: Vec<u64> = strong
-        .map(|bin| !density[bin].to_bits() / BINS as u64 * BINS as u64 + bin as u64)
-        .collect();
-    keys.sort_unstable();
-    let order: Vec<usize> = keys.iter().map(|&key| key as usize % BINS).collect();
-    let mut counted = 0.0;
-    let reaches_half = |share: &f64| {
-        counted += share;
-        counted >= 0.5
-    };
-    let median = order
-        .iter()
-        .map(|&bin| density[bin])
-        .find(reaches_half)
-        .unwrap_or(0.0);
+    let mut keys: Vec<u64> = strong.map(|bin| sort_key(density, bin)).collect();
+    let median = median_density(density, &mut keys);
+    keys.retain(|&key| density[bin_of(key)] > WEAKEST * median);
 
     // From the strongest bin down, each hill counts unless it is the skirt of one found before.
     let mut seen = vec![false; BINS];
     let mut hills = Vec::new();
-    for &top in order
-        .iter()
-        .take_while(|&&bin| density[bin] > WEAKEST * median)
-    {
-        if seen[top] {
-            continue;
-        }
+    let mut take_hill = |top: usize, seen: &mut [bool]| {
         let within = |bin: &usize| !seen[*bin] && density[*bin] > EDGE * density[top].min(median);
         let low = top - (0..top).rev().take_while(within).count();
         let high = top + (top..BINS).take_while(within).count();
@@ -177,6 +187,17 @@ fn find_hills(density: &[f64]) -> (Vec<Hill>, f64) {
         seen[low..high].fill(true);
         if !is_skirt && high > low {
             hills.push((low, high));
+        }
+    };
+    // The first hill takes most of the bins, so few are left to sort.
+    if let Some(&strongest) = keys.iter().min() {
+        take_hill(bin_of(strongest), &mut seen);
+    }
+    keys.retain(|&key| !seen[bin_of(key)]);
+    keys.sort_unstable();
+    for top in keys.into_iter().map(bin_of) {
+        if !seen[top] {
+            take_hill(top, &mut seen);
         }
     }
     hills.sort_unstable();
@@ -206,7 +227,11 @@ fn find_bands(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
         let near = &spectrum.0[bin.saturating_sub(half)..(bin + half + 1).min(BINS)];
         near.iter().sum::<f64>() / near.len() as f64
     };
-    let density: Vec<f64> = (0..BINS).map(smoothed).collect();
+    let density: Vec<f64> = if half == 0 {
+        spectrum.0.clone()
+    } else {
+        (0..BINS).map(smoothed).collect()
+    };
     let (mut hills, median) = find_hills(&density);
 
     let narrow =
@@ -297,5 +322,24 @@ fn carriers_of_unequal_power_are_told_from_their_gaps_and_from_a_noise_floor() {
                     && (band.high - carrier.1).abs() < 1e-3),
             "{found:?}"
         );
+    }
+}
+
+#[test]
+fn the_median_density_is_the_one_that_a_sort_finds() {
+    for seed in 0..20 {
+        let noise = crate::dsp::random::noise(seed, 1 + 50 * seed as usize);
+        let total: f64 = noise.iter().map(|x| f64::from(x.norm_sqr())).sum();
+        let mut density: Vec<f64> = noise
+            .iter()
+            .map(|x| f64::from(x.norm_sqr()) / total)
+            .collect();
+        let mut keys: Vec<u64> = (0..density.len())
+            .map(|bin| sort_key(&density, bin))
+            .collect();
+        let median = median_density(&density, &mut keys);
+        density.sort_by(|a, b| b.total_cmp(a));
+        let count = (1..).find(|&count| density[..count].iter().sum::<f64>() >= 0.5);
+        assert_eq!(median, density[count.unwrap() - 1]);
     }
 }

@@ -51,24 +51,26 @@ impl Changes {
         std::mem::swap(found, &mut self.earlier);
         found.clear();
         let mut earlier = self.earlier.iter().copied().peekable();
-        let mut start = range.start;
-        while start < range.end {
-            let is_recent = self.is_recent(start);
-            let mut cell_starts = ((start / CELL + 1) * CELL..range.end).step_by(CELL);
-            let end = cell_starts
-                .find(|&n| self.is_recent(n) != is_recent)
-                .unwrap_or(range.end);
-            while let Some(n) = earlier.next_if(|&n| (n as usize) < end) {
-                if !is_recent {
+        let last_pass = self.pass - 1;
+        let cells = &self.changed_in[..range.end.div_ceil(CELL)];
+        let mut end = range.start / CELL;
+        while let Some(gap) = cells[end..].iter().position(|&pass| pass == last_pass) {
+            let start = end + gap;
+            end = start
+                + cells[start..]
+                    .iter()
+                    .take_while(|&&pass| pass == last_pass)
+                    .count();
+            let changed = (start * CELL).max(range.start)..(end * CELL).min(range.end);
+            while let Some(n) = earlier.next_if(|&n| (n as usize) < changed.end) {
+                if (n as usize) < changed.start {
                     found.push(n);
                 }
             }
-            if is_recent {
-                find_candidates(points, start..end, ceiling, &mut self.fresh);
-                found.extend_from_slice(&self.fresh);
-            }
-            start = end;
+            find_candidates(points, changed, ceiling, &mut self.fresh);
+            found.extend_from_slice(&self.fresh);
         }
+        found.extend(earlier);
     }
 }
 

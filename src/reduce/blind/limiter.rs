@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::geometry::Geometry;
 use super::options::Target;
-use super::points::{FineGrid, find_candidates, is_peak_over, is_smooth, peak_near};
+use super::points::{FineGrid, find_candidates, is_smooth, keep_peaks_over, peak_near};
 use super::pulse::Pulse;
 use super::silence;
 use super::solver::{Solved, Solver};
@@ -156,8 +156,7 @@ impl Limiter {
             ceiling,
             &mut self.found,
         );
-        self.found
-            .retain(|&n| is_peak_over(points, n as usize, ceiling * (1.0 + window::TOLERANCE)));
+        keep_peaks_over(points, ceiling * (1.0 + window::TOLERANCE), &mut self.found);
         if self.found.is_empty() {
             return false;
         }

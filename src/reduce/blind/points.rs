@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use bytemuck::cast_slice;
+use bytemuck::{cast_slice, cast_slice_mut};
 
+use crate::dsp::C32;
+use crate::dsp::envelope::push_bits;
 use crate::dsp::interpolate::{Interpolator, NyquistCorrection, REACH, parabolic_peak};
-use crate::dsp::simd::{LANES, Simd, V, Z, kernel};
-use crate::dsp::{C32, envelope};
+use crate::dsp::simd::{LANES, Lanes, Simd, V, Z, kernel};
 
 /// A point over this share of the ceiling's power may have a peak over the ceiling beside it.
 const CANDIDATE_SHARE: f32 = 0.88;
@@ -27,12 +28,31 @@ const NOTABLE_CORRECTION: f32 = 0.002;
 /// It is used only at points over this share of the ceiling's power.
 const CORRECTED_SHARE: f32 = 0.5;
 
+/// Words of 64 points that are scanned at a time.
+const WORDS: usize = 32;
+
 kernel! {
     /// Lists the points of `zone` whose power exceeds `level`.
     fn scan[s](points: &'a [C32], zone: Range<usize>, level: f32, found: &'a mut Vec<u32>) {
         let (whole, rest) = points[zone.clone()].as_chunks::<LANES>();
-        envelope::scan(s, whole.len() * LANES, level, found, #[inline(always)] |i| Z::load(s, &whole[i]));
-        found.iter_mut().for_each(|n| *n += zone.start as u32);
+        found.clear();
+        for (part, rows) in whole.chunks(4 * WORDS).enumerate() {
+            // A bit for each point, and one for each word that has any. A branch on each word would be mispredicted.
+            let (mut words, mut used) = ([0u64; WORDS], 0u64);
+            for (i, rows) in rows.chunks(4).enumerate() {
+                let mut word = 0;
+                for (row, points) in rows.iter().enumerate() {
+                    word |= u64::from(Z::load(s, points).power().above(V::splat(s, level))) << (row * LANES);
+                }
+                words[i] = word;
+                used |= u64::from(word != 0) << i;
+            }
+            while used != 0 {
+                let i = used.trailing_zeros() as usize;
+                push_bits(words[i], zone.start + (part * WORDS + i) * 64, found);
+                used &= used - 1;
+            }
+        }
         found.extend((zone.end - rest.len()..zone.end).filter(|&n| points[n].norm_sqr() > level).map(|n| n as u32));
     }
 }
@@ -82,21 +102,38 @@ pub fn amplitude(x: C32) -> f32 {
     x.norm_sqr().sqrt()
 }
 
-/// The highest amplitude within half a step of point `n`.
-pub fn peak_near(points: &[C32], n: usize) -> f32 {
-    parabolic_peak([
-        amplitude(points[n - 1]),
-        amplitude(points[n]),
-        amplitude(points[n + 1]),
-    ])
+/// The powers of point `n` and of the two beside it.
+#[inline(always)]
+fn powers_near(points: &[C32], n: usize) -> [f32; 3] {
+    let near = &points[n - 1..n + 2];
+    [near[0].norm_sqr(), near[1].norm_sqr(), near[2].norm_sqr()]
 }
 
-/// Whether point `n` is the nearest to a peak that is over `level`.
-pub fn is_peak_over(points: &[C32], n: usize, level: f32) -> bool {
-    let power = points[n].norm_sqr();
-    power > points[n - 1].norm_sqr()
-        && power >= points[n + 1].norm_sqr()
-        && peak_near(points, n) > level
+/// The highest amplitude within half a step of point `n`.
+#[inline(always)]
+pub fn peak_near(points: &[C32], n: usize) -> f32 {
+    parabolic_peak(powers_near(points, n).map(f32::sqrt))
+}
+
+/// Keeps the points that are the nearest to a peak over `level`.
+pub fn keep_peaks_over(points: &[C32], level: f32, found: &mut Vec<u32>) {
+    retain(found, |n| {
+        let [before, own, after] = powers_near(points, n);
+        (own > before) & (own >= after)
+    });
+    retain(found, |n| peak_near(points, n) > level);
+}
+
+/// As `Vec::retain`, with no branch to mispredict.
+#[inline(always)]
+fn retain(found: &mut Vec<u32>, keep: impl Fn(usize) -> bool) {
+    let mut kept = 0;
+    for i in 0..found.len() {
+        let n = found[i];
+        found[kept] = n;
+        kept += usize::from(keep(n as usize));
+    }
+    found.truncate(kept);
 }
 
 /// Two or four points for each sample of a zone, with room for pulses on each side.
@@ -106,7 +143,8 @@ pub struct FineGrid {
     reach: usize,
     interpolator: Interpolator,
     correction: Option<NyquistCorrection>,
-    points: Vec<C32>,
+    /// The points, aligned for vectors.
+    points: Vec<Lanes>,
     found: Vec<u32>,
 }
 
@@ -129,14 +167,16 @@ impl FineGrid {
 
         let near = &samples[zone.start - 1 - REACH..zone.end + 1 + REACH];
         let end = lead + (zone.len() + 2) * self.factor;
+        let len = end + lead.max(LANES * self.factor);
         self.points
-            .resize(end + lead.max(LANES * self.factor), C32::ZERO);
+            .resize((2 * len).div_ceil(LANES), Lanes::default());
+        let points: &mut [C32] = cast_slice_mut(&mut self.points);
         self.interpolator
-            .run_in_order(near, self.factor, &mut self.points[lead..]);
-        self.points[..lead].fill(C32::ZERO);
-        self.points[end..].fill(C32::ZERO);
+            .run_in_order(near, self.factor, &mut points[lead..]);
+        points[..lead].fill(C32::ZERO);
+        points[end..].fill(C32::ZERO);
         self.correct(samples, zone, ceiling);
-        &mut self.points
+        cast_slice_mut(&mut self.points)
     }
 
     /// Brings the high points to what the long filter would give, if the samples have content at half their rate.
@@ -151,7 +191,7 @@ impl FineGrid {
         }
         let factor = self.factor;
         let first = self.reach * factor;
-        let points = &mut self.points[first..];
+        let points = &mut cast_slice_mut::<Lanes, C32>(&mut self.points)[first..];
         scan(
             points,
             0..zone.len() * factor,
@@ -173,24 +213,22 @@ impl FineGrid {
 
     /// Makes the same changes to the samples as have been made to the points.
     pub fn store(&self, samples: &mut [C32], zone: Range<usize>) {
-        let mut points = self.points[..(zone.len() + 2 * self.reach) * self.factor]
-            .iter()
-            .step_by(self.factor);
-        for (x, point) in samples[zone.start - self.reach..zone.start - 1]
-            .iter_mut()
-            .zip(&mut points)
-        {
-            *x += point;
+        let samples = &mut samples[zone.start - self.reach..zone.end + self.reach];
+        match self.factor {
+            2 => store::<2>(cast_slice(&self.points), samples, self.reach - 1),
+            _ => store::<4>(cast_slice(&self.points), samples, self.reach - 1),
         }
-        for (x, point) in samples[zone.start - 1..zone.end + 1]
-            .iter_mut()
-            .zip(&mut points)
-        {
-            *x = *point;
-        }
-        for (x, point) in samples[zone.end + 1..].iter_mut().zip(points) {
-            *x += point;
-        }
+    }
+}
+
+/// The first of each sample's points replaces it. The `room` at each end began as zeros, and is added.
+fn store<const FACTOR: usize>(points: &[[C32; FACTOR]], samples: &mut [C32], room: usize) {
+    let end = samples.len() - room;
+    for n in (0..room).chain(end..samples.len()) {
+        samples[n] += points[n][0];
+    }
+    for (x, points) in samples[room..end].iter_mut().zip(&points[room..end]) {
+        *x = points[0];
     }
 }
 
@@ -207,9 +245,9 @@ mod tests {
 
     #[test]
     fn the_scan_finds_what_plain_code_finds() {
-        let points = noise(1, 300);
+        let points = noise(1, 5000);
         let mut found = vec![7];
-        for zone in [0..300, 5..6, 17..290] {
+        for zone in [0..300, 5..6, 17..290, 3..4990] {
             scan(&points, zone.clone(), 1.0, &mut found);
             assert_eq!(found, scan_plain(&points, zone, 1.0));
         }

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::changes::Changes;
 use super::options::{BlindMethod, Target};
-use super::points::{amplitude, is_peak_over, peak_near};
+use super::points::{amplitude, keep_peaks_over, peak_near};
 use super::pulse::Pulse;
 use crate::dsp::C32;
 
@@ -154,8 +154,7 @@ impl Solver {
     /// One pass of Dykstra's method. Gives true if there was no peak to lower.
     fn cancel(&mut self, zone: &mut Zone) -> bool {
         let level = zone.ceiling * (1.0 + TOLERANCE);
-        self.found
-            .retain(|&n| is_peak_over(zone.points, n as usize, level));
+        keep_peaks_over(zone.points, level, &mut self.found);
         if self.found.is_empty() {
             return true;
         }
