@@ -8,8 +8,8 @@
  * @typedef {{key: string, kind: string, unit: string, doc: string, value: string | null, default: string | null,
  *   min?: number, max?: number, choices?: string[]}} Control
  * @typedef {{name: string, type?: string, port?: string, sample_rate_hz?: number | null, items_per_second?: number,
- *   load?: number, evm_percent?: number | null, readings: Record<string, number | undefined>, controls: Control[],
- *   view?: View | null}} Block
+ *   load?: number, evm_percent?: number | null, last_to_distort?: boolean | null,
+ *   readings: Record<string, number | undefined>, controls: Control[], view?: View | null}} Block
  * @typedef {{status: string, error: string | null, blocks: Block[], edges: [number, number][]}} State
  */
 

@@ -37,11 +37,13 @@ function readouts(blocks, shown) {
     const counts = blocks.flatMap((block) => block.readings[key] ?? []);
     return counts.length > 0 ? counts.reduce((a, b) => a + b) : undefined;
   };
-  const figure = (/** @type {number | null | undefined} */ value, unit = "", places = 2) => (typeof value === "number" ? `${value.toFixed(places)} ${unit}`.trim() : "–");
+  const figure = (/** @type {number | null | undefined} */ value, unit = "", places = 2) => (typeof value === "number" && !Number.isNaN(value) ? `${value.toFixed(places)} ${unit}`.trim() : "–");
   const output = shown.findLast((trace) => trace.colour !== COLOURS.inspected)?.block ?? shown.at(-1)?.block;
   // A receiver sees every error on the way, so its figure stands alone.
   const receivers = blocks.filter((block) => block.type === "frame-receiver");
-  const errors = (receivers.length > 0 ? receivers : blocks).map((block) => block.evm_percent ?? block.readings.evm_percent ?? 0);
+  // The last block that distorts gives the error of its whole chain, so the EVM is unknown while that figure is.
+  const counted = receivers.length > 0 ? receivers : blocks.filter((block) => block.last_to_distort !== false);
+  const errors = counted.map((block) => block.evm_percent ?? block.readings.evm_percent ?? (block.last_to_distort ? NaN : 0));
   const overs = total("saturated") || (output?.readings.overs ?? 0);
   /** @type {[string, string, boolean?][]} */
   const cells = shown.map(({ block }) => [`PAPR, ${block.name}`, figure(block.view?.papr_db, "dB")]);

@@ -97,7 +97,7 @@ impl Control for amplifier::Amplifier {
         Readings::Amplifier(self.readings())
     }
 
-    fn distorts(&self) -> bool {
-        true
+    fn effect(&self) -> Effect {
+        Effect::Distorts
     }
 }

@@ -226,8 +226,8 @@ impl Control for Reducing {
         Readings::Blind(readings)
     }
 
-    fn distorts(&self) -> bool {
-        true
+    fn effect(&self) -> Effect {
+        Effect::Distorts
     }
 }
 

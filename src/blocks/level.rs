@@ -93,6 +93,10 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
 }
 
 impl Control for Gain {
+    fn effect(&self) -> Effect {
+        Effect::Keeps
+    }
+
     fn apply(&mut self, settings: &Settings) -> Result<()> {
         self.set_options(&checked_options(settings)?)
     }

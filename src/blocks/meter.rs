@@ -143,6 +143,10 @@ impl Metering {
 }
 
 impl Control for Metering {
+    fn effect(&self) -> Effect {
+        Effect::Keeps
+    }
+
     fn readings(&self) -> Readings {
         match self.meter.readings() {
             Some(measurement) => Readings::Meter(Box::new(measurement)),

@@ -116,6 +116,10 @@ impl Pacing {
 }
 
 impl Control for Pacing {
+    fn effect(&self) -> Effect {
+        Effect::Keeps
+    }
+
     fn readings(&self) -> Readings {
         Readings::Pace {
             rate_hz: self.rate_hz,

@@ -95,6 +95,10 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
 }
 
 impl Control for Paired {
+    fn effect(&self) -> Effect {
+        Effect::Predistorts
+    }
+
     fn apply(&mut self, settings: &Settings) -> Result<()> {
         self.amplifier
             .set_options(&AmplifierOptions::read(settings))?;

@@ -6,7 +6,7 @@ pub(crate) use futuresdr::runtime::dev::prelude::{
     MessageOutputs, WorkIo,
 };
 
-pub(crate) use super::host::control::{Control, Hosted};
+pub(crate) use super::host::control::{Control, Effect, Hosted};
 #[cfg(any(feature = "files", feature = "radio"))]
 pub(crate) use super::host::define::endpoint;
 pub(crate) use super::host::define::{Kind, block, buffer_items};

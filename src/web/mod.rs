@@ -1,6 +1,7 @@
 //! The web UI: a page from which to watch and tune a running flowgraph.
 
 mod constellation;
+mod distortion;
 mod guard;
 mod listener;
 mod routes;

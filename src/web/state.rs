@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::scope::Scope;
-use super::{Site, constellation};
+use super::{Site, constellation, distortion};
 use crate::blocks::Monitor;
 use crate::blocks::host::configure::{has_live_method, method_of};
 use crate::blocks::host::control::View;
@@ -35,7 +35,7 @@ struct Watch {
     /// Items and busy time when the rate was last taken, and the rate and load since the time before.
     counted: (u64, u64),
     rate: (f64, f64),
-    /// The EVM that the block adds to its input.
+    /// The EVM of its output. See [`distortion`].
     evm: Option<f64>,
 }
 
@@ -201,23 +201,13 @@ impl Observer {
                 capture,
                 before.filter(aligned)
             ));
-            // The EVM is end to end, so it counts from the input of the first in a row of blocks that distort.
-            let input_of =
-                |index: &usize| Some(site.ui.edges.iter().find(|edge| edge.1 == *index)?.0);
-            let is_undistorted = |index: &usize| {
-                site.ui.blocks[*index]
-                    .1
-                    .as_ref()
-                    .is_none_or(|monitor| !monitor.0.distorts)
-            };
-            let input = std::iter::successors(input_of(&index), input_of)
-                .find(is_undistorted)
-                .map(|input| &captures[input])
-                .filter(aligned);
-            if stream.distorts
-                && let Some(input) = input
-            {
-                watch.evm = Some(Sums::of(&input.items, &capture.items).evm());
+            match distortion::reference(&site, index).map(|input| &captures[input]) {
+                Some(input) if aligned(&input) => {
+                    watch.evm = Some(Sums::of(&input.items, &capture.items).evm())
+                }
+                // The two streams have different rates.
+                Some(input) if input.start.abs_diff(capture.start) > IN_FLIGHT => watch.evm = None,
+                _ => {}
             }
             if changed {
                 // This capture began before the change, so it is shown once and not remembered.
@@ -252,7 +242,8 @@ impl Observer {
         self.take_captures(last);
         self.measure_rates();
         let ui = &self.site.ui;
-        let block = |((name, monitor), watch): (&(String, Option<Monitor>), &Watch)| {
+        let block = |(index, watch): (usize, &Watch)| {
+            let (name, monitor) = &ui.blocks[index];
             let Some(monitor) = monitor else {
                 return json!({ "name": name, "controls": [], "readings": {} });
             };
@@ -275,6 +266,7 @@ impl Observer {
                 "items_per_second": watch.rate.0,
                 "load": watch.rate.1,
                 "evm_percent": watch.evm.map(|evm| 100.0 * evm),
+                "last_to_distort": distortion::is_last(&self.site, index),
                 "readings": overs.unwrap_or_else(|| monitor.readings()),
                 "controls": controls(&lock(&monitor.0.settings).clone()),
                 "view": received.map_or(watch.view.clone(), |points| json!({ "constellation": points })),
@@ -289,7 +281,7 @@ impl Observer {
             None if last || monitors().all(Monitor::is_finished) => "finished",
             None => "running",
         };
-        let blocks: Vec<Value> = ui.blocks.iter().zip(&self.watches).map(block).collect();
+        let blocks: Vec<Value> = self.watches.iter().enumerate().map(block).collect();
         self.site.state.send_replace(
             json!({ "status": status, "error": error, "blocks": blocks, "edges": ui.edges })
                 .to_string()

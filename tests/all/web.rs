@@ -317,6 +317,8 @@ fn a_library_user_gets_futuresdrs_routes_which_answer_for_finished_blocks() -> a
 fn the_page_works_in_a_browser() {
     let scratch = Scratch::new();
     scratch.copy_in("flowgraphs/live.toml", "live.toml");
+    scratch.copy_in("flowgraphs/predistort.toml", "predistort.toml");
+    scratch.copy_in("assets/sample.cs16", "sample.cs16");
     succeeded(
         scratch
             .program("node")

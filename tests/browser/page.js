@@ -1,4 +1,4 @@
-// Drives the page of the live demo in headless Chromium. It runs where live.toml is, with the command in $LOWCREST.
+// Drives the page of the live demo in headless Chromium. It runs where the test has put the flowgraphs, with the command in $LOWCREST.
 // $SCREENSHOTS, if set, is a folder for pictures of the page.
 
 import assert from "node:assert/strict";
@@ -12,8 +12,8 @@ const executablePath = CHROMIUM ?? execFileSync("sh", ["-c", "command -v chromiu
 const browser = await chromium.launch({ executablePath, args: ["--disable-background-networking", "--disable-component-update", "--disable-quic"] });
 const children = [];
 
-async function open(errors) {
-  const child = spawn(LOWCREST, "run live.toml --set source.path=live.toml --ui 0".split(" "));
+async function open(errors, command = "run live.toml --set source.path=live.toml") {
+  const child = spawn(LOWCREST, `${command} --ui 0`.split(" "));
   children.push(child);
   const url = String(await once(child.stderr, "data")).match(/http\S+/)[0];
   const page = await browser.newPage({ viewport: { width: 1366, height: 860 } });
@@ -25,6 +25,8 @@ async function open(errors) {
   return { child, page };
 }
 
+const readingOn = async (page, name) => parseFloat(await page.locator(`dt:text-is("${name}") + dd`).textContent());
+
 async function until(what, check) {
   for (let tries = 0; !(await check()); tries++) {
     assert.ok(tries < 300, what);
@@ -35,7 +37,7 @@ async function until(what, check) {
 try {
   const errors = [];
   const { child, page } = await open(errors);
-  const reading = async (name) => parseFloat(await page.locator(`dt:text-is("${name}") + dd`).textContent());
+  const reading = (name) => readingOn(page, name);
   const field = (name) => page.locator(`[name="${name}"]`);
   const type = async (name, text) => {
     await field(name).fill(text);
@@ -80,6 +82,19 @@ try {
   await page.getByRole("status").filter({ hasText: "has finished" }).waitFor();
   assert.ok(await field("level.backoff-db").isDisabled());
   assert.deepEqual(errors, []);
+
+  // With predistortion the shoulders fall, and the only error left is the reducer's.
+  const demo = await open(errors, "run predistort.toml --set source.path=sample.cs16");
+  const within = (name, least, most) => async () => {
+    const value = await readingOn(demo.page, name);
+    return value > least && value < most;
+  };
+  await until("the amplifier makes shoulders", within("ACLR", 30, 40));
+  await until("the EVM is that of both blocks", within("EVM", 6, 9));
+  await demo.page.locator('[name="predistorter.bypass"]').click();
+  await until("the shoulders fall", within("ACLR", 55, 60));
+  await until("the amplifier's error is gone", within("EVM", 4, 5.5));
+  demo.child.kill("SIGKILL");
 
   const second = await open([]);
   second.child.kill("SIGKILL");

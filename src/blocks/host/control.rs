@@ -24,6 +24,18 @@ pub enum Demand {
     NoneFor(Duration),
 }
 
+/// What a block does to a waveform, which tells where an EVM means something.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    /// Its output is its input, or a multiple of it.
+    Keeps,
+    /// Its output is its input with an error added.
+    Distorts,
+    /// It adds an error that an amplifier is to take out again.
+    Predistorts,
+    Other,
+}
+
 pub trait Control: Send + 'static {
     /// Takes on changed settings, or refuses them and stays as it was.
     fn apply(&mut self, _settings: &Settings) -> Result<()> {
@@ -38,9 +50,8 @@ pub trait Control: Send + 'static {
         View::None
     }
 
-    /// Whether its output is its input with an error added, so that an EVM between the two means something.
-    fn distorts(&self) -> bool {
-        false
+    fn effect(&self) -> Effect {
+        Effect::Other
     }
 
     fn demand(&mut self) -> Demand {

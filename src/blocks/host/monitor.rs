@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use serde_json::Value;
 
 use super::configure::assign;
-use super::control::{Control, View};
+use super::control::{Control, Effect, View};
 use super::readings::Readings;
 use super::run::RunOptions;
 use super::signature::{Port, Signature};
@@ -47,8 +47,7 @@ pub(crate) struct Shared {
     pub symbol_samples: Option<usize>,
     /// Whether its points may be extended.
     pub folds: bool,
-    /// See [`Control::distorts`].
-    pub distorts: bool,
+    pub effect: Effect,
     pub gating: Gating,
     pub tap: Tap,
     /// Items that a source will give, if it knows.
@@ -79,10 +78,10 @@ impl Monitor {
             stream,
             run,
         } = setup;
-        let distorts = lock(&control).distorts();
+        let effect = lock(&control).effect();
         Self(Arc::new(Shared {
             signature,
-            distorts,
+            effect,
             type_name,
             port: stream.port,
             layout: stream.layout.clone(),
