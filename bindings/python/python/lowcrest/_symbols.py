@@ -27,11 +27,14 @@ def _is_on_grid(points: Samples, qam: int) -> bool:
 
 def _constellation_power(points: Samples, qam: int, given: float | None) -> float:
     """The mean power at which these are the constellation's points: as given, or one, or that of odd integers."""
+    measured = np.mean(abs(points) ** 2)
     for power in [1.0, max(2 * (qam - 1) / 3, 1)] if given is None else [given]:
-        if _is_on_grid((points / np.sqrt(power)).astype(np.complex64), qam):
+        # A smaller constellation lies on the inner points of a larger one, and only its power tells them apart.
+        fills_it = given is not None or measured > power * (0.5 - 3 / np.sqrt(len(points)))
+        if fills_it and _is_on_grid((points / np.sqrt(power)).astype(np.complex64), qam):
             return power
     raise ValueError(
-        f"the symbols, whose mean power is {np.mean(abs(points) ** 2):.3g}, are not {qam}-QAM at a mean power of "
+        f"the symbols, whose mean power is {measured:.3g}, are not {qam}-QAM at a mean power of "
         f"{given or 1:g}; give their `qam`, and their exact `mean_power`"
     )
 
