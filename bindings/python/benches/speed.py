@@ -14,7 +14,7 @@ import lowcrest
 import numpy as np
 
 SAMPLES = 1_000_000
-TURNS = 15
+TURNS = 101
 
 
 def block_rate(path: Path) -> float:
@@ -33,8 +33,9 @@ def block_rate(path: Path) -> float:
 
 def main() -> None:
     random = np.random.default_rng(1)
-    bins = (random.normal(size=SAMPLES) + 1j * random.normal(size=SAMPLES)) * (abs(np.fft.fftfreq(SAMPLES)) < 0.125)
-    x = np.fft.ifft(bins).astype(np.complex64)
+    size = 2 * SAMPLES
+    bins = (random.normal(size=size) + 1j * random.normal(size=size)) * (abs(np.fft.fftfreq(size)) < 0.125)
+    x = np.fft.ifft(bins)[:SAMPLES].astype(np.complex64)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "in.cf32")
         x.tofile(path)
