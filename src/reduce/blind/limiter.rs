@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use super::geometry::Geometry;
 use super::options::Target;
-use super::points::{FineGrid, find_candidates, is_smooth, keep_peaks_over, peak_near};
+use super::points::{
+    FineGrid, LOADED_BEFORE, find_candidates, is_smooth, keep_peaks_over, peak_near,
+};
 use super::pulse::Pulse;
 use super::silence;
 use super::solver::{Solved, Solver};
@@ -103,7 +105,7 @@ impl Limiter {
         let restored = silence::restore(original, changed, touched, self.real);
         if restored || !solved.settled {
             // The pulses may have raised peaks as far back as they reach. The overlap is left for the next block.
-            let first = (zone.start - self.reach * 3 / 4).max(self.lookahead + 1);
+            let first = (zone.start - self.reach * 3 / 4).max(self.lookahead + LOADED_BEFORE);
             for _ in 0..WINDOW_PASSES {
                 if !self.lower_gain(changed, first..zone.end - self.overlap, ceiling) {
                     break;

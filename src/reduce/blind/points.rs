@@ -136,6 +136,9 @@ fn retain(found: &mut Vec<u32>, keep: impl Fn(usize) -> bool) {
     found.truncate(kept);
 }
 
+/// Samples before a zone that are interpolated too. One is needed, and four keep the vectors aligned.
+pub const LOADED_BEFORE: usize = 4;
+
 /// Two or four points for each sample of a zone, with room for pulses on each side.
 pub struct FineGrid {
     factor: usize,
@@ -163,11 +166,10 @@ impl FineGrid {
 
     /// Gives the points, from `reach` samples before `zone`. Those over a sample outside the zone are zeros.
     pub fn load(&mut self, samples: &[C32], zone: Range<usize>, ceiling: f32) -> &mut [C32] {
-        let lead = (self.reach - 1) * self.factor;
-
-        let near = &samples[zone.start - 1 - REACH..zone.end + 1 + REACH];
-        let end = lead + (zone.len() + 2) * self.factor;
-        let len = end + lead.max(LANES * self.factor);
+        let lead = (self.reach - LOADED_BEFORE) * self.factor;
+        let near = &samples[zone.start - LOADED_BEFORE - REACH..zone.end + 1 + REACH];
+        let end = (self.reach + zone.len() + 1) * self.factor;
+        let len = end + self.reach.max(LANES) * self.factor;
         self.points
             .resize((2 * len).div_ceil(LANES), Lanes::default());
         let points: &mut [C32] = cast_slice_mut(&mut self.points);
@@ -214,20 +216,20 @@ impl FineGrid {
     /// Makes the same changes to the samples as have been made to the points.
     pub fn store(&self, samples: &mut [C32], zone: Range<usize>) {
         let samples = &mut samples[zone.start - self.reach..zone.end + self.reach];
+        let loaded = self.reach - LOADED_BEFORE..self.reach + zone.len() + 1;
         match self.factor {
-            2 => store::<2>(cast_slice(&self.points), samples, self.reach - 1),
-            _ => store::<4>(cast_slice(&self.points), samples, self.reach - 1),
+            2 => store::<2>(cast_slice(&self.points), samples, loaded),
+            _ => store::<4>(cast_slice(&self.points), samples, loaded),
         }
     }
 }
 
-/// The first of each sample's points replaces it. The `room` at each end began as zeros, and is added.
-fn store<const FACTOR: usize>(points: &[[C32; FACTOR]], samples: &mut [C32], room: usize) {
-    let end = samples.len() - room;
-    for n in (0..room).chain(end..samples.len()) {
+/// The first of each sample's points replaces it. The points of a sample that was not `loaded` began as zeros, and are added.
+fn store<const FACTOR: usize>(points: &[[C32; FACTOR]], samples: &mut [C32], loaded: Range<usize>) {
+    for n in (0..loaded.start).chain(loaded.end..samples.len()) {
         samples[n] += points[n][0];
     }
-    for (x, points) in samples[room..end].iter_mut().zip(&points[room..end]) {
+    for (x, points) in samples[loaded.clone()].iter_mut().zip(&points[loaded]) {
         *x = points[0];
     }
 }

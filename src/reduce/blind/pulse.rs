@@ -19,6 +19,9 @@ const TRANSITION: f64 = 1.46;
 /// The window for a pulse that is made of lines, which has no band to hide its side lobes in.
 const LINE_BETA: f64 = 7.0;
 
+/// Points in a vector.
+const VECTOR: usize = LANES / 2;
+
 pub struct Pulse {
     /// Points for each sample.
     pub factor: usize,
@@ -26,7 +29,8 @@ pub struct Pulse {
     pub reach: usize,
     /// What a filter with unit gain in the bands makes of a lone point.
     pub height: f32,
-    /// The pulse, with its peak of one `reach * factor` points in, and the same turned by a quarter.
+    /// The pulse, and the same turned by a quarter, each between [`VECTOR`] zeros. Its peak of one is `reach * factor` points
+    /// after them.
     shape: [Vec<C32>; 2],
 }
 
@@ -61,9 +65,10 @@ impl Pulse {
             let sum: C64 = bands.iter().map(part).sum();
             narrow(sum * kaiser(t / reach as f64, beta) / total)
         };
-        let mut shape: Vec<C32> = (0..2 * reach * factor).map(value).collect();
-        // The first point has no mirror image.
-        shape[0] = C32::ZERO;
+        // The first point is left out, as it has no mirror image.
+        let mut shape = vec![C32::ZERO; VECTOR + 1];
+        shape.extend((1..2 * reach * factor).map(value));
+        shape.extend([C32::ZERO; VECTOR]);
         let turned = shape.iter().map(|x| x * C32::I).collect();
         Self {
             factor,
@@ -75,12 +80,12 @@ impl Pulse {
 
     /// The points that one subtraction changes.
     pub fn points(&self) -> usize {
-        self.shape[0].len()
+        2 * self.reach * self.factor
     }
 
     /// The pulse's value this many points after its centre.
     pub fn at(&self, offset: isize) -> C32 {
-        (self.reach * self.factor)
+        (VECTOR + self.reach * self.factor)
             .checked_add_signed(offset)
             .and_then(|n| self.shape[0].get(n))
             .copied()
@@ -89,19 +94,22 @@ impl Pulse {
 
     /// Subtracts `weight` times the pulse, centred on point `n`.
     pub fn subtract(&self, points: &mut [C32], n: usize, weight: C32) {
-        subtract(
-            &self.shape,
-            &mut points[n - self.reach * self.factor..],
-            weight,
-        );
+        // Whole vectors of the points are changed, since a store across two cache lines is slow.
+        let first = n - self.reach * self.factor;
+        let changed = first / VECTOR * VECTOR..(first + self.points()).next_multiple_of(VECTOR);
+        let shape = self
+            .shape
+            .each_ref()
+            .map(|shape| &shape[VECTOR - first % VECTOR..]);
+        subtract(shape, &mut points[changed], weight);
     }
 }
 
 kernel! {
-    fn subtract[s](shape: &'a [Vec<C32>; 2], points: &'a mut [C32], weight: C32) {
+    fn subtract[s](shape: [&'a [C32]; 2], points: &'a mut [C32], weight: C32) {
         let re = V::splat(s, weight.re);
         let im = V::splat(s, weight.im);
-        let (straight, turned) = (cast_slice::<C32, f32>(&shape[0]).as_chunks::<LANES>().0, cast_slice::<C32, f32>(&shape[1]).as_chunks::<LANES>().0);
+        let (straight, turned) = (cast_slice::<C32, f32>(shape[0]).as_chunks::<LANES>().0, cast_slice::<C32, f32>(shape[1]).as_chunks::<LANES>().0);
         for (x, (straight, turned)) in cast_slice_mut::<C32, f32>(points).as_chunks_mut::<LANES>().0.iter_mut().zip(straight.iter().zip(turned)) {
             V::load(s, turned).neg_mul_add(im, V::load(s, straight).neg_mul_add(re, V::load(s, x))).store(x);
         }
