@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arrays import Samples, complex_signal
 from ._options import Readings, hertz, parse, report, settings
+from ._whole import run_whole
 
 
 class Amplifier:
@@ -32,9 +33,8 @@ class Amplifier:
         samples = complex_signal(x)
         if not np.isfinite(samples).all():
             raise ValueError("a sample is NaN or infinite")
-        stream = _core.Stream.amplifier(self.compiled)
-        output = np.concatenate([stream.process(samples), stream.flush()])
-        report(parse(stream.readings()))
+        output, readings = run_whole(_core.Stream.amplifier(self.compiled), samples)
+        report(readings)
         return _like(output, x)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ from ._amplifier import AmplifierLike, as_amplifier
 from ._arrays import Channels, Samples
 from ._measure import measure_quietly
 from ._options import LayoutValue, Readings, blind_method, hertz, layout_text, parse, refuse_any, report, settings
-from ._streams import run_whole
+from ._whole import run_whole
 
 Reduced = tuple[NDArray[Any], Readings]
 

@@ -7,14 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._amplifier import AmplifierLike, as_amplifier
-from ._arrays import Samples, complex_signal
+from ._arrays import complex_signal
 from ._options import Readings, blind_method, hertz, parse, refuse_any, report, settings
-
-
-def run_whole(stream: _core.Stream, samples: Samples) -> tuple[Samples, Readings]:
-    """A stream's output for all of a signal, and its readings."""
-    output, tail = stream.process(samples), stream.flush()
-    return np.concatenate([output, tail]) if len(tail) else output, parse(stream.readings())
 
 
 class Stage:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arrays import Samples, flat
 from ._options import LayoutValue, layout_text, report
-from ._streams import run_whole
+from ._whole import run_whole
 
 # A carrier under this share of the mean power, -30 dB, is empty.
 EMPTY = 1e-3
@@ -79,7 +79,8 @@ def reduce_symbols(
     carriers = flat(array, np.complex64)
     if not np.isfinite(carriers).all():
         raise ValueError("a carrier is NaN or infinite")
-    points = carriers[abs(carriers) ** 2 > EMPTY * np.mean(abs(carriers) ** 2)] if carriers.any() else carriers[:0]
+    powers = abs(carriers) ** 2
+    points = carriers[powers > EMPTY * np.mean(powers)] if carriers.any() else carriers[:0]
     if method == "none" or not len(points):
         return array.copy()
     uses_tones = method.startswith("tr")
