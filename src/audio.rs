@@ -17,7 +17,8 @@
 
 use crate::dsp::C32;
 use crate::error::{About, Result};
-use crate::measure::{Measurement, MeterOptions, check_signal};
+use crate::measure::doubts::check_signal;
+use crate::measure::{Measurement, MeterOptions};
 use crate::reduce::{BlindReadings, ReduceOptions};
 pub use crate::signal::analytic::Analytic;
 use crate::signal::analytic::of_period;

@@ -15,6 +15,7 @@
 //!
 //! | You have | Use |
 //! |---|---|
+//! | All that `lowcrest reduce` does, to a slice or a stream | A [`Job`] |
 //! | A slice | [`reduce()`], [`measure()`] and [`measure_against`] |
 //! | Real samples, such as a modem's audio | [`audio`] |
 //! | A stream | A [`Stage`] from [`mod@reduce`], [`mod@measure`], [`rrc`] or [`amplifier`] |
@@ -67,10 +68,11 @@ mod flowgraph;
 mod interrupt;
 #[cfg(feature = "files")]
 mod iq;
+mod job;
 mod level;
 pub mod measure;
-#[cfg(feature = "blocks")]
 mod metadata;
+mod notice;
 pub mod ofdm;
 #[cfg(feature = "plot")]
 pub mod plot;
@@ -85,6 +87,7 @@ mod signal;
 pub mod simulate;
 mod stage;
 pub mod standards;
+mod sync;
 #[cfg(feature = "files")]
 mod text;
 pub mod theory;
@@ -94,11 +97,16 @@ mod web;
 
 pub use error::{Error, Result};
 pub use interrupt::Interrupt;
+pub use job::options::Job;
+pub use job::plan::Plan;
+pub use job::report::Report;
 pub use measure::{Measurement, MeterOptions, measure, measure_against};
+pub use notice::{Host, Notice};
 pub use num_complex::Complex32;
 pub use ofdm::Layout;
 pub use reduce::{Method, ReduceOptions, Reduced, reduce};
 pub use signal::gate::Gating;
+pub use signal::shape::channel_axis;
 pub use stage::Stage;
 #[cfg(feature = "ui")]
 pub use web::{Ui, UiServer};

@@ -7,6 +7,11 @@ pub fn db(power: f64) -> f64 {
     10.0 * power.log10()
 }
 
+/// The ratio of amplitudes of `db` decibels.
+pub fn amplitude(db: f64) -> f32 {
+    power(db).sqrt() as f32
+}
+
 /// The power ratio of `db` decibels.
 pub fn power(db: f64) -> f64 {
     10f64.powf(db / 10.0)

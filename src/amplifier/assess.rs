@@ -156,31 +156,42 @@ impl Assessor {
             .map_or(f64::NAN, |(aclr_db, _)| aclr_db)
     }
 
-    pub fn quality(&self, channel: Band, rules: Rules) -> Quality {
+    /// In one band: the reference's power, the output's, their product, and the power of the wanted signal in the output.
+    fn sums(&self, band: Band, rules: Rules) -> (f64, f64, C64, f64) {
         let bin = |frequency: f64| (frequency * BINS as f64).round() as i64;
-        let in_channel: Vec<usize> = (bin(channel.low)..=bin(channel.high))
+        let bins: Vec<usize> = (bin(band.low)..=bin(band.high))
             .map(|k| k.rem_euclid(BINS as i64) as usize)
             .collect();
         let samples = self.segments * self.window.len() / 3;
         let parts = match rules.equalised {
-            true => ((samples as f64 * channel.width()) as usize / VALUES_FOR_A_GAIN)
+            true => ((samples as f64 * band.width()) as usize / VALUES_FOR_A_GAIN)
                 .clamp(1, EQUALISER_PARTS),
             false => 1,
         };
         let sum = |stream: usize, bins: &[usize]| {
             bins.iter().map(|&k| self.powers[stream][k]).sum::<f64>()
         };
-        let wanted_in = |bins: &[usize]| {
-            let cross: C64 = bins.iter().map(|&k| self.cross[k]).sum();
-            cross.norm_sqr() / sum(0, bins).max(f64::MIN_POSITIVE)
+        let cross = |bins: &[usize]| bins.iter().map(|&k| self.cross[k]).sum::<C64>();
+        let wanted_in =
+            |bins: &[usize]| cross(bins).norm_sqr() / sum(0, bins).max(f64::MIN_POSITIVE);
+        let wanted = bins.chunks(bins.len().div_ceil(parts)).map(wanted_in).sum();
+        (sum(0, &bins), sum(2, &bins), cross(&bins), wanted)
+    }
+
+    /// The EVM is the worst of the channel's and each carrier's. Without an equaliser, all have the channel's gain.
+    pub fn quality(&self, channel: Band, carriers: &[Band], rules: Rules) -> Quality {
+        let (reference, output, cross, wanted) = self.sums(channel, rules);
+        let gain = cross / reference;
+        let error_in = |&carrier: &Band| match self.sums(carrier, rules) {
+            (_, output, _, wanted) if rules.equalised => output / wanted - 1.0,
+            (reference, output, cross, _) => {
+                (output - 2.0 * (cross * gain.conj()).re) / (gain.norm_sqr() * reference) + 1.0
+            }
         };
-        let wanted: f64 = in_channel
-            .chunks(in_channel.len().div_ceil(parts))
-            .map(wanted_in)
-            .sum();
-        let error = (sum(2, &in_channel) / wanted - 1.0).max(0.0);
+        let errors = carriers.iter().filter(|_| carriers.len() > 1).map(error_in);
+        let error = errors.fold((output / wanted - 1.0).max(0.0), f64::max);
         Quality {
-            gain_db: db(wanted / sum(0, &in_channel)),
+            gain_db: db(wanted / reference),
             aclr_db: self.aclr_db(channel, rules.doubt),
             evm_percent: 100.0 * (error + rules.model_error).sqrt(),
         }
@@ -203,13 +214,17 @@ pub struct Bench<'a> {
     pub before: Transfer,
     pub rules: Rules,
     pub channel: Band,
+    pub carriers: &'a [Band],
     pub limits: Limits,
 }
 
 impl Bench<'_> {
     pub fn trial(&self, reference: &[C32], signal: &[C32], gain_db: f64) -> Quality {
-        self.assess(reference, signal, gain_db)
-            .quality(self.channel, self.rules)
+        self.judge(&self.assess(reference, signal, gain_db), self.rules)
+    }
+
+    pub fn judge(&self, assessor: &Assessor, rules: Rules) -> Quality {
+        assessor.quality(self.channel, self.carriers, rules)
     }
 
     pub fn assess(&self, reference: &[C32], signal: &[C32], gain_db: f64) -> Assessor {

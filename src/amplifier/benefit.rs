@@ -25,6 +25,8 @@ pub fn default_aclr_limit_db(own_aclr_db: f64) -> f64 {
 
 pub struct Question {
     pub amplifier: Device,
+    /// Its settings, in words.
+    pub name: String,
     pub aclr_limit_db: Option<f64>,
     pub evm_limit_percent: f64,
     /// The reduction changed no data, so only the amplifier's error counts, and the power it added earns nothing.
@@ -32,7 +34,7 @@ pub struct Question {
 }
 
 /// The hardest that the amplifier can be driven.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Drive {
     /// The mean power of the wanted signal at the output, against saturation.
     pub output_db: f64,
@@ -40,7 +42,7 @@ pub struct Drive {
     pub evm_percent: f64,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Benefit {
     pub aclr_limit_db: f64,
     pub evm_limit_percent: f64,
@@ -49,6 +51,7 @@ pub struct Benefit {
     pub plain: Option<Drive>,
     pub reduced: Option<Drive>,
     pub more_power_db: Option<f64>,
+    pub amplifier: String,
 }
 
 /// `before` and `after` are the same stretch of signal.
@@ -60,9 +63,8 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
         channel.centre() / factor as f64,
         channel.width() / factor as f64,
     );
-    let mut gate = Gate::new(Gating::Auto);
-    gate.push(before);
-    let scale = (device.saturation_power() / gate.on()?.mean_power).sqrt() as f32;
+    let on = Gate::of(before, Gating::Auto, channel.width() * factor as f64)?;
+    let scale = (device.saturation_power() / on.mean_power).sqrt() as f32;
     let excerpt_samples = before.len();
     // The ends are left out, where the upsampler rings.
     let inner = REACH * factor..excerpt_samples.saturating_sub(REACH) * factor;
@@ -80,6 +82,7 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
         before: Transfer::new(Shape::Straight, f32::INFINITY),
         rules: Rules::plain(device),
         channel,
+        carriers: &[],
         limits: Limits {
             aclr_db: aclr_limit_db,
             evm_percent: question.evm_limit_percent,
@@ -111,6 +114,7 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
         plain,
         reduced,
         more_power_db,
+        amplifier: question.name.clone(),
     })
 }
 
@@ -127,6 +131,7 @@ fn a_soft_limiter_takes_gaussian_noise_to_the_back_off_that_theory_gives() {
     let evm_limit_percent = 100.0 * (0.00916f64 * 0.66).sqrt() / 0.9538;
     let question = Question {
         amplifier,
+        name: String::new(),
         aclr_limit_db: Some(0.0),
         evm_limit_percent,
         distortionless: false,

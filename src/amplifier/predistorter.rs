@@ -1,5 +1,6 @@
 //! The predistorter as a stage.
 
+use crate::notice::{Notice, notice, warnings};
 use serde::Serialize;
 
 use super::device::Device;
@@ -10,8 +11,8 @@ use crate::dsp::upsample::Upsampling;
 use crate::dsp::{C32, append, around_loop, check_finite};
 use crate::error::Result;
 use crate::settings::{Key, Settings, bind_keys, key};
+use crate::signal::loops::{LOOP, check_loop_length};
 use crate::signal::spectrum::{Band, Welch};
-use crate::signal::{LOOP, check_loop_length};
 use crate::stage::Stage;
 use crate::units::db;
 
@@ -25,7 +26,7 @@ const FEWEST_SURVEYED: usize = 256;
 /// Beyond this share of the samples, limiting is worth a warning. `drive` itself lets it shave a few in a hundred.
 const NOTABLE_SHARE: f64 = 0.06;
 /// More samples than the upsampler and any polynomial read on each side.
-pub(super) const LOOP_REACH: usize = 256;
+const LOOP_REACH: usize = 256;
 
 /// How to predistort a stream.
 #[derive(Debug, Clone, PartialEq)]
@@ -62,6 +63,9 @@ pub struct PredistorterReadings {
     /// What the user should know, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same, with codes and figures.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 /// A [`Stage`] that bends a signal so that an amplifier puts out the signal as it was.
@@ -88,17 +92,27 @@ impl Predistorter {
         amplifier
             .device
             .check_rate(options.rate_hz.map(|rate| rate * options.upsample as f64))?;
-        Ok(Self {
-            device: amplifier.device.clone(),
+        let device = &amplifier.device;
+        Ok(Self::applying(device.predistorter(), device, options))
+    }
+
+    /// One that applies `transfer` in place of the device's inverse.
+    pub(crate) fn applying(
+        transfer: Transfer,
+        device: &Device,
+        options: &PredistortOptions,
+    ) -> Self {
+        Self {
+            device: device.clone(),
             upsampling: Upsampling::new(options.upsample),
-            transfer: amplifier.device.predistorter(),
+            transfer,
             upsampled: Vec::new(),
             period: options.looped.then(Vec::new),
             welch: Welch::new(true),
             surveyed: 0,
             taken: 0,
             peak_power: 0.0,
-        })
+        }
     }
 
     /// While it is bypassed, samples are only upsampled, with the same latency.
@@ -112,7 +126,7 @@ impl Predistorter {
         self.transfer.continue_as(self.device.predistorter());
     }
 
-    fn band_warning(&self) -> Option<String> {
+    fn band_notice(&self) -> Option<Notice> {
         let spectrum = self
             .welch
             .spectrum()
@@ -124,7 +138,7 @@ impl Predistorter {
             occupied.width() / factor as f64,
         );
         let error = self.device.check_band(band, factor).err()?;
-        Some(format!("predistortion will not hold: {error}"))
+        Some(notice!("rate-too-low", "predistortion will not hold: {error}").miss())
     }
 
     /// Its present state.
@@ -132,17 +146,16 @@ impl Predistorter {
         let reach_dbfs = 2.0 * db(self.transfer.reach().into());
         let share = self.transfer.limited_share();
         let limited = (share > NOTABLE_SHARE).then(|| {
-            format!(
-                "the predistorter clipped {:.1}% of the samples, since it cannot make a peak over {reach_dbfs:.2} dBFS; lower the level with --peak-dbfs, or let `lowcrest drive` choose it",
-                100.0 * share
-            )
-        });
+            notice!("predistorter-clips", "the predistorter clipped {:.1}% of the samples, since it cannot make a peak over {reach_dbfs:.2} dBFS", 100.0 * share)
+.figure("share_percent", 100.0 * share).figure("reach_dbfs", reach_dbfs).advise("lower the level with <peak-dbfs>, or let `lowcrest drive` choose it").miss() });
+        let notices: Vec<Notice> = self.band_notice().into_iter().chain(limited).collect();
         PredistorterReadings {
             reach_dbfs,
             limited_samples: self.transfer.limited_samples(),
             sample_peak_dbfs: (self.peak_power > 0.0).then(|| db(self.peak_power.into())),
             bypass: self.transfer.bypass,
-            warnings: self.band_warning().into_iter().chain(limited).collect(),
+            warnings: warnings(&notices),
+            notices,
         }
     }
 

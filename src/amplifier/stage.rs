@@ -1,5 +1,6 @@
 //! The amplifier as a stage.
 
+use crate::notice::{Notice, notice, warnings};
 use serde::Serialize;
 
 use super::device::Device;
@@ -23,9 +24,9 @@ const NOTABLE_SHARE: f64 = 1e-3;
 pub struct Amplifier {
     pub(super) device: Device,
     transfer: Transfer,
-    /// The fitted model, at the scale of its capture, and the file that it came from.
+    /// The fitted model, at the scale of its capture.
     fitted: Option<FittedAmplifier>,
-    file: Option<String>,
+    pub(crate) options: AmplifierOptions,
     stream_mean_power: Option<f64>,
 }
 
@@ -38,6 +39,9 @@ pub struct AmplifierReadings {
     /// What the user should know, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same, with codes and figures.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 impl Amplifier {
@@ -53,7 +57,7 @@ impl Amplifier {
             transfer: device.transfer(),
             device,
             fitted: Some(fitted.clone()),
-            file: None,
+            options: AmplifierOptions::default(),
             stream_mean_power: None,
         }
     }
@@ -76,7 +80,7 @@ impl Amplifier {
             device,
             transfer,
             fitted,
-            file: options.file.clone(),
+            options: options.clone(),
             stream_mean_power,
         })
     }
@@ -84,12 +88,13 @@ impl Amplifier {
     /// Changes the options from the next sample on, all but `file`. Refused options change nothing.
     pub fn set_options(&mut self, options: &AmplifierOptions) -> Result<()> {
         options.write(Settings::new(PARAMS))?;
-        if options.file != self.file {
+        if options.file != self.options.file {
             return Err(usage!("`file` cannot change while the stream runs"));
         }
         self.device = Device::of(options, self.fitted.as_ref(), self.stream_mean_power)?;
         self.transfer.continue_as(self.device.transfer());
         self.transfer.bypass = options.bypass;
+        self.options = options.clone();
         Ok(())
     }
 
@@ -100,15 +105,13 @@ impl Amplifier {
     /// Its present state.
     pub fn readings(&self) -> AmplifierReadings {
         let share = self.transfer.limited_share();
-        let beyond = (share > NOTABLE_SHARE).then(|| {
-            format!(
+        let notices = Vec::from_iter((share > NOTABLE_SHARE).then(|| { notice!("beyond-capture",
                 "{:.1}% of the samples are stronger than any in the amplifier's capture, and the model takes its output to stay level there",
-                100.0 * share
-            )
-        });
+                100.0 * share).figure("share_percent", 100.0 * share) }));
         AmplifierReadings {
             saturation_dbfs: db(self.device.saturation_power()),
-            warnings: beyond.into_iter().collect(),
+            warnings: warnings(&notices),
+            notices,
         }
     }
 }

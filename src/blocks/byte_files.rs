@@ -4,7 +4,9 @@ use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::files::{PATH, REPEAT, commit, repeats, with_path};
+use super::host::endpoint::replay;
 use super::prelude::*;
+use crate::iq::is_file_name;
 use crate::iq::open_input;
 use crate::iq::output::Output;
 
@@ -64,6 +66,16 @@ impl ByteInput {
         let (input, length) = open_input(&path)?;
         stream.port = Port::Bytes;
         stream.info.samples = length.filter(|_| !repeat);
+        let again = path.clone();
+        stream.replay = is_file_name(&path).then(|| {
+            replay(&path.display().to_string(), move |repeats| {
+                Ok(Self {
+                    path: again.clone(),
+                    input: open_input(&again)?.0,
+                    repeat: repeat && repeats,
+                })
+            })
+        });
         Ok(Self {
             path,
             input,

@@ -89,7 +89,7 @@ impl Endpoint for Comparing {
         };
         Readings::Evm {
             evm,
-            warnings: [self.reference.warnings.clone(), self.comparison.warnings()].concat(),
+            notices: [self.reference.notices.clone(), self.comparison.notices()].concat(),
         }
     }
 }

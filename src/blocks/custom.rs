@@ -119,11 +119,4 @@ struct Uncontrolled<S>(S);
 
 impl<S: Stage + 'static> Control for Uncontrolled<S> {}
 
-impl<S: Stage + 'static> Hosted for Uncontrolled<S> {
-    type Input = S::Input;
-    type Output = S::Output;
-
-    fn stage(&mut self) -> &mut dyn Stage<Input = S::Input, Output = S::Output> {
-        &mut self.0
-    }
-}
+hosts!(Uncontrolled<S>, 0: S, <S>);

@@ -2,10 +2,8 @@
 //! or a cut sample as errors, and an output file appears whole or not at all.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::host::recording::Recording;
-use super::host::stream::Origin;
+use super::host::endpoint::replay;
 use super::pace::RATE;
 use super::prelude::*;
 use crate::iq::output::Output;
@@ -14,8 +12,8 @@ use crate::iq::{
 };
 use crate::metadata::Info;
 use crate::settings::bind_keys;
-use crate::signal::LOOP;
 use crate::signal::gate::{GATE, Gating};
+use crate::signal::loops::LOOP;
 
 pub const PATH: Key<Option<String>> = key::text("path", Domain::Path, "a file, or - for a pipe");
 pub const FORMAT: Key<Option<String>> = key::text(
@@ -198,29 +196,14 @@ impl Signal {
     }
 }
 
-struct SampleInput {
+pub struct SampleInput {
     signal: Signal,
     repeat: bool,
     reader: Reader,
 }
 
-fn recording(signal: Signal, gating: Gating) -> Recording {
-    let name = signal.path.display().to_string();
-    let replay = move |visit: &mut dyn FnMut(&[C32]) -> bool| {
-        let mut reader = signal.open()?;
-        let mut chunk = Vec::new();
-        loop {
-            reader.read(&mut chunk)?;
-            if chunk.is_empty() || !visit(&chunk) {
-                return Ok(());
-            }
-        }
-    };
-    Recording::new(name, Box::new(replay), gating)
-}
-
 impl SampleInput {
-    fn open(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Self> {
+    pub fn open(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Self> {
         let path = PathBuf::from(settings.required(&PATH)?);
         let options = SourceOptions::read(settings);
         let repeat = repeats(settings, &path)?;
@@ -239,18 +222,16 @@ impl SampleInput {
         stream.info.rate_hz = options.rate_hz.or(reader.info.rate_hz);
         stream.info.samples = reader.info.samples.filter(|_| !repeat);
         if is_file_name(&signal.path) {
-            let recording = Arc::new(recording(signal.clone(), options.gate));
-            stream.origin = Some(Origin {
-                recording,
-                gain: 1.0,
-                only_scaled: true,
-            });
+            let (name, signal) = (signal.path.display().to_string(), signal.clone());
+            stream.set_origin(replay(&name, move |repeats| {
+                Ok(Self {
+                    signal: signal.clone(),
+                    repeat: repeat && repeats,
+                    reader: signal.open()?,
+                })
+            }));
         }
-        stream.symbol_samples = stream
-            .layout
-            .as_ref()
-            .filter(|layout| !layout.framed)
-            .map(|layout| layout.symbol_samples());
+        stream.align_symbols();
         Ok(Self {
             signal,
             repeat,
@@ -261,8 +242,8 @@ impl SampleInput {
 
 impl Endpoint for SampleInput {
     fn readings(&self) -> Readings {
-        Readings::Warnings {
-            warnings: self.reader.warnings.clone(),
+        Readings::Notices {
+            notices: self.reader.notices.clone(),
         }
     }
 }
@@ -271,10 +252,10 @@ impl Producer<C32> for SampleInput {
     fn read(&mut self, chunk: &mut Vec<C32>) -> Result<()> {
         self.reader.read(chunk)?;
         if chunk.is_empty() && self.repeat {
-            let warnings = std::mem::take(&mut self.reader.warnings);
+            let notices = std::mem::take(&mut self.reader.notices);
             self.reader = self.signal.open()?;
             self.reader.read(chunk)?;
-            self.reader.warnings = warnings;
+            self.reader.notices = notices;
         }
         Ok(())
     }
@@ -335,7 +316,13 @@ pub fn create_writer(
     let mut writer = Writer::create(path, format_for_output(path, format, info)?, info.clone())?;
     let is_unstated = is_file_name(path) && stated_format(path, format)?.is_none();
     if let Some(read_as) = read_as.filter(|_| is_unstated && info.real_format.is_none()) {
-        writer.warn(&format!("its name tells no format, so it is written as cf32, though the input is {read_as}; --out-format can say otherwise"));
+        writer.warn(
+            notice!(
+                "format-guessed",
+                "its name tells no format, so it is written as cf32, though the input is {read_as}"
+            )
+            .advise("<out-format> can say otherwise"),
+        );
     }
     Ok(writer)
 }
@@ -366,7 +353,7 @@ impl Endpoint for SampleFile {
         Readings::SampleFile {
             samples: writer.samples(),
             saturated: writer.saturated,
-            warnings: writer.warnings(),
+            notices: writer.notices(),
         }
     }
 
@@ -392,7 +379,7 @@ impl Consumer<C32> for SampleFile {
         self.last_readings = Readings::SampleFile {
             samples,
             saturated,
-            warnings: finished.warnings,
+            notices: finished.notices,
         };
         Ok(finished.outputs.into_iter().map(commit).collect())
     }

@@ -1,9 +1,9 @@
 //! Frames: the link that works over a real channel.
 
-use super::host::control::View;
-use super::host::readings::{LinkFailure, LinkQuality, LinkReadings};
 use super::host::stop::Stop;
 use super::prelude::*;
+use crate::job::control::View;
+use crate::job::readings::{LinkFailure, LinkQuality, LinkReadings};
 use crate::ofdm::CodeRate;
 use crate::ofdm::fec::FEC;
 use crate::ofdm::frame::{Assembler, Receiver, Sender};
@@ -240,9 +240,10 @@ impl Receiving {
 impl Control for Receiving {
     fn readings(&self) -> Readings {
         let assembler = &self.assembler;
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         if assembler.ignored_frames > 0 {
-            warnings.push(format!(
+            notices.push(notice!(
+                "other-transmission",
                 "{} frame(s) of another transmission were passed over",
                 assembler.ignored_frames
             ));
@@ -258,7 +259,7 @@ impl Control for Receiving {
                 .failure()
                 .filter(|_| self.ended)
                 .map(|cause| LinkFailure { cause, partial }),
-            warnings,
+            notices,
         })
     }
 

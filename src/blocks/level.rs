@@ -1,8 +1,9 @@
 //! The output level.
 
 use super::prelude::*;
-use crate::level::{BACKOFF, Gain, LevelOptions, PARAMS};
-use crate::units::db;
+use crate::job::stages::level::{build, checked_options};
+use crate::level::gain::Gain;
+use crate::level::options::{LevelOptions, PARAMS};
 
 pub const LEVEL: Signature = Signature {
     name: "level",
@@ -26,7 +27,8 @@ block! {
     /// `backoff-db`, ±120 dB (15, which no OFDM peak uses up), can change while it runs. With `fit` (false), a
     /// signal whose first 65536 samples peak over 1.75 is also scaled down to fit. `peak-dbfs` (none) puts the true peak
     /// at that level instead, and can change too. In a flowgraph file that reads a file, the peak is that of the whole
-    /// stream. Otherwise it is a reducer's fixed ceiling, or the peak of the first 65536 samples.
+    /// stream. Otherwise it is a reducer's fixed ceiling, or the peak of the first 65536 samples, and the gain is turned
+    /// down ahead of any higher peak.
     ///
     /// # Readings
     /// `gain_db`.
@@ -52,56 +54,6 @@ impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Level<I, O>
     }
 }
 
-fn checked_options(settings: &Settings) -> Result<LevelOptions> {
-    let options = LevelOptions::read(settings);
-    if options.peak_dbfs.is_some() && (options.fit || settings.is_given(&BACKOFF.param)) {
-        return Err(usage!(
-            "`peak-dbfs` sets the level by itself; leave out `backoff-db` and `fit`"
-        ));
-    }
-    Ok(options)
-}
-
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Gain> {
-    let options = checked_options(settings)?;
-    let peak_power = match &stream.origin {
-        _ if options.peak_dbfs.is_some() => stream.true_peak_power.map(|peak| peak as f32),
-        Some(origin) if options.fit => {
-            Some(origin.recording.levels()?.peak_power * origin.gain as f32)
-        }
-        _ => None,
-    };
-    let stage = Gain::new(&options, peak_power);
-    let gain = f64::from(stage.amplitude_gain()).powi(2);
-    stream.latency += stage.latency();
-    stream.true_peak_power = stream
-        .true_peak_power
-        .filter(|_| stage.latency() == 0)
-        .map(|power| power * gain);
-    stream.nominal_power = stream.nominal_power.map(|power| power * gain);
-    if let Some(origin) = &mut stream.origin {
-        origin.gain *= gain;
-    }
-    stream.info.rescaled |= gain != 1.0 || options.peak_dbfs.is_some();
-    if gain != 1.0 {
-        stream
-            .info
-            .processing
-            .push(format!("gain {:.2} dB", db(gain)));
-    }
-    Ok(stage)
-}
-
-impl Control for Gain {
-    fn effect(&self) -> Effect {
-        Effect::Keeps
-    }
-
-    fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.set_options(&checked_options(settings)?)
-    }
-
-    fn readings(&self) -> Readings {
-        Readings::Level(self.readings())
-    }
+    build(&checked_options(settings)?, stream)
 }

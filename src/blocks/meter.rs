@@ -1,14 +1,15 @@
 //! The PAPR meter.
 
-use super::host::control::{Demand, View};
 use super::host::stop::Stop;
 use super::prelude::*;
 use crate::dsp::append;
+use crate::job::control::{Demand, View};
+use crate::job::stages::meter::build;
 use crate::measure::meter::{CHANNEL, SPECTRUM, STRIDE, SYMBOL};
 use crate::measure::symbols::SymbolPeakMeter;
 use crate::measure::{Meter, MeterOptions};
-use crate::signal::LOOP;
 use crate::signal::gate::GATE;
+use crate::signal::loops::LOOP;
 use crate::stage::copy_whole;
 
 const INTERVAL: Key<usize> = key::int("interval", 1024, 1 << 40, "samples between messages")
@@ -107,15 +108,8 @@ struct Metering {
 }
 
 fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Metering> {
-    let mut options = MeterOptions::read(settings);
-    options.symbol_samples = options.symbol_samples.or(stream.symbol_samples);
-    options.rate_hz = stream.info.rate_hz;
-    options.gate = options.gate.or(stream.gating);
-    options.looped |= stream.looped && stream.is_one_period();
-    let mut meter = Meter::with_plots(&options, run.plots)?;
-    meter.undersampled = stream.undersampled;
     Ok(Metering {
-        meter,
+        meter: build(&MeterOptions::read(settings), stream, run.plots)?,
         // A flowgraph that is built from a file or a command has no block that takes messages.
         interval: if run.supervised {
             usize::MAX
@@ -147,14 +141,12 @@ impl Control for Metering {
         Effect::Keeps
     }
 
+    fn changes_samples(&self) -> bool {
+        false
+    }
+
     fn readings(&self) -> Readings {
-        match self.meter.readings() {
-            Some(measurement) => Readings::Meter(Box::new(measurement)),
-            None => Readings::Silence {
-                samples: self.meter.peaks.samples(),
-                rate_hz: self.meter.rate_hz,
-            },
-        }
+        Control::readings(&self.meter)
     }
 
     fn view(&self) -> View<'_> {
@@ -229,6 +221,10 @@ fn plan_symbols(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Resul
 }
 
 impl Control for SymbolPeakMeter {
+    fn changes_samples(&self) -> bool {
+        false
+    }
+
     fn readings(&self) -> Readings {
         Readings::SymbolPeaks(self.readings())
     }

@@ -88,7 +88,7 @@ pub use rrc::{RrcDecimator, RrcUpsampler};
 pub use standard::StandardReducer;
 
 pub use crate::dsp::channel::{ChannelOptions, Echo};
-pub use crate::level::LevelOptions;
+pub use crate::level::options::LevelOptions;
 #[cfg(feature = "radio")]
 pub use crate::radio::RadioOptions;
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::prelude::*;
-use crate::measure::UNDERSAMPLED_SHARE;
+use crate::measure::doubts::UNDERSAMPLED_SHARE;
 use crate::metadata::Info;
 use crate::ofdm::modem::{self, Modem};
 use crate::settings::Choice;
@@ -167,7 +167,7 @@ struct Demodulating {
     modem: Modem,
     buffer: SymbolBuffer<C32>,
     on_cut: OnCut,
-    warnings: Vec<String>,
+    notices: Vec<Notice>,
 }
 
 fn plan_demodulator(
@@ -182,14 +182,14 @@ fn plan_demodulator(
         buffer: SymbolBuffer::new(layout.symbol_samples()),
         layout,
         on_cut: settings.get(&CUT),
-        warnings: Vec::new(),
+        notices: Vec::new(),
     })
 }
 
 impl Control for Demodulating {
     fn readings(&self) -> Readings {
-        Readings::Warnings {
-            warnings: self.warnings.clone(),
+        Readings::Notices {
+            notices: self.notices.clone(),
         }
     }
 }
@@ -218,7 +218,7 @@ impl Stage for Demodulating {
         }
         match self.buffer.check_complete("samples") {
             Err(error) if self.on_cut == OnCut::Warn => {
-                self.warnings.push(error.to_string());
+                self.notices.push(notice!("cut-symbol", "{error}"));
                 Ok(())
             }
             checked => checked,

@@ -2,15 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use super::host::control::Demand;
 use super::host::stop::Stop;
 use super::prelude::*;
+use crate::job::control::Demand;
+pub use crate::job::options::RATE;
 use crate::settings::bind_keys;
 
 /// How often paced samples are let through. FutureSDR's throttle works in bursts of 100 ms.
 const TICK: Duration = Duration::from_millis(4);
 
-pub const RATE: Key<Option<f64>> = key::float("rate", 1.0, 1e12, "the sample rate").unit("Hz");
 pub const REAL_TIME: Key<bool> =
     key::flag("real-time", true, "pass samples no faster than the rate");
 pub const DURATION: Key<Option<f64>> =
@@ -103,6 +103,11 @@ impl Pacing {
         if limit < u64::MAX {
             run.stop.after_samples(limit);
             stream.timed = true;
+            // A live run cannot wait for all of its length to be played first, so its file is played once.
+            stream.replay = stream
+                .replay
+                .take()
+                .map(|replay| replay.cut(limit, !run.is_live));
         }
         Ok(Self {
             rate_hz,
@@ -118,6 +123,10 @@ impl Pacing {
 impl Control for Pacing {
     fn effect(&self) -> Effect {
         Effect::Keeps
+    }
+
+    fn changes_samples(&self) -> bool {
+        false
     }
 
     fn readings(&self) -> Readings {

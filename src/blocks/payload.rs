@@ -1,7 +1,7 @@
 //! Bytes to carriers and back.
 
-use super::host::configure::{METHOD, method_of};
 use super::prelude::*;
+use crate::job::configure::{METHOD, method_of};
 use crate::ofdm::mapper::{self, SymbolMap};
 use crate::ofdm::scrambler;
 use crate::reduce::Method;

@@ -1,30 +1,19 @@
 //! The predistorter.
 
 use super::prelude::*;
-use crate::amplifier::options::{AM_PM, BYPASS, FILE, MODEL, SATURATION, SMOOTHNESS};
-use crate::amplifier::predistorter::UPSAMPLE;
-use crate::amplifier::{self, Amplifier, AmplifierOptions, PredistortOptions};
-use crate::signal::LOOP;
+use crate::amplifier::{Amplifier, AmplifierOptions, PredistortOptions};
+use crate::job::stages::predistort::{NAME, PARAMS, Paired, build};
 
 pub const PREDISTORTER: Signature = Signature {
-    name: "predistort",
+    name: NAME,
     summary: "Undoes an amplifier's distortion beforehand",
-    params: &[
-        FILE.param,
-        MODEL.param,
-        SMOOTHNESS.param,
-        SATURATION.param,
-        AM_PM.param,
-        UPSAMPLE.param,
-        LOOP.param,
-        BYPASS.param,
-    ],
+    params: PARAMS,
     ports: SAMPLES,
     role: Role::Plain,
 };
 
 block! {
-    /// Bends a signal so that an amplifier puts out the signal as it was. See [`amplifier::Predistorter`].
+    /// Bends a signal so that an amplifier puts out the signal as it was. See [`crate::amplifier::Predistorter`].
     ///
     /// # Stream inputs
     /// `input`: what the amplifier is to put out, taking its gain as one.
@@ -68,55 +57,10 @@ impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Predistorte
     }
 }
 
-/// The stage, and the amplifier that it follows.
-struct Paired {
-    stage: amplifier::Predistorter,
-    amplifier: Amplifier,
-}
-
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Paired> {
-    if stream.info.real_format.is_some() {
-        return Err(usage!("predistortion needs IQ samples, and these are real"));
-    }
-    let mut options = PredistortOptions::read(settings);
-    options.looped |= stream.looped && stream.is_one_period();
-    options.rate_hz = stream.info.rate_hz;
     let amplifier = Amplifier::new(&AmplifierOptions::read(settings))?;
-    let mut stage = amplifier::Predistorter::new(&amplifier, &options)?;
-    stage.set_bypass(settings.get(&BYPASS));
-    if options.upsample > 1 {
-        stream.raise_rate(options.upsample);
-    }
-    stream.latency += stage.latency();
-    // Its correction needs all of the rate.
-    stream.occupancy = None;
-    stream.record_block(PREDISTORTER.name, settings);
-    Ok(Paired { stage, amplifier })
-}
-
-impl Control for Paired {
-    fn effect(&self) -> Effect {
-        Effect::Predistorts
-    }
-
-    fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.amplifier
-            .set_options(&AmplifierOptions::read(settings))?;
-        self.stage.follow(&self.amplifier);
-        self.stage.set_bypass(settings.get(&BYPASS));
-        Ok(())
-    }
-
-    fn readings(&self) -> Readings {
-        Readings::Predistorter(self.stage.readings())
-    }
-}
-
-impl Hosted for Paired {
-    type Input = C32;
-    type Output = C32;
-
-    fn stage(&mut self) -> &mut dyn Stage<Input = C32, Output = C32> {
-        &mut self.stage
-    }
+    applied(
+        build(&amplifier, &PredistortOptions::read(settings), stream)?,
+        settings,
+    )
 }

@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use super::host::endpoint::{Apply, CHUNK};
-use super::host::sync::lock;
 use super::prelude::*;
+use crate::sync::lock;
 
 use crate::radio::{
     Counting, DEVICE, Direction, PARAMS, Radio, RadioOptions, RadioReadings, Receiver, Transmitter,

@@ -1,18 +1,14 @@
 //! The blocks that lower peaks.
 
-use super::host::configure::{METHOD, method_of};
 use super::prelude::*;
-use crate::ofdm::Coding;
-use crate::reduce::{
-    DerandomizeOptions, Family, Method, SymbolForm, SymbolOptions, SymbolReducer, ToneOptions,
-};
-
-pub const BYPASS: Key<bool> = key::flag("bypass", false, "pass the stream unchanged").live();
+use crate::job::configure::required_method;
+use crate::job::stages::symbols::{PARAMS, Reducing, build};
+use crate::reduce::{DerandomizeOptions, Family, Method, ToneOptions};
 
 pub const REDUCER: Signature = Signature {
     name: "reduce",
     summary: "Lowers peaks by any method; it takes the method's keys too",
-    params: &[METHOD.live().param, BYPASS.param],
+    params: PARAMS,
     ports: &[
         (Some(Port::Carriers), Some(Port::Carriers)),
         (Some(Port::Samples), Some(Port::Samples)),
@@ -199,75 +195,6 @@ fn tone_method(text: &str) -> Result<Method> {
     }
 }
 
-pub fn required_method(settings: &Settings) -> Result<Method> {
-    method_of(settings)?.ok_or_else(|| usage!("`method` is missing; `lowcrest methods` lists them"))
-}
-
-struct Reducing {
-    reducer: SymbolReducer,
-    /// What the receiver is set up for.
-    coding: Coding,
-    /// The methods before this one.
-    earlier: Vec<Method>,
-}
-
 fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Reducing> {
-    let method = required_method(settings)?;
-    let layout = stream.layout().about(format!("method {}", method.name()))?;
-    if stream.looped && layout.window > 0 {
-        return Err(usage!(
-            "{} cannot join the last symbol's window to the first; in a loop, use peak-cancel",
-            method.name()
-        ));
-    }
-    let form = if stream.port == Port::Carriers {
-        SymbolForm::Carriers
-    } else {
-        SymbolForm::Samples
-    };
-    let mut reducer = SymbolReducer::new(
-        &layout,
-        &method,
-        &SymbolOptions {
-            form,
-            ..SymbolOptions::default()
-        },
-    )?;
-    // This may read a whole file, so it comes after the method has been checked.
-    reducer.set_mean_power(stream.mean_power()?);
-    reducer.set_bypass(settings.get(&BYPASS));
-    let earlier = stream.methods.clone();
-    stream.record_reduction(method.to_string());
-    stream.latency += reducer.latency();
-    stream.methods.push(method);
-    Ok(Reducing {
-        reducer,
-        coding: stream.coding,
-        earlier,
-    })
-}
-
-impl Control for Reducing {
-    fn apply(&mut self, settings: &Settings) -> Result<()> {
-        let decodable = |method: &Method, layout: &Layout| {
-            method.check_decodable(&self.earlier, self.coding, layout)
-        };
-        self.reducer
-            .set_method(required_method(settings)?, decodable)?;
-        self.reducer.set_bypass(settings.get(&BYPASS));
-        Ok(())
-    }
-
-    fn readings(&self) -> Readings {
-        Readings::Symbols(self.reducer.readings())
-    }
-}
-
-impl Hosted for Reducing {
-    type Input = C32;
-    type Output = C32;
-
-    fn stage(&mut self) -> &mut dyn Stage<Input = C32, Output = C32> {
-        &mut self.reducer
-    }
+    applied(build(&required_method(settings)?, stream)?, settings)
 }

@@ -1,9 +1,9 @@
 //! The blocks that a flowgraph file may name.
 
 use super::host::define::Kind;
-use super::host::signature::Port;
-use super::reducer::required_method;
 use super::*;
+use crate::job::configure::required_method;
+use crate::job::facts::Port;
 use crate::reduce::Family;
 
 /// Whichever reducer suits the stream and the method.

@@ -1,25 +1,16 @@
 //! The block that follows a broadcast standard's frames.
 
-use super::host::control::View;
-use super::host::recording::Recording;
 use super::prelude::*;
-use super::reducer::BYPASS;
-use crate::settings::Choice;
-use crate::standards::{self, STANDARD, STANDARD_PAPR, Standard, StandardOptions};
+use crate::job::stages::standard::{NAME, PARAMS, build};
+use crate::standards::{self, StandardOptions};
 
 pub const STANDARD_REDUCER: Signature = Signature {
-    name: "standard",
+    name: NAME,
     summary: "Lowers the peaks of a DVB-T2 signal with its reserved tones",
-    params: &[STANDARD.param, STANDARD_PAPR.param, BYPASS.param],
+    params: PARAMS,
     ports: SAMPLES,
     role: Role::Standard,
 };
-
-/// A file is looked into for more than the longest frame, which has this many of a standard's own samples.
-const LONGEST_FRAME: f64 = 3e6;
-
-/// The end of the advice that [`hint`] gives.
-const HINT: &str = "lowers its peaks with its reserved tones, and adds no error";
 
 block! {
     /// Lowers the peaks of a DVB-T2 signal with its reserved tones, as [`standards::StandardReducer`] does.
@@ -66,57 +57,5 @@ fn plan(
     stream: &mut StreamFacts,
     _: &RunOptions,
 ) -> Result<standards::StandardReducer> {
-    let mut reducer = standards::StandardReducer::new(&StandardOptions::read(settings))?;
-    reducer.apply(settings)?;
-    stream.record_reduction(
-        format!("{} {settings}", STANDARD_REDUCER.name)
-            .trim_end()
-            .into(),
-    );
-    Ok(reducer)
-}
-
-impl Control for standards::StandardReducer {
-    fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.set_options(&StandardOptions::read(settings))?;
-        self.set_bypass(settings.get(&BYPASS));
-        Ok(())
-    }
-
-    fn readings(&self) -> Readings {
-        Readings::Standard(Box::new(self.readings()))
-    }
-
-    fn view(&self) -> View<'_> {
-        View::Standard(self)
-    }
-}
-
-/// Advice to use `--standard`, if the start of a recording that fills this share of its rate is of one.
-pub fn hint(recording: &Recording, share: f64) -> Option<String> {
-    let standards = Standard::VALUES.iter().zip(Standard::NAMES);
-    standards
-        .filter(|(standard, _)| standard.may_fill(share))
-        .find_map(|(&standard, name)| {
-            let mut scout = standards::StandardReducer::new(&StandardOptions {
-                standard,
-                papr_db: None,
-            })
-            .ok()?;
-            scout.set_bypass(true);
-            let mut left = LONGEST_FRAME / share;
-            let mut output = Vec::new();
-            let goes_on = |chunk: &[C32]| {
-                left -= chunk.len() as f64;
-                output.clear();
-                scout.process(chunk, &mut output).is_ok()
-                    && left > 0.0
-                    && scout.readings().frames == 0
-            };
-            recording.replay_while(goes_on).ok()?;
-            // A short recording may still be held back whole.
-            scout.flush(&mut output).ok()?;
-            let profile = scout.readings().mode?.profile;
-            Some(format!("this is {profile}: --standard {name} {HINT}"))
-        })
+    applied(build(&StandardOptions::read(settings), stream)?, settings)
 }

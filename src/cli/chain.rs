@@ -3,30 +3,27 @@
 use super::command::Measure;
 use super::ends::{Destination, Part, Stream};
 use super::option_groups::{Session, Signal, Waveform, set_given};
-use crate::amplifier::predistorter::UPSAMPLE;
+
 use crate::blocks::files::{CHANNELS, FORMAT, PATH, REPEAT, VARIABLE};
-use crate::blocks::host::configure::METHOD;
+
 use crate::blocks::host::define::Kind;
 use crate::blocks::host::signature::Role;
 use crate::blocks::pace::{DURATION, RATE, REAL_TIME};
-use crate::blocks::registry::ANY_REDUCER;
+use crate::blocks::registry::KINDS;
 use crate::blocks::*;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::iq::{format_for_input, stated_format};
-use crate::level::{BACKOFF, PEAK};
-use crate::reduce::Method;
-use crate::report::summary::OUTPUT;
+use crate::job::steps::Steps;
+use crate::level::options::BACKOFF;
+
 use crate::rrc::{FACTOR, ROLL_OFF};
 use crate::settings::{Param, Settings};
-use crate::signal::LOOP;
 use crate::signal::gate::GATE;
-use crate::standards::STANDARD;
+use crate::signal::loops::LOOP;
 
-/// The names of blocks that are changed for each channel of a file.
+/// The name of the block that compares with a reference.
 pub const REFERENCE: &str = "reference";
-pub const FITTING_LEVEL: &str = "level";
-pub const PEAK_LEVEL: &str = "peak";
 
 /// A graph under construction, and the block after which the next one goes.
 pub struct Chain {
@@ -60,42 +57,16 @@ impl Chain {
         Ok(())
     }
 
-    pub fn reducers(&mut self, methods: &[Method]) -> Result<()> {
-        for method in methods {
-            let i = self
-                .graph
-                .nodes
-                .iter()
-                .filter(|node| node.role() == Role::Reducer)
-                .count();
-            let name = if i == 0 {
-                "reducer".into()
-            } else {
-                format!("reducer{}", i + 1)
-            };
-            self.add(
-                &name,
-                ANY_REDUCER,
-                &[(METHOD.param, Some(&method.to_string()))],
-            )?;
-        }
-        Ok(())
+    /// Makes each step a block.
+    pub fn steps(&mut self, steps: Steps) -> Result<()> {
+        steps.iter().try_for_each(|(name, step)| {
+            let is_its = |kind: &&Kind| kind.signature.name == step.kind().0;
+            let kind = *KINDS.iter().find(is_its).expect("each step has a block");
+            self.add_with(name, kind, &step.write(kind.signature.defaults())?)
+        })
     }
 
-    /// Follows the frames of a standard, if one is named.
-    pub fn follow(&mut self, standard: Option<&str>, setting: (Param, Option<&str>)) -> Result<()> {
-        if standard.is_none() {
-            return Ok(());
-        }
-        self.add(
-            "standard",
-            StandardReducer::KIND,
-            &[(STANDARD.param, standard), setting],
-        )
-        .about("--standard")
-    }
-
-    pub fn radio(&mut self, name: &str, kind: Kind, settings: &Settings) -> Result<()> {
+    pub fn add_with(&mut self, name: &str, kind: Kind, settings: &Settings) -> Result<()> {
         self.add(name, kind, &[])?;
         if let Some(node) = self.graph.nodes.last_mut() {
             node.settings = settings.clone();
@@ -115,7 +86,7 @@ impl Chain {
             Some(_) if stream.repeat => {
                 return Err(usage!("--repeat is for a file; a radio does not end"));
             }
-            Some(radio) => self.radio("source", RadioSource::KIND, &radio)?,
+            Some(radio) => self.add_with("source", RadioSource::KIND, &radio)?,
             None => {
                 let settings = [
                     (PATH.param, path),
@@ -163,34 +134,8 @@ impl Chain {
         )
     }
 
-    /// Puts the true peak at this level, if one is given, and measures the result.
-    pub fn place_peak(&mut self, peak_dbfs: Option<&str>) -> Result<()> {
-        if peak_dbfs.is_none() {
-            return Ok(());
-        }
-        self.add(PEAK_LEVEL, Level::KIND, &[(PEAK.param, peak_dbfs)])?;
-        self.add(OUTPUT, PaprMeter::KIND, &[])
-    }
-
-    /// Adds a predistorter, if an amplifier is given.
-    pub fn predistort(&mut self, amplifier: Option<&str>, upsample: Option<u8>) -> Result<()> {
-        let Some(text) = amplifier else { return Ok(()) };
-        let settings = crate::amplifier::options::parse(text).about("--predistort")?;
-        let mut given: Vec<(Param, String)> = settings
-            .given()
-            .map(|(param, value)| (*param, value.to_string()))
-            .collect();
-        given.extend(upsample.map(|factor| (UPSAMPLE.param, factor.to_string())));
-        let given: Vec<_> = given
-            .iter()
-            .map(|(param, value)| (*param, Some(value.as_str())))
-            .collect();
-        self.add("predistorter", Predistorter::KIND, &given)
-            .about("--predistort")
-    }
-
     /// Tells the last block, which was given the input's rate, that the rate has been raised.
-    pub fn raise_output_rate(&mut self, factor: u8) -> Result<()> {
+    pub fn raise_output_rate(&mut self, factor: usize) -> Result<()> {
         let Some(sink) = self
             .graph
             .nodes
@@ -199,10 +144,7 @@ impl Chain {
         else {
             return Ok(());
         };
-        let rate_hz = sink
-            .settings
-            .get(&RATE)
-            .map(|rate| rate * f64::from(factor));
+        let rate_hz = sink.settings.get(&RATE).map(|rate| rate * factor as f64);
         sink.settings.put(&RATE, &rate_hz).about("--upsample")
     }
 
@@ -253,7 +195,7 @@ impl Chain {
                     (RATE.param, stream.rate.as_deref()),
                 ],
             )?,
-            (None, Some(radio)) => self.radio("sink", RadioSink::KIND, &radio)?,
+            (None, Some(radio)) => self.add_with("sink", RadioSink::KIND, &radio)?,
             (None, None) => {}
         }
         stream.refuse_endless_file(&self.graph)

@@ -1,29 +1,31 @@
 //! The flowgraphs for which `tx`, `rx`, `reduce` and `measure` are shorthand.
 
-use super::blind_options;
-use super::chain::{Chain, FITTING_LEVEL, filter, flag};
+use super::chain::{Chain, filter, flag};
 use super::command::{Measure, Reduce, Rx, Tx};
+use super::job_flags::job_of;
 use super::option_groups::{Waveform, methods};
 use crate::blocks::files::{PATH, REPEAT};
 use crate::blocks::frames::PARTIAL;
-use crate::blocks::host::configure::METHOD;
 use crate::blocks::modem::CUT;
-use crate::blocks::reducer::BYPASS;
+use crate::job::configure::{BYPASS, METHOD};
+use crate::job::options::Job;
+use crate::job::steps::{Step, reducer_name};
+
 use crate::blocks::*;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
 use crate::iq::{Format, format_for_output};
-use crate::level::{BACKOFF, FIT};
-use crate::measure::meter::{SPECTRUM, STRIDE};
+use crate::job::report::{AFTER, BEFORE, METER, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
+use crate::level::options::BACKOFF;
+use crate::measure::meter::SPECTRUM;
 use crate::metadata::Info;
 use crate::ofdm::fec::FEC;
 use crate::ofdm::layout;
 use crate::ofdm::layout::options::{FRAMED, PROFILE};
 use crate::reduce::{Family, Method};
-use crate::report::summary::{AFTER, BEFORE, METER, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
 use crate::settings::Settings;
 use crate::signal::occupancy::BANDWIDTH;
-use crate::standards::STANDARD_PAPR;
+use crate::standards::STANDARD;
 
 /// The layout of `tx` and `rx`.
 fn link(waveform: &Waveform) -> Result<Option<Settings>> {
@@ -73,16 +75,24 @@ pub fn tx(args: &Tx) -> Result<Graph> {
         unreduced.modulate("-before", waveform)?;
         unreduced.add(BEFORE, PaprMeter::KIND, &[])
     })?;
-    chain.reducers(&by_symbol)?;
+    let mut reducers = by_symbol
+        .iter()
+        .chain(&blind)
+        .enumerate()
+        .map(|(i, method)| (reducer_name(i), Step::Reduce(method.clone())));
+    chain.steps(reducers.by_ref().take(by_symbol.len()).collect())?;
     if alone {
         chain.add(SYMBOLS_AFTER, SymbolMeter::KIND, &[])?;
     }
     chain.modulate("", waveform)?;
-    chain.reducers(&blind)?;
+    chain.steps(reducers.collect())?;
     chain.pace(stream, &args.session)?;
     chain.add(AFTER, PaprMeter::KIND, &[])?;
-    chain.place_peak(args.peak_dbfs.as_deref())?;
-    chain.predistort(args.predistort.as_deref(), None)?;
+    let job = job_of([
+        ("peak-dbfs", args.peak_dbfs.as_deref()),
+        ("predistort", args.predistort.as_deref()),
+    ])?;
+    chain.steps(job.output_steps())?;
     chain.samples_to(
         &args.destination,
         args.destination
@@ -153,34 +163,13 @@ pub fn rx(args: &Rx) -> Result<Graph> {
     Ok(chain.graph)
 }
 
-pub fn reduce(args: &Reduce) -> Result<Graph> {
+pub fn reduce(args: &Reduce) -> Result<(Graph, Job)> {
+    let mut job = args.job.job()?;
+    job.looped = args.signal.looped;
+    if let Some(layout) = args.layout.settings(None)? {
+        job.lay_out(layout)?;
+    }
     let mut chain = Chain::new(args.layout.settings(None)?);
-    let has_tones = chain
-        .graph
-        .resolved_layout()?
-        .is_some_and(|layout| layout.reserve_empty || layout.count(layout::Role::Reserved) > 0);
-    let mut methods = methods(&args.method, if has_tones { "tr" } else { "peak-cancel" })?;
-    if args.standard.is_some() {
-        methods.clear();
-    } else {
-        blind_options::apply(args, &mut methods)?;
-    }
-    let distorts = args.papr.is_some()
-        || methods
-            .iter()
-            .any(|method| method.family() == Family::Waveform);
-    let spectrum = flag(distorts || args.bandwidth.is_some());
-    let has_target = args.papr.is_some() || args.ceiling_dbfs.is_some();
-    if args.method.is_empty() && !has_target && chain.graph.layout.is_some() && !has_tones {
-        return Err(usage!(
-            "with a layout, give --method, --reserved for tone reservation, or --papr"
-        ));
-    }
-    let metering = [
-        (SPECTRUM.param, spectrum),
-        (STRIDE.param, spectrum.and(Some("16"))),
-        (BANDWIDTH.param, args.bandwidth.as_deref()),
-    ];
     let destination = &args.destination;
     let stream = &args.stream;
     // What comes from a pipe in some format goes on to a pipe in the same.
@@ -195,29 +184,11 @@ pub fn reduce(args: &Reduce) -> Result<Graph> {
         .as_ref()
         .map(|path| format_for_output(path.as_ref(), format, &Info::default()))
         .transpose()?;
-    let can_saturate = stream.radio.device.is_some() || written.is_some_and(Format::is_integer);
-    let level_is_set = args.peak_dbfs.is_some()
-        || args.predistort.is_some()
-        || methods.iter().any(blind_options::has_ceiling);
-    if can_saturate && !level_is_set {
-        chain.add(
-            FITTING_LEVEL,
-            Level::KIND,
-            &[(BACKOFF.param, Some("0")), (FIT.param, Some("true"))],
-        )?;
-    }
-    chain.add(BEFORE, PaprMeter::KIND, &metering)?;
-    chain.reducers(&methods)?;
-    chain.follow(
-        args.standard.as_deref(),
-        (STANDARD_PAPR.param, args.papr.as_deref()),
-    )?;
-    chain.add(AFTER, PaprMeter::KIND, &metering)?;
-    chain.place_peak(args.peak_dbfs.as_deref())?;
-    chain.predistort(args.predistort.as_deref(), args.upsample)?;
+    job.saturates = stream.radio.device.is_some() || written.is_some_and(Format::is_integer);
+    chain.steps(job.steps()?)?;
     chain.samples_to(destination, format, stream)?;
-    chain.raise_output_rate(args.upsample.unwrap_or(1))?;
-    Ok(chain.graph)
+    chain.raise_output_rate(job.upsample.unwrap_or(1))?;
+    Ok((chain.graph, job))
 }
 
 pub fn measure(args: &Measure) -> Result<Graph> {
@@ -237,7 +208,15 @@ pub fn measure(args: &Measure) -> Result<Graph> {
         ],
     )?;
     chain.describe(&args.signal)?;
-    chain.follow(args.standard.as_deref(), (BYPASS.param, Some("true")))?;
+    if let Some(standard) = args.standard.as_deref() {
+        let settings = [
+            (STANDARD.param, Some(standard)),
+            (BYPASS.param, Some("true")),
+        ];
+        chain
+            .add("standard", StandardReducer::KIND, &settings)
+            .about("--standard")?;
+    }
     if let Some(reference) = &args.reference {
         chain.branch(|chain| chain.compare(reference, args))?;
     }

@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand};
 use super::drive::DriveArgs;
 use super::ends::{Destination, Part, Stream, plain_bandwidth};
 use super::fit::FitArgs;
+use super::job_flags::{JobFlags, PREDISTORT_HELP};
 use super::option_groups::{LayoutArgs, Session, Signal, Waveform};
 use super::simulate::{Merge, Simulate};
 
@@ -62,8 +63,7 @@ pub struct Tx {
         conflicts_with = "backoff_db"
     )]
     pub peak_dbfs: Option<String>,
-    /// Last of all, undo the distortion of this amplifier: a file from `lowcrest fit`, or a curve
-    #[arg(long, value_name = "FILE|KEY=VALUE,...")]
+    #[arg(long, value_name = "FILE|KEY=VALUE,...", help = PREDISTORT_HELP)]
     pub predistort: Option<String>,
     #[command(flatten)]
     pub waveform: Waveform,
@@ -101,39 +101,8 @@ pub struct Rx {
 pub struct Reduce {
     /// The samples; - is standard input
     pub input: String,
-    /// Follow the signal's own frames, and use its reserved tones: dvb-t2. With --papr, cancel what they leave
-    #[arg(long, value_name = "NAME", conflicts_with_all = ["method", "over", "ceiling_dbfs", "latency", "max_evm", "LayoutArgs"])]
-    pub standard: Option<String>,
-    /// The true PAPR to reach, on any waveform [default: 7, or none with --standard]
-    #[arg(long, value_name = "DB")]
-    pub papr: Option<String>,
-    /// What --papr counts from: the mean, or the loudest sustained level [default: mean]
-    #[arg(long, value_name = "mean|loudest")]
-    pub over: Option<String>,
-    /// A fixed ceiling in place of --papr; with --bandwidth too, nothing is surveyed
-    #[arg(long, value_name = "DB", allow_negative_numbers = true, conflicts_with_all = ["papr", "over"])]
-    pub ceiling_dbfs: Option<String>,
-    /// The most samples to hold back, from 64; in a pipe, under 67584 needs --ceiling-dbfs and --bandwidth
-    #[arg(long, value_name = "SAMPLES", conflicts_with = "looped")]
-    pub latency: Option<String>,
-    /// Scale the output so that its true peak is here
-    #[arg(long, value_name = "DB", allow_negative_numbers = true)]
-    pub peak_dbfs: Option<String>,
-    /// Last of all, undo the distortion of this amplifier: a file from `lowcrest fit`, or a curve
-    #[arg(long, value_name = "FILE|KEY=VALUE,...")]
-    pub predistort: Option<String>,
-    /// Raise the rate by this factor for the predistorter, which needs three to five times the bandwidth
-    #[arg(long, value_name = "FACTOR", requires = "predistort", value_parser = clap::value_parser!(u8).range(1..=16))]
-    pub upsample: Option<u8>,
-    /// The most EVM to allow, end to end; it wins over --papr
-    #[arg(long, value_name = "PERCENT")]
-    pub max_evm: Option<String>,
-    /// The width in which to keep the error, in Hz or as a share of the rate [default: found from the spectrum]
-    #[arg(long, value_name = "HZ")]
-    pub bandwidth: Option<String>,
-    /// NAME[:key=value,...]; see `lowcrest methods` [default: peak-cancel, or tr with --reserved]
-    #[arg(long, value_name = "M")]
-    pub method: Vec<String>,
+    #[command(flatten)]
+    pub job: JobFlags,
     #[command(flatten)]
     pub signal: Signal,
     #[command(flatten)]

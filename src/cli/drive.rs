@@ -1,23 +1,27 @@
 //! `drive`.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 
 use clap::Args;
 use serde_json::json;
 
 use super::ends::Part;
 use super::fit::hertz;
-use super::option_groups::{Report, Signal, positive, set_given};
+use super::option_groups::{ReportArgs, Signal, positive, set_given};
 use super::session::deliver;
 use crate::amplifier::benefit::USUAL_EVM_PERCENT;
 use crate::amplifier::drive::drive_stream;
-use crate::amplifier::drive::signal::Visit;
 use crate::amplifier::{self, Amplifier, AmplifierOptions, DriveOptions, DriveReadings};
 use crate::blocks::files::{FORMAT, IQ_SOURCE, choice, create_writer};
+use crate::dsp::C32;
 use crate::error::{About, Result, failed, usage};
 use crate::iq::output::Output;
 use crate::iq::{Reader, Writer, check_distinct, is_file_name, is_pipe};
+use crate::job::replay::{Replay, Visit};
+use crate::notice::Host;
 use crate::signal::gate::GATE;
+use crate::sync::lock;
 use crate::units::{db, power};
 
 /// Rounding to integers may take this much from the ACLR.
@@ -59,7 +63,7 @@ pub struct DriveArgs {
     #[command(flatten)]
     part: Part,
     #[command(flatten)]
-    report: Report,
+    report: ReportArgs,
 }
 
 /// As a shell reads it.
@@ -173,20 +177,17 @@ pub fn drive(args: &DriveArgs) -> Result<()> {
         &info,
         reader.other_format,
     )?;
-    let mut warnings = Vec::new();
-    let mut replay = |visit: &mut Visit| {
-        let mut reader = open()?;
-        let mut chunk = Vec::new();
-        loop {
+    let notices = Mutex::new(Vec::new());
+    let replay = Replay::new("the signal", |_, visit: &mut Visit<C32>| {
+        let (mut reader, mut chunk) = (open()?, Vec::new());
+        reader.read(&mut chunk)?;
+        while !chunk.is_empty() && visit(&chunk)? {
             reader.read(&mut chunk)?;
-            if chunk.is_empty() {
-                warnings = reader.warnings;
-                return Ok(());
-            }
-            visit(&chunk)?;
         }
-    };
-    let mut readings = drive_stream(&mut replay, &amplifier, &options, &mut |samples| {
+        *lock(&notices) = reader.notices;
+        Ok(())
+    });
+    let mut readings = drive_stream(replay, &amplifier, &options, &mut |samples| {
         writer.write(samples)
     })?;
     check_format(&writer, &readings).about(args.output.display())?;
@@ -194,11 +195,12 @@ pub fn drive(args: &DriveArgs) -> Result<()> {
     writer.record(&[format!("drive {live}")], 0.0);
     let finished = writer.finish()?;
     readings
-        .warnings
-        .extend(warnings.into_iter().chain(finished.warnings));
+        .notices
+        .extend(lock(&notices).drain(..).chain(finished.notices));
     let page = crate::report::drive::page(&readings, &live, amplifier.device().has_memory());
     let mut json = json!(readings);
     json["live_options"] = live.into();
+    Host::Command.add_notices(&mut json, &readings.notices);
     let commit = || finished.outputs.into_iter().try_for_each(Output::commit);
     deliver(is_pipe(&args.output), &args.report, &page, &json, commit)
 }

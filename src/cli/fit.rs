@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::option_groups::Report;
+use super::option_groups::ReportArgs;
 use super::session::deliver;
 use crate::amplifier::fit::MOST_SAMPLES;
 use crate::amplifier::{self, Capture, FitOptions};
@@ -12,6 +12,7 @@ use crate::dsp::C32;
 use crate::error::{About, Result, usage};
 use crate::iq::output::Output;
 use crate::iq::{Choice, Reader, check_distinct, is_pipe};
+use crate::notice::{Host, Notice};
 use crate::units::{parse_hz, si};
 
 #[derive(Args)]
@@ -35,7 +36,7 @@ pub struct FitArgs {
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     bandwidth: Option<f64>,
     #[command(flatten)]
-    report: Report,
+    report: ReportArgs,
 }
 
 pub fn hertz(text: &str) -> std::result::Result<f64, &'static str> {
@@ -48,7 +49,7 @@ pub fn hertz(text: &str) -> std::result::Result<f64, &'static str> {
 struct Inputs<'a> {
     args: &'a FitArgs,
     rate_hz: Option<f64>,
-    warnings: Vec<String>,
+    notices: Vec<Notice>,
 }
 
 impl Inputs<'_> {
@@ -75,7 +76,7 @@ impl Inputs<'_> {
                 ));
             }
         }
-        self.warnings.append(&mut reader.warnings);
+        self.notices.append(&mut reader.notices);
         Ok(samples)
     }
 
@@ -106,7 +107,7 @@ pub fn fit(args: &FitArgs) -> Result<()> {
     let mut inputs = Inputs {
         args,
         rate_hz: args.rate,
-        warnings: Vec::new(),
+        notices: Vec::new(),
     };
     let signals = inputs.all(&args.captures)?;
     let tests = inputs.all(&args.test)?;
@@ -118,12 +119,14 @@ pub fn fit(args: &FitArgs) -> Result<()> {
     for capture in in_pairs(&tests) {
         fit.test(capture).about("--test")?;
     }
-    fit.readings.warnings.append(&mut inputs.warnings);
+    fit.readings.notices.append(&mut inputs.notices);
     let page = crate::report::fit::page(&fit, args.output.as_deref());
     let save = || match &args.output {
         Some(path) => Output::holding(path, fit.amplifier().to_json().as_bytes())?.commit(),
         None => Ok(()),
     };
     let piped = args.output.as_deref().is_some_and(is_pipe);
-    deliver(piped, &args.report, &page, &fit.readings(), save)
+    let mut json = fit.readings();
+    Host::Command.add_notices(&mut json, &page.notices);
+    deliver(piped, &args.report, &page, &json, save)
 }

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::blocks::host::signature::Port;
 use crate::blocks::registry::KINDS;
+use crate::job::facts::Port;
 use crate::reduce::{Family, REGISTRY};
 use crate::settings::Param;
 

@@ -1,6 +1,5 @@
 //! The `lowcrest` command.
 
-mod blind_options;
 mod chain;
 mod chains;
 mod channels;
@@ -8,6 +7,7 @@ mod command;
 mod drive;
 mod ends;
 mod fit;
+mod job_flags;
 mod listing;
 mod option_groups;
 mod run;
@@ -18,14 +18,16 @@ mod unused;
 mod watch;
 
 use std::process::ExitCode;
+use std::sync::atomic::Ordering::Relaxed;
 
 use clap::Parser;
 use command::{Cli, Command};
 use terminal::{eprint, print};
 
-use crate::blocks::host::sync::caught;
 use crate::error::{About, Error, Result, failed};
-use crate::report::json;
+use crate::job::options::Job;
+use crate::sync::caught;
+use session::{Telling, WAS_MISSED};
 
 /// FutureSDR reads `./config.toml` on first use, and panics on one that was meant for another program. So
 /// its first use is made from an empty directory. It would also log to standard output, among the samples.
@@ -57,24 +59,24 @@ fn execute(cli: Cli) -> Result<()> {
         Command::Tx(args) => {
             let graph = chains::tx(&args)?;
             let unused = unused::of_tx(&args, &graph)?;
-            session::run(graph, &args.session, unused, json::of_run)
+            session::run(graph, &Telling::new(&args.session, unused))
         }
         Command::Rx(args) => {
-            session::run(chains::rx(&args)?, &args.session, Vec::new(), json::of_run)
+            session::run(chains::rx(&args)?, &Telling::new(&args.session, Vec::new()))
         }
         Command::Reduce(args) => {
-            let graph = chains::reduce(&args)?;
-            let unused = unused::of_reduce(&args, &graph);
-            channels::run(graph, &args.session, unused, json::of_run)
+            let (graph, job) = chains::reduce(&args)?;
+            channels::run(graph, &job, &Telling::new(&args.session, job.notices()))
         }
-        Command::Measure(args) => channels::run(
-            chains::measure(&args)?,
-            &args.session,
-            unused::of_measure(&args),
-            json::of_measurement,
-        ),
+        Command::Measure(args) => {
+            let telling = Telling {
+                is_measurement: true,
+                ..Telling::new(&args.session, unused::of_measure(&args))
+            };
+            channels::run(chains::measure(&args)?, &Job::unchanging(), &telling)
+        }
         Command::Run(args) => {
-            session::run(run::graph(&args)?, &args.session, Vec::new(), json::of_run)
+            session::run(run::graph(&args)?, &Telling::new(&args.session, Vec::new()))
         }
         Command::Devices(args) => print(&listing::devices(&args.filter, args.listing.json)?),
         Command::Simulate(args) => simulate::simulate(&args),
@@ -86,10 +88,10 @@ fn execute(cli: Cli) -> Result<()> {
     }
 }
 
-/// Runs the command. The status is 0 when done, 1 on failure and 2 for wrong usage.
+/// Runs the command. The status is 0 when done, 1 on failure, 2 for wrong usage, and 3 for a miss under `--strict`.
 pub fn main() -> ExitCode {
     let Err(error) = caught(|| execute(Cli::parse())) else {
-        return ExitCode::SUCCESS;
+        return ExitCode::from(if WAS_MISSED.load(Relaxed) { 3 } else { 0 });
     };
     eprint(&format!("error: {error}\n"));
     ExitCode::from(if matches!(error, Error::Usage(_)) {

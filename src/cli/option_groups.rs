@@ -6,6 +6,7 @@ use clap::Args;
 
 use crate::error::{About, Result, usage};
 use crate::iq::output::Output;
+use crate::notice::{Notice, notice};
 use crate::ofdm::layout::PARAMS;
 use crate::ofdm::layout::options::{
     CARRIERS, CP, FFT, FRAME, OVERSAMPLE, PILOTS, PREAMBLE, PROFILE, QAM, RESERVED, WINDOW,
@@ -93,12 +94,12 @@ impl LayoutArgs {
     }
 
     /// A warning for each of these options that was given, though it has no effect for this reason.
-    pub fn unused(&self, params: &[Param], reason: &str) -> Vec<String> {
+    pub fn unused(&self, params: &[Param], reason: &str) -> Vec<Notice> {
         let given = self.options().into_iter().filter(|(param, value)| {
             value.is_some() && params.iter().any(|unused| unused.key == param.key)
         });
         given
-            .map(|(param, _)| format!("--{} has no effect: {reason}", param.key))
+            .map(|(param, _)| notice!("no-effect", "--{} has no effect: {reason}", param.key))
             .collect()
     }
 
@@ -160,10 +161,13 @@ pub struct Signal {
 
 #[derive(Args)]
 #[command(next_help_heading = "Report")]
-pub struct Report {
+pub struct ReportArgs {
     /// Print one JSON object in place of the table
     #[arg(long)]
     pub json: bool,
+    /// Exit with status 3 if a target or a limit was missed
+    #[arg(long)]
+    pub strict: bool,
     /// Write a self-contained page with plots
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -172,7 +176,7 @@ pub struct Report {
     plot: Option<PathBuf>,
 }
 
-impl Report {
+impl ReportArgs {
     pub fn files(&self) -> Vec<&Path> {
         self.report
             .iter()
@@ -225,7 +229,7 @@ pub struct Session {
     #[arg(long, value_name = "TOKEN", requires = "ui", help_heading = "Web UI")]
     pub ui_token: Option<String>,
     #[command(flatten)]
-    pub report: Report,
+    pub report: ReportArgs,
 }
 
 pub fn positive(text: &str) -> std::result::Result<f64, &'static str> {

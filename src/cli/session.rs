@@ -1,29 +1,52 @@
 //! Runs a graph for a person or a script, and then gives the report, and last of all the files.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::option_groups::{Report, Session};
+use super::option_groups::{ReportArgs, Session};
 use super::terminal::{eprint, print};
 use super::watch;
 use crate::amplifier::benefit::{Question, USUAL_EVM_PERCENT};
 use crate::amplifier::device::Device;
 use crate::amplifier::options;
-use crate::blocks::host::configure::method_of;
 use crate::blocks::host::signature::Role;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Outcome};
 use crate::iq::check_distinct;
 use crate::iq::output::Output;
+use crate::job::configure::method_of;
+use crate::job::report::{AFTER, BEFORE, Report};
+use crate::notice::{Notice, notice};
 use crate::reduce::Family;
 use crate::report::charts::charts;
 use crate::report::meter_table;
 use crate::report::page::Page;
 use crate::report::remarks::remarks;
-use crate::report::summary::{AFTER, BEFORE, Summary};
-use crate::report::verdict::Verdict;
+use crate::report::verdict::benefit;
 use crate::standards::STANDARD_PAPR;
+
+/// Under `--strict`, a target or a limit was missed.
+pub static WAS_MISSED: AtomicBool = AtomicBool::new(false);
+
+/// How a run is to be reported.
+pub struct Telling<'a> {
+    pub session: &'a Session,
+    /// Of options that have no effect.
+    pub unused: Vec<Notice>,
+    pub is_measurement: bool,
+}
+
+impl<'a> Telling<'a> {
+    pub fn new(session: &'a Session, unused: Vec<Notice>) -> Self {
+        Self {
+            session,
+            unused,
+            is_measurement: false,
+        }
+    }
+}
 
 pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
     graph.check_paths(&session.report.files())?;
@@ -42,8 +65,8 @@ pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
     watch::supervise(graph, session, plots)
 }
 
-/// What the options ask about an amplifier, if anything, and its settings in words.
-fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String)>> {
+/// What the options ask about an amplifier, if anything.
+fn question(session: &Session, graph: &Graph) -> Result<Option<Question>> {
     if session.amplifier.is_none()
         && session.aclr_limit.or(session.evm_limit).is_none()
         && session.report.report.is_none()
@@ -61,6 +84,7 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
         .filter_map(|node| method_of(&node.settings).ok()?);
     let question = Question {
         amplifier: Device::parse(text).about("--amplifier")?.0,
+        name: settings.to_string(),
         aclr_limit_db: session.aclr_limit,
         evm_limit_percent: session.evm_limit.unwrap_or(USUAL_EVM_PERCENT),
         distortionless: methods.all(|method| method.family() != Family::Waveform)
@@ -68,36 +92,35 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<(Question, String
                 node.role() != Role::Standard || node.settings.get(&STANDARD_PAPR).is_none()
             }),
     };
-    Ok(Some((question, settings.to_string())))
+    Ok(Some(question))
 }
 
-pub fn summarise(outcome: &Outcome, session: &Session) -> Result<Summary> {
-    let mut summary = Summary::of(outcome);
-    if let Some((question, amplifier)) = question(session, &outcome.graph)? {
-        if let (Some(before), Some(after)) = (outcome.monitor(BEFORE), outcome.monitor(AFTER)) {
-            summary.verdict = Verdict::of(before, after, &question, &amplifier);
-        }
-        let given = [
-            ("--amplifier", session.amplifier.is_some()),
-            ("--aclr-limit", session.aclr_limit.is_some()),
-            ("--evm-limit", session.evm_limit.is_some()),
-        ];
-        for (option, _) in given
-            .iter()
-            .filter(|(_, is_given)| *is_given && summary.verdict.is_none())
-        {
-            summary.warnings.push(format!(
-                "{option} has nothing to judge: it needs a signal before and after reduction"
-            ));
-        }
+pub fn summarise(outcome: &Outcome, telling: &Telling) -> Result<Report> {
+    let session = telling.session;
+    let mut summary = outcome.report();
+    summary.is_measurement = telling.is_measurement;
+    if let Some(question) = question(session, &outcome.graph)? {
+        let meters = outcome.monitor(BEFORE).zip(outcome.monitor(AFTER));
+        summary.benefit = meters.and_then(|(before, after)| benefit(before, after, &question));
     }
-    summary
-        .warnings
-        .extend(watch::lag(&outcome.graph, &outcome.monitors));
+    let given = [
+        ("--amplifier", session.amplifier.is_some()),
+        ("--aclr-limit", session.aclr_limit.is_some()),
+        ("--evm-limit", session.evm_limit.is_some()),
+    ];
+    let idle = given
+        .iter()
+        .filter(|(_, is_given)| *is_given && summary.benefit.is_none());
+    let reason = "has nothing to judge: it needs a signal before and after reduction";
+    let idle: Vec<Notice> = idle
+        .map(|(option, _)| notice!("no-effect", "{option} {reason}"))
+        .collect();
+    summary.add_notices([idle, telling.unused.clone()].concat());
+    summary.add_notices(watch::lag(&outcome.graph, &outcome.monitors));
     Ok(summary)
 }
 
-pub fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
+pub fn page(outcome: &Outcome, summary: &Report, session: &Session) -> Page {
     let mut sources = outcome.graph.nodes.iter().filter(|node| node.is_source());
     let input =
         sources.find_map(|node| Some(node.path()?.file_name()?.to_string_lossy().into_owned()));
@@ -105,7 +128,7 @@ pub fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
         title: format!("Peaks of {}", input.as_deref().unwrap_or("the stream")),
         tables: vec![meter_table::rows(summary)],
         remarks: remarks(summary),
-        warnings: summary.warnings.clone(),
+        notices: summary.notices.clone(),
         charts: if session.report.files().is_empty() {
             Vec::new()
         } else {
@@ -114,16 +137,10 @@ pub fn page(outcome: &Outcome, summary: &Summary, session: &Session) -> Page {
     }
 }
 
-/// `to_json` gives the report its shape for `--json`. `unused` tells of options that have no effect.
-pub fn run(
-    graph: Graph,
-    session: &Session,
-    unused: Vec<String>,
-    to_json: fn(&Summary) -> Value,
-) -> Result<()> {
+pub fn run(graph: Graph, telling: &Telling) -> Result<()> {
+    let session = telling.session;
     let outcome = supervise(graph, session)?;
-    let mut summary = summarise(&outcome, session)?;
-    summary.warnings.extend(unused);
+    let summary = summarise(&outcome, telling)?;
     let page = page(&outcome, &summary, session);
     let commit = || {
         if summary.keeps_files() {
@@ -136,7 +153,7 @@ pub fn run(
         outcome.graph.writes_to_pipe(),
         &session.report,
         &page,
-        &to_json(&summary),
+        &json!(summary),
         commit,
     )?;
     match summary.link_failures().next() {
@@ -148,7 +165,7 @@ pub fn run(
 /// Gives the files their names by `commit`, and writes and prints the report. `piped` says that the samples take standard output.
 pub fn deliver(
     piped: bool,
-    report: &Report,
+    report: &ReportArgs,
     page: &Page,
     json: &Value,
     commit: impl FnOnce() -> Result<()>,
@@ -157,6 +174,10 @@ pub fn deliver(
     commit()?;
     pictures.into_iter().try_for_each(Output::commit)?;
 
+    WAS_MISSED.store(
+        report.strict && page.notices.iter().any(|notice| notice.is_miss),
+        Relaxed,
+    );
     let text = if report.json {
         format!("{json:#}\n")
     } else {
@@ -164,9 +185,12 @@ pub fn deliver(
     };
     // When the output takes standard output, the report takes standard error, and JSON must stand there alone.
     if !(report.json && piped) {
-        for warning in &page.warnings {
-            eprint(&format!("warning: {warning}\n"));
-        }
+        // A miss that was asked for is told too, if it sets the status.
+        let told = page
+            .notices
+            .iter()
+            .filter(|notice| notice.is_warning() || report.strict && notice.is_miss);
+        told.for_each(watch::tell);
     }
     if piped {
         eprint(&text);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::option_groups::{LayoutArgs, Report, methods};
+use super::option_groups::{LayoutArgs, ReportArgs, methods};
 use super::terminal::{eprint, print, progress_bar};
 use super::unused;
 use crate::error::{About, Result, failed, usage};
@@ -77,7 +77,7 @@ struct Presentation {
     #[arg(long, conflicts_with = "json")]
     csv: bool,
     #[command(flatten)]
-    report: Report,
+    report: ReportArgs,
 }
 
 fn count(text: &str) -> std::result::Result<u64, &'static str> {

@@ -1,16 +1,17 @@
 //! Tells of options that a command takes, but that have no effect on the run that was asked for.
 
-use super::command::{Measure, Reduce, Tx};
+use super::command::{Measure, Tx};
 use super::option_groups::LayoutArgs;
-use crate::blocks::host::configure::method_of;
 use crate::error::Result;
 use crate::flowgraph::Graph;
+use crate::job::configure::method_of;
+use crate::notice::{Notice, notice};
 use crate::ofdm::layout::options::{
     CP, FRAME, OVERSAMPLE, PILOTS, PREAMBLE, QAM, RESERVED, WINDOW,
 };
-use crate::reduce::{Family, Method};
+use crate::reduce::Method;
 
-pub fn of_measure(args: &Measure) -> Vec<String> {
+pub fn of_measure(args: &Measure) -> Vec<Notice> {
     let mut warnings = args.layout.unused(
         &[QAM.param, PREAMBLE.param, FRAME.param],
         "every symbol is measured, whatever it holds",
@@ -24,21 +25,7 @@ pub fn of_measure(args: &Measure) -> Vec<String> {
     warnings
 }
 
-pub fn of_reduce(args: &Reduce, graph: &Graph) -> Vec<String> {
-    let mut methods = graph
-        .nodes
-        .iter()
-        .filter_map(|node| method_of(&node.settings).ok()?);
-    if args.standard.is_some() || methods.any(|method| method.family() != Family::Waveform) {
-        return Vec::new();
-    }
-    args.layout.unused(
-        &[QAM.param, PILOTS.param, RESERVED.param],
-        "this method works on the waveform, and spares no carrier",
-    )
-}
-
-pub fn of_tx(args: &Tx, graph: &Graph) -> Result<Vec<String>> {
+pub fn of_tx(args: &Tx, graph: &Graph) -> Result<Vec<Notice>> {
     let Some(layout) = graph
         .resolved_layout()?
         .filter(|_| args.waveform.fec.is_some())
@@ -55,15 +42,13 @@ pub fn of_tx(args: &Tx, graph: &Graph) -> Result<Vec<String>> {
             .is_ok_and(|coding| coding.label_bits > 0)
     };
     let warning = |method: Method| {
-        format!(
-            "--fec has no effect on the labels of {method}, and one wrong label spoils a whole symbol, which costs about 5 dB; use `extend` with one candidate"
-        )
+        notice!("no-effect", "--fec has no effect on the labels of {method}, and one wrong label spoils a whole symbol, which costs about 5 dB").advise("use `extend` with one candidate")
     };
     Ok(methods.filter(has_labels).map(warning).collect())
 }
 
 /// For `simulate` with no channel.
-pub fn of_single_symbols(layout: &LayoutArgs) -> Vec<String> {
+pub fn of_single_symbols(layout: &LayoutArgs) -> Vec<Notice> {
     layout.unused(
         &[CP.param, WINDOW.param, OVERSAMPLE.param],
         "without --channel, each symbol is measured alone, by an 8x IFFT",

@@ -1,19 +1,22 @@
-//! Sees a run to its end: the web UI, progress, Ctrl-C, and word of a stream that falls behind.
+//! Sees a run to its end: the web UI, progress, Ctrl-C, and the notices of a live stream.
 
+use std::collections::BTreeSet;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::option_groups::Session;
 use super::terminal::{eprint, progress_bar};
 use crate::blocks::Monitor;
-use crate::blocks::host::readings::Readings;
 use crate::blocks::host::signature::Role;
-use crate::blocks::pace::REAL_TIME;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Node, Outcome, Running};
-use crate::measure::ONLY_ZEROS;
+use crate::job::readings::Readings;
+use crate::measure::doubts::ONLY_ZEROS;
+use crate::notice::{Notice, notice};
 use crate::radio::{Counts, RadioReadings};
 
+use crate::sync::lock;
 use crate::units::si;
 use crate::web::{Bound, Ui, UiServer};
 
@@ -34,16 +37,21 @@ fn catch_interrupts() {
     }));
 }
 
+/// Prints a warning, unless those very words have been printed.
+pub fn tell(notice: &Notice) {
+    static TOLD: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if lock(&TOLD).insert(notice.to_string()) {
+        eprint(&format!("warning: {notice}\n"));
+    }
+}
+
 pub fn was_interrupted() -> bool {
     INTERRUPTS.load(Relaxed) > 0
 }
 
 /// Says which block is to blame, if the blocks together take longer than the live signal lasts.
-pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
-    let is_clock = |node: &Node| {
-        node.role() == Role::Radio || node.role() == Role::Pace && node.settings.get(&REAL_TIME)
-    };
-    let clock = &monitors[graph.nodes.iter().position(is_clock)?];
+pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<Notice> {
+    let clock = &monitors[graph.clock()?];
     let rate = clock.0.rate_hz?;
     let busy = |monitor: &Monitor| monitor.0.busy_nanos.load(Relaxed) as f64 / 1e9;
     let total: f64 = monitors.iter().map(busy).sum();
@@ -55,14 +63,11 @@ pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<String> {
     let possible = clock.items() as f64 / total;
     (possible < rate && total > 0.2).then(|| {
         let method = slowest.typed_readings().method().map_or(String::new(), |method| format!(" ({method})"));
-        format!(
-            "the stream cannot keep up with {}: it manages about {}, and `{}`{method} takes {:.0}% of the time; lower --rate, or use a lighter method",
+        notice!("falls-behind", "the stream cannot keep up with {}: it manages about {}, and `{}`{method} takes {:.0}% of the time",
             si(rate, "S/s"),
             si(crate::units::rounded(possible, 2), "S/s"),
             node.name,
-            100.0 * busy(slowest) / total,
-        )
-    })
+            100.0 * busy(slowest) / total).figure("possible_hz", possible).advise("lower <rate>, or use a lighter method").miss().worded(graph.host()) })
 }
 
 fn radio_readings(monitor: &Monitor) -> Option<RadioReadings> {
@@ -134,7 +139,10 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
     let drains = !writes_files || source.0.signature.role == Role::Radio;
     let started = Instant::now();
     let bar = progress_bar(source.0.expected);
-    let mut warned = session.report.json;
+    // A file's notices wait for its report. JSON that takes standard error must stand there alone.
+    let is_live = running.graph.clock().is_some() || source.0.expected.is_none();
+    let tells = is_live && !(session.report.json && running.graph.writes_to_pipe());
+    let mut told = BTreeSet::new();
     let outcome = running.wait(|running: &Running| {
         match INTERRUPTS.load(Relaxed) {
             0 => {}
@@ -152,12 +160,19 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
                 bar.set_message(format!("({underflows} underflows)"));
             }
         }
-        if let Some(lag) = (!warned && started.elapsed() > SETTLED)
-            .then(|| lag(&running.graph, &running.monitors))
-            .flatten()
+        let lag = lag(&running.graph, &running.monitors).filter(|_| started.elapsed() > SETTLED);
+        let notices = running
+            .monitors
+            .iter()
+            .filter(|_| tells)
+            .flat_map(Monitor::notices);
+        for notice in notices
+            .chain(lag)
+            .filter(|notice| tells && notice.is_warning())
         {
-            bar.suspend(|| eprint(&format!("warning: {lag}\n")));
-            warned = true;
+            if told.insert(notice.code) {
+                bar.suspend(|| tell(&notice));
+            }
         }
     });
     drop(server?);

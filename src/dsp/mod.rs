@@ -1,6 +1,7 @@
 //! Signal-processing kernels. Nothing here knows of OFDM layouts, files or the runtime.
 
 pub mod channel;
+mod check;
 pub mod envelope;
 pub mod grid;
 pub mod interpolate;
@@ -12,7 +13,7 @@ pub mod sparse;
 pub mod taps;
 pub mod upsample;
 
-use crate::error::{Result, failed};
+pub use check::{LARGEST, check_finite};
 
 /// A complex sample in single precision.
 pub type C32 = num_complex::Complex32;
@@ -39,28 +40,6 @@ pub fn appended<'a, T: Copy>(to: &'a mut Vec<T>, items: &[T]) -> &'a mut [T] {
     let start = to.len();
     append(to, items);
     &mut to[start..]
-}
-
-/// The largest I or Q value. Powers of larger ones could overflow.
-pub const LARGEST: f32 = 1e10;
-
-/// Refuses a NaN, an infinity or a value over [`LARGEST`] among samples that are numbered from `first`.
-pub fn check_finite(samples: &[C32], first: u64) -> Result<()> {
-    // One such sample shows in the energy, which is quick to take.
-    if envelope::energy(samples) < f64::from(LARGEST).powi(2) {
-        return Ok(());
-    }
-    for (index, x) in (first..).zip(samples) {
-        if !x.is_finite() {
-            return Err(failed!("sample {index} is NaN or infinite"));
-        }
-        if x.re.abs().max(x.im.abs()) > LARGEST {
-            return Err(failed!(
-                "sample {index} is over the limit of {LARGEST:e}; scale the signal down"
-            ));
-        }
-    }
-    Ok(())
 }
 
 /// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹, where w = exp(2πj/len).

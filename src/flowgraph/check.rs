@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::graph::Graph;
 use crate::amplifier::options::FILE;
-use crate::blocks::host::configure::method_of;
-use crate::blocks::host::signature::{Port, Role};
+use crate::blocks::host::signature::Role;
 use crate::error::{Result, usage};
 use crate::iq::{check_distinct, is_pipe};
+use crate::job::configure::method_of;
+use crate::job::facts::Port;
 use crate::ofdm::layout::set_tones_aside;
 use crate::ofdm::{Coding, Layout};
 use crate::reduce::{Family, Method};

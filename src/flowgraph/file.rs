@@ -9,10 +9,10 @@ use toml::de::{DeTable, DeValue};
 
 use super::graph::{Edge, Graph, Node, Origin};
 use crate::blocks::FILE_VERSION;
-use crate::blocks::host::configure::{METHOD, assign};
 use crate::blocks::registry::KINDS;
 use crate::error::{About, Error, Result, unknown, usage};
 use crate::iq::{is_pipe, open_input};
+use crate::job::configure::{METHOD, assign};
 use crate::ofdm::layout;
 use crate::settings::{Domain, Settings};
 

@@ -1,10 +1,13 @@
 //! One description of a flowgraph, from a file or from flags.
 
 use crate::blocks::files::PATH;
-use crate::blocks::host::configure::assign;
 use crate::blocks::host::define::Kind;
-use crate::blocks::host::signature::{Port, Role};
+use crate::blocks::host::signature::Role;
+use crate::blocks::pace::REAL_TIME;
 use crate::error::{About, Error, Result, unknown, usage};
+use crate::job::configure::assign;
+use crate::job::facts::{Common, Port};
+use crate::notice::Host;
 use crate::settings::{Param, Settings};
 use std::path::PathBuf;
 
@@ -73,6 +76,8 @@ pub struct Graph {
     pub file: Option<PathBuf>,
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
+    /// What its stream has agreed on with the other channels of its file.
+    pub common: Common,
 }
 
 impl Graph {
@@ -109,6 +114,20 @@ impl Graph {
         }));
         self.nodes.push(node);
         Ok(self.nodes.len() - 1)
+    }
+
+    /// Whose names for the options its notices use.
+    pub fn host(&self) -> Host {
+        self.file
+            .as_ref()
+            .map_or(Host::Command, |_| Host::Flowgraph)
+    }
+
+    /// The block that makes it run in real time, if one does.
+    pub fn clock(&self) -> Option<usize> {
+        self.nodes.iter().position(|node| {
+            node.role() == Role::Radio || node.role() == Role::Pace && node.settings.get(&REAL_TIME)
+        })
     }
 
     pub fn find(&self, name: &str) -> Result<usize> {

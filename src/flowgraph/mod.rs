@@ -3,7 +3,7 @@
 mod check;
 mod file;
 mod graph;
-mod rehearsal;
+
 mod run;
 
 pub use graph::{Graph, Node};

@@ -8,16 +8,18 @@ use futuresdr::blocks::NullSink;
 use futuresdr::runtime::scheduler::SmolScheduler;
 use futuresdr::runtime::{BlockId, Flowgraph, FlowgraphHandle, Runtime};
 
-use super::graph::Graph;
+use super::graph::{Graph, Node};
+use crate::blocks::host::define::StreamFacts;
 use crate::blocks::host::run::RunOptions;
-use crate::blocks::host::signature::Port;
 use crate::blocks::host::stop::Stop;
-use crate::blocks::host::stream::StreamFacts;
-use crate::blocks::host::sync::lock;
+use crate::job::facts::Port;
+use crate::job::report::{Part, Report};
+
 use crate::blocks::{Monitor, runtime};
 use crate::dsp::C32;
 use crate::error::{Error, Result, failed};
 use crate::iq::is_pipe;
+use crate::sync::lock;
 
 /// A graph that has started.
 pub struct Running {
@@ -64,6 +66,7 @@ impl Graph {
                 Some(input) => input.output.clone(),
                 None => StreamFacts {
                     layout: layout.clone(),
+                    common: self.common,
                     ..StreamFacts::default()
                 },
             };
@@ -72,7 +75,7 @@ impl Graph {
             if maps_bytes && let Some(layout) = &layout {
                 stream.coding = self.coding_after(i, layout, &[])?;
             }
-            stream.true_peak_power = self.rehearse(i)?.or(stream.true_peak_power);
+
             let (id, monitor) = (node.kind.add)(flowgraph, node.settings.clone(), &mut stream, run)
                 .map_err(|error| node.blame(error))?;
             if let Some(input) = input {
@@ -104,6 +107,8 @@ impl Graph {
         let run = RunOptions {
             plots,
             supervised: true,
+            is_live: self.clock().is_some(),
+            host: self.host(),
             stop: Stop::default(),
         };
         let mut flowgraph = Flowgraph::new();
@@ -167,6 +172,16 @@ impl Outcome {
             Some(path) => error.about(path.display()),
             None => node.blame(error),
         }
+    }
+
+    pub fn report(&self) -> Report {
+        let part = |(node, monitor): (&Node, &Monitor)| Part {
+            name: node.name.clone(),
+            kind: node.kind.signature.name,
+            readings: monitor.typed_readings(),
+        };
+        let parts = self.graph.nodes.iter().zip(&self.monitors).map(part);
+        Report::new(parts.collect(), self.graph.host())
     }
 
     pub fn monitor(&self, name: &str) -> Option<&Monitor> {

@@ -7,15 +7,10 @@ use super::encoding::{Encoding, Number};
 use super::format::{CHUNK, Decoder, Destination, Opening};
 use super::input::{MOST_IN_MEMORY, check_size, fill};
 use crate::dsp::C32;
-use crate::error::{About, Result, failed, usage};
-use crate::measure::peaks::{SATURATED, overs};
-
-/// A short axis beside a long one holds channels if it has up to this length,
-const MOST_GUESSED_CHANNELS: u64 = 16;
-/// and the long one is this many times as long. Other arrays hold one signal, symbol after symbol.
-const LEAST_RATIO: u64 = 256;
-/// No symbol is this short, so such an axis holds channels whatever the other's length.
-const TOO_SHORT_FOR_A_SYMBOL: u64 = 8;
+use crate::error::{About, Result, failed};
+use crate::measure::{doubts, peaks::overs};
+use crate::notice::{Host, Notice, notice};
+use crate::signal::shape::channel_axis;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Storage {
@@ -92,54 +87,22 @@ impl Array {
             storage,
             roles,
         };
-        if let Some(axis) = array.channel_axis(opening)? {
+        let lens = array.shape.iter().zip(&array.roles);
+        let lens: Vec<u64> = lens
+            .map(|(&len, &role)| if role == Role::Time { len } else { 1 })
+            .collect();
+        let (axis, doubt) = channel_axis(
+            &lens,
+            opening.choice.channels,
+            storage == Storage::Columns,
+            Host::Command,
+        )?;
+        doubt.into_iter().for_each(|doubt| opening.warn(doubt));
+        if let Some(axis) = axis {
             array.roles[axis] = Role::Channel;
             opening.set_channels(array.shape[axis])?;
         }
         Ok(array)
-    }
-
-    fn channel_axis(&self, opening: &mut Opening) -> Result<Option<usize>> {
-        let shape = &self.shape;
-        let axes: Vec<usize> = (0..shape.len())
-            .filter(|&axis| self.roles[axis] == Role::Time && shape[axis] > 1)
-            .collect();
-        if let Some(count) = opening.choice.channels {
-            let matching: Vec<usize> = axes
-                .into_iter()
-                .filter(|&axis| shape[axis] == count as u64)
-                .collect();
-            return match matching[..] {
-                [axis] => Ok(Some(axis)),
-                _ if count == 1 => Ok(None),
-                _ => Err(usage!(
-                    "--channels {count} must be the length of exactly one axis of its shape {shape:?}"
-                )),
-            };
-        }
-        let [first, .., last] = axes[..] else {
-            return Ok(None);
-        };
-        let shortest = axes
-            .iter()
-            .copied()
-            .fold(first, |a, b| if shape[b] < shape[a] { b } else { a });
-        let count = shape[shortest];
-        let rest = axes.iter().map(|&axis| shape[axis]).product::<u64>() / count;
-        let (fastest, line) = if self.storage == Storage::Columns {
-            (first, "column")
-        } else {
-            (last, "row")
-        };
-        if count <= MOST_GUESSED_CHANNELS && rest >= LEAST_RATIO * count
-            || count <= TOO_SHORT_FOR_A_SYMBOL && shortest == fastest
-        {
-            return Ok(Some(shortest));
-        }
-        opening.warn(&format!(
-            "its shape {shape:?} is read as one signal, {line} after {line}; give --channels {count} if those are channels, or --channels 1 if this is right"
-        ));
-        Ok(None)
     }
 
     /// The array for samples that came from no array: a column for each channel.
@@ -172,9 +135,11 @@ impl Array {
             array.shape[longest] = to.samples_per_channel();
         }
         if array.shape != self.shape {
-            to.warn(&format!(
+            to.warn(notice!(
+                "shape-changed",
                 "its shape is {:?}, where the input's is {:?}",
-                array.shape, self.shape
+                array.shape,
+                self.shape
             ));
         }
         array
@@ -296,8 +261,8 @@ impl Array {
         send(real, out)?;
         out.write_all(before_imaginary).about("writing")?;
         send(imaginary, out)?;
-        if saturated > 0 && self.encoding.number.is_integer() {
-            to.warnings.push(format!("{saturated} {SATURATED}"));
+        if self.encoding.number.is_integer() {
+            to.notices.extend(doubts::saturated(saturated));
         }
         Ok(())
     }
@@ -349,7 +314,7 @@ impl Decoder for Held {
         Some(self.numbers.len() as u64 / 2)
     }
 
-    fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<String>) -> Result<()> {
+    fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<Notice>) -> Result<()> {
         let mut next = || Some(self.numbers[self.places.next()?]);
         out.extend(std::iter::from_fn(|| Some(C32::new(next()?, next()?))).take(CHUNK));
         Ok(())

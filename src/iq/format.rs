@@ -1,5 +1,6 @@
 //! What a file format must provide. Each format is a module in `formats`, and a line in its registry.
 
+use crate::notice::Notice;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -32,7 +33,7 @@ pub struct Opening<'a> {
     pub path: &'a Path,
     pub choice: &'a Choice,
     pub info: Info,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 impl Opening<'_> {
@@ -41,8 +42,8 @@ impl Opening<'_> {
         input_name(self.path)
     }
 
-    pub fn warn(&mut self, warning: &str) {
-        self.warnings.push(format!("{}: {warning}", self.name()));
+    pub fn warn(&mut self, notice: Notice) {
+        self.notices.push(notice.about(self.name()));
     }
 
     pub fn set_channels(&mut self, count: u64) -> Result<()> {
@@ -59,7 +60,7 @@ impl Opening<'_> {
 /// Reads one open recording. Several channels come interleaved, a sample of each in turn.
 pub trait Decoder: Send {
     /// Appends the next samples, or none at the end.
-    fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()>;
+    fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()>;
 
     /// How many samples the header says that there are, in all channels together.
     fn promised_samples(&self) -> Option<u64> {
@@ -77,7 +78,7 @@ pub struct Destination {
     /// Of those samples as the file holds them, if they are integers.
     pub energy: f64,
     pub peak_power: f32,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 impl Destination {
@@ -85,9 +86,8 @@ impl Destination {
         self.samples / self.info.channels() as u64
     }
 
-    pub fn warn(&mut self, warning: &str) {
-        self.warnings
-            .push(format!("{}: {warning}", self.path.display()));
+    pub fn warn(&mut self, notice: Notice) {
+        self.notices.push(notice.about(self.path.display()));
     }
 }
 

@@ -1,5 +1,6 @@
 //! Reads samples that lie one after another as binary numbers, as most formats have them.
 
+use crate::notice::Notice;
 use std::collections::VecDeque;
 use std::io::{ErrorKind, Read};
 
@@ -67,7 +68,7 @@ impl Decoder for Packed {
         Some(self.promised? / self.encoding.sample_bytes() as u64)
     }
 
-    fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<String>) -> Result<()> {
+    fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<Notice>) -> Result<()> {
         let size = self.encoding.sample_bytes();
         let position = self.position;
         if self.bytes_left() == Some(0) {

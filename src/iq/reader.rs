@@ -1,5 +1,6 @@
 //! Reads any format as checked samples. Real ones come as their analytic signal.
 
+use crate::notice::{Notice, notice};
 use std::path::{Path, PathBuf};
 
 use super::content::advice;
@@ -11,12 +12,12 @@ use crate::dsp::LARGEST;
 use crate::error::{About, Result, failed, usage};
 use crate::metadata::{Extra, Info};
 use crate::signal::analytic::{Analytic, of_period};
-use crate::signal::check_loop_length;
+use crate::signal::loops::check_loop_length;
 use crate::stage::Stage;
 
 pub struct Reader {
     pub info: Info,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
     /// The name of its format, unless that is the default.
     pub other_format: Option<&'static str>,
     name: String,
@@ -52,7 +53,7 @@ fn open<'a>(path: &'a Path, choice: &'a Choice) -> Result<(Opening<'a>, Box<dyn 
         path,
         choice,
         info: Info::default(),
-        warnings: Vec::new(),
+        notices: Vec::new(),
     };
     if choice.variable.is_some() && !format.holds_variables {
         return Err(usage!(
@@ -70,7 +71,13 @@ fn open<'a>(path: &'a Path, choice: &'a Choice) -> Result<(Opening<'a>, Box<dyn 
         ));
     }
     if stated.is_none() && is_file_name(path) {
-        opening.warn("its name tells no format, so it is read as cf32; --format can say otherwise");
+        opening.warn(
+            notice!(
+                "format-guessed",
+                "its name tells no format, so it is read as cf32"
+            )
+            .advise("<format> can say otherwise"),
+        );
     }
     let info = &mut opening.info;
     let promised = decoder
@@ -97,7 +104,7 @@ impl Reader {
         let Opening {
             format,
             mut info,
-            warnings,
+            notices,
             ..
         } = opening;
         let channels = info.channels();
@@ -121,7 +128,7 @@ impl Reader {
             looped: false,
             other_format: (format.names != DEFAULT.names).then_some(format.names[0]),
             info,
-            warnings,
+            notices,
             name,
             path: path.into(),
             format,
@@ -133,8 +140,8 @@ impl Reader {
     /// Warns if the file has a checksum of its samples, and that is wrong. This reads the file through.
     pub fn verify(&mut self) -> Result<()> {
         let warning = (self.format.verify)(&self.path, &self.info)?;
-        self.warnings
-            .extend(warning.map(|warning| format!("{}: {warning}", self.name)));
+        self.notices
+            .extend(warning.map(|warning| notice!("bad-checksum", "{}: {warning}", self.name)));
         Ok(())
     }
 
@@ -174,7 +181,7 @@ impl Reader {
         loop {
             out.clear();
             self.decoder
-                .read(out, &mut self.warnings)
+                .read(out, &mut self.notices)
                 .about(&self.name)?;
             self.check(out).about(&self.name)?;
             let mut next = self.position;
@@ -216,7 +223,8 @@ impl Reader {
             .count();
         let huge = values.iter().filter(|x| !in_range(x)).count();
         if self.position == 0 && is_ramp(samples) {
-            self.warnings.push(format!(
+            self.notices.push(notice!(
+                "format-doubtful",
                 "{}: I rises in even steps, so it may be a time or an index, and Q a real signal",
                 self.name
             ));
@@ -246,8 +254,11 @@ impl Reader {
             ));
         }
         if !hint.is_empty() {
-            self.warnings
-                .push(format!("{}: many values are almost zero{hint}", self.name));
+            self.notices.push(notice!(
+                "format-doubtful",
+                "{}: many values are almost zero{hint}",
+                self.name
+            ));
         }
         Ok(())
     }

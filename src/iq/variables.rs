@@ -4,6 +4,7 @@ use super::array::{element_count, part_axis};
 use super::format::{Destination, Opening};
 use crate::error::{Result, failed, usage};
 use crate::metadata::listed;
+use crate::notice::notice;
 
 /// A shorter array is not taken for the signal if there is a longer one.
 const SHORTEST_SIGNAL: u64 = 64;
@@ -98,7 +99,8 @@ impl Found {
     pub fn added_rate(&self, to: &mut Destination, is_name_taken: bool) -> Option<f64> {
         let rate_hz = to.info.rate_hz.filter(|_| self.rate.is_none())?;
         if is_name_taken {
-            to.warn(&format!(
+            to.warn(notice!(
+                "left-out",
                 "the sample rate is not stored, and `{RATE}` stays as it was"
             ));
         }
@@ -184,7 +186,8 @@ fn find_number(
             .iter()
             .map(|&(i, _)| variables[i].name.clone())
             .collect();
-        opening.warn(&format!(
+        opening.warn(notice!(
+            "rate-unclear",
             "{} differ, so none of them is used",
             listed(&names)
         ));

@@ -11,8 +11,9 @@ use super::output::Output;
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, check_finite};
 use crate::error::{About, Result, failed, usage};
-use crate::measure::peaks::{SATURATED, overs};
+use crate::measure::{doubts::saturated, peaks::overs};
 use crate::metadata::{Extra, Info};
+use crate::notice::{Notice, notice};
 use crate::units::{db, si};
 
 /// The error of integers is reported from this share of the power up: -50 dB.
@@ -37,7 +38,7 @@ pub struct Writer {
 pub struct Finished {
     /// To be committed in order.
     pub outputs: Vec<Output>,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 /// Names what the input states, and a file of this format has no place for.
@@ -89,13 +90,13 @@ impl Writer {
             samples: 0,
             energy: 0.0,
             peak_power: 0.0,
-            warnings: Vec::new(),
+            notices: Vec::new(),
         };
         if let Some(left_out) = left_out(format, &destination).filter(|_| output.is_staged()) {
-            destination.warn(&left_out);
+            destination.warn(notice!("left-out", "{left_out}"));
         }
         if is_real && !encoding.real {
-            destination.warnings.push(format!("the input is real, and {} holds IQ, so its analytic signal is written; wav, s16 and f32 keep it real", format.names[0]));
+            destination.notices.push(notice!("written-as-iq", "the input is real, and {} holds IQ, so its analytic signal is written; wav, s16 and f32 keep it real", format.names[0]));
         }
         let assemble = (format.assembler)(&destination);
         let bytes = match assemble {
@@ -139,14 +140,16 @@ impl Writer {
             .extend((gain_db != 0.0).then(|| format!("gain {gain_db:.2} dB")));
     }
 
-    pub fn warn(&mut self, warning: &str) {
-        self.destination.warn(warning);
+    pub fn warn(&mut self, notice: Notice) {
+        self.destination.warn(notice);
     }
 
-    pub fn warnings(&self) -> Vec<String> {
-        let saturated = (self.saturated > 0).then(|| format!("{} {SATURATED}", self.saturated));
-        let so_far = self.destination.warnings.iter().cloned();
-        so_far.chain(saturated).chain(self.loss()).collect()
+    pub fn notices(&self) -> Vec<Notice> {
+        let so_far = self.destination.notices.iter().cloned();
+        so_far
+            .chain(saturated(self.saturated))
+            .chain(self.loss())
+            .collect()
     }
 
     pub fn is_staged(&self) -> bool {
@@ -203,13 +206,10 @@ impl Writer {
     }
 
     /// What an integer format has cost, if that is enough to matter.
-    fn loss(&self) -> Option<String> {
+    fn loss(&self) -> Option<Notice> {
         (self.error > NOTICEABLE * self.energy).then(|| {
-            format!(
-                "as integers, the output has an error {:.0} dB under the signal, which the other figures leave out; \
-                 `measure` it, or change its level or format",
-                db(self.energy / self.error)
-            )
+let under_db = db(self.energy / self.error);
+notice!("rounded", "as integers, the output has an error {under_db:.0} dB under the signal, which the other figures leave out").figure("error_db", -under_db).advise("`measure` it, or change its level or format")
         })
     }
 
@@ -259,11 +259,11 @@ impl Writer {
             self.output
                 .remake(|plain, out| compression.compress(plain, out))?;
         }
-        let warnings = self.warnings();
+        let notices = self.notices();
         let mut outputs = vec![self.output];
         if let Some((path, bytes)) = companion {
             outputs.push(Output::holding(&path, &bytes)?);
         }
-        Ok(Finished { outputs, warnings })
+        Ok(Finished { outputs, notices })
     }
 }

@@ -12,6 +12,7 @@ use super::evm::{EvmTracker, Sums};
 use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64};
 use crate::error::{Result, failed};
+use crate::notice::{Notice, notice};
 use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
 use crate::ofdm::modem::Modem;
@@ -320,7 +321,7 @@ impl Comparison {
     }
 
     /// Tells of each stream of which much was left out.
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn notices(&self) -> Vec<Notice> {
         let lengths = [
             ("input", self.aligner.signal.end() as u64),
             (
@@ -333,9 +334,11 @@ impl Comparison {
             let compared = self.evm.total().count;
             let count = len.saturating_sub(compared);
             (self.finished && count > compared / 10).then(|| {
-                format!(
+                notice!(
+                    "unmatched-samples",
                     "{count} samples of the {side} have no match, and count for nothing in the EVM"
                 )
+                .figure("samples", count as f64)
             })
         };
         lengths.into_iter().filter_map(warning).collect()

@@ -1,9 +1,11 @@
 //! The error vector magnitude (EVM) of a signal against its reference.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 
+use crate::dsp::envelope::energy;
+use crate::dsp::simd::{LANES, V, kernel};
 use crate::dsp::{C32, C64, widen};
-use crate::signal::silence_level;
+use crate::signal::gate::silence_level;
 
 /// The sums over pairs of reference and signal from which gain and EVM follow.
 #[derive(Debug, Clone, Copy, Default)]
@@ -12,6 +14,20 @@ pub struct Sums {
     pub reference: f64,
     pub signal: f64,
     pub cross: C64,
+}
+
+kernel! {
+    /// The error's energy, and its real product with the original.
+    fn error_sums[s](original: &'a [C32], changed: &'a [C32]) -> (f32, f32) {
+        let (original, changed) = (bytemuck::cast_slice::<C32, f32>(original).as_chunks::<LANES>(), bytemuck::cast_slice::<C32, f32>(changed).as_chunks::<LANES>());
+        let [mut error, mut along] = [V::splat(s, 0.0); 2];
+        for (x, y) in original.0.iter().zip(changed.0) {
+            let (x, e) = (V::load(s, x), V::load(s, y) - V::load(s, x));
+            error = e.mul_add(e, error);
+            along = e.mul_add(x, along);
+        }
+        original.1.iter().zip(changed.1).fold((error.sum(), along.sum()), |sums, (x, y)| (sums.0 + (y - x) * (y - x), sums.1 + (y - x) * x))
+    }
 }
 
 impl Sums {
@@ -31,6 +47,32 @@ impl Sums {
             .zip(signal)
             .for_each(|(&reference, &signal)| sums.add(reference, signal));
         sums
+    }
+
+    /// As [`Self::of`], for a signal that is its reference with an error added. It is quicker, and takes the gain to be real.
+    pub fn of_change(original: &[C32], changed: &[C32]) -> Self {
+        let mut sums = Self::default();
+        for (original, changed) in original.chunks(STRETCH).zip(changed.chunks(STRETCH)) {
+            // The sums come from the error, which keeps their precision while it is small.
+            let (error, along) = error_sums(original, changed);
+            let (reference, along) = (energy(original), f64::from(along));
+            sums += if f64::from(error) > reference / 4.0 {
+                Self::of(original, changed)
+            } else {
+                Self {
+                    count: original.len() as u64,
+                    reference,
+                    signal: reference + 2.0 * along + f64::from(error),
+                    cross: (reference + along).into(),
+                }
+            };
+        }
+        sums
+    }
+
+    /// Whether the signal differs from its reference.
+    pub fn is_change(&self) -> bool {
+        self.signal != self.reference || self.cross.re != self.reference
     }
 
     /// The signal's gain against the reference.
@@ -61,13 +103,18 @@ impl std::ops::AddAssign for Sums {
 /// The samples in a stretch, for the worst stretch's EVM.
 pub const STRETCH: usize = 4096;
 
+/// The most stretches that are kept as candidates for the worst.
+const MOST_REMEMBERED: usize = 256;
+
 /// The EVM of a whole stream, and of its worst stretch.
 #[derive(Clone, Default)]
 pub struct EvmTracker {
     closed: Sums,
     stretch: Sums,
-    /// The worst EVM among the stretches in each octave of power. Which of them are silence is known only at the end.
-    worst: BTreeMap<i32, f64>,
+    /// The power and the EVM of each stretch that no louder one is as bad as, from the weakest up. Which of them are
+    /// silence is known only at the end.
+    worst: VecDeque<(f64, f64)>,
+    loudest: f64,
 }
 
 impl EvmTracker {
@@ -79,10 +126,15 @@ impl EvmTracker {
         }
         let stretch = std::mem::take(&mut self.stretch);
         self.closed += stretch;
-        if stretch.reference > 0.0 {
-            let octave = (stretch.reference / stretch.count as f64).log2().floor() as i32;
-            let worst = self.worst.entry(octave).or_default();
-            *worst = worst.max(stretch.evm());
+        let (power, evm) = (stretch.reference / stretch.count as f64, stretch.evm());
+        self.loudest = self.loudest.max(power);
+        let place = self.worst.partition_point(|other| other.0 < power);
+        if power > 0.0 && self.worst.get(place).is_none_or(|louder| louder.1 < evm) {
+            self.worst.insert(place, (power, evm));
+            let line = silence_level(self.loudest);
+            self.worst
+                .retain(|other| other.0 >= line && (other.0 >= power || other.1 > evm));
+            self.worst.truncate(MOST_REMEMBERED);
         }
     }
 
@@ -99,17 +151,32 @@ impl EvmTracker {
 
     /// As a fraction. Stretches of silence do not count.
     pub fn worst(&self) -> f64 {
-        let loudest = self
-            .worst
-            .keys()
-            .last()
-            .map_or(0.0, |&octave| 2f64.powi(octave));
-        let with_signal = self
-            .worst
-            .iter()
-            .filter(|(octave, _)| 2f64.powi(**octave) >= silence_level(loudest));
-        with_signal
-            .map(|(_, &evm)| evm)
-            .fold(self.overall(), f64::max)
+        let is_on = |stretch: &&(f64, f64)| stretch.0 >= silence_level(self.loudest);
+        let worst = self.worst.iter().find(is_on);
+        worst.map_or(0.0, |stretch| stretch.1).max(self.overall())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::random::noise;
+
+    fn error_sums_plain(original: &[C32], changed: &[C32]) -> (f32, f32) {
+        let pairs = || original.iter().zip(changed);
+        (
+            pairs().map(|(x, y)| (y - x).norm_sqr()).sum(),
+            pairs().map(|(x, y)| ((y - x) * x.conj()).re).sum(),
+        )
+    }
+
+    #[test]
+    fn the_error_is_summed_as_plain_code_sums_it() {
+        for len in [1, 8, 203] {
+            let [x, y] = [1, 2].map(|seed| noise(seed, len));
+            let fast = error_sums(&x, &y);
+            let plain = error_sums_plain(&x, &y);
+            assert!((fast.0 - plain.0).abs() < 1e-3 && (fast.1 - plain.1).abs() < 1e-3);
+        }
     }
 }

@@ -1,14 +1,15 @@
 //! The meter as a streaming stage: peaks and, if they are wanted, the spectrum and plots.
 
 use super::detail::Detail;
+use super::doubts;
 use super::peaks::PeakMeter;
 use super::readings::{Measurement, SpectrumReadings};
-use super::{UNDERSAMPLED, UNDERSAMPLED_SHARE};
 use crate::dsp::{C32, append, check_finite};
 use crate::error::Result;
+use crate::notice::warnings;
 use crate::settings::{Key, Param, Settings, bind_keys, key};
-use crate::signal::LOOP;
 use crate::signal::gate::{GATE, Gating};
+use crate::signal::loops::LOOP;
 use crate::signal::occupancy::{BANDWIDTH, Occupancy, share_of_rate};
 use crate::signal::spectrum::{Band, Spectrum};
 use crate::stage::{Stage, copy_whole};
@@ -35,10 +36,7 @@ pub const STRIDE: Key<usize> = key::int(
 .default(1);
 pub const CHANNEL: Key<Option<f64>> = BANDWIDTH.doc("the channel's width for ACLR, or up to 1 as a share of the rate; unset, the signal's and a tenth");
 
-/// A DC over this share of the mean power, -20 dB, gets a warning.
-const NOTABLE_DC: f64 = 0.01;
-
-const PARAMS: &[Param] = &[
+pub const PARAMS: &[Param] = &[
     SYMBOL.param,
     SPECTRUM.param,
     STRIDE.param,
@@ -148,27 +146,11 @@ impl Meter {
 
     /// The spectrum, and the channel in it.
     pub(crate) fn spectrum(&self) -> Option<(Spectrum, Band)> {
-        let spectrum = self.detail.as_ref()?.welch.spectrum()?;
-        let channel = Occupancy::of(&spectrum, self.peaks.on()?.samples, self.taken)
+        let welch = &self.detail.as_ref()?.welch;
+        let spectrum = welch.spectrum()?;
+        let channel = Occupancy::of(&spectrum, self.peaks.on()?.samples, welch.samples())
             .channel(&spectrum, self.channel_width);
         Some((spectrum, channel))
-    }
-
-    fn spectrum_readings(&self) -> Option<SpectrumReadings> {
-        let (spectrum, channel) = self.spectrum()?;
-        let occupied = spectrum.occupied();
-        let aclr = spectrum.aclr_db(channel);
-        let in_hz = |share: f64| self.rate_hz.map(|rate| rate * share);
-        Some(SpectrumReadings {
-            occupied_bandwidth: occupied.width(),
-            occupied_bandwidth_hz: in_hz(occupied.width()),
-            centre: occupied.centre(),
-            centre_hz: in_hz(occupied.centre()),
-            channel: channel.width(),
-            channel_hz: in_hz(channel.width()),
-            aclr_db: aclr.map(|(aclr_db, _)| aclr_db),
-            aclr_coverage: aclr.map(|(_, coverage)| coverage.min(1.0)),
-        })
     }
 
     /// The figures so far. `None` while there have been only zeros.
@@ -176,18 +158,18 @@ impl Meter {
         let peaks = &self.peaks;
         let on = peaks.on().filter(|_| peaks.samples() > 0)?;
         let per_symbol = peaks.counts_symbols().then(|| peaks.per_symbol(on));
-        let spectrum = self.spectrum_readings();
+        let is_guess = self.channel_width.is_none();
+        let spectrum = self.spectrum().map(|(spectrum, channel)| {
+            SpectrumReadings::new(spectrum, channel, is_guess, self.rate_hz)
+        });
         let occupied = spectrum
             .as_ref()
             .map_or(0.0, |spectrum| spectrum.occupied_bandwidth);
-        let mut warnings = Vec::new();
-        if self.undersampled || occupied > UNDERSAMPLED_SHARE {
-            warnings.push(UNDERSAMPLED.into());
-        }
-        // A signal that is nearly all DC is a carrier, and was meant.
-        if (NOTABLE_DC..0.99).contains(&(on.dc_power / on.mean_power)) {
-            warnings.push("it has a DC offset, which counts in the peak and the mean, but not as the signal being on".into());
-        }
+        let undersampled = doubts::undersampled(if self.undersampled { 1.0 } else { occupied });
+        let notices: Vec<_> = undersampled
+            .into_iter()
+            .chain(doubts::dc_offset(&on))
+            .collect();
         Some(Measurement {
             samples: peaks.samples(),
             mean_dbfs: db(on.mean_power),
@@ -203,7 +185,8 @@ impl Meter {
             spectrum,
             rate_hz: self.rate_hz,
             evm: None,
-            warnings,
+            warnings: warnings(&notices),
+            notices,
         })
     }
 }

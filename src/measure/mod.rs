@@ -7,6 +7,7 @@ pub(crate) mod ccdf;
 pub(crate) mod comparison;
 pub(crate) mod delay;
 pub(crate) mod detail;
+pub(crate) mod doubts;
 pub(crate) mod drift;
 pub(crate) mod evm;
 pub(crate) mod histogram;
@@ -21,33 +22,14 @@ mod tests;
 pub use ccdf::CcdfPoint;
 use comparison::Comparison;
 pub use comparison::EvmReadings;
+use doubts::{ONLY_ZEROS, check_signal};
 pub use meter::{Meter, MeterOptions};
 pub use readings::{Measurement, SpectrumReadings};
 
-use crate::dsp::{C32, check_finite};
+use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::interrupt::in_chunks;
-
-pub(crate) const ONLY_ZEROS: &str = "it holds only zeros, so there is no signal to work on";
-/// The share of its rate beyond which a signal's peaks cannot be told from its samples.
-pub(crate) const UNDERSAMPLED_SHARE: f64 = 0.92;
-pub(crate) const UNDERSAMPLED: &str = "the signal fills over 92% of its rate, so its true peak depends on the transmitter's own filter, and may be higher; oversample it";
-
-/// Refuses a slice that holds no signal.
-pub(crate) fn check_signal(samples: &[C32]) -> Result<()> {
-    if samples.is_empty() {
-        return Err(failed!("it is empty: there are no samples"));
-    }
-    check_finite(samples, 0)?;
-    if samples.iter().all(|x| *x == C32::ZERO) {
-        return Err(failed!("{ONLY_ZEROS}"));
-    }
-    let is_tiny = |x: &C32| x.norm_sqr() < f32::MIN_POSITIVE;
-    if samples.iter().all(is_tiny) {
-        return Err(failed!("it is too small for single precision; scale it up"));
-    }
-    Ok(())
-}
+use crate::notice::warnings;
 
 /// Measures a signal, as `lowcrest measure` does. The spectrum is always measured.
 ///
@@ -107,6 +89,7 @@ pub fn measure_against(
     in_chunks(samples, |chunk| comparison.push(chunk, &mut next_chunk))?;
     comparison.finish(&mut next_chunk)?;
     measurement.evm = comparison.readings();
-    measurement.warnings.extend(comparison.warnings());
+    measurement.notices.extend(comparison.notices());
+    measurement.warnings = warnings(&measurement.notices);
     Ok(measurement)
 }

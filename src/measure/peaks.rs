@@ -17,9 +17,6 @@ use crate::dsp::simd::{LANES, Lanes, Pair, V, Z, at, kernel, put};
 use crate::dsp::taps::Taps;
 use crate::signal::gate::{Gate, Gating, On};
 
-/// What is said of samples that [`overs`] counts, after their number.
-pub const SATURATED: &str = "sample(s) were over full scale, and were saturated";
-
 const FRAME: usize = 256;
 /// Further than this from a step, its ringing changes a peak by under 0.02 dB.
 const NEAR_A_STEP: usize = 64;
@@ -334,6 +331,11 @@ impl PeakMeter {
 
     pub fn peak_power(&self) -> f64 {
         self.peak.into()
+    }
+
+    /// Gives the peak power since the last call.
+    pub fn take_peak_power(&mut self) -> f32 {
+        std::mem::take(&mut self.peak)
     }
 
     pub fn per_sample(&self, on: On) -> Ccdf<'_> {

@@ -4,6 +4,8 @@ use serde::Serialize;
 
 use super::ccdf::CcdfPoint;
 use super::comparison::EvmReadings;
+use crate::notice::Notice;
+use crate::signal::spectrum::{Band, Spectrum};
 
 /// The figures of a signal. It serialises to the keys of `lowcrest measure --json`.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -46,6 +48,9 @@ pub struct Measurement {
     /// Reasons to doubt the figures, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same for programs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 /// The figures of a signal's spectrum. Frequencies are shares of the sample rate, and in Hz if that is known.
@@ -64,8 +69,38 @@ pub struct SpectrumReadings {
     pub channel: f64,
     /// The same in Hz.
     pub channel_hz: Option<f64>,
+    /// Whether that channel was guessed from the spectrum, since no bandwidth was given.
+    pub channel_guessed: bool,
     /// The channel's power over that of the worse of its neighbours. `None` if the rate shows too little of them.
     pub aclr_db: Option<f64>,
     /// The share of that neighbour that the sample rate shows.
     pub aclr_coverage: Option<f64>,
+    /// The spectrum itself, and the channel in it.
+    #[serde(skip)]
+    pub(crate) density: (Spectrum, Band),
+}
+
+impl SpectrumReadings {
+    pub(crate) fn new(
+        spectrum: Spectrum,
+        channel: Band,
+        is_guess: bool,
+        rate_hz: Option<f64>,
+    ) -> Self {
+        let occupied = spectrum.occupied();
+        let aclr = spectrum.aclr_db(channel);
+        let in_hz = |share: f64| rate_hz.map(|rate| rate * share);
+        Self {
+            occupied_bandwidth: occupied.width(),
+            occupied_bandwidth_hz: in_hz(occupied.width()),
+            centre: occupied.centre(),
+            centre_hz: in_hz(occupied.centre()),
+            channel: channel.width(),
+            channel_hz: in_hz(channel.width()),
+            channel_guessed: is_guess,
+            aclr_db: aclr.map(|(aclr_db, _)| aclr_db),
+            aclr_coverage: aclr.map(|(_, coverage)| coverage.min(1.0)),
+            density: (spectrum, channel),
+        }
+    }
 }

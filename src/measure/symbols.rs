@@ -10,7 +10,7 @@ use crate::dsp::{C32, append};
 use crate::error::Result;
 use crate::ofdm::Layout;
 use crate::reduce::bank::{Bank, symbols_per_job};
-use crate::signal::silence_level;
+use crate::signal::gate::silence_level;
 use crate::stage::{Stage, SymbolBuffer};
 use crate::units::db;
 

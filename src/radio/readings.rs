@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 
-use crate::measure::peaks::SATURATED;
+use crate::measure::doubts;
+use crate::notice::{Notice, notice};
 use crate::units::si;
 
 /// The settings that the device reports.
@@ -16,7 +17,7 @@ pub struct Tuning {
     pub gain_db: Option<f64>,
     /// A warning for each that is not what was asked for, or is doubtful.
     #[serde(skip)]
-    pub differences: Vec<String>,
+    pub differences: Vec<Notice>,
 }
 
 impl std::fmt::Display for Tuning {
@@ -68,12 +69,19 @@ pub struct RadioReadings {
     pub tuning: Tuning,
     #[serde(flatten)]
     pub counts: Counts,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub notices: Vec<Notice>,
 }
 
 impl RadioReadings {
     pub fn new(tuning: Tuning, counts: Counts) -> Self {
+        let trouble = |code, count: u64, words| {
+            (count > 0).then(|| {
+                notice!(code, "{count} {words}")
+                    .figure("count", count as f64)
+                    .miss()
+            })
+        };
         let troubles = match counts {
             Counts::Transmit {
                 saturated,
@@ -81,32 +89,30 @@ impl RadioReadings {
                 faults,
                 ..
             } => vec![
-                (saturated, SATURATED),
-                (
+                doubts::saturated(saturated),
+                trouble(
+                    "underflow",
                     underflows.unwrap_or(0),
                     "underflow(s): the radio ran out of samples, so the signal has gaps",
                 ),
-                (
+                trouble(
+                    "radio-fault",
                     faults,
                     "other fault(s) were reported by the driver, so the signal may be damaged",
                 ),
             ],
-            Counts::Receive { overflows, .. } => vec![(
+            Counts::Receive { overflows, .. } => vec![trouble(
+                "overflow",
                 overflows,
                 "overflow(s): samples came faster than they were taken, and some were lost",
             )],
         };
-        let mut warnings = tuning.differences.clone();
-        warnings.extend(
-            troubles
-                .iter()
-                .filter(|(count, _)| *count > 0)
-                .map(|(count, words)| format!("{count} {words}")),
-        );
+        let mut notices = tuning.differences.clone();
+        notices.extend(troubles.into_iter().flatten());
         Self {
             tuning,
             counts,
-            warnings,
+            notices,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Sets a radio up, and keeps what its driver confirms.
 
+use crate::notice::{Notice, notice};
 use std::sync::Arc;
 
 use super::ranges::Ranges;
@@ -107,7 +108,7 @@ pub struct Radio {
     chosen: [f64; 4],
     antenna: String,
     /// What was found doubtful in setting it up.
-    warnings: Vec<String>,
+    notices: Vec<Notice>,
 }
 
 impl Radio {
@@ -156,14 +157,20 @@ impl Radio {
             device,
             asked: [None; 4],
             chosen: [0.0; 4],
-            warnings: Vec::new(),
+            notices: Vec::new(),
         };
         radio.tune(options.knobs())?;
         radio.fit_filter(occupancy);
         if radio.device.driver().eq_ignore_ascii_case("hackrf")
             && radio.rate_hz() < HACKRF_LEAST_RATE_HZ
         {
-            radio.warnings.push("a HackRF's filter leaves images at rates under 8 MS/s; raise --rate, and --oversample with it".into());
+            radio.notices.push(
+                notice!(
+                    "radio-filter",
+                    "a HackRF's filter leaves images at rates under 8 MS/s"
+                )
+                .advise("raise <rate>, and <oversample> with it"),
+            );
         }
         Ok(radio)
     }
@@ -223,7 +230,8 @@ impl Radio {
             return Err(self.out_of_range(i, value));
         }
         if !ranges.contain(value) && !ranges.surround(value) {
-            self.warnings.push(format!(
+            self.notices.push(notice!(
+                "radio-setting",
                 "the driver took a `{key}` of {}, though it lists only {}",
                 si(value, unit),
                 ranges.in_words(unit)
@@ -241,13 +249,13 @@ impl Radio {
                 .device
                 .set(Knob::Bandwidth, ranges.at_least(share * self.rate_hz()))
             {
-                self.warnings.push(error.to_string());
+                self.notices.push(notice!("radio-filter", "{error}"));
             }
             self.chosen[2] = self.device.get(Knob::Bandwidth);
         }
         let width_hz = occupancy.unwrap_or(0.0) * self.rate_hz();
         if self.chosen[2] > 0.0 && self.chosen[2] < width_hz {
-            self.warnings.push(format!("the radio's filter of {} is narrower than the signal's {}, and cuts its outer carriers", si(self.chosen[2], "Hz"), si(width_hz, "Hz")));
+            self.notices.push(notice!("radio-filter", "the radio's filter of {} is narrower than the signal's {}, and cuts its outer carriers", si(self.chosen[2], "Hz"), si(width_hz, "Hz")));
         }
     }
 
@@ -271,7 +279,8 @@ impl Radio {
             if let Some(asked) = asked
                 && (chosen - asked).abs() > 1e-6 * asked.abs().max(1e4)
             {
-                differences.push(format!(
+                differences.push(notice!(
+                    "radio-setting",
                     "the device chose {} for `{}`, not {}",
                     si(chosen, unit),
                     param.key,
@@ -279,7 +288,7 @@ impl Radio {
                 ));
             }
         }
-        differences.extend(self.warnings.iter().cloned());
+        differences.extend(self.notices.iter().cloned());
         let [rate_hz, frequency_hz, bandwidth_hz, gain_db] = self.chosen;
         Tuning {
             antenna: self.antenna.clone(),

@@ -16,19 +16,33 @@ use crate::dsp::simd::{Pair, at, planar};
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::Settings;
+use crate::settings::{Settings, bind_keys};
 use crate::units::power;
+
+/// The options of `ace`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct AceOptions {
+    /// The peak to aim for, over the mean power before reduction, from 0 to 20.
+    pub threshold_db: Option<f64>,
+    /// The most passes over a symbol, up to 10000. The default is 8.
+    pub iterations: usize,
+    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+    pub oversample: usize,
+}
+
+bind_keys!(AceOptions {
+    threshold_db: THRESHOLD,
+    iterations: ITERATIONS.default(8),
+    oversample: OVERSAMPLE
+});
 
 pub const ENTRY: Entry = Entry {
     name: "ace",
     summary: "Active constellation extension: outer points move outwards",
     receiver: UNCHANGED,
     family: Family::Outward,
-    params: &[
-        THRESHOLD.param,
-        ITERATIONS.default(8).param,
-        OVERSAMPLE.param,
-    ],
+    params: AceOptions::KEYS,
     coding: |_, _| Coding {
         outward: true,
         ..Coding::default()

@@ -13,10 +13,10 @@ use crate::error::{Result, failed, usage};
 use crate::ofdm::Layout;
 
 use crate::ofdm::modem::{Modem, ramp};
-use crate::signal::silence_level;
+use crate::signal::gate::silence_level;
 
-/// The running mean remembers this many symbols.
-const MEMORY_SYMBOLS: f64 = 4096.0;
+/// The running mean remembers this many samples, and takes as many that are far under it for a new level.
+const MEMORY: f64 = 65536.0;
 
 /// A reserved tone with this share of a carrier's power, -15 dB, holds something.
 const OCCUPIED_SHARE: f64 = 0.03;
@@ -25,7 +25,7 @@ const OCCUPIED_SHARE: f64 = 0.03;
 #[derive(Debug, Clone, Copy)]
 pub enum MeanPower {
     Known(f64),
-    Running { mean: f64, symbols: f64 },
+    Running { mean: f64, samples: f64, quiet: f64 },
 }
 
 impl MeanPower {
@@ -33,7 +33,8 @@ impl MeanPower {
         known.map_or(
             Self::Running {
                 mean: 0.0,
-                symbols: 0.0,
+                samples: 0.0,
+                quiet: 0.0,
             },
             Self::Known,
         )
@@ -41,19 +42,31 @@ impl MeanPower {
 
     /// Takes in one more symbol, and gives the mean.
     fn update(&mut self, symbol: &[C32]) -> f64 {
-        let (mean, symbols) = match self {
+        let (mean, samples, quiet) = match self {
             Self::Known(mean) => return *mean,
-            Self::Running { mean, symbols } => (mean, symbols),
+            Self::Running {
+                mean,
+                samples,
+                quiet,
+            } => (mean, samples, quiet),
         };
-        let power = energy(symbol) / symbol.len() as f64;
-        // A symbol 10 dB over the mean shows that all before it was silence.
-        if power > silence_level(*mean) {
-            *symbols = if power > 10.0 * *mean {
-                1.0
+        let len = symbol.len() as f64;
+        let power = energy(symbol) / len;
+        let is_silent = power <= silence_level(*mean);
+        *quiet = if is_silent && power > 0.0 {
+            *quiet + len
+        } else {
+            0.0
+        };
+        // It starts anew if all before was silence beside this symbol, or a burst beside those since.
+        let is_new = *mean < silence_level(power) || *quiet > MEMORY;
+        if is_new || !is_silent {
+            *samples = if is_new {
+                len
             } else {
-                (*symbols + 1.0).min(MEMORY_SYMBOLS)
+                (*samples + len).min(MEMORY.max(len))
             };
-            *mean += (power - *mean) / *symbols;
+            *mean += (power - *mean) * len / *samples;
         }
         *mean
     }

@@ -13,7 +13,7 @@ use crate::ofdm::coding::pattern;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Key, Settings, key};
+use crate::settings::{Key, Settings, bind_keys, key};
 
 const COUNT: Key<Option<usize>> = key::int(
     "candidates",
@@ -24,12 +24,27 @@ const COUNT: Key<Option<usize>> = key::int(
 /// Selective mapping lists it with a default of its own.
 pub const CANDIDATES: Key<usize> = COUNT.default(1);
 
+/// The options of `slm`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SlmOptions {
+    /// Scramblings of each symbol to choose from, from 1 to 256. The default is 16.
+    pub candidates: usize,
+    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+    pub oversample: usize,
+}
+
+bind_keys!(SlmOptions {
+    candidates: COUNT.default(16),
+    oversample: OVERSAMPLE
+});
+
 pub const SLM: Entry = Entry {
     name: "slm",
     summary: "Selective mapping: the lowest of several scramblings",
     receiver: "reads the label",
     family: Family::Choice,
-    params: &[COUNT.default(16).param, OVERSAMPLE.param],
+    params: SlmOptions::KEYS,
     coding: |settings, _| Coding::labelled(settings.get(&CANDIDATES)),
     plan: |settings, layout| {
         Ok(Box::new(Selective {

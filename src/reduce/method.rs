@@ -4,11 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::blind::options::ReduceOptions;
-use super::derandomize::{self, DerandomizeOptions};
-use super::extend::{self, ExtendOptions};
 use super::registry::REGISTRY;
 use super::symbol_method::{Entry, Family, Planned};
 use super::tone_options::ToneOptions;
+use super::{ace, candidates, derandomize, extend, nehari, signs};
 use crate::error::{About, Error, Result, unknown, usage};
 use crate::ofdm::layout::{self, Role};
 use crate::ofdm::{Coding, Layout};
@@ -16,7 +15,7 @@ use crate::settings::Settings;
 
 /// A reduction method with its settings, read from `NAME[:key=value,...]`.
 ///
-/// It can also be made from [`ExtendOptions`], [`DerandomizeOptions`], [`ToneOptions`] or [`ReduceOptions`], with
+/// It can also be made from any of the structs of options in [`mod@crate::reduce`], with
 /// `Method::try_from(&options)`. `lowcrest methods` lists the names, and each key's unit, range and default.
 ///
 /// ```
@@ -125,40 +124,30 @@ impl Method {
     }
 }
 
-impl TryFrom<&ExtendOptions> for Method {
-    type Error = Error;
+/// Makes a method of each struct of options, whose line in the registry follows from them.
+macro_rules! from_options {
+    ($($options:ty => $entry:expr,)*) => {$(
+        impl TryFrom<&$options> for Method {
+            type Error = Error;
 
-    fn try_from(options: &ExtendOptions) -> Result<Self> {
-        let entry = &extend::ENTRY;
-        Ok(Self {
-            entry,
-            settings: options.write(Settings::new(entry.params))?,
-        })
-    }
+            fn try_from(options: &$options) -> Result<Self> {
+                let entry_of: fn(&$options) -> &'static Entry = $entry;
+                let entry = entry_of(options);
+                let settings = options.write(Settings::new(entry.params))?;
+                Ok(Self { entry, settings })
+            }
+        }
+    )*};
 }
 
-impl TryFrom<&DerandomizeOptions> for Method {
-    type Error = Error;
-
-    fn try_from(options: &DerandomizeOptions) -> Result<Self> {
-        let entry = &derandomize::ENTRY;
-        Ok(Self {
-            entry,
-            settings: options.write(Settings::new(entry.params))?,
-        })
-    }
-}
-
-impl TryFrom<&ToneOptions> for Method {
-    type Error = Error;
-
-    fn try_from(options: &ToneOptions) -> Result<Self> {
-        let entry = options.method.entry();
-        Ok(Self {
-            entry,
-            settings: options.write(Settings::new(entry.params))?,
-        })
-    }
+from_options! {
+    ace::AceOptions => |_| &ace::ENTRY,
+    candidates::SlmOptions => |_| &candidates::SLM,
+    derandomize::DerandomizeOptions => |_| &derandomize::ENTRY,
+    extend::ExtendOptions => |_| &extend::ENTRY,
+    nehari::NehariOptions => |_| &nehari::ENTRY,
+    signs::SignsOptions => |_| &signs::ENTRY,
+    ToneOptions => |options| options.method.entry(),
 }
 
 impl TryFrom<&ReduceOptions> for Method {
@@ -166,7 +155,7 @@ impl TryFrom<&ReduceOptions> for Method {
 
     fn try_from(options: &ReduceOptions) -> Result<Self> {
         Ok(Self {
-            entry: super::blind::entry(options.method),
+            entry: super::blind::entries::entry(options.method),
             settings: options.to_settings()?,
         })
     }

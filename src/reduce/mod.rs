@@ -26,14 +26,20 @@ mod tr_optimal;
 mod tr_scaling;
 #[cfg(test)]
 mod trial;
+mod whole;
 
+pub use ace::AceOptions;
 pub use blind::options::{BlindMethod, Over, ReduceOptions};
-pub use blind::{BlindReadings, BlindReducer, EndToEnd, Reduced, reduce};
+pub use blind::reducer::{BlindReadings, BlindReducer, EndToEnd};
+pub use candidates::SlmOptions;
 pub use derandomize::DerandomizeOptions;
 pub use derandomize::estimator::Estimator;
 pub use extend::{Effort, ExtendOptions};
 pub use method::Method;
+pub use nehari::NehariOptions;
 pub(crate) use registry::REGISTRY;
+pub use signs::{SignPoints, SignsOptions};
 pub(crate) use symbol_method::Family;
 pub use symbol_reducer::{SymbolForm, SymbolOptions, SymbolReadings, SymbolReducer};
 pub use tone_options::{ToneMethod, ToneOptions};
+pub use whole::{Reduced, reduce};

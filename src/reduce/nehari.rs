@@ -9,7 +9,7 @@ use crate::dsp::{C32, C64, narrow, widen};
 use crate::error::{Result, usage};
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Key, Settings, key};
+use crate::settings::{Key, Settings, bind_keys, key};
 
 const MOST_CARRIERS: usize = 2048;
 /// Lanczos steps. The recurrence below is stable only with an accurate singular vector.
@@ -22,12 +22,22 @@ const DUMMIES: Key<Option<usize>> = key::int(
     "dummy carriers, at the top of the band; unset, half of all",
 );
 
+/// The options of `nehari`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct NehariOptions {
+    /// Dummy carriers, at the top of the band. Unset, they are half of all.
+    pub carriers: Option<usize>,
+}
+
+bind_keys!(NehariOptions { carriers: DUMMIES });
+
 pub const ENTRY: Entry = Entry {
     name: "nehari",
     summary: "Dummy carriers for BPSK, from Nehari's theorem",
     receiver: "ignores dummy carriers",
     family: Family::Choice,
-    params: &[DUMMIES.param],
+    params: NehariOptions::KEYS,
     coding,
     plan: |settings, layout| Ok(Box::new(Nehari::new(settings, layout)?)),
 };

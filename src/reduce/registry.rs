@@ -21,6 +21,6 @@ pub const REGISTRY: &[&Entry] = &[
     &tr::ENTRY,
     &tr_optimal::ENTRY,
     &ace::ENTRY,
-    &blind::PEAK_CANCEL,
-    &blind::CLIP_FILTER,
+    &blind::entries::PEAK_CANCEL,
+    &blind::entries::CLIP_FILTER,
 ];

@@ -9,26 +9,54 @@ use crate::dsp::C32;
 use crate::ofdm::coding::Signs;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{self, Key, Settings, key};
+use crate::settings::{self, Key, Settings, bind_keys, key};
 
-impl settings::Choice for Signs {
-    const NAMES: &[&str] = &["same", "32"];
-    const VALUES: &[Self] = &[Self::Free, Self::FreeCross];
+/// The constellation from whose points and their negatives `signs` chooses.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SignPoints {
+    /// The layout's own.
+    Same,
+    /// A symmetric 32-point cross, which keeps the rate of 16-QAM at twice the power.
+    Cross,
 }
 
-const POINTS: Key<Signs> = key::choice(
+impl settings::Choice for SignPoints {
+    const NAMES: &[&str] = &["same", "32"];
+    const VALUES: &[Self] = &[Self::Same, Self::Cross];
+}
+
+const POINTS: Key<SignPoints> = key::choice(
     "points",
     "32 keeps 16-QAM's rate on a symmetric 32-point cross, at twice the power",
 );
+
+/// The options of `signs`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct SignsOptions {
+    /// The constellation.
+    pub points: SignPoints,
+    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+    pub oversample: usize,
+}
+
+bind_keys!(SignsOptions {
+    points: POINTS,
+    oversample: OVERSAMPLE
+});
 
 pub const ENTRY: Entry = Entry {
     name: "signs",
     summary: "Sign selection, as in Sharif and Hassibi",
     receiver: "ignores the sign",
     family: Family::Choice,
-    params: &[POINTS.param, OVERSAMPLE.param],
+    params: SignsOptions::KEYS,
     coding: |settings, _| Coding {
-        signs: settings.get(&POINTS),
+        signs: match settings.get(&POINTS) {
+            SignPoints::Same => Signs::Free,
+            SignPoints::Cross => Signs::FreeCross,
+        },
         ..Coding::default()
     },
     plan: |settings, layout| Ok(Box::new(SignSelector::new(settings, layout))),

@@ -1,5 +1,6 @@
 //! Runs a symbol method along a stream, on all cores.
 
+use crate::notice::{Notice, notice, warnings};
 use serde::Serialize;
 
 use super::aligned::{Aligned, MeanPower};
@@ -50,6 +51,9 @@ pub struct SymbolReadings {
     /// What the user should know, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same, with codes and figures.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 struct CarrierWorker {
@@ -238,23 +242,29 @@ impl SymbolReducer {
             symbols,
             ..
         } = &self.engine;
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         if workers.skipped() > symbols / 10 {
             let cause = match method.family() {
                 Family::Tones => "have no empty carrier that can be told from data",
                 _ => "do not hold this layout's constellation",
             };
-            warnings.push(format!(
-                "{} of {symbols} symbols {cause}, and were left alone; check the layout",
-                workers.skipped()
-            ));
+            notices.push(
+                notice!(
+                    "symbols-skipped",
+                    "{} of {symbols} symbols {cause}, and were left alone",
+                    workers.skipped()
+                )
+                .advise("check the layout")
+                .miss(),
+            );
         }
         if self.left_over > 0 {
             let unit = match self.engine.form {
                 SymbolForm::Carriers => "carriers",
                 SymbolForm::Samples => "samples",
             };
-            warnings.push(format!(
+            notices.push(notice!(
+                "cut-symbol",
                 "the stream ends inside a symbol; its last {} {unit} pass unchanged",
                 self.left_over
             ));
@@ -264,7 +274,8 @@ impl SymbolReducer {
             method: method.to_string(),
             symbols: *symbols,
             threshold_db: threshold.map(|ratio| (100.0 * db(ratio.into())).round() / 100.0),
-            warnings,
+            warnings: warnings(&notices),
+            notices,
         }
     }
 }

@@ -1,8 +1,8 @@
 //! A run's CCDF, spectrum and envelope, with a line for each meter.
 
-use super::summary::METER;
-use crate::blocks::host::control::View;
 use crate::flowgraph::Outcome;
+use crate::job::control::View;
+use crate::job::report::METER;
 use crate::measure::Meter;
 use crate::plot::Chart;
 use crate::signal::spectrum::Band;

@@ -59,7 +59,11 @@ pub fn page(readings: &DriveReadings, live: &str, is_fitted: bool) -> Page {
         title: "The best drive".into(),
         tables: vec![table],
         remarks,
-        warnings: readings.warnings.clone(),
+        notices: readings
+            .notices
+            .iter()
+            .map(|notice| notice.worded(crate::Host::Command))
+            .collect(),
         charts: vec![spectrum(readings)],
     }
 }

@@ -145,7 +145,11 @@ pub fn page(fit: &Fit, saved: Option<&Path>) -> Page {
                 readings.amplifier
             ),
         ],
-        warnings: readings.warnings.clone(),
+        notices: readings
+            .notices
+            .iter()
+            .map(|notice| notice.worded(crate::Host::Command))
+            .collect(),
         charts: charts(fit),
     }
 }

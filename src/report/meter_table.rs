@@ -1,8 +1,8 @@
 //! The table of a run's figures, with one column for each meter.
 
-use super::summary::{BEFORE, BlockSummary, Summary};
-use crate::blocks::host::readings::Readings;
-use crate::blocks::host::signature::Role;
+use crate::job::readings::Readings;
+use crate::job::report::{BEFORE, Part, Report};
+
 use crate::measure::{CcdfPoint, Measurement};
 use crate::units::{rounded, si};
 
@@ -18,7 +18,7 @@ fn width(share: f64, hz: Option<f64>) -> Option<String> {
 }
 
 struct Table<'a> {
-    meters: Vec<&'a BlockSummary>,
+    meters: Vec<&'a Part>,
     rows: Vec<Vec<String>>,
 }
 
@@ -51,8 +51,8 @@ impl Table<'_> {
     }
 }
 
-pub fn rows(summary: &Summary) -> Vec<Vec<String>> {
-    let mut meters: Vec<&BlockSummary> = summary.with_role(Role::Meter).collect();
+pub fn rows(summary: &Report) -> Vec<Vec<String>> {
+    let mut meters: Vec<&Part> = summary.of_kind("meter").collect();
     meters.sort_by_key(|meter| meter.name != BEFORE);
     let readings: Vec<&Readings> = meters.iter().map(|meter| &meter.readings).collect();
     let per_symbol: Vec<_> = readings
@@ -60,7 +60,7 @@ pub fn rows(summary: &Summary) -> Vec<Vec<String>> {
         .map(|meter| meter.ccdf_per_symbol())
         .collect();
     let alone: Vec<_> = summary
-        .with_role(Role::SymbolMeter)
+        .of_kind("symbol-meter")
         .map(|meter| meter.readings.ccdf_per_symbol())
         .collect();
     let per_sample: Vec<_> = readings

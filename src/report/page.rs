@@ -1,6 +1,7 @@
 //! One self-contained HTML page.
 
 use crate::error::Result;
+use crate::notice::{Notice, warnings};
 use crate::plot::{Chart, svg};
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2228;background:#fff;max-width:900px;margin:2em auto;padding:0 1em}\
@@ -14,7 +15,7 @@ pub struct Page {
     pub title: String,
     pub tables: Vec<Vec<Vec<String>>>,
     pub remarks: Vec<String>,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
     pub charts: Vec<Chart>,
 }
 
@@ -56,10 +57,9 @@ impl Page {
                 .iter()
                 .map(|rows| wrap("table", [wrap("tr", rows.iter().map(row))])),
         );
-        let warnings = self
-            .warnings
-            .iter()
-            .map(|warning| format!("<strong>Warning:</strong> {}", escape(warning)));
+        let warnings = warnings(&self.notices)
+            .into_iter()
+            .map(|warning| format!("<strong>Warning:</strong> {}", escape(&warning)));
         let remarks = wrap(
             "p",
             self.remarks

@@ -1,8 +1,8 @@
 //! The sentences that follow the table.
 
-use super::summary::{AFTER, BEFORE, Change, OUTPUT, Summary};
-use super::verdict::Verdict;
-use crate::blocks::host::readings::{LinkQuality, Readings};
+use crate::job::report::{AFTER, BEFORE, Change, OUTPUT, Report};
+
+use crate::job::readings::{LinkQuality, Readings};
 use crate::measure::EvmReadings;
 use crate::radio::Counts;
 use crate::reduce::BlindReadings;
@@ -42,7 +42,7 @@ fn cost(reducer: &BlindReadings) -> String {
         format!(
             "The EVM is {evm}. Its limit of {limit}% won over the {target}, which was not reached."
         )
-    } else if reducer.ceiling_dbfs.is_none() {
+    } else if reducer.evm_percent == 0.0 && reducer.ceiling_dbfs.is_none() {
         "The signal is unchanged.".into()
     } else if reducer.evm_percent == 0.0 {
         format!("No peak was over the {target}, so the signal is unchanged.")
@@ -52,7 +52,7 @@ fn cost(reducer: &BlindReadings) -> String {
 }
 
 /// One sentence for each row of reducers.
-fn costs(summary: &Summary) -> Vec<String> {
+fn costs(summary: &Report) -> Vec<String> {
     let mut sentences = Vec::new();
     let mut limited = false;
     for reducer in summary.blind_reducers() {
@@ -77,7 +77,7 @@ fn costs(summary: &Summary) -> Vec<String> {
 }
 
 /// What the lower peak is worth, once the output has been scaled to a given peak.
-fn power_won(summary: &Summary) -> Option<String> {
+fn power_won(summary: &Report) -> Option<String> {
     let [before, after, output] = [BEFORE, AFTER, OUTPUT].map(|name| summary.measurement(name));
     let (before, after, output) = (before?, after?, output?);
     let gain_db = output.mean_dbfs - after.mean_dbfs;
@@ -132,7 +132,7 @@ fn comparison(evm: &EvmReadings) -> String {
     )
 }
 
-fn aclr_coverage(summary: &Summary) -> Option<String> {
+fn aclr_coverage(summary: &Report) -> Option<String> {
     let coverages = summary
         .readings()
         .filter_map(|meter| meter.measurement()?.spectrum.as_ref()?.aclr_coverage);
@@ -152,7 +152,7 @@ fn link_quality(quality: &LinkQuality) -> String {
     )
 }
 
-pub fn remarks(summary: &Summary) -> Vec<String> {
+pub fn remarks(summary: &Report) -> Vec<String> {
     let mut remarks = super::standard::remarks(summary);
     remarks.extend(summary.change().map(change));
     remarks.extend(costs(summary));
@@ -168,7 +168,7 @@ pub fn remarks(summary: &Summary) -> Vec<String> {
         }
     }
     remarks.extend(aclr_coverage(summary));
-    remarks.extend(summary.verdict.as_ref().map(Verdict::sentence));
+    remarks.extend(summary.benefit.as_ref().map(super::verdict::sentence));
     for readings in summary.readings() {
         if let Readings::Radio(radio) = readings
             && let Counts::Transmit {

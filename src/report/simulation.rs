@@ -93,7 +93,7 @@ pub fn page(results: &Results) -> Page {
         title: format!("Methods compared on {layout}"),
         tables,
         remarks,
-        warnings: Vec::new(),
+        notices: Vec::new(),
         charts: results.charts(),
     }
 }

@@ -1,6 +1,6 @@
 //! The sentences on a standard's frames.
 
-use super::summary::{AFTER, METER, Summary};
+use crate::job::report::{AFTER, METER, Report};
 use crate::measure::Measurement;
 use crate::standards::{StandardReadings, Tones};
 
@@ -55,7 +55,7 @@ fn preamble(found: &StandardReadings, meter: &Measurement) -> Option<String> {
     is_highest.then(|| "The highest peak is P1's, which must not change.".into())
 }
 
-pub fn remarks(summary: &Summary) -> Vec<String> {
+pub fn remarks(summary: &Report) -> Vec<String> {
     let meter = summary.measurement(AFTER).or(summary.measurement(METER));
     let mut remarks = Vec::new();
     for found in summary.standards() {

@@ -3,7 +3,7 @@
 
 use std::f64::consts::PI;
 
-use super::check_loop_length;
+use super::loops::check_loop_length;
 use crate::dsp::C32;
 use crate::dsp::grid::Transform;
 use crate::dsp::interpolate::kaiser;

@@ -1,6 +1,7 @@
 //! Finds the bands and the spectral lines that a signal occupies.
 
-use super::spectrum::{BINS, Band, Spectrum, edge};
+use super::gate::main_level;
+use super::spectrum::{BINS, Band, Spectrum, Welch, edge};
 use crate::error::{Result, usage};
 use crate::settings::{Key, key};
 use crate::units::check_rate;
@@ -9,8 +10,11 @@ use crate::units::check_rate;
 const EDGE: f64 = 0.16;
 /// A roll-off that ends in empty spectrum counts down to this fraction.
 const FOOT: f64 = 0.03;
-/// Carriers under this fraction of the main density are left out.
+/// Carriers under this fraction of the main density are weak, and have no room for error.
 const WEAKEST: f64 = 0.01;
+/// A weak carrier has this share of the power, and this share of the others' width. Images and side lobes have less.
+const WEAK_POWER: f64 = 1e-3;
+const WEAK_WIDTH: f64 = 0.16;
 /// A gap stays a gap if it is this deep, however narrow.
 const DEEP: f64 = 0.003;
 /// A gap no deeper than this is a dip in one band, however wide.
@@ -31,7 +35,9 @@ const LEAST_CONTINUUM: f64 = 0.01;
 pub struct Occupancy {
     /// In order, each drawn in to where it is sure to be occupied. A comb has a band of no width for each tone.
     pub bands: Vec<Band>,
-    /// From the lowest band or strong line to the highest.
+    /// Carriers that are too weak to be among the bands.
+    pub weak: Vec<Band>,
+    /// From the lowest carrier or strong line to the highest.
     pub span: Band,
     /// The spectrum without its lines, or a comb's whole spectrum.
     pub continuum: Spectrum,
@@ -52,36 +58,50 @@ impl Occupancy {
         if rest < LEAST_CONTINUUM {
             return Self {
                 bands: lines.iter().map(as_band).collect(),
+                weak: Vec::new(),
                 span: occupied,
                 continuum: spectrum.clone(),
             };
         }
         let continuum = Spectrum(density.iter().map(|share| share / rest).collect());
-        let mut bands = find_bands(&continuum, independent);
+        let (mut bands, weak) = find_bands(&continuum, independent, rest);
         if bands.is_empty() {
             bands.push(occupied);
         }
         let strong = lines.iter().filter(|line| line.share > 0.01).map(as_band);
         let span = bands
             .iter()
+            .chain(&weak)
             .copied()
             .chain(strong)
             .fold(bands[0], Band::joined);
         Self {
             bands,
+            weak,
             span,
             continuum,
         }
     }
 
-    /// For a signal too short to have a spectrum.
-    pub fn unknown() -> Self {
+    /// The same for the stream behind `welch`. One that is too short to have a spectrum fills its rate.
+    pub fn of_stream(welch: &Welch, independent: u64) -> Self {
+        if let Some(spectrum) = welch.spectrum() {
+            return Self::of(&spectrum, independent, welch.samples());
+        }
         let all = Band::around(0.0, 1.0);
         Self {
             bands: vec![all],
+            weak: Vec::new(),
             span: all,
             continuum: Spectrum(vec![1.0 / BINS as f64; BINS]),
         }
+    }
+
+    /// Every carrier, weak or not, if there are several. A limit on the EVM holds in each.
+    pub fn carriers(&self) -> Vec<Band> {
+        let all = [&self.bands[..], &self.weak].concat();
+        let are_several = all.len() > 1 && self.width() > 0.0;
+        if are_several { all } else { Vec::new() }
     }
 
     /// The share of the rate that the bands take up.
@@ -139,42 +159,13 @@ fn take_lines(density: &mut [f64], samples: u64) -> Vec<Line> {
 /// A run of bins, from the first to the one after the last.
 type Hill = (usize, usize);
 
-/// A bin in a form that sorts the strongest first. Positive floats order as their bits do, so the bin's number can take the
-/// place of the lowest bits.
-fn sort_key(density: &[f64], bin: usize) -> u64 {
-    !density[bin].to_bits() / BINS as u64 * BINS as u64 + bin as u64
-}
-
-fn bin_of(key: u64) -> usize {
-    key as usize % BINS
-}
-
-/// The density of the bin at which half of the power has been counted, from the strongest down.
-fn median_density(density: &[f64], mut keys: &mut [u64]) -> f64 {
-    let mut wanted = 0.5;
-    while !keys.is_empty() {
-        let (stronger, middle, weaker) = keys.select_nth_unstable(keys.len() / 2);
-        let own = density[bin_of(*middle)];
-        let counted: f64 = stronger.iter().map(|&key| density[bin_of(key)]).sum();
-        if counted >= wanted {
-            keys = stronger;
-        } else if counted + own >= wanted {
-            return own;
-        } else {
-            wanted -= counted + own;
-            keys = weaker;
-        }
-    }
-    0.0
-}
-
-/// Gives the hills in order, and the median density.
-fn find_hills(density: &[f64]) -> (Vec<Hill>, f64) {
+/// Gives the hills over `least` times the median density in order, and that median.
+fn find_hills(density: &[f64], least: f64) -> (Vec<Hill>, f64) {
     // No bin this weak can count, and most of an oversampled signal's are.
-    let strong = (0..BINS).filter(|&bin| density[bin] > WEAKEST / 4.0 / BINS as f64);
-    let mut keys: Vec<u64> = strong.map(|bin| sort_key(density, bin)).collect();
-    let median = median_density(density, &mut keys);
-    keys.retain(|&key| density[bin_of(key)] > WEAKEST * median);
+    let strong = (0..BINS).filter(|&bin| density[bin] > least / 4.0 / BINS as f64);
+    let mut tops: Vec<usize> = strong.collect();
+    let median = main_level(tops.iter().map(|&bin| (density[bin], 1.0)));
+    tops.retain(|&bin| density[bin] > least * median);
 
     // From the strongest bin down, each hill counts unless it is the skirt of one found before.
     let mut seen = vec![false; BINS];
@@ -189,13 +180,15 @@ fn find_hills(density: &[f64]) -> (Vec<Hill>, f64) {
             hills.push((low, high));
         }
     };
+    // Positive floats order as their bits do.
+    let strongest_first = |bin: &usize| !density[*bin].to_bits();
     // The first hill takes most of the bins, so few are left to sort.
-    if let Some(&strongest) = keys.iter().min() {
-        take_hill(bin_of(strongest), &mut seen);
+    if let Some(strongest) = tops.iter().copied().min_by_key(strongest_first) {
+        take_hill(strongest, &mut seen);
     }
-    keys.retain(|&key| !seen[bin_of(key)]);
-    keys.sort_unstable();
-    for top in keys.into_iter().map(bin_of) {
+    tops.retain(|&bin| !seen[bin]);
+    tops.sort_unstable_by_key(strongest_first);
+    for top in tops {
         if !seen[top] {
             take_hill(top, &mut seen);
         }
@@ -220,7 +213,8 @@ fn roll_off(outwards: impl Iterator<Item = f64> + Clone) -> usize {
     }
 }
 
-fn find_bands(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
+/// Gives the bands and the weak carriers of a spectrum that holds `share` of the power.
+fn find_bands(spectrum: &Spectrum, samples: u64, share: f64) -> (Vec<Band>, Vec<Band>) {
     // Smooth until about 24 independent values stand behind each.
     let half = (12 * BINS as u64 / samples.max(1)).min(BINS as u64 / 16) as usize;
     let smoothed = |bin: usize| {
@@ -232,10 +226,20 @@ fn find_bands(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
     } else {
         (0..BINS).map(smoothed).collect()
     };
-    let (mut hills, median) = find_hills(&density);
+    let (hills, median) = find_hills(&density, WEAKEST * WEAKEST);
+    let is_strong = |hill: &Hill| {
+        density[hill.0..hill.1]
+            .iter()
+            .any(|&d| d > WEAKEST * median)
+    };
+    let (mut hills, mut weak): (Vec<Hill>, Vec<Hill>) = hills.into_iter().partition(is_strong);
+    let occupied = hills.iter().map(|(low, high)| high - low).sum::<usize>() as f64;
+    weak.retain(|&(low, high)| {
+        let power = share * density[low..high].iter().sum::<f64>();
+        power > WEAK_POWER && (high - low) as f64 > WEAK_WIDTH * occupied
+    });
 
-    let narrow =
-        (NARROW * hills.iter().map(|(low, high)| high - low).sum::<usize>() as f64) as usize;
+    let narrow = (NARROW * occupied) as usize;
     hills.dedup_by(|next, last| {
         let gap = &density[last.1..next.0];
         let floor = median * if gap.len() <= narrow { DEEP } else { SHALLOW };
@@ -255,14 +259,16 @@ fn find_bands(spectrum: &Spectrum, samples: u64) -> Vec<Band> {
     }
     // The window and the smoothing have widened each hill by this many bins on each side.
     let inset = 1.0 + 0.6 * half as f64;
-    hills.retain(|(low, high)| high - low >= (narrow / 2).max(FEWEST + 2 * inset as usize));
-    hills
-        .iter()
-        .map(|&(low, high)| Band {
+    let bands = |hills: Vec<Hill>| {
+        let fewest = (narrow / 2).max(FEWEST + 2 * inset as usize);
+        let wide = hills.into_iter().filter(|(low, high)| high - low >= fewest);
+        let band = |(low, high): Hill| Band {
             low: edge(low as f64 + inset),
             high: edge(high as f64 - inset),
-        })
-        .collect()
+        };
+        wide.map(band).collect()
+    };
+    (bands(hills), bands(weak))
 }
 
 /// The key by which users give a signal's width.
@@ -322,24 +328,5 @@ fn carriers_of_unequal_power_are_told_from_their_gaps_and_from_a_noise_floor() {
                     && (band.high - carrier.1).abs() < 1e-3),
             "{found:?}"
         );
-    }
-}
-
-#[test]
-fn the_median_density_is_the_one_that_a_sort_finds() {
-    for seed in 0..20 {
-        let noise = crate::dsp::random::noise(seed, 1 + 50 * seed as usize);
-        let total: f64 = noise.iter().map(|x| f64::from(x.norm_sqr())).sum();
-        let mut density: Vec<f64> = noise
-            .iter()
-            .map(|x| f64::from(x.norm_sqr()) / total)
-            .collect();
-        let mut keys: Vec<u64> = (0..density.len())
-            .map(|bin| sort_key(&density, bin))
-            .collect();
-        let median = median_density(&density, &mut keys);
-        density.sort_by(|a, b| b.total_cmp(a));
-        let count = (1..).find(|&count| density[..count].iter().sum::<f64>() >= 0.5);
-        assert_eq!(median, density[count.unwrap() - 1]);
     }
 }

@@ -1,5 +1,6 @@
 //! Power spectra by Welch's method. Frequencies are in cycles per sample, from -0.5 to 0.5.
 
+use super::zeros::Trimmer;
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
@@ -43,10 +44,29 @@ impl Band {
     pub fn centre(self) -> f64 {
         (self.low + self.high) / 2.0
     }
+
+    /// What is left of it beside `holes`, which are in order. Slivers under a fiftieth of it are dropped.
+    pub fn without(self, holes: &[Self]) -> impl Iterator<Item = Self> {
+        let lows = std::iter::once(self.low).chain(holes.iter().map(|hole| hole.high));
+        let highs = holes.iter().map(|hole| hole.low).chain([self.high]);
+        let pieces = lows.zip(highs).map(move |(low, high)| Self {
+            low: low.max(self.low),
+            high: high.min(self.high),
+        });
+        pieces.filter(move |piece| piece.width() >= self.width() / 50.0)
+    }
+}
+
+/// The typical power among some bins. A strong line would set their mean, so the amplitudes are averaged.
+pub fn typical_power(powers: impl Iterator<Item = f32>) -> f32 {
+    let (count, sum) = powers.fold((0.0, 0.0), |(count, sum), power| {
+        (count + 1.0, sum + power.sqrt())
+    });
+    (sum / f32::max(count, 1.0)).powi(2)
 }
 
 /// The four-term Blackman-Harris window, whose sidelobes are 92 dB down.
-fn window(len: usize) -> Vec<f32> {
+pub fn window(len: usize) -> Vec<f32> {
     let value = |n: usize| {
         let angle = std::f64::consts::TAU * (n as f64 + 0.5) / len as f64;
         0.35875 - 0.48829 * angle.cos() + 0.14128 * (2.0 * angle).cos()
@@ -55,10 +75,11 @@ fn window(len: usize) -> Vec<f32> {
     (0..len).map(|n| value(n) as f32).collect()
 }
 
-/// Sums the periodograms of windowed segments that overlap by half.
+/// Sums the periodograms of windowed segments that overlap by half. Zeros before and after the signal are left out.
 #[derive(Clone)]
 pub struct Welch {
     forward: Transform,
+    trimmer: Trimmer,
     window: Vec<f32>,
     /// The next segment, of which `filled` samples have come. Those of a segment that is skipped are not kept.
     pending: Vec<C32>,
@@ -81,6 +102,7 @@ impl Welch {
     pub fn new(weight_by_energy: bool) -> Self {
         Self {
             forward: Transform::forward(BINS),
+            trimmer: Trimmer::default(),
             window: window(BINS),
             pending: vec![C32::ZERO; BINS],
             filled: 0,
@@ -107,7 +129,18 @@ impl Welch {
         }
     }
 
+    /// The samples so far, without the zeros that are left out.
+    pub fn samples(&self) -> u64 {
+        self.trimmer.given
+    }
+
     pub fn push(&mut self, mut samples: &[C32]) {
+        while let Some(parts) = self.trimmer.next(&mut samples) {
+            parts.into_iter().for_each(|part| self.take(part));
+        }
+    }
+
+    fn take(&mut self, mut samples: &[C32]) {
         while !samples.is_empty() {
             let (part, rest) = samples.split_at(samples.len().min(BINS - self.filled));
             let [weight, next_weight] = [0, 1].map(|ahead| self.weight(self.segments + ahead));
@@ -155,13 +188,15 @@ impl Welch {
     /// `None` while there have been only zeros.
     pub fn spectrum(&self) -> Option<Spectrum> {
         let mut sums = self.sums.clone();
-        if self.segments == 0 {
-            // The stream is shorter than a segment, so it gets a shorter window and zero padding.
+        let weight = self.weight(self.segments);
+        if self.segments == 0 || self.filled > BINS / 2 && weight > 0.0 {
+            // The last samples make no whole segment, so they get a shorter window and zero padding.
             let mut short = Self {
                 window: window(self.filled),
                 ..self.clone()
             };
-            add_periodogram(&mut short, 1.0);
+            short.segment.fill(C32::ZERO);
+            add_periodogram(&mut short, weight);
             sums = short.sums;
         }
         sums.rotate_left(BINS / 2);
@@ -187,7 +222,7 @@ kernel! {
 }
 
 /// Each bin's share of the power, from the lowest frequency up.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Spectrum(pub Vec<f64>);
 
 /// The frequency of the lower edge of a bin.

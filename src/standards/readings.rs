@@ -1,5 +1,6 @@
 //! What has been found in a standard's signal, and what has been done to it.
 
+use crate::notice::{Notice, notice};
 use std::fmt;
 
 use serde::Serialize;
@@ -132,6 +133,9 @@ pub struct StandardReadings {
     /// What the user should know, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same, with codes and figures.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 /// Tells data on the tones from another program's peak reduction.
@@ -182,7 +186,7 @@ impl ToneCensus {
     }
 
     /// Why tones cannot be used, and what to do about it.
-    pub fn complaint(&self, entry: &Entry) -> Option<String> {
+    pub fn complaint(&self, entry: &Entry) -> Option<Notice> {
         let (state, remedy) = match self.verdict()? {
             Tones::Empty => return None,
             Tones::Filled => ("already filled", entry.to_empty),
@@ -192,9 +196,13 @@ impl ToneCensus {
             0 => String::new(),
             empty => format!(" in {} of {} data symbols", self.taken, self.taken + empty),
         };
-        Some(format!(
-            "its {} tones are {state}{symbols}; {remedy}",
-            entry.name
-        ))
+        Some(
+            notice!(
+                "tones-taken",
+                "its {} tones are {state}{symbols}",
+                entry.name
+            )
+            .advise(remedy),
+        )
     }
 }

@@ -9,6 +9,7 @@ use crate::dsp::envelope::peak_power;
 use crate::dsp::{C32, append, check_finite};
 use crate::error::{Error, Result, failed, usage};
 use crate::measure::peaks::true_peak_power;
+use crate::notice::{Notice, notice, warnings};
 use crate::settings::Settings;
 use crate::stage::Stage;
 use crate::units::db;
@@ -125,37 +126,40 @@ impl StandardReducer {
             mer_db: (error > 0.0).then(|| -db(error)),
             bypass: self.bypass,
             latency_samples: self.framing.latency(),
-            warnings: self.warnings(),
+            warnings: warnings(&self.notices()),
+            notices: self.notices(),
             ..self.counts.clone()
         }
     }
 
-    fn warnings(&self) -> Vec<String> {
+    fn notices(&self) -> Vec<Notice> {
         // To one who only measures, filled tones are no fault.
         let is_expected = self.bypass && self.census.verdict() == Some(Tones::Filled);
-        let mut warnings =
+        let mut notices =
             Vec::from_iter(self.census.complaint(self.entry).filter(|_| !is_expected));
         if let (Some(peak), Some(ceiling)) = (self.counts.preamble_peak_dbfs, self.ceiling_dbfs)
             && peak - ceiling > MISS_DB
         {
-            warnings.push(format!(
-                "the target lies {:.1} dB under the peak of P1, which must not change, so the stream's highest peak stays over it",
-                peak - ceiling
-            ));
+            notices.push(notice!("target-missed", "the target lies {:.1} dB under the peak of P1, which must not change, so the stream's highest peak stays over it", peak - ceiling).figure("miss_db", peak - ceiling).miss());
         }
         if self.unplaced_peak > 0.0 && !self.bypass {
-            warnings.push(format!(
-                "{} samples are not in a frame that could be followed from its start, so they keep their peaks",
+            notices.push(notice!("unframed", "{} samples are not in a frame that could be followed from its start, so they keep their peaks",
                 self.counts.unplaced_samples
             ));
         }
         if db(self.worst_excess) > MISS_DB {
-            warnings.push(format!(
-                "the target was not reached, by {:.2} dB; raise it",
-                db(self.worst_excess)
-            ));
+            notices.push(
+                notice!(
+                    "target-missed",
+                    "the target was not reached, by {:.2} dB",
+                    db(self.worst_excess)
+                )
+                .figure("miss_db", db(self.worst_excess))
+                .advise("raise it")
+                .miss(),
+            );
         }
-        warnings
+        notices
     }
 
     /// The cells of the latest symbol.

@@ -4,10 +4,10 @@ use serde_json::{Value, json};
 
 use super::scope::short;
 use crate::blocks::host::monitor::Shared;
-use crate::blocks::host::signature::Port;
 use crate::blocks::host::tap::Capture;
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
+use crate::job::facts::Port;
 use crate::ofdm::Layout;
 use crate::ofdm::frame::Receiver;
 use crate::ofdm::layout::Role;

@@ -4,7 +4,7 @@
 //! end, and that of the last block in a chain stands for all of it.
 
 use super::Site;
-use crate::blocks::host::control::Effect;
+use crate::job::control::Effect;
 
 fn effect(site: &Site, block: usize) -> Effect {
     let monitor = site.ui.blocks[block].1.as_ref();

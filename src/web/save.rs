@@ -5,8 +5,8 @@ use toml::{Table, Value};
 use super::Ui;
 use crate::blocks::FILE_VERSION;
 use crate::blocks::host::signature::Role;
-use crate::blocks::host::sync::lock;
 use crate::error::{Result, failed};
+use crate::sync::lock;
 
 use crate::settings::{Domain, Settings};
 

@@ -9,9 +9,9 @@ use crate::dsp::envelope::peak_power;
 use crate::measure::ccdf::Ccdf;
 use crate::measure::histogram::Histogram;
 use crate::measure::peaks::PeakMeter;
+use crate::signal::gate::silence_level;
 use crate::signal::gate::{Gating, On};
 use crate::signal::occupancy::Occupancy;
-use crate::signal::silence_level;
 use crate::signal::spectrum::{BINS, Spectrum};
 use crate::units::db;
 

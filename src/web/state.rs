@@ -10,15 +10,15 @@ use serde_json::{Value, json};
 use super::scope::Scope;
 use super::{Site, constellation, distortion};
 use crate::blocks::Monitor;
-use crate::blocks::host::configure::{has_live_method, method_of};
-use crate::blocks::host::control::View;
-use crate::blocks::host::signature::Port;
-use crate::blocks::host::sync::lock;
 use crate::blocks::host::tap::Capture;
-use crate::level;
+use crate::job::configure::{has_live_method, method_of};
+use crate::job::control::View;
+use crate::job::facts::Port;
+use crate::level::options as level;
 use crate::measure::evm::Sums;
 use crate::reduce::REGISTRY;
 use crate::settings::{Domain, Listed, Param, Settings};
+use crate::sync::lock;
 
 const CAPTURE: usize = 1 << 15;
 /// More than the items between any two blocks of one rate.

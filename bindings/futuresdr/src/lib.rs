@@ -29,7 +29,12 @@ use lowcrest::reduce::{
     BlindReducer, DerandomizeOptions, SymbolOptions, SymbolReducer, ToneOptions,
 };
 use lowcrest::rrc::{RrcOptions, Upsampler};
-use lowcrest::{Layout, MeterOptions, Method, ReduceOptions, Result};
+use lowcrest::{Job, Layout, MeterOptions, Method, Plan, ReduceOptions, Result};
+
+/// Does a whole job, as `lowcrest reduce` does in a pipe. The block's handle reaches its report and its notices.
+pub fn job(job: &Job) -> Result<StageBlock<Plan>> {
+    job.plan().map(StageBlock::new)
+}
 
 /// Lowers the peaks of any waveform.
 pub fn blind_reducer(options: &ReduceOptions) -> Result<StageBlock<BlindReducer>> {

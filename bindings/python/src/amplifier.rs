@@ -88,5 +88,5 @@ pub fn drive<'py>(
     let driven = interruptibly(py, move || {
         amplifier::drive(samples.items(), &amplifier, &options)
     })?;
-    Ok((driven.samples.into_pyarray(py), to_json(&driven.readings)))
+    Ok((driven.samples.into_pyarray(py), to_json(&driven.readings, &driven.readings.notices)))
 }

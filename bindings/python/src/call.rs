@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use lowcrest::Interrupt;
+use lowcrest::{Host, Interrupt, Notice};
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -17,9 +17,11 @@ pub fn value_error(error: lowcrest::Error) -> PyErr {
     PyValueError::new_err(error.to_string())
 }
 
-pub fn to_json(readings: &impl Serialize) -> String {
-    serde_json::json!(readings).to_string()
-}
+/// With `warnings` and `notices` in the words of Python.
+pub fn to_json(readings: &impl Serialize, notices: &[Notice]) -> String {
+let mut json = serde_json::json!(readings);
+Host::Python.add_notices(&mut json, notices);
+json.to_string() }
 
 /// A contiguous array that is kept alive for as long as another thread reads it.
 pub struct Shared<T> {

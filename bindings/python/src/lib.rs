@@ -3,6 +3,7 @@
 
 mod amplifier;
 mod call;
+mod job;
 mod slices;
 mod stream;
 
@@ -13,7 +14,9 @@ mod _core {
     #[pymodule_export]
     use super::amplifier::{Amplifier, drive, fit};
     #[pymodule_export]
-    use super::slices::{analytic, measure, reduce, reduce_real};
+    use super::job::Job;
+#[pymodule_export]
+use super::slices::{analytic, channel_axis, measure};
     #[pymodule_export]
     use super::stream::Stream;
     #[pymodule_export]

@@ -2,27 +2,27 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use lowcrest::amplifier::{self, PredistortOptions, Predistorter};
+use lowcrest::amplifier;
 use lowcrest::measure::Meter;
-use lowcrest::reduce::{BlindReducer, SymbolForm, SymbolOptions, SymbolReducer};
-use lowcrest::standards::StandardReducer;
-use lowcrest::{Complex32, Stage};
+use lowcrest::reduce::{ SymbolOptions, SymbolReducer};
+
+use lowcrest::{Complex32, Plan, Stage};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::amplifier::Amplifier;
 use crate::call::{Shared, to_json, value_error};
-use crate::slices::{Samples, meter_options, reduce_options};
+use crate::job::Job;
+use crate::slices::{Samples, meter_options};
 
 /// It looks for Ctrl-C after this many samples.
 const CHUNK: usize = 1 << 16;
 
 enum AnyStage {
-    Blind(BlindReducer, Option<f64>),
-    Standard(Box<StandardReducer>),
+    Plan(Box<Plan>),
     Symbols(Box<SymbolReducer>),
-    Predistorter(Box<Predistorter>),
+    
     Amplifier(Box<amplifier::Amplifier>),
     Meter(Box<Meter>),
 }
@@ -30,10 +30,9 @@ enum AnyStage {
 impl AnyStage {
     fn stage(&mut self) -> &mut dyn Stage<Input = Complex32, Output = Complex32> {
         match self {
-            Self::Blind(stage, _) => stage,
-            Self::Standard(stage) => &mut **stage,
+            Self::Plan(stage) => &mut **stage,
             Self::Symbols(stage) => &mut **stage,
-            Self::Predistorter(stage) => &mut **stage,
+            
             Self::Amplifier(stage) => &mut **stage,
             Self::Meter(stage) => &mut **stage,
         }
@@ -49,7 +48,13 @@ impl Stream {
         Ok(Self(Mutex::new(wrap(stage.map_err(value_error)?))))
     }
 
-    fn lock(&self) -> MutexGuard<'_, AnyStage> {
+    fn change(&self, py: Python, change: impl FnOnce(&mut Plan) -> lowcrest::Result<()> + Send) -> PyResult<()> {
+py.detach(|| match &mut *self.lock() {
+AnyStage::Plan(plan) => change(plan).map_err(value_error),
+_ => Err(PyValueError::new_err("it has no settings that can change")),
+}) }
+
+fn lock(&self) -> MutexGuard<'_, AnyStage> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -57,47 +62,16 @@ impl Stream {
 #[pymethods]
 impl Stream {
     #[staticmethod]
-    fn blind(method: &str, rate_hz: Option<f64>) -> PyResult<Self> {
-        Self::of(
-            BlindReducer::new(&reduce_options(method, rate_hz, None)?),
-            |stage| AnyStage::Blind(stage, rate_hz),
-        )
-    }
+    fn plan(job: &Job) -> PyResult<Self> { Self::of(job.0.plan().map(Box::new), AnyStage::Plan) }
 
-    #[staticmethod]
-    fn standard(settings: &str) -> PyResult<Self> {
-        let stage = settings
-            .parse()
-            .and_then(|options| StandardReducer::new(&options));
-        Self::of(stage.map(Box::new), AnyStage::Standard)
-    }
-
-    #[staticmethod]
-    fn symbols(
-        layout: &str,
-        method: &str,
-        as_samples: bool,
-        mean_power: Option<f64>,
-    ) -> PyResult<Self> {
-        let mut options = SymbolOptions::default();
-        options.form = if as_samples {
-            SymbolForm::Samples
-        } else {
-            SymbolForm::Carriers
-        };
-        options.mean_power = mean_power;
-        let method = method.parse().map_err(value_error)?;
+/// For carriers at a mean power of one.
+#[staticmethod]
+fn symbols(layout: &str, method: &str) -> PyResult<Self> {
+let options = SymbolOptions::default();
+let method = method.parse().map_err(value_error)?;
         let stage = lowcrest::Layout::for_method(layout, &method)
             .and_then(|layout| SymbolReducer::new(&layout, &method, &options));
         Self::of(stage.map(Box::new), AnyStage::Symbols)
-    }
-
-    #[staticmethod]
-    fn predistorter(amplifier: &Amplifier, settings: &str, rate_hz: Option<f64>) -> PyResult<Self> {
-        let mut options: PredistortOptions = settings.parse().map_err(value_error)?;
-        options.rate_hz = rate_hz;
-        let stage = Predistorter::new(&amplifier.0, &options);
-        Self::of(stage.map(Box::new), AnyStage::Predistorter)
     }
 
     #[staticmethod]
@@ -138,39 +112,16 @@ impl Stream {
 
     fn readings(&self, py: Python) -> String {
         py.detach(|| match &*self.lock() {
-            AnyStage::Blind(stage, _) => to_json(&stage.readings()),
-            AnyStage::Standard(stage) => to_json(&stage.readings()),
-            AnyStage::Symbols(stage) => to_json(&stage.readings()),
-            AnyStage::Predistorter(stage) => to_json(&stage.readings()),
-            AnyStage::Amplifier(stage) => to_json(&stage.readings()),
-            AnyStage::Meter(stage) => to_json(&stage.readings()),
-        })
-    }
+            AnyStage::Plan(plan) => to_json(&plan.report(), &plan.notices()),
+AnyStage::Symbols(stage) => to_json(&stage.readings(), &stage.readings().notices),
+AnyStage::Amplifier(stage) => to_json(&stage.readings(), &stage.readings().notices),
+AnyStage::Meter(stage) => {
+let readings = stage.readings();
+to_json(&readings, readings.as_ref().map_or(&[], |readings| &readings.notices))
+}
+}) }
 
-    /// Takes the text that its constructor took.
-    fn set(&self, py: Python, text: &str) -> PyResult<()> {
-        py.detach(|| match &mut *self.lock() {
-            AnyStage::Blind(stage, rate_hz) => stage
-                .set_options(&reduce_options(text, *rate_hz, None)?)
-                .map_err(value_error),
-            AnyStage::Standard(stage) => text
-                .parse()
-                .and_then(|options| stage.set_options(&options))
-                .map_err(value_error),
-            _ => Err(PyValueError::new_err("it has no settings that can change")),
-        })
-    }
+fn set(&self, py: Python, job: &Job) -> PyResult<()> { self.change(py, |plan| plan.set_job(&job.0)) }
 
-    fn set_bypass(&self, py: Python, bypass: bool) -> PyResult<()> {
-        py.detach(|| {
-            match &mut *self.lock() {
-                AnyStage::Blind(stage, _) => stage.set_bypass(bypass),
-                AnyStage::Standard(stage) => stage.set_bypass(bypass),
-                AnyStage::Symbols(stage) => stage.set_bypass(bypass),
-                AnyStage::Predistorter(stage) => stage.set_bypass(bypass),
-                _ => return Err(PyValueError::new_err("it cannot be bypassed")),
-            }
-            Ok(())
-        })
-    }
+fn set_bypass(&self, py: Python, bypass: bool) -> PyResult<()> { self.change(py, |plan| plan.set_bypass(bypass)) }
 }

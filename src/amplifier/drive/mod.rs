@@ -1,28 +1,32 @@
 //! Makes the signal that gets the most wanted power from an amplifier, within limits on ACLR and EVM.
 
-mod render;
+mod loudest;
 mod search;
-pub mod signal;
 
-use render::Renderer;
+use loudest::Loudest;
 use search::{Excerpt, Setting};
 use serde::Serialize;
-use signal::{Loudest, Source, Visit};
 
 use super::assess::{Assessor, Bench, Limits, Quality, Rules};
 use super::benefit::{USUAL_ACLR_DB, USUAL_EVM_PERCENT, default_aclr_limit_db};
 use super::device::Device;
-use super::predistorter::UPSAMPLE;
+use super::predistorter::{PredistortOptions, Predistorter, UPSAMPLE};
 use super::stage::Amplifier;
-use crate::dsp::{C32, append, check_finite};
+use super::transfer::{Shape, Transfer};
+use crate::dsp::{C32, append};
 use crate::error::{Result, failed, usage};
-use crate::measure::ONLY_ZEROS;
+use crate::job::{facts::Facts, options::Job, plan::Plan, replay::Replay, steps::Step};
+use crate::level::options::LevelOptions;
+use crate::measure::doubts::ONLY_ZEROS;
+use crate::measure::peaks::PeakMeter;
+use crate::notice::{Notice, notice, warnings};
 use crate::reduce::ReduceOptions;
 use crate::settings::Settings;
-use crate::signal::Observer;
+use crate::signal::description::Observer;
 use crate::signal::gate::{Gate, Gating};
 use crate::signal::occupancy::share_of_rate;
 use crate::signal::spectrum::Band;
+use crate::stage::Stage;
 use crate::units::{check_rate, db};
 
 const FEWEST_SAMPLES: u64 = 256;
@@ -107,6 +111,9 @@ pub struct DriveReadings {
     pub predistort: bool,
     /// What the user should know, in words.
     pub warnings: Vec<String>,
+    /// The same, with codes and figures.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
     /// The spectra after the amplifier, of the plain signal at the chosen gain and of the output.
     #[serde(skip)]
     pub(crate) spectra: [Vec<(f64, f64)>; 2],
@@ -127,15 +134,10 @@ pub struct Driven {
 /// Limits that cannot be met are an error. So is a signal at a rate, or in a band, for which the model does not hold.
 pub fn drive(samples: &[C32], amplifier: &Amplifier, options: &DriveOptions) -> Result<Driven> {
     let mut output = Vec::new();
-    let readings = drive_stream(
-        &mut |visit| crate::interrupt::in_chunks(samples, visit),
-        amplifier,
-        options,
-        &mut |part| {
-            append(&mut output, part);
-            Ok(())
-        },
-    )?;
+    let readings = drive_stream(Replay::of_slice(samples), amplifier, options, &mut |part| {
+        append(&mut output, part);
+        Ok(())
+    })?;
     Ok(Driven {
         samples: output,
         readings,
@@ -148,13 +150,13 @@ struct Survey {
     is_whole: bool,
     mean_power: f64,
     channel: Band,
+    carriers: Vec<Band>,
 }
 
-fn survey(source: &mut Source, device: &Device, options: &DriveOptions) -> Result<Survey> {
+fn survey(source: &Replay, device: &Device, options: &DriveOptions) -> Result<Survey> {
     let mut observer = Observer::new(options.gate);
     let mut loudest = Loudest::default();
-    source.play(&mut |part| {
-        check_finite(part, loudest.samples)?;
+    source.play(|part| {
         loudest.push(part);
         // A short loop is repeated, so that its spectrum is that of the signal that is played.
         let repeats = if options.looped {
@@ -164,7 +166,6 @@ fn survey(source: &mut Source, device: &Device, options: &DriveOptions) -> Resul
         };
         observer.period = options.looped.then_some(part.len() as u64);
         (0..repeats).for_each(|_| observer.push(part));
-        Ok(())
     })?;
     if loudest.samples < FEWEST_SAMPLES && !(options.looped && loudest.samples > 0) {
         return Err(failed!(
@@ -181,10 +182,7 @@ fn survey(source: &mut Source, device: &Device, options: &DriveOptions) -> Resul
         .map(|width| width / options.upsample as f64);
     let is_whole = loudest.is_whole();
     let excerpt = loudest.finish();
-    let mut gate = Gate::new(options.gate);
-    gate.push(&excerpt);
-    let excerpt_power = gate
-        .on()
+    let excerpt_power = Gate::of(&excerpt, options.gate, description.occupancy.width())
         .map_or(description.on.mean_power, |on| on.mean_power);
     let reducing = ReduceOptions {
         looped: options.looped && is_whole,
@@ -196,6 +194,7 @@ fn survey(source: &mut Source, device: &Device, options: &DriveOptions) -> Resul
         is_whole,
         mean_power: description.on.mean_power,
         channel: description.occupancy.channel(&spectrum, width),
+        carriers: description.occupancy.carriers(),
     })
 }
 
@@ -215,12 +214,16 @@ fn check(options: &DriveOptions, device: &Device) -> Result<()> {
 }
 
 /// Tells when the signal's own ACLR has lowered the default limit.
-fn lowered_limit(options: &DriveOptions, limits: Limits, own_aclr_db: f64) -> Option<String> {
+fn lowered_limit(options: &DriveOptions, limits: Limits, own_aclr_db: f64) -> Option<Notice> {
     (options.aclr_limit_db.is_none() && limits.aclr_db < USUAL_ACLR_DB).then(|| {
-        format!(
-            "the signal's own ACLR is only {own_aclr_db:.1} dB, so the limit was lowered to {} dB; filter the signal, or give --aclr-limit",
+        notice!(
+            "limit-lowered",
+            "the signal's own ACLR is only {own_aclr_db:.1} dB, so the limit was lowered to {} dB",
             limits.aclr_db
         )
+        .figure("own_aclr_db", own_aclr_db)
+        .advise("filter the signal, or give <aclr-limit>")
+        .miss()
     })
 }
 
@@ -266,7 +269,7 @@ impl Ways {
     }
 }
 
-fn benches(device: &Device, channel: Band, limits: Limits) -> [Bench<'_>; 2] {
+fn benches<'a>(device: &'a Device, survey: &'a Survey, limits: Limits) -> [Bench<'a>; 2] {
     let ways = [
         (device.limiter(), Rules::plain(device)),
         (device.predistorter(), Rules::predistorted(device)),
@@ -275,7 +278,8 @@ fn benches(device: &Device, channel: Band, limits: Limits) -> [Bench<'_>; 2] {
         device,
         before,
         rules,
-        channel,
+        channel: survey.channel,
+        carriers: &survey.carriers,
         limits,
     })
 }
@@ -310,6 +314,9 @@ fn unmet(
         .fold(f64::INFINITY, f64::min);
     let model_percent = 100.0 * benches[0].device.model_error().sqrt();
     let cause = match model_percent > 0.7 * limits.evm_percent {
+        _ if benches[0].carriers.len() > 1 => {
+            "; the EVM is that of its worst carrier, so raise the weaker ones, or the limit".into()
+        }
         true => format!(
             "; the model's own error counts as {model_percent:.1}%, so a cleaner capture may help"
         ),
@@ -322,19 +329,26 @@ fn unmet(
     )
 }
 
-fn warnings(device: &Device, channel: Band, predistorts: bool) -> Vec<String> {
-    let mut warnings = Vec::new();
+fn doubts(device: &Device, channel: Band, predistorts: bool) -> Vec<Notice> {
+    let mut notices = Vec::new();
     if device.is_held_by_full_scale() && !device.has_memory() {
-        warnings.push("full scale holds the drive back: a predistorter goes up to 6 dB over saturation, so raise the gain before the amplifier until `saturation-dbfs` is -6 or lower".into());
-    }
-    if channel.centre().abs() + 1.5 * channel.width() > 0.505 {
-        warnings.push(
-            "the sample rate shows only a part of the adjacent channel, so the ACLR flatters"
-                .into(),
+        notices.push(
+            notice!(
+                "held-by-full-scale",
+                "full scale holds the drive back: a predistorter goes up to 6 dB over saturation"
+            )
+            .advise("raise the gain before the amplifier until `saturation-dbfs` is -6 or lower"),
         );
     }
+    if channel.centre().abs() + 1.5 * channel.width() > 0.505 {
+        notices.push(notice!(
+            "aclr-flatters",
+            "the sample rate shows only a part of the adjacent channel, so the ACLR flatters"
+        ));
+    }
     if !predistorts {
-        warnings.push(format!(
+        notices.push(notice!(
+            "not-predistorted",
             "predistortion wins nothing within these limits, so the output is not predistorted{}",
             if device.has_memory() {
                 "; its EVM holds only after the receiver's equaliser"
@@ -343,27 +357,81 @@ fn warnings(device: &Device, channel: Band, predistorts: bool) -> Vec<String> {
             }
         ));
     }
-    warnings
+    notices
 }
 
-/// As [`drive`], for a signal that `replay` reads again and again. The output goes to `sink`, once it is sure.
-pub(crate) fn drive_stream<'a>(
-    replay: &'a mut signal::Replay<'a>,
+/// Takes the next samples of the input, of the scaled signal, and of the drive.
+type Watch<'a> = dyn FnMut([&[C32]; 3]) -> Result<()> + 'a;
+
+/// Takes the whole signal through one setting.
+fn render(
+    source: &Replay,
+    bench: &Bench,
+    setting: Setting,
+    options: &DriveOptions,
+    watch: &mut Watch,
+) -> Result<()> {
+    let DriveOptions { looped, gate, .. } = *options;
+    let job = Job {
+        ceiling_dbfs: setting.ceiling_dbfs,
+        looped,
+        gate,
+        ..Job::default()
+    };
+    let mut steps = job.steps()?;
+    steps.retain(|(_, step)| step.is_blind() && setting.ceiling_dbfs.is_some());
+    let level = LevelOptions {
+        backoff_db: -setting.gain_db,
+        ..LevelOptions::default()
+    };
+    steps.push(("level".into(), Step::Level(level)));
+    let mut facts = Facts {
+        is_rehearsal: true,
+        ..Facts::of_job(&job)
+    };
+    facts.set_origin(source.clone());
+    let mut plan = Plan::new(&job, steps, &mut facts)?;
+    let last = PredistortOptions {
+        looped,
+        ..PredistortOptions::default()
+    };
+    let mut last = Predistorter::applying(bench.before.clone(), bench.device, &last);
+
+    source.play_while(|input| {
+        let (mut scaled, mut drive) = (Vec::new(), Vec::new());
+        plan.process(input, &mut scaled)?;
+        last.process(&scaled, &mut drive)?;
+        watch([input, &scaled, &drive]).map(|()| true)
+    })?;
+    let scaled = plan.process_all(&[])?;
+    watch([&[], &scaled, &last.process_all(&scaled)?])
+}
+
+/// As [`drive`], for a signal that need not fit in memory. The output goes to `sink`, once it is sure.
+pub(crate) fn drive_stream(
+    replay: Replay,
     amplifier: &Amplifier,
     options: &DriveOptions,
-    sink: &mut Visit,
+    sink: &mut dyn FnMut(&[C32]) -> Result<()>,
 ) -> Result<DriveReadings> {
     let device = &amplifier.device;
     check(options, device)?;
-    let mut source = Source {
-        replay,
+    let raising = PredistortOptions {
         upsample: options.upsample,
         looped: options.looped,
+        ..PredistortOptions::default()
     };
-    let survey = survey(&mut source, device, options)?;
+    let (straight, own) = (
+        Transfer::new(Shape::Straight, f32::INFINITY),
+        device.clone(),
+    );
+    // A loop comes out of this whole.
+    let source =
+        replay.through(move || Ok(Predistorter::applying(straight.clone(), &own, &raising)));
+    let survey = survey(&source, device, options)?;
     let (excerpt, channel) = (&survey.excerpt, survey.channel);
     let own_aclr_db = Assessor::of([&excerpt.reference; 3].map(Vec::as_slice))
-        .quality(channel, Rules::default())
+        .quality(channel, &[], Rules::default())
         .aclr_db;
     if own_aclr_db.is_nan() {
         return Err(usage!(
@@ -381,25 +449,44 @@ pub(crate) fn drive_stream<'a>(
         ..limits
     };
     for _ in 0..ROUNDS {
-        let benches = benches(device, channel, aim);
+        let benches = benches(device, &survey, aim);
         let ways = Ways::search(excerpt, &benches)?;
         let (setting, predistorts) = ways
             .best()
             .ok_or_else(|| unmet(excerpt, &benches, limits, own_aclr_db))?;
-        let renderer = Renderer {
-            bench: &benches[usize::from(predistorts)],
-            setting,
-            options,
-        };
-        let quality = match survey.is_whole {
-            true => setting.quality,
-            false => renderer.assess(&mut source)?,
-        };
+        let bench = &benches[usize::from(predistorts)];
+        let mut quality = setting.quality;
+        if !survey.is_whole {
+            let (mut assessor, mut amplifier) = (Assessor::new(usize::MAX), device.transfer());
+            render(&source, bench, setting, options, &mut |[
+                input,
+                _,
+                drive,
+            ]| {
+                let mut output = Vec::new();
+                amplifier.push(drive, &mut output);
+                assessor.push([input, drive, &output]);
+                Ok(())
+            })?;
+            quality = bench.judge(&assessor, bench.rules);
+        }
         if !quality.meets(limits) {
             aim = tightened(aim, limits, setting.quality, quality);
             continue;
         }
-        let levels = renderer.write(&mut source, sink)?;
+        let mut meter = PeakMeter::new(None, options.gate, options.looped);
+        render(&source, bench, setting, options, &mut |[
+            _,
+            scaled,
+            drive,
+        ]| {
+            meter.push(scaled);
+            sink(drive)
+        })?;
+        meter.finish();
+        let peak_dbfs = db(meter.peak_power());
+        let mut notices = Vec::from_iter(lowered_limit(options, limits, own_aclr_db));
+        notices.extend(doubts(device, channel, predistorts));
         let row = |quality: Quality| DriveRow {
             output_db: quality.gain_db + db(survey.mean_power / device.saturation_power()),
             more_power_db: ways.0[0].map(|plain| quality.gain_db - plain.quality.gain_db),
@@ -419,14 +506,13 @@ pub(crate) fn drive_stream<'a>(
             output: row(quality),
             papr_db: setting
                 .ceiling_dbfs
-                .map(|_| levels.peak_dbfs - levels.mean_dbfs),
-            peak_dbfs: levels.peak_dbfs,
+                .and(meter.on())
+                .map(|on| peak_dbfs - db(on.mean_power)),
+            peak_dbfs,
             predistort: predistorts,
-            warnings: lowered_limit(options, limits, own_aclr_db)
-                .into_iter()
-                .chain(warnings(device, channel, predistorts))
-                .collect(),
-            spectra: [(&benches[0], None), (renderer.bench, setting.ceiling_dbfs)].map(
+            warnings: warnings(&notices),
+            notices,
+            spectra: [(&benches[0], None), (bench, setting.ceiling_dbfs)].map(
                 |(bench, ceiling_dbfs)| {
                     excerpt
                         .spectrum(bench, ceiling_dbfs, setting.gain_db)

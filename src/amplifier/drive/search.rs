@@ -103,8 +103,10 @@ impl Excerpt {
     fn reduced(&self, bench: &Bench, steps: i32, rival: Option<Setting>) -> Result<Trial> {
         let ceiling_dbfs = Some(self.ceiling_dbfs(steps));
         let signal = self.lowered(ceiling_dbfs)?;
-        let alone = Assessor::of([&self.reference, &signal, &signal])
-            .quality(bench.channel, Rules::default());
+        let alone = bench.judge(
+            &Assessor::of([&self.reference, &signal, &signal]),
+            Rules::default(),
+        );
         if alone.evm_percent > bench.limits.evm_percent {
             return Ok(Trial::TooLow);
         }

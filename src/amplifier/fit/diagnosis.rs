@@ -5,6 +5,7 @@ use super::inversion::amplitude_curve;
 use crate::amplifier::device::{Device, WIDEST_SIGNAL};
 use crate::dsp::C32;
 use crate::error::{Result, failed};
+use crate::notice::{Notice, notice};
 use crate::signal::occupancy::Occupancy;
 use crate::signal::spectrum::{Band, Spectrum};
 use crate::units::db;
@@ -70,7 +71,7 @@ fn missing_shoulders_db(capture: &Aligned, channel: Band, curve: &str) -> Option
 }
 
 pub struct Diagnosis {
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
     /// See [`Device::doubt`].
     pub doubt_db: f64,
 }
@@ -83,38 +84,30 @@ pub fn diagnose(
     curve: &str,
     nmse_db: f64,
 ) -> Diagnosis {
-    let mut warnings = Vec::new();
+    let mut notices = Vec::new();
     let width = occupancy.span.width();
     if width > WIDEST_SIGNAL {
-        warnings.push(format!(
-            "the rate is too low for predistortion: the signal fills {:.0}% of it, and its distortion is three times as wide; send and capture at a higher rate",
-            100.0 * width
-        ));
+        notices.push(notice!("rate-too-low", "the rate is too low for predistortion: the signal fills {:.0}% of it, and its distortion is three times as wide",
+            100.0 * width).advise("send and capture at a higher rate"));
     }
     if nmse_db > POOR_NMSE_DB {
-        warnings.push(format!(
-            "the model's error is {nmse_db:.1} dB, so it says little of the amplifier; check the capture for noise, lost samples, a wandering phase and a receiver that clips"
-        ));
+        notices.push(notice!("poor-model", "the model's error is {nmse_db:.1} dB, so it says little of the amplifier").advise("check the capture for noise, lost samples, a wandering phase and a receiver that clips"));
     }
     let compression_db = compression_db(capture);
     if compression_db > COMPRESSION_DB.end {
-        warnings.push(format!(
-            "the capture is overdriven: its peaks are compressed by {compression_db:.0} dB, so the model is coarse where the signal will be, and the power won is overstated; capture again with 3 to 6 dB of compression"
-        ));
+        notices.push(notice!("overdriven", "the capture is overdriven: its peaks are compressed by {compression_db:.0} dB, so the model is coarse where the signal will be, and the power won is overstated").advise("capture again with 3 to 6 dB of compression"));
     }
     if let Some(missing_db) =
         missing_shoulders_db(capture, channel, curve).filter(|missing| *missing > FILTERED_DB)
     {
-        warnings.push(format!(
-            "the output's far shoulders are {missing_db:.0} dB weaker than its distortion implies; if the receiver's filter has cut them, the ACLR will be worse than any report says, so make that filter three times as wide as the signal"
-        ));
+        notices.push(notice!("capture-filtered", "the output's far shoulders are {missing_db:.0} dB weaker than its distortion implies").advise("if the receiver's filter has cut them, the ACLR will be worse than any report says, so make that filter three times as wide as the signal"));
     }
-    let is_doubtful = !warnings.is_empty() || occupancy.width() < LEAST_FILL * width;
+    let is_doubtful = !notices.is_empty() || occupancy.width() < LEAST_FILL * width;
     if compression_db < COMPRESSION_DB.start {
-        warnings.push("the capture never reaches compression, and the amplifier will not be driven harder than it was; capture again at a higher level".into());
+        notices.push(notice!("underdriven", "the capture never reaches compression, and the amplifier will not be driven harder than it was").advise("capture again at a higher level"));
     }
     Diagnosis {
-        warnings,
+        notices,
         doubt_db: if is_doubtful {
             GREAT_DOUBT_DB
         } else {

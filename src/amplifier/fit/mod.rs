@@ -7,6 +7,7 @@ pub mod memoryless;
 mod regression;
 mod selection;
 
+use crate::notice::{Host, Notice};
 use std::f64::consts::TAU;
 
 use alignment::{Aligned, Overlay, split};
@@ -24,8 +25,8 @@ use super::transfer::Transfer;
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, narrow};
 use crate::error::{About, Result, failed, usage};
-use crate::measure::check_signal;
-use crate::signal::Observer;
+use crate::measure::doubts::check_signal;
+use crate::signal::description::Observer;
 use crate::signal::gate::Gating;
 use crate::signal::occupancy::{Occupancy, share_of_rate};
 use crate::signal::spectrum::{Band, Spectrum};
@@ -128,7 +129,8 @@ pub(crate) struct FitReadings {
     pub amplifier: String,
     pub held_out_nmse_db: f64,
     pub polynomial: PolynomialReadings,
-    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub notices: Vec<Notice>,
 }
 
 /// The first capture beside the model, for plots.
@@ -157,7 +159,9 @@ impl Fit {
 
     /// What `lowcrest fit --json` prints.
     pub fn readings(&self) -> Value {
-        serde_json::json!(self.readings)
+        let mut json = serde_json::json!(self.readings);
+        Host::Rust.add_notices(&mut json, &self.readings.notices);
+        json
     }
 
     /// Judges the model on a capture that it has not seen. Gives the NMSE in dB, and adds it to the readings.
@@ -347,7 +351,7 @@ pub fn fit(captures: &[Capture], options: &FitOptions) -> Result<Fit> {
             captures: each.collect(),
             test: None,
         },
-        warnings: diagnosis.warnings,
+        notices: diagnosis.notices,
     };
     Ok(Fit {
         comparison: comparison(&aligned[0], model),

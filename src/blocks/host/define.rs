@@ -8,9 +8,19 @@ use futuresdr::runtime::{BlockId, Flowgraph};
 use super::monitor::Monitor;
 use super::run::RunOptions;
 use super::signature::Signature;
-use super::stream::StreamFacts;
 use crate::error::Result;
+use crate::job::control::Control;
+use crate::job::facts::Facts;
 use crate::settings::Settings;
+
+/// The facts of a stream between two blocks, which borrow nothing.
+pub type StreamFacts = Facts<'static>;
+
+/// A new stage, once it has taken the settings that its options do not hold, such as `bypass`.
+pub fn applied<S: Control>(mut stage: S, settings: &Settings) -> Result<S> {
+    stage.apply(settings)?;
+    Ok(stage)
+}
 
 /// Adds a block to a flowgraph.
 pub type Add =
@@ -146,7 +156,11 @@ macro_rules! block {
         }
 
         $crate::blocks::host::define::builders!(
-            $name, Driver, $signature, $plan,
+            $name, Driver, $signature,
+            |settings: &Settings, stream: &mut StreamFacts, run: &RunOptions| {
+                let (settings, run) = (settings.clone(), run.clone());
+                stream.add(move |stream| $plan(&settings, stream, &run))
+            },
             input: I<$from>: CpuBufferReader, output: O<$to>: CpuBufferWriter
         );
 

@@ -10,12 +10,12 @@ use futuresdr::runtime::dev::prelude::{
     CpuBufferReader, CpuBufferWriter, CpuSample, MessageOutputs, WorkIo,
 };
 
-use super::control::{Demand, Hosted};
 use super::message::to_pmt;
 use super::monitor::{Monitor, Setup};
 use super::outbox::Outbox;
-use super::sync::lock;
 use crate::error::Result;
+use crate::job::control::{Demand, Hosted};
+use crate::sync::lock;
 
 /// A stage takes input of any length, and its output waits here. So no size of symbol can deadlock on a neighbour's
 /// buffer.

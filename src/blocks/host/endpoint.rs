@@ -15,12 +15,13 @@ use std::thread::JoinHandle;
 
 use futuresdr::runtime::dev::prelude::{BlockNotifier, WorkIo};
 
-use super::control::Control;
 use super::monitor::Commit;
-use super::readings::Readings;
-use super::sync::{caught, lock};
 use crate::error::{About, Result};
+use crate::job::control::Control;
+use crate::job::readings::Readings;
+use crate::job::replay::{Replay, Visit};
 use crate::settings::Settings;
+use crate::sync::{caught, lock};
 
 /// The most items that a sink puts in one chunk. A producer chooses the size of its own chunks.
 pub const CHUNK: usize = 1 << 14;
@@ -59,6 +60,22 @@ pub trait Producer<T>: Endpoint {
     /// Replaces the contents of `chunk` with the next items. An empty `chunk` marks the end of the
     /// stream.
     fn read(&mut self, chunk: &mut Vec<T>) -> Result<()>;
+}
+
+/// The replay of a source that `open` starts afresh. It is told whether it may repeat.
+pub fn replay<T: bytemuck::Pod, P: Producer<T>>(
+    name: &str,
+    open: impl Fn(bool) -> Result<P> + Send + Sync + 'static,
+) -> Replay<'static> {
+    Replay::new(name, move |repeats, visit: &mut Visit<T>| {
+        let (mut producer, mut chunk) = (open(repeats)?, Vec::new());
+        loop {
+            producer.read(&mut chunk)?;
+            if chunk.is_empty() || !visit(&chunk)? {
+                return Ok(());
+            }
+        }
+    })
 }
 
 /// The endpoint of a sink. If it is dropped before [`Self::finish`], its output is abandoned.

@@ -3,10 +3,10 @@
 use futuresdr::runtime::Pmt;
 use serde_json::Value;
 
-use super::configure::METHOD;
 use super::monitor::Monitor;
-use super::sync::lock;
+use crate::job::configure::METHOD;
 use crate::settings::pairs;
+use crate::sync::lock;
 
 pub fn to_pmt(value: &Value) -> Pmt {
     match value {

@@ -8,20 +8,22 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::Value;
 
-use super::configure::assign;
-use super::control::{Control, Effect, View};
-use super::readings::Readings;
 use super::run::RunOptions;
-use super::signature::{Port, Signature};
+use super::signature::Signature;
 use super::stop::Stop;
-use super::stream::StreamFacts;
-use super::sync::{caught, lock};
 use super::tap::Tap;
 use crate::error::{Error, Result, usage};
+use crate::job::configure::assign;
+use crate::job::control::{Control, Effect, View};
+use crate::job::facts::Facts;
+use crate::job::facts::Port;
+use crate::job::readings::Readings;
 use crate::measure::Measurement;
+use crate::notice::{Host, Notice};
 use crate::ofdm::Layout;
 use crate::settings::Settings;
 use crate::signal::gate::{GATE, Gating};
+use crate::sync::{caught, lock};
 
 /// Gives a finished file its name. Dropping it removes the file.
 pub type Commit = Box<dyn FnOnce() -> Result<()> + Send>;
@@ -33,7 +35,7 @@ pub struct Setup<'a> {
     pub type_name: &'static str,
     pub settings: Settings,
     /// Its output, or a sink's input.
-    pub stream: &'a StreamFacts,
+    pub stream: &'a Facts<'static>,
     pub run: &'a RunOptions,
 }
 
@@ -53,6 +55,9 @@ pub(crate) struct Shared {
     /// Items that a source will give, if it knows.
     pub expected: Option<u64>,
     pub settings: Mutex<Settings>,
+    /// Held while a change is made, so that changes are made in turn.
+    changing: Mutex<()>,
+    host: Host,
     control: Arc<Mutex<dyn Control>>,
     pub stop: Stop,
     pub items: AtomicU64,
@@ -92,6 +97,8 @@ impl Monitor {
             tap: Tap::default(),
             expected: stream.info.samples,
             settings: Mutex::new(settings),
+            changing: Mutex::default(),
+            host: run.host,
             control,
             stop: run.stop.clone(),
             items: AtomicU64::new(0),
@@ -104,7 +111,17 @@ impl Monitor {
 
     /// The block's readings so far, as a JSON object. Each block's documentation lists its keys.
     pub fn readings(&self) -> Value {
-        self.typed_readings().to_json()
+        self.typed_readings().to_json(self.0.host)
+    }
+
+    /// What the user should know of the block's work so far.
+    pub fn notices(&self) -> Vec<Notice> {
+        let readings = self.typed_readings();
+        readings
+            .notices()
+            .iter()
+            .map(|notice| notice.worded(self.0.host))
+            .collect()
     }
 
     pub(crate) fn typed_readings(&self) -> Readings {
@@ -131,15 +148,19 @@ impl Monitor {
         if self.is_finished() {
             return Err(usage!("the block has finished"));
         }
-        let mut current = lock(&self.0.settings);
-        let mut settings = current.clone();
+        let _turn = lock(&self.0.changing);
+        let mut settings = lock(&self.0.settings).clone();
         for (key, value) in changes {
             if !assign(&mut settings, key, value)?.live {
                 return Err(usage!("`{key}` cannot change while the stream runs"));
             }
         }
-        caught(|| lock(&self.0.control).apply(&settings))?;
-        *current = settings;
+        caught(|| {
+            let slow_part = lock(&self.0.control).prepare(&settings);
+            slow_part.into_iter().for_each(|work| work());
+            lock(&self.0.control).apply(&settings)
+        })?;
+        *lock(&self.0.settings) = settings;
         Ok(())
     }
 

@@ -9,8 +9,8 @@ use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuSample, WorkIo};
 
 use super::endpoint::{CHUNK, Consumer, IoThread};
 use super::monitor::{Monitor, Setup};
-use super::sync::lock;
 use crate::dsp::append;
+use crate::sync::lock;
 
 pub struct Sink<T> {
     pub monitor: Monitor,

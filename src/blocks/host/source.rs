@@ -10,9 +10,9 @@ use futuresdr::runtime::dev::prelude::{CpuBufferWriter, CpuSample, WorkIo};
 use super::endpoint::{IoThread, Producer};
 use super::monitor::{Monitor, Setup};
 use super::outbox::Outbox;
-use super::signature::Port;
-use super::sync::{caught, lock};
 use crate::error::{Result, failed};
+use crate::job::facts::Port;
+use crate::sync::{caught, lock};
 
 /// Chunks are taken from the queue this many at a time, since waking the thread costs as much as reading one.
 const BATCH: usize = 4;

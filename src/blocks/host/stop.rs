@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use futuresdr::runtime::dev::BlockNotifier;
 
-use super::sync::lock;
+use crate::sync::lock;
 
 /// Asks a flowgraph's sources to end, so that all they have sent drains. FutureSDR's own stop drops it.
 #[derive(Debug, Clone, Default)]

@@ -3,8 +3,8 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::sync::lock;
 use crate::dsp::C32;
+use crate::sync::lock;
 
 /// A stretch of a stream.
 #[derive(Debug, Clone, Default)]

@@ -5,10 +5,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
-use super::Input;
-use super::common::Common;
 use crate::blocks::IqSink;
-use crate::blocks::files::{FORMAT, PATH, create_writer};
+use crate::blocks::files::{FORMAT, PATH, choice, create_writer};
 use crate::blocks::host::define::Kind;
 use crate::blocks::pace::RATE;
 use crate::cli::watch::was_interrupted;
@@ -16,8 +14,10 @@ use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::flowgraph::{Graph, Node};
 use crate::iq::output::resolve;
-use crate::iq::{Finished, Writer, fill, is_file_name};
+use crate::iq::{Choice, Finished, Reader, Writer, describe, fill, is_file_name};
+use crate::job::{options::Job, report::Report};
 use crate::metadata::Info;
+use crate::notice::notice;
 
 /// Samples of each channel at a time.
 const BLOCK: usize = 4096;
@@ -40,18 +40,24 @@ pub struct Interleaver {
 
 impl Interleaver {
     /// Takes the place of the block `sink`.
-    pub fn new(sink: &Node, input: &Input) -> Result<Self> {
+    pub fn new(sink: &Node, source: &Node) -> Result<Self> {
         let path = sink.path().unwrap_or_default();
-        let mut info = input.info.clone();
+        let (input, choice) = (source.path().unwrap_or_default(), choice(&source.settings));
+        let mut info = describe(&input, &choice)?;
         info.rate_hz = sink.settings.get(&RATE).or(info.rate_hz);
-        let read_as = input.open(0)?.other_format;
+        let read_as = Reader::open(
+            &input,
+            &Choice {
+                channel: Some(0),
+                ..choice.clone()
+            },
+        )?
+        .other_format;
         let mut writer =
             create_writer(&path, sink.settings.get(&FORMAT).as_deref(), &info, read_as)?;
-        if writer.is_headerless() && input.choice.channels.is_none() {
-            writer.warn(&format!(
-                "its channels are interleaved; read it with --channels {}",
-                info.channels()
-            ));
+        if writer.is_headerless() && choice.channels.is_none() {
+            let remedy = format!("read it with <channels={}>", info.channels());
+            writer.warn(notice!("interleaved", "its channels are interleaved").advise(remedy));
         }
         // Beside the output, since the system's temporary folder may be in memory.
         let beside = resolve(&path)
@@ -79,8 +85,19 @@ impl Interleaver {
         Ok(())
     }
 
-    pub fn finish(mut self, common: &Common) -> Result<Finished> {
-        self.writer.record(&common.methods, common.gain_db);
+    pub fn finish(mut self, job: &Job, report: &Report) -> Result<Finished> {
+        let methods: Vec<String> = job
+            .planned_methods()?
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        let gain_db = report
+            .channels
+            .iter()
+            .flatten()
+            .next()
+            .map_or(0.0, Report::gain_db);
+        self.writer.record(&methods, gain_db);
         let open = |path: &Option<PathBuf>| {
             path.as_ref()
                 .map(File::open)

@@ -1,6 +1,7 @@
 //! Rohde & Schwarz `.iq.tar`: a tar archive of an XML file of parameters, the samples, and perhaps a style sheet.
 //! Samples are in volts, which are the stored numbers times `ScalingFactor`.
 
+use crate::notice::{Notice, notice};
 use std::ops::Range;
 
 use roxmltree::{Document, Node};
@@ -63,9 +64,9 @@ impl Decoder for Volts {
         self.packed.promised_samples()
     }
 
-    fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+    fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         let start = out.len();
-        self.packed.read(out, warnings)?;
+        self.packed.read(out, notices)?;
         out[start..].iter_mut().for_each(|x| *x *= self.volts);
         Ok(())
     }
@@ -315,7 +316,8 @@ fn trailer(to: &mut Destination, _: Option<&mut std::fs::File>) -> Result<Vec<u8
         .map(|form| listed(&form.too_large))
         .filter(|names| !names.is_empty())
     {
-        to.warn(&format!(
+        to.warn(notice!(
+            "left-out",
             "files past {} MiB in all are left out ({names})",
             LONGEST >> 20
         ));

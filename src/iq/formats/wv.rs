@@ -4,6 +4,7 @@
 //! the bytes of the `WAVEFORM` tag, as little-endian 16-bit integers. A generator sets its output power by `LEVEL OFFS`,
 //! which tells how many dB the RMS and the peak lie under full scale.
 
+use crate::notice::{Notice, notice};
 use std::io::{BufRead, BufReader, Read};
 
 use crate::error::{About, Result, failed, usage};
@@ -145,9 +146,9 @@ impl Decoder for WvReader {
         self.packed.promised_samples()
     }
 
-    fn read(&mut self, out: &mut Vec<crate::dsp::C32>, warnings: &mut Vec<String>) -> Result<()> {
+    fn read(&mut self, out: &mut Vec<crate::dsp::C32>, notices: &mut Vec<Notice>) -> Result<()> {
         if self.packed.bytes_left() != Some(0) {
-            return self.packed.read(out, warnings);
+            return self.packed.read(out, notices);
         }
         let mut rest = [0; 16];
         if fill(&mut self.packed.input, &mut rest)? > 0 && rest[0] != b'}' {
@@ -156,7 +157,8 @@ impl Decoder for WvReader {
             ));
         }
         if rest.contains(&b'{') {
-            warnings.push(format!(
+            notices.push(notice!(
+                "left-out",
                 "{}: the tags after its waveform are not kept",
                 self.name
             ));
@@ -212,7 +214,10 @@ fn trailer(to: &mut Destination, _: Option<&mut std::fs::File>) -> Result<Vec<u8
             .any(|tag| form.is_outdated(&tag.0, to.samples))
     };
     if to.info.form().is_some_and(outdated) {
-        to.warn("its length is not the input's, so the markers are left out");
+        to.warn(notice!(
+            "left-out",
+            "its length is not the input's, so the markers are left out"
+        ));
     }
     Ok(b"}".into())
 }

@@ -3,207 +3,236 @@
 //! Lowering the peaks lowers the mean too, so the ceiling must go under the target by as much. For some signals the
 //! mean falls as fast as the peaks, and then no ceiling meets the target.
 
-use super::delay_line::sums_of;
 use super::limiter::{Limiter, PADDING};
-use super::options::{Over, Target};
+use super::options::Target;
 use super::survey::Survey;
+use crate::dsp::{C32, narrow};
 use crate::measure::evm::Sums;
 use crate::measure::peaks::true_peak_power;
-use crate::signal::Description;
-use crate::signal::levels::SAME_LEVEL;
-use crate::units::{db, power};
+use crate::signal::gate::{Gate, On};
+use crate::signal::spectrum::Spectrum;
+use crate::units::{amplitude, db};
 
-/// A ceiling that nothing reaches.
-const NO_CEILING_DB: f64 = 120.0;
+/// A peak this far over what was asked for has missed it.
+pub const MISS_DB: f64 = 0.15;
+/// A signal that cannot meet its target is changed only if its PAPR falls by this much.
+pub const WORTHWHILE_DB: f64 = 1.0;
 /// A lower ceiling is worth its error while the PAPR falls by this share of each dB.
 const LEAST_YIELD: f64 = 0.1;
 /// No ceiling is worth an EVM over this. Noise costs half at 2 dB.
-const RUINOUS_EVM: f64 = 0.6;
+pub const RUINOUS_EVM: f64 = 0.6;
+/// Light pulses put the peak on the ceiling. Over this EVM they may not, and the peak is measured.
 const HEAVY_EVM: f64 = 0.15;
-const MOST_TRIALS: usize = 10;
+const MOST_TRIALS: usize = 12;
 
-/// Why a PAPR cannot be reached.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Shortfall {
-    /// No ceiling helps, so the signal is left as it is.
-    Unchanged,
-    /// The PAPR stops falling at about this many dB.
-    StopsAt(f64),
-}
-
-/// Ceilings, in dB over the level from which the target counts.
-#[derive(Debug, Clone, Copy)]
-pub struct Ceilings {
-    pub for_papr_db: f64,
-    /// The lowest within the EVM limit, or one no higher than `for_papr_db` if that is within it.
-    pub for_evm_db: f64,
-    pub shortfall: Option<Shortfall>,
-}
-
-/// What a ceiling does to the excerpt.
-#[derive(Clone, Copy)]
-struct Trial {
-    ceiling_db: f64,
+/// What a ceiling does to the signal.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Trial {
+    pub ceiling_dbfs: f64,
+    /// Of the output.
+    pub level: On,
     papr_db: f64,
-    /// The ceiling over the mean that is left. Unlike the measured peak, it changes smoothly.
-    headroom_db: f64,
-    evm: f64,
+    pub evm: f64,
+    /// The EVM of the worst carrier, or that of the whole if it is higher.
+    pub worst_evm: f64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Ceilings {
+    /// `None` if no ceiling helps, so that the signal is left as it is.
+    pub for_papr_dbfs: Option<f64>,
+    /// The trial at the lowest ceiling that both the target and the EVM limit allow.
+    pub trial: Trial,
+    /// The PAPR stops falling before the target.
+    pub is_out_of_reach: bool,
 }
 
 pub struct Calibration<'a> {
-    pub survey: &'a Survey,
-    pub description: &'a Description,
-    pub target: &'a Target,
-    pub limiter: &'a mut Limiter,
+    survey: &'a Survey,
+    target: &'a Target,
+    limiter: &'a mut Limiter,
+    /// The level of the whole signal over that of its excerpt.
+    scale: f64,
 }
 
-/// The power from which the target counts.
-pub fn reference_power(description: &Description, over: Over) -> f64 {
-    match over {
-        Over::Mean => description.on.mean_power,
-        Over::Loudest => description.loudest_power,
+impl<'a> Calibration<'a> {
+    pub fn new(survey: &'a Survey, target: &'a Target, limiter: &'a mut Limiter) -> Self {
+        let mut calibration = Self {
+            survey,
+            target,
+            limiter,
+            scale: 1.0,
+        };
+        let levels = [survey.description.on, calibration.level_of(&survey.excerpt)];
+        let [whole, excerpt] = levels.map(|level| target.over.power(&level));
+        calibration.scale = whole / excerpt;
+        calibration
     }
-}
 
-impl Calibration<'_> {
-    fn level(&self) -> f64 {
-        reference_power(self.description, self.target.over)
+    fn level_of(&self, samples: &[C32]) -> On {
+        let width = self.survey.description.occupancy.width();
+        let on = Gate::of(samples, self.target.gating, width).unwrap_or_default();
+        On {
+            mean_power: on.mean_power * self.scale,
+            loudest_power: on.loudest_power * self.scale,
+            ..on
+        }
     }
 
-    fn try_out(&mut self, ceiling_db: f64) -> Trial {
+    fn level_dbfs(&self, level: &On) -> f64 {
+        db(self.target.over.power(level))
+    }
+
+    /// The EVM of the worst of several carriers, at the gain of the whole signal.
+    fn carrier_evm(&self, reduced: &[C32], sums: &Sums) -> Option<f64> {
+        let carriers = self.survey.description.occupancy.carriers();
+        self.target.max_evm.filter(|_| !carriers.is_empty())?;
+        let (excerpt, gain) = (&self.survey.excerpt, narrow(sums.gain()));
+        let pairs = reduced.iter().zip(excerpt);
+        let error: Vec<C32> = pairs.map(|(y, x)| y - x * gain).collect();
+        let (error, signal) = (Spectrum::of(&error, false)?, Spectrum::of(excerpt, false)?);
+        let ratios = carriers.iter().map(|&c| error.share(c) / signal.share(c));
+        Some(sums.evm() * ratios.fold(0.0, f64::max).sqrt())
+    }
+
+    fn try_out(&mut self, ceiling_dbfs: f64) -> Trial {
         let excerpt = &self.survey.excerpt;
-        let ceiling = (self.level() * power(ceiling_db)).sqrt() as f32;
-        let reduced = self.limiter.limit_all(excerpt, ceiling);
-        let is_mixed = self.level() > self.description.on.mean_power;
-        let least_power = if is_mixed {
-            SAME_LEVEL * self.level()
+        let (reduced, reached) = self.limiter.limit_all(excerpt, amplitude(ceiling_dbfs));
+        let reduced = &reduced[PADDING..][..excerpt.len()];
+        let sums = Sums::of_change(excerpt, reduced);
+        let peak_power = if sums.evm() > HEAVY_EVM {
+            true_peak_power(reduced, false)
         } else {
-            0.0
+            f64::from(reached).powi(2)
         };
-        let stretch = self.description.stretch_samples;
-        let mut all = Sums::default();
-        let mut at_level = Sums::default();
-        for (original, changed) in excerpt
-            .chunks(stretch)
-            .zip(reduced[PADDING..].chunks(stretch))
-        {
-            let sums = sums_of(original, &changed[..original.len()]);
-            all += sums;
-            if sums.reference >= least_power * sums.count as f64 {
-                at_level += sums;
-            }
-        }
-        if at_level.reference == 0.0 {
-            return Trial {
-                ceiling_db,
-                papr_db: ceiling_db,
-                headroom_db: ceiling_db,
-                evm: 0.0,
-            };
-        }
-        // Light pulses put the peak on the ceiling. Heavy ones may not, and then it is measured.
-        let was_windowed = std::mem::take(&mut self.limiter.windowed) > 0.0;
-        let peak_db = if was_windowed || all.evm() > HEAVY_EVM {
-            db(true_peak_power(&reduced[PADDING..][..excerpt.len()], false) / self.level())
-                .max(ceiling_db)
-        } else {
-            ceiling_db
-        };
-        let gain_db = db(at_level.signal / at_level.reference);
+        let level = self.level_of(reduced);
         Trial {
-            ceiling_db,
-            papr_db: peak_db - gain_db,
-            headroom_db: ceiling_db - gain_db,
-            evm: all.evm(),
+            ceiling_dbfs,
+            level,
+            papr_db: db(peak_power).max(ceiling_dbfs) - self.level_dbfs(&level),
+            evm: sums.evm(),
+            worst_evm: (self.carrier_evm(reduced, &sums).unwrap_or(0.0)).max(sums.evm()),
         }
     }
 
-    /// The secant method. Gives the ceiling, and the last trial that was worth its error.
-    fn seek_papr(&mut self) -> (f64, Trial, Option<Shortfall>) {
+    /// The secant method. Gives the last trial that was worth its error, and whether it meets the target.
+    fn seek_papr(&mut self) -> (Trial, bool) {
         let wanted = self.target.papr_db;
         // A step this small is taken on trust.
-        let small_step = if self.target.max_evm.is_some() {
-            0.005
-        } else {
-            0.1
-        };
-        let mut last = self.try_out(wanted);
+        let small_step = self.target.max_evm.map_or(0.1, |_| 0.005);
+        let mut last = self.try_out(self.level_dbfs(&self.survey.description.on) + wanted);
         let mut slope = 1.0;
-        if last.evm > RUINOUS_EVM && self.target.max_evm.is_none() {
-            return (NO_CEILING_DB, last, Some(Shortfall::Unchanged));
-        }
         for _ in 0..MOST_TRIALS {
             let step = ((last.papr_db - wanted) / slope).min(2.0);
-            if step.abs() < small_step {
-                return (last.ceiling_db - step, last, None);
+            if last.evm > RUINOUS_EVM {
+                break;
             }
-            let next = self.try_out(last.ceiling_db - step);
-            slope = ((last.headroom_db - next.headroom_db) / step).min(1.0);
+            if step.abs() < small_step {
+                last.ceiling_dbfs -= step;
+                return (last, true);
+            }
+            let next = self.try_out(last.ceiling_dbfs - step);
+            // Unlike the measured peak, the level changes smoothly with the ceiling.
+            let loss_db = self.level_dbfs(&last.level) - self.level_dbfs(&next.level);
+            slope = (1.0 - loss_db / step).min(1.0);
             if slope < LEAST_YIELD || next.evm > RUINOUS_EVM {
                 break;
             }
             last = next;
         }
-        let input_papr_db = db(f64::from(self.survey.peak_power) / self.level());
-        if last.papr_db < wanted + 0.08 {
-            (last.ceiling_db, last, None)
-        } else if last.papr_db < input_papr_db - 0.5 {
-            (
-                last.ceiling_db,
-                last,
-                Some(Shortfall::StopsAt(last.papr_db)),
-            )
-        } else {
-            (
-                NO_CEILING_DB,
-                Trial { evm: 0.0, ..last },
-                Some(Shortfall::Unchanged),
-            )
-        }
+        let is_met = last.papr_db < wanted + MISS_DB / 2.0 && last.evm <= RUINOUS_EVM;
+        (last, is_met)
     }
 
-    /// Bisects for the lowest ceiling over `low` whose EVM is within `most`.
-    fn seek_evm(&mut self, mut low: f64, most: f64) -> f64 {
-        let mut high = db(f64::from(self.survey.peak_power) / self.level()).max(low) + 6.0;
-        while high - low > 0.01 {
-            let step = ((high - low) / 8.0).max(2.0);
-            let middle = (low + step).min((low + high) / 2.0);
-            if self.try_out(middle).evm > most {
-                low = middle;
-            } else {
-                high = middle;
+    /// Seeks the lowest ceiling over that of `low` whose EVM is within `most`. The logarithm of the EVM is nearly a
+    /// straight line in the ceiling.
+    fn seek_evm(&mut self, mut low: Trial, most: f64) -> Trial {
+        let mut high = Trial {
+            ceiling_dbfs: db(self.survey.peak_power.into()).max(low.ceiling_dbfs) + 6.0,
+            level: self.survey.description.on,
+            ..Trial::default()
+        };
+        let (mut last, mut slope) = (low, 0.5);
+        for _ in 0..2 * MOST_TRIALS {
+            let room = low.ceiling_dbfs..high.ceiling_dbfs;
+            if high.worst_evm > 0.99 * most || room.end - room.start < 0.01 {
+                break;
             }
+            let guess = last.ceiling_dbfs + (last.worst_evm / (0.995 * most)).ln() / slope;
+            let next = self.try_out(if room.contains(&guess) {
+                guess
+            } else {
+                room.start.midpoint(room.end)
+            });
+            slope =
+                (last.worst_evm / next.worst_evm).ln() / (next.ceiling_dbfs - last.ceiling_dbfs);
+            last = next;
+            *(if next.worst_evm > most {
+                &mut low
+            } else {
+                &mut high
+            }) = next;
         }
         high
     }
 
-    pub fn ceilings(&mut self) -> Ceilings {
-        let (for_papr_db, evm, shortfall) = match self.target.ceiling_dbfs {
-            Some(ceiling_dbfs) => {
-                let ceiling_db = ceiling_dbfs - db(self.level());
-                (
-                    ceiling_db,
-                    self.target
-                        .max_evm
-                        .map_or(0.0, |_| self.try_out(ceiling_db).evm),
-                    None,
-                )
-            }
-            None => {
-                let (ceiling_db, trial, shortfall) = self.seek_papr();
-                (ceiling_db, trial.evm, shortfall)
-            }
+    pub fn ceilings(mut self) -> Ceilings {
+        let input = self.survey.description.on;
+        let (mut trial, is_met) = match self.target.ceiling_dbfs {
+            Some(ceiling_dbfs) => (self.try_out(ceiling_dbfs), true),
+            None => self.seek_papr(),
         };
+        let input_papr_db = db(self.survey.peak_power.into()) - self.level_dbfs(&input);
+        let is_ruined = trial.evm > RUINOUS_EVM && self.target.max_evm.is_none();
+        if !is_met && (is_ruined || trial.papr_db > input_papr_db - WORTHWHILE_DB) {
+            return Ceilings::unchanged(input);
+        }
+        let for_papr_dbfs = Some(trial.ceiling_dbfs);
         // An excerpt's EVM is a little off that of the whole signal.
         let caution = if self.survey.is_exact() { 0.995 } else { 0.96 };
-        let for_evm_db = match self.target.max_evm {
-            Some(most) if evm > caution * most => self.seek_evm(for_papr_db, caution * most),
-            _ => for_papr_db,
-        };
-        Ceilings {
-            for_papr_db,
-            for_evm_db,
-            shortfall,
+        let most = self
+            .target
+            .max_evm
+            .map_or(f64::INFINITY, |most| caution * most);
+        if trial.worst_evm > most {
+            trial = self.seek_evm(trial, most);
         }
+        Ceilings {
+            for_papr_dbfs,
+            trial,
+            is_out_of_reach: !is_met,
+        }
+    }
+}
+
+impl Ceilings {
+    pub fn fixed(ceiling_dbfs: Option<f64>) -> Self {
+        Self {
+            for_papr_dbfs: ceiling_dbfs,
+            ..Self::default()
+        }
+    }
+
+    /// For a signal at this level that no ceiling helps.
+    pub fn unchanged(level: On) -> Self {
+        Self {
+            for_papr_dbfs: None,
+            trial: Trial {
+                level,
+                ..Trial::default()
+            },
+            is_out_of_reach: true,
+        }
+    }
+
+    /// The ceiling, and whether the EVM limit holds it up. Since the trial, the signal's level has risen by `drift_db`,
+    /// and the limit has come to ask for `trim_db` more.
+    pub fn now(&self, target: &Target, drift_db: f64, trim_db: f64) -> Option<(f64, bool)> {
+        let wanted = target
+            .ceiling_dbfs
+            .unwrap_or(self.for_papr_dbfs? + drift_db);
+        let for_evm = self.trial.ceiling_dbfs + drift_db + trim_db;
+        let is_limited = target.max_evm.is_some() && for_evm > wanted + 1e-6;
+        Some((if is_limited { for_evm } else { wanted }, is_limited))
     }
 }

@@ -3,10 +3,8 @@
 use std::ops::Range;
 
 use super::geometry::Geometry;
-use crate::dsp::envelope::energy;
-use crate::dsp::simd::{LANES, V, kernel};
+
 use crate::dsp::{C32, append};
-use crate::measure::evm::Sums;
 
 /// The next block starts the geometry's margin in.
 pub struct DelayLine {
@@ -18,33 +16,6 @@ pub struct DelayLine {
     lead_in: usize,
     /// Zeros at the back that are not part of it either, once it has ended.
     lead_out: usize,
-}
-
-kernel! {
-    /// The error's energy, and its real product with the original.
-    fn error_sums[s](original: &'a [C32], changed: &'a [C32]) -> (f32, f32) {
-        let (original, changed) = (bytemuck::cast_slice::<C32, f32>(original).as_chunks::<LANES>(), bytemuck::cast_slice::<C32, f32>(changed).as_chunks::<LANES>());
-        let [mut error, mut along] = [V::splat(s, 0.0); 2];
-        for (x, y) in original.0.iter().zip(changed.0) {
-            let (x, e) = (V::load(s, x), V::load(s, y) - V::load(s, x));
-            error = e.mul_add(e, error);
-            along = e.mul_add(x, along);
-        }
-        original.1.iter().zip(changed.1).fold((error.sum(), along.sum()), |sums, (x, y)| (sums.0 + (y - x) * (y - x), sums.1 + (y - x) * x))
-    }
-}
-
-/// The sums that give the EVM of `changed`. They come from the error, which keeps their precision.
-pub fn sums_of(original: &[C32], changed: &[C32]) -> Sums {
-    let (error, along) = error_sums(original, changed);
-    let reference = energy(original);
-    let cross = reference + f64::from(along);
-    Sums {
-        count: original.len() as u64,
-        reference,
-        signal: cross + f64::from(along) + f64::from(error),
-        cross: cross.into(),
-    }
 }
 
 impl DelayLine {
@@ -94,8 +65,12 @@ impl DelayLine {
         self.lead_out += missing;
     }
 
-    /// Moves a block's worth of the oldest samples to `output`.
-    pub fn release(&mut self, output: &mut Vec<C32>) -> Sums {
+    /// Moves a block's worth of the oldest samples to `output`, and shows them to `look` as they came and as they leave.
+    pub fn release<R>(
+        &mut self,
+        output: &mut Vec<C32>,
+        look: impl FnOnce(&[C32], &[C32]) -> R,
+    ) -> R {
         let count = self.geometry.block.min(self.held());
         let skipped = self.lead_in.min(count);
         self.lead_in -= skipped;
@@ -110,33 +85,9 @@ impl DelayLine {
                 changed
             },
         );
-        let sums = sums_of(original, changed);
+        let seen = look(original, changed);
         self.original.drain(..count);
         self.changed.drain(..count);
-        sums
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::dsp::random::noise;
-
-    fn error_sums_plain(original: &[C32], changed: &[C32]) -> (f32, f32) {
-        let pairs = || original.iter().zip(changed);
-        (
-            pairs().map(|(x, y)| (y - x).norm_sqr()).sum(),
-            pairs().map(|(x, y)| ((y - x) * x.conj()).re).sum(),
-        )
-    }
-
-    #[test]
-    fn the_error_is_summed_as_plain_code_sums_it() {
-        for len in [1, 8, 203] {
-            let [x, y] = [1, 2].map(|seed| noise(seed, len));
-            let fast = error_sums(&x, &y);
-            let plain = error_sums_plain(&x, &y);
-            assert!((fast.0 - plain.0).abs() < 1e-3 && (fast.1 - plain.1).abs() < 1e-3);
-        }
+        seen
     }
 }

@@ -62,6 +62,11 @@ impl Geometry {
         (LEAST_LATENCY..).find(fits).unwrap_or(usize::MAX)
     }
 
+    /// Whether a latency has cut it short, so that the limiter may miss a peak.
+    pub fn is_short(self) -> bool {
+        self != Self::FULL
+    }
+
     /// Samples before a block that may still change.
     pub const fn margin(self) -> usize {
         self.reach + self.overlap

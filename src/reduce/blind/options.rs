@@ -1,10 +1,10 @@
 //! The options of the methods that work on any waveform.
 
 use crate::error::{Result, usage};
-use crate::level::PEAK;
+use crate::level::options::PEAK;
 use crate::settings::{Choice, Key, Param, Settings, bind_keys, key};
-use crate::signal::LOOP;
-use crate::signal::gate::{GATE, Gating};
+use crate::signal::gate::{GATE, Gating, On};
+use crate::signal::loops::LOOP;
 use crate::signal::occupancy::{BANDWIDTH, share_of_rate};
 
 /// A way to lower the peaks of any waveform.
@@ -35,6 +35,16 @@ pub enum Over {
     Mean,
     /// The mean power of the loudest level that the signal sustains. It suits bursts of unequal power.
     Loudest,
+}
+
+impl Over {
+    /// The power from which the target counts.
+    pub(crate) fn power(self, level: &On) -> f64 {
+        match self {
+            Self::Mean => level.mean_power,
+            Self::Loudest => level.loudest_power,
+        }
+    }
 }
 
 impl Choice for Over {
@@ -126,11 +136,13 @@ pub struct ReduceOptions {
     pub looped: bool,
     /// Whether silence is left out of the mean power.
     pub gate: Gating,
-    /// Scales the output of [`reduce`](crate::reduce()) so that its true peak is here. A stream cannot know its peak
-    /// beforehand, and refuses this.
+    /// Scales the output of [`reduce`](crate::reduce()) so that its true peak is here. A reducer alone refuses this:
+    /// for a stream, use a [`Job`](crate::Job).
     pub peak_dbfs: Option<f64>,
     /// The samples are the analytic signal of real ones, and only their real part will be kept.
     pub(crate) real: bool,
+    /// The ceiling that several channels have agreed on. It stands for `papr_db`.
+    pub(crate) shared_ceiling_dbfs: Option<f64>,
 }
 
 bind_keys!(
@@ -149,7 +161,8 @@ bind_keys!(
         rate_hz,
         method,
         peak_dbfs,
-        real
+        real,
+        shared_ceiling_dbfs
     }
 );
 
@@ -199,6 +212,8 @@ pub struct Target {
     pub latency: Option<usize>,
     pub looped: bool,
     pub gating: Gating,
+    /// The user gave the ceiling and the band, and nothing else depends on the signal.
+    pub is_stated: bool,
     pub real: bool,
 }
 
@@ -218,7 +233,8 @@ impl Target {
             max_evm: options.max_evm_percent.map(|percent| percent / 100.0),
             bandwidth: share_of_rate(options.bandwidth, options.rate_hz)?,
             over: options.over,
-            ceiling_dbfs: options.ceiling_dbfs,
+            ceiling_dbfs: options.ceiling_dbfs.or(options.shared_ceiling_dbfs),
+            is_stated: options.ceiling_dbfs.is_some() && options.bandwidth.is_some(),
             latency: options.latency,
             looped: options.looped,
             gating: options.gate,
@@ -228,10 +244,7 @@ impl Target {
 
     /// Whether anything must be learnt of the signal before it can be reduced.
     pub fn needs_survey(&self) -> bool {
-        self.ceiling_dbfs.is_none()
-            || self.bandwidth.is_none()
-            || self.max_evm.is_some()
-            || self.looped
+        !self.is_stated || self.max_evm.is_some() || self.looped
     }
 
     /// Whether the ceiling must hold. Fewer passes and plain clipping are asked for to see what they leave.

@@ -1,8 +1,8 @@
 //! A blind method on one symbol alone, taken as periodic, so that it can be compared with the others.
 
 use super::limiter::{Limiter, PADDING};
-use super::options::Over;
-use super::options::Target;
+use super::options::{Over, Target};
+use super::pulse::Weighted;
 use crate::dsp::C32;
 use crate::dsp::grid::{Grid, Transform};
 
@@ -43,7 +43,7 @@ pub fn plan(target: Target, layout: &Layout) -> Planned {
         low: (used[0] as f64 - 0.5) / len as f64,
         high: (used[used.len() - 1] as f64 + 0.5) / len as f64,
     };
-    let limiter = Limiter::new(&target, &[band], band);
+    let limiter = Limiter::new(&target, vec![Weighted { band, gain: 1.0 }], band);
     let repeated = vec![C32::ZERO; len + 2 * (2 * limiter.overlap() + PADDING)];
     Ok(Box::new(Periodic {
         limiter,

@@ -1,13 +1,13 @@
 //! The cancelling pulse: the narrowest one whose spectrum stays inside the occupied bands.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::dsp::interpolate::{kaiser, sinc};
+use crate::dsp::interpolate::kaiser;
 use crate::dsp::simd::{LANES, V, kernel};
 use crate::dsp::{C32, C64, narrow};
-use crate::signal::occupancy::total_width;
+
 use crate::signal::spectrum::Band;
 
 /// The pulse's half-length, in periods of the mean band's width. Its skirts then take 4% of each band.
@@ -22,6 +22,17 @@ const LINE_BETA: f64 = 7.0;
 /// Points in a vector.
 const VECTOR: usize = LANES / 2;
 
+/// A band that holds error, and the amplitude that it gets. A band of no width is a line.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Weighted {
+    pub band: Band,
+    pub gain: f64,
+}
+
+pub fn total_width(bands: &[Weighted]) -> f64 {
+    bands.iter().map(|weighted| weighted.band.width()).sum()
+}
+
 pub struct Pulse {
     /// Points for each sample.
     pub factor: usize,
@@ -32,50 +43,75 @@ pub struct Pulse {
     /// The pulse, and the same turned by a quarter, each between [`VECTOR`] zeros. Its peak of one is `reach * factor` points
     /// after them.
     shape: [Vec<C32>; 2],
+    /// The window, from the centre out.
+    window: Vec<f32>,
 }
 
 impl Pulse {
-    /// `bands` of no width are lines. The pulse has at most `longest` samples on each side.
-    pub fn new(bands: &[Band], factor: usize, longest: usize) -> Self {
+    /// A pulse of the length that suits `bands`, with at most `longest` samples on each side.
+    pub fn new(bands: &[Weighted], factor: usize, longest: usize) -> Self {
         let mean_width = total_width(bands) / bands.len() as f64;
         let reach = ((PERIODS / mean_width) as usize)
             .min(longest)
             .next_multiple_of(4);
         let beta = if mean_width > 0.0 { BETA } else { LINE_BETA };
-        // The window widens each band by its transition, so the band is first narrowed by as much.
-        let passed =
-            |band: &Band| (band.width() - TRANSITION / reach as f64).max(band.width() / 4.0);
-        // A line is as wide as the window makes it.
-        let weight = |band: &Band| {
-            if mean_width > 0.0 {
-                passed(band)
-            } else {
-                1.0 / reach as f64
-            }
-        };
-        let total: f64 = bands.iter().map(weight).sum();
-        let value = |n: usize| {
-            let t = n as f64 / factor as f64 - reach as f64;
-            let part = |band: &Band| {
-                C64::from_polar(
-                    weight(band) * sinc(passed(band) * t),
-                    TAU * band.centre() * t,
-                )
-            };
-            let sum: C64 = bands.iter().map(part).sum();
-            narrow(sum * kaiser(t / reach as f64, beta) / total)
-        };
-        // The first point is left out, as it has no mirror image.
-        let mut shape = vec![C32::ZERO; VECTOR + 1];
-        shape.extend((1..2 * reach * factor).map(value));
-        shape.extend([C32::ZERO; VECTOR]);
-        let turned = shape.iter().map(|x| x * C32::I).collect();
-        Self {
+        let half = reach * factor;
+        let window = (0..half).map(|n| kaiser(n as f64 / half as f64, beta) as f32);
+        let mut pulse = Self {
             factor,
             reach,
-            height: (total / factor as f64) as f32,
-            shape: [shape, turned],
+            height: 0.0,
+            shape: [(); 2].map(|()| vec![C32::ZERO; 2 * (half + VECTOR)]),
+            window: window.collect(),
+        };
+        pulse.reshape(bands);
+        pulse
+    }
+
+    /// Moves it to other bands, at the same length.
+    pub fn reshape(&mut self, bands: &[Weighted]) {
+        let [shape, turned] = &mut self.shape;
+        let centre = VECTOR + self.window.len();
+        let (early, late) = shape[..centre + self.window.len()].split_at_mut(centre);
+        late.fill(C32::ZERO);
+        let are_lines = total_width(bands) == 0.0;
+        let mut total = 0.0;
+        for &Weighted { band, gain } in bands {
+            // The window widens each band by its transition, so the band is first narrowed by as much.
+            let passed = (band.width() - TRANSITION / self.reach as f64).max(band.width() / 4.0);
+            // A line is as wide as the window makes it.
+            let weight = gain
+                * if are_lines {
+                    1.0 / self.reach as f64
+                } else {
+                    passed
+                };
+            total += weight;
+            let angle = PI * passed / self.factor as f64;
+            let steps = [angle, TAU * band.centre() / self.factor as f64].map(C64::cis);
+            let [mut lobe, mut carrier] = [C64::ONE; 2];
+            for (n, x) in late.iter_mut().enumerate() {
+                let phase = angle * n as f64;
+                let sinc = if phase > 0.0 { lobe.im / phase } else { 1.0 };
+                *x += narrow(carrier * weight * sinc);
+                (lobe, carrier) = (lobe * steps[0], carrier * steps[1]);
+            }
         }
+        let peak = late[0].re;
+        late.iter_mut()
+            .zip(&self.window)
+            .for_each(|(x, window)| *x = *x / peak * window);
+        // The first point stays zero, as it has no mirror image.
+        early
+            .iter_mut()
+            .rev()
+            .zip(&late[1..])
+            .for_each(|(x, mirror)| *x = mirror.conj());
+        turned
+            .iter_mut()
+            .zip(shape)
+            .for_each(|(turned, x)| *turned = *x * C32::I);
+        self.height = (total / self.factor as f64) as f32;
     }
 
     /// The points that one subtraction changes.
@@ -118,20 +154,11 @@ kernel! {
 
 #[test]
 fn the_fast_subtraction_is_the_plain_one() {
-    let pulse = Pulse::new(
-        &[
-            Band {
-                low: -0.3,
-                high: 0.0,
-            },
-            Band {
-                low: 0.1,
-                high: 0.4,
-            },
-        ],
-        4,
-        1024,
-    );
+    let bands = [-0.15, 0.25].map(|centre| Weighted {
+        band: Band::around(centre, 0.3),
+        gain: 1.0,
+    });
+    let pulse = Pulse::new(&bands, 4, 1024);
     let before = crate::dsp::random::noise(1, 1000);
     let mut after = before.clone();
     let weight = C32::new(0.3, -2.0);

@@ -1,22 +1,22 @@
-//! The public face of blind reduction: one call for a slice, and a stage for a stream.
+//! Blind reduction as a stage.
+
+use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 
-use super::calibration::Shortfall;
 use super::looped::BlindLoop;
+use super::notices;
 use super::options::{ReduceOptions, Target};
-use super::plan::Plan;
-use super::stream::BlindStream;
+use super::plan::{Plan, check_bandwidth};
+use super::record::Record;
+use super::stream::{BlindStream, PREVIEW_LATENCY};
 use super::survey::Survey;
-use super::warnings::{Record, warnings, wrong_band};
 use crate::dsp::{C32, check_finite};
-use crate::error::{About, Result, usage};
-use crate::interrupt::in_chunks;
-use crate::measure::check_signal;
-use crate::measure::peaks::true_peak_power;
+use crate::error::{Result, usage};
+use crate::notice::{Notice, warnings};
 use crate::reduce::Method;
 use crate::stage::Stage;
-use crate::units::{db, power};
+use crate::sync::lock;
 
 /// What blind reduction has done.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -52,6 +52,9 @@ pub struct BlindReadings {
     /// What the user should know, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// The same for programs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notices: Vec<Notice>,
 }
 
 /// The EVM across several reducers in a row.
@@ -64,56 +67,23 @@ pub struct EndToEnd {
     pub evm_worst_percent: f64,
 }
 
-/// The result of [`reduce`].
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Reduced {
-    /// As many samples as went in, each in its place. Only `peak_dbfs` changes their scale.
-    pub samples: Vec<C32>,
-    /// The gain that `peak_dbfs` has applied, or zero.
-    pub gain_db: f64,
-    /// What it cost.
-    pub readings: BlindReadings,
-}
-
-/// Lowers the peaks of any waveform, and gives the samples that `lowcrest reduce` gives for a file.
-///
-/// The error stays inside the spectrum that the signal occupies. The signal may be at any scale, and fill up to 90% of
-/// its rate. One that is empty, is all zeros, or holds a NaN or an infinity is an error.
-///
-/// The [crate's documentation](crate) has an example.
-pub fn reduce(samples: &[C32], options: &ReduceOptions) -> Result<Reduced> {
-    check_signal(samples).about("the signal")?;
-    let mut survey = Survey::new(options.gate);
-    if !options.looped {
-        in_chunks(samples, |chunk| {
-            survey.push(chunk);
-            Ok(())
-        })?;
-    }
-    let mut reducer = BlindReducer::with_foresight(options, Foresight::Survey(Box::new(survey)))?;
-    let mut samples = reducer.process_all(samples)?;
-    let gain_db = options.peak_dbfs.map_or(0.0, |peak_dbfs| {
-        peak_dbfs - db(true_peak_power(&samples, options.looped))
-    });
-    if gain_db != 0.0 {
-        let gain = power(gain_db).sqrt() as f32;
-        samples.iter_mut().for_each(|x| *x *= gain);
-    }
-    Ok(Reduced {
-        samples,
-        gain_db,
-        readings: reducer.readings(),
-    })
-}
-
 /// What is known of a stream before it starts.
 pub enum Foresight {
     None,
     /// It has been read through.
-    Survey(Box<Survey>),
+    Survey(Arc<Survey>),
     /// It repeats after this many samples.
     Period(usize),
+}
+
+/// A plan that was made beside the stream, and the target that it is for.
+type Prepared = Arc<Mutex<Option<(Target, Plan)>>>;
+
+fn plan_for(survey: Option<&Arc<Survey>>, target: &Target) -> Result<Option<Plan>> {
+    if let Some(survey) = survey.filter(|_| target.needs_survey()) {
+        check_bandwidth(&survey.description.occupancy, target)?;
+    }
+    Plan::new(survey, target)
 }
 
 enum Engine {
@@ -145,12 +115,13 @@ pub struct BlindReducer {
     /// The method in words, for the readings.
     pub(crate) method: String,
     taken: u64,
+    prepared: Prepared,
 }
 
 fn stream_target(options: &ReduceOptions) -> Result<Target> {
     if options.peak_dbfs.is_some() {
         return Err(usage!(
-            "a stream's peak is not known beforehand: `peak_dbfs` is for `reduce`, and a stream takes `ceiling_dbfs`"
+            "a stream's peak is not known beforehand: `peak_dbfs` is for `reduce`, and for a `Job`"
         ));
     }
     Target::new(options)
@@ -166,24 +137,55 @@ impl BlindReducer {
     pub(crate) fn with_foresight(options: &ReduceOptions, foresight: Foresight) -> Result<Self> {
         let target = Target::new(options)?;
         let engine = match foresight {
-            Foresight::Period(len) if target.looped => {
-                Engine::Loop(Box::new(BlindLoop::new(target, Some(len))?))
-            }
+            Foresight::Period(len) => Engine::Loop(Box::new(BlindLoop::new(target, Some(len))?)),
             _ if target.looped => Engine::Loop(Box::new(BlindLoop::new(target, None)?)),
-            Foresight::Survey(survey) => {
-                Engine::Stream(Box::new(BlindStream::new(target, Some(*survey))?))
-            }
-            _ => Engine::Stream(Box::new(BlindStream::new(target, None)?)),
+            Foresight::Survey(all) => Engine::Stream(Box::new(BlindStream::new(target, Some(all)))),
+            Foresight::None => Engine::Stream(Box::new(BlindStream::new(target, None))),
         };
-        let method = Method::try_from(&ReduceOptions {
-            peak_dbfs: None,
-            ..options.clone()
-        })?;
-        Ok(Self {
+        let mut reducer = Self {
             engine,
             target,
-            method: method.to_string(),
+            method: Method::try_from(options)?.to_string(),
             taken: 0,
+            prepared: Prepared::default(),
+        };
+        reducer.set_target(target)?;
+        Ok(reducer)
+    }
+
+    fn survey_for(&self, target: &Target) -> Result<Option<Arc<Survey>>> {
+        match &self.engine {
+            Engine::Stream(stream) => stream.survey_for(target),
+            Engine::Loop(period) => Ok(period.plan.as_ref().and_then(|plan| plan.survey.clone())),
+        }
+    }
+
+    fn set_target(&mut self, target: Target) -> Result<()> {
+        let survey = self.survey_for(&target)?;
+        let address = |survey: &Option<Arc<Survey>>| survey.as_ref().map(Arc::as_ptr);
+        let plan = match lock(&self.prepared).take() {
+            Some((own, plan)) if own == target && address(&plan.survey) == address(&survey) => {
+                Some(plan)
+            }
+            _ => plan_for(survey.as_ref(), &target)?,
+        };
+        match &mut self.engine {
+            Engine::Stream(stream) => stream.set_target(target, plan),
+            Engine::Loop(period) => period.set_target(target, plan),
+        }
+        self.target = target;
+        Ok(())
+    }
+
+    /// The slow part of [`Self::set_options`], which may be done first on another thread, while the stream runs.
+    pub(crate) fn prepare(&self, options: &ReduceOptions) -> Option<impl FnOnce() + Send + use<>> {
+        let target = Target::new(options)
+            .ok()
+            .filter(|new| *new != self.target)?;
+        let (survey, prepared) = (self.survey_for(&target).ok()?, self.prepared.clone());
+        Some(move || {
+            let plan = plan_for(survey.as_ref(), &target).ok().flatten();
+            *lock(&prepared) = plan.map(|plan| (target, plan));
         })
     }
 
@@ -196,21 +198,22 @@ impl BlindReducer {
                 "`latency`, `loop` and `gate` cannot change while the stream runs"
             ));
         }
-        match &mut self.engine {
-            _ if target == self.target => {}
-            Engine::Stream(stream) => stream.set_target(target)?,
-            Engine::Loop(period) => period.set_target(target)?,
+        if target != self.target {
+            self.set_target(target)?;
         }
-        self.target = target;
         self.method = Method::try_from(options)?.to_string();
         Ok(())
     }
 
     /// While it is bypassed, samples pass unchanged, with the same latency.
     pub fn set_bypass(&mut self, bypass: bool) {
-        match &mut self.engine {
-            Engine::Stream(stream) => stream.bypass = bypass,
-            Engine::Loop(period) => period.bypass = bypass,
+        let record = match &mut self.engine {
+            Engine::Stream(stream) => &mut stream.record,
+            Engine::Loop(period) => &mut period.record,
+        };
+        // What passed unchanged says nothing of the target.
+        if std::mem::replace(&mut record.bypass, bypass) && !bypass && !self.target.looped {
+            record.outcome.restart(&self.target);
         }
     }
 
@@ -224,20 +227,17 @@ impl BlindReducer {
 
     /// What it has done so far.
     pub fn readings(&self) -> BlindReadings {
-        let (plan, record, bypass): (Option<&Plan>, &Record, bool) = match &self.engine {
-            Engine::Stream(stream) => (stream.plan(), &stream.record, stream.bypass),
-            Engine::Loop(period) => (period.plan(), &period.record, period.bypass),
+        let (plan, record, ceiling, found): (_, &Record, _, _) = match &self.engine {
+            Engine::Stream(it) => (&it.plan, &it.record, it.ceiling_dbfs(), it.notices()),
+            Engine::Loop(it) => (&it.plan, &it.record, it.ceiling_dbfs(), it.notices()),
         };
         let target = &self.target;
-        let has_ceiling = |plan: &&Plan| {
-            plan.known
-                .as_ref()
-                .is_none_or(|known| known.ceilings.shortfall != Some(Shortfall::Unchanged))
-        };
         let (latency_samples, preview_samples) = self.latencies();
-        let mut warnings = plan.map_or(Vec::new(), |plan| warnings(plan, target, record));
-        if let Engine::Stream(stream) = &self.engine {
-            warnings.extend(stream.share_in_band().and_then(wrong_band));
+        let mut notices = Vec::new();
+        if let Some(plan) = plan.as_ref().filter(|_| !record.bypass) {
+            notices = notices::of_outcome(plan, target, &record.outcome, record.is_complete);
+            notices.extend(found);
+            notices.sort_by_key(Notice::rank);
         }
         BlindReadings {
             method: self.method.clone(),
@@ -247,11 +247,9 @@ impl BlindReducer {
             evm_worst_percent: 100.0 * record.evm.worst(),
             end_to_end: None,
             ceiling_fixed: target.ceiling_dbfs.is_some(),
-            ceiling_dbfs: plan
-                .filter(has_ceiling)
-                .map(|plan| plan.ceiling_dbfs(target).0),
-            evm_limited: record.evm_limited,
-            bypass,
+            ceiling_dbfs: ceiling.map(|(dbfs, _)| dbfs),
+            evm_limited: record.outcome.evm_limited,
+            bypass: record.bypass,
             bands: plan
                 .iter()
                 .flat_map(|plan| &plan.bands)
@@ -259,7 +257,8 @@ impl BlindReducer {
                 .collect(),
             latency_samples,
             preview_samples,
-            warnings,
+            warnings: warnings(&notices),
+            notices,
         }
     }
 }
@@ -287,7 +286,7 @@ impl Stage for BlindReducer {
     fn latency(&self) -> usize {
         match self.latencies() {
             (latency, 0) => latency,
-            _ => super::stream::PREVIEW_LATENCY,
+            _ => PREVIEW_LATENCY,
         }
     }
 }

@@ -3,89 +3,117 @@
 //! Each block takes three steps: learn about the signal, limit the peaks, and release the samples that no later pulse
 //! can reach. To learn is to survey a preview while no signal is known, and after that to track the signal.
 
+use std::sync::Arc;
+
 use super::delay_line::DelayLine;
 use super::geometry::Geometry;
-use super::limiter::Limiter;
-use super::options::{Over, Target};
-use super::plan::{Plan, amplitude_at, check_bandwidth, error_bands};
-use super::survey::{PREVIEW, Survey};
-use super::tracking::{
-    NEW_SIGNAL_RATIO, bands_moved, counted_part, has_impulses, level_of, lies_in, without_impulses,
-};
-use super::warnings::Record;
+use super::notices;
+use super::options::Target;
+use super::plan::{Plan, check_bandwidth};
+use super::record::{Outcome, Record};
+use super::survey::{Extent, PREVIEW, Survey};
+use super::tracking::{EvmControl, LEAP_RATIO, Tracker};
 use crate::dsp::C32;
+use crate::dsp::envelope::peak_power;
 use crate::error::{Result, usage};
-use crate::measure::UNDERSAMPLED_SHARE;
+use crate::measure::doubts::UNDERSAMPLED_SHARE;
+use crate::measure::evm::Sums;
+use crate::notice::Notice;
+use crate::signal::gate::{Gate, silence_level};
+use crate::signal::spectrum::Welch;
+use crate::units::{amplitude, power};
 
-/// After this many quiet blocks, they are looked at to see whether they are the signal at a lower level.
-const QUIET_BLOCKS: u32 = 8;
-/// After this many, whatever comes is surveyed afresh.
-const LONGEST_SILENCE_BLOCKS: u32 = 1024;
-/// The spectrum is tracked in the first few blocks of each cycle. Taken in a run, they have few seams.
-const CYCLE_BLOCKS: u64 = 16;
-const SPECTRUM_BLOCKS: u64 = 4;
 /// The samples that are held back while a preview is surveyed.
 pub const PREVIEW_LATENCY: usize = Geometry::FULL.margin() + PREVIEW;
 
 pub struct BlindStream {
     target: Target,
-    survey: Survey,
-    /// The survey was of the whole stream, so nothing needs to be tracked.
-    surveyed: bool,
-    plan: Option<Plan>,
+    /// The survey of the whole stream, if that could be had.
+    whole: Option<Arc<Survey>>,
+    /// The last plan. It is not in force while `is_surveying`.
+    pub plan: Option<Plan>,
+    is_surveying: bool,
+    tracker: Option<Tracker>,
+    evm_control: EvmControl,
     line: DelayLine,
-    /// Blocks that had signal, and blocks in a row that had none, since the last survey.
-    tracked_blocks: u64,
-    quiet_blocks: u32,
-    /// Blocks of the last preview that have yet to be done.
-    previewed_blocks: usize,
-    watched_samples: usize,
+    /// The last block's ceiling, as an amplitude.
+    last_ceiling: f32,
+    /// Of the start of a signal that is not surveyed, so that a wrong band can be told of.
+    start: Option<Welch>,
+    /// What the surveys have shown.
+    surveyed: Vec<Notice>,
     pub record: Record,
-    pub bypass: bool,
-}
-
-/// The plan for a survey that has been made, after the checks that can be made then.
-fn checked_plan(survey: &Survey, target: &Target, surveyed: bool) -> Result<Option<Plan>> {
-    if !surveyed
-        && target.needs_survey()
-        && let Some(latency) = target.latency.filter(|&latency| latency < PREVIEW_LATENCY)
-    {
-        return Err(usage!(
-            "a latency of {latency} samples leaves no time to survey a stream, which takes {PREVIEW_LATENCY}; give a ceiling in dBFS and the bandwidth, and no EVM limit"
-        ));
-    }
-    if target.bandwidth.is_some()
-        && target.needs_survey()
-        && let Some(description) = survey.observer.describe()
-    {
-        check_bandwidth(&description.occupancy, target)?;
-    }
-    Plan::new(survey, target)
 }
 
 impl BlindStream {
-    /// `survey` is of the whole stream, if that could be had.
-    pub fn new(target: Target, survey: Option<Survey>) -> Result<Self> {
-        let surveyed = survey.is_some();
-        let mut survey = survey.unwrap_or_else(|| Survey::new(target.gating));
-        survey.complete = surveyed;
-        Ok(Self {
-            plan: checked_plan(&survey, &target, surveyed)?,
+    pub fn new(target: Target, whole: Option<Arc<Survey>>) -> Self {
+        Self {
             target,
-            survey,
-            surveyed,
+            whole,
+            plan: None,
+            is_surveying: true,
+            tracker: None,
+            evm_control: EvmControl::default(),
             line: DelayLine::new(Geometry::within(target.latency)),
-            tracked_blocks: 0,
-            quiet_blocks: 0,
-            previewed_blocks: 0,
-            watched_samples: 0,
-            record: Record::default(),
-            bypass: false,
-        })
+            last_ceiling: 0.0,
+            start: None,
+            surveyed: Vec::new(),
+            record: Record::new(&target),
+        }
     }
 
-    pub fn plan(&self) -> Option<&Plan> {
-        self.plan.as_ref()
+    /// The survey from which to plan for a new target. Refuses one that needs a survey for which there is no time.
+    pub fn survey_for(&self, target: &Target) -> Result<Option<Arc<Survey>>> {
+        let is_hurried = |&latency: &usize| latency < PREVIEW_LATENCY && target.needs_survey();
+        match (&self.whole, target.latency.filter(is_hurried)) {
+            (None, Some(latency)) => Err(usage!(
+                "a latency of {latency} samples leaves no time to survey a stream, which takes {PREVIEW_LATENCY}; give a ceiling in dBFS and the bandwidth, and no EVM limit"
+            )),
+            (None, None) => {
+                let plan = self.plan.as_ref().filter(|_| !self.is_surveying);
+                Ok(plan.and_then(|plan| plan.survey.clone()))
+            }
+            (whole, _) => Ok(whole.clone()),
+        }
+    }
+
+    /// Changes the target. `plan` is for that target, from the survey that [`Self::survey_for`] gives.
+    pub fn set_target(&mut self, target: Target, plan: Option<Plan>) {
+        self.target = target;
+        self.record.outcome = Outcome::new(&target);
+        self.surveyed.clear();
+        let old = self.tracker.take();
+        self.is_surveying = true;
+        if let Some(plan) = plan {
+            self.adopt(plan, 0);
+        }
+        if let Some((tracker, old)) = self.tracker.as_mut().zip(old) {
+            tracker.succeed(old);
+        }
+    }
+
+    /// The next `preview_blocks` blocks are those that the plan's survey has seen.
+    fn adopt(&mut self, plan: Plan, preview_blocks: usize) {
+        let (survey, outcome) = (plan.survey.as_ref(), &mut self.record.outcome);
+        let is_preview = survey.is_some_and(|survey| survey.extent == Extent::Preview);
+        self.tracker = Tracker::new(&plan, &self.target, preview_blocks).filter(|_| is_preview);
+        self.evm_control = EvmControl::default();
+        self.is_surveying = false;
+        self.start = survey.is_none().then(|| Welch::new(true));
+        // What the noise between bursts shows says nothing of the signal.
+        let usual = outcome.sums.reference / outcome.sums.count.max(1) as f64;
+        if survey.is_none_or(|survey| survey.description.on.mean_power >= silence_level(usual)) {
+            outcome.gate.width = survey.map_or(0.0, |s| s.description.occupancy.width());
+            outcome.out_of_reach |= plan.ceilings.is_out_of_reach;
+            let new = notices::of_plan(&plan, &self.target);
+            let lasts = |old: &Notice| old.is_miss && new.iter().all(|new| new.code != old.code);
+            self.surveyed.retain(lasts);
+            self.surveyed.extend(new);
+        }
+        if plan.ceilings.for_papr_dbfs.is_none() {
+            outcome.watch_peak();
+        }
+        self.plan = Some(plan);
     }
 
     /// The most samples that are held back once the signal is known.
@@ -95,38 +123,35 @@ impl BlindStream {
 
     /// The samples that are held back while a new signal is surveyed.
     pub fn preview(&self) -> usize {
-        if self.surveyed || !self.target.needs_survey() {
-            0
-        } else {
-            PREVIEW
-        }
+        let surveys = self.whole.is_none() && self.target.needs_survey();
+        if surveys { PREVIEW } else { 0 }
     }
 
-    pub fn set_target(&mut self, target: Target) -> Result<()> {
-        let mut plan = checked_plan(&self.survey, &target, self.surveyed)?;
-        let old = self
-            .plan
-            .as_ref()
-            .and_then(|plan| plan.known.as_ref())
-            .filter(|_| target.over == self.target.over);
-        match (plan.as_mut().and_then(|plan| plan.known.as_mut()), old) {
-            (Some(new), Some(old)) => new.level = old.level,
-            // The level has not been followed, so the last survey may be out of date.
-            (Some(_), None) if !self.surveyed => plan = None,
-            _ => {}
-        }
-        self.plan = plan;
-        self.target = target;
-        self.record.evm_limited = false;
-        Ok(())
+    /// The ceiling as it now stands, in dBFS, and whether the EVM limit holds it up.
+    pub fn ceiling_dbfs(&self) -> Option<(f64, bool)> {
+        let drift_db = self.tracker.as_ref().map_or(0.0, Tracker::drift_db);
+        let ceilings = &self.plan.as_ref()?.ceilings;
+        ceilings.now(&self.target, drift_db, self.evm_control.trim_db())
+    }
+
+    /// What has been found of the signal.
+    pub fn notices(&self) -> Vec<Notice> {
+        let start = self.start.as_ref().and_then(Welch::spectrum);
+        let share = start
+            .zip(self.plan.as_ref())
+            .map(|(start, plan)| start.share(plan.bands[0]));
+        let surveyed = self.surveyed.iter().cloned();
+        surveyed
+            .chain(share.and_then(notices::wrong_band))
+            .collect()
     }
 
     /// The samples that must be held before the next block can be done.
     fn needed(&self) -> usize {
-        if self.plan.is_some() {
-            self.latency()
-        } else {
+        if self.is_surveying {
             PREVIEW_LATENCY
+        } else {
+            self.latency()
         }
     }
 
@@ -148,160 +173,122 @@ impl BlindStream {
             self.line.pad();
             self.step(true, output)?;
         }
+        self.record.outcome.finish();
+        self.record.is_complete = true;
         Ok(())
     }
 
     /// Does one block, or else finds that it starts a new signal, which must first be surveyed.
     fn step(&mut self, ended: bool, output: &mut Vec<C32>) -> Result<()> {
-        if self.plan.is_none() {
+        let is_first = self.is_surveying;
+        if is_first {
             self.survey_preview(ended)?;
-        } else if !self.track() {
-            self.plan = None;
-            return Ok(());
         }
-        self.limit();
+        let block = self.line.coming(self.line.geometry.block);
+        if let Some(start) = self.start.as_mut().filter(|s| s.samples() < PREVIEW as u64) {
+            start.push(block);
+        }
+        let mut block_peak = 0.0;
+        if let Some((tracker, plan)) = self.tracker.as_mut().zip(self.plan.as_mut()) {
+            let Some(peak) = tracker.admit(block, plan) else {
+                self.survey_anew();
+                return Ok(());
+            };
+            block_peak = peak;
+        }
+        self.limit(is_first, block_peak);
         self.release(output);
+        let gate = &mut self.record.outcome.gate;
+        if self.tracker.as_mut().is_some_and(|t| !t.stands(gate)) && !ended {
+            self.survey_anew();
+        }
         Ok(())
+    }
+
+    fn survey_anew(&mut self) {
+        self.tracker = None;
+        self.is_surveying = true;
     }
 
     /// Surveys the held samples, unless the first block is only the silence before them.
     fn survey_preview(&mut self, ended: bool) -> Result<()> {
-        let preview = self.line.coming(PREVIEW);
-        let first_power =
-            level_of(self.line.coming(self.line.geometry.block), &self.target).mean_power;
-        if first_power == 0.0 {
+        let (block, gating) = (self.line.geometry.block, self.target.gating);
+        let mut preview = self.line.coming(PREVIEW);
+        let level = |samples| Gate::of(samples, gating, 0.0).map(|on| on.mean_power);
+        let first = level(self.line.coming(block));
+        if first.is_none_or(|first| Some(first) < level(preview).map(silence_level)) {
             return Ok(());
         }
-        let mean_power = level_of(preview, &self.target).mean_power;
-        if NEW_SIGNAL_RATIO * first_power <= mean_power {
-            return Ok(());
+        let is_rest = ended && preview.len() == self.line.coming(usize::MAX).len();
+        let (most, last) = preview.split_at(preview.len().saturating_sub(block));
+        // The first samples of a louder signal are too few to tell its level. They get a survey of their own.
+        if !is_rest && peak_power(last) > LEAP_RATIO * peak_power(most) {
+            preview = most;
         }
-        self.survey = Survey::new(self.target.gating);
-        self.survey.push(&without_impulses(preview, mean_power));
-        self.survey.complete = ended && preview.len() == self.line.coming(usize::MAX).len();
-        self.plan = Plan::new(&self.survey, &self.target)?;
-        self.previewed_blocks = PREVIEW / self.line.geometry.block;
-        self.quiet_blocks = 0;
+        let extent = if is_rest && self.plan.is_none() {
+            Extent::Whole
+        } else {
+            Extent::Preview
+        };
+        let survey = Survey::of(preview, gating, extent);
         // A stream that is under way is not stopped, and one that starts with white noise may not have started.
-        let known = self.plan.as_ref().and_then(|plan| plan.known.as_ref());
-        match known.map(|known| &known.description.occupancy) {
-            Some(occupancy)
-                if self.tracked_blocks == 0 && occupancy.span.width() < UNDERSAMPLED_SHARE =>
-            {
-                check_bandwidth(occupancy, &self.target)
-            }
-            _ => Ok(()),
+        if let Some(occupancy) = survey.as_ref().map(|survey| &survey.description.occupancy)
+            && self.plan.is_none()
+            && occupancy.span.width() < UNDERSAMPLED_SHARE
+        {
+            check_bandwidth(occupancy, &self.target)?;
         }
+        let blocks = preview.len().div_ceil(block);
+        if let Some(plan) = Plan::new(survey.as_ref(), &self.target)? {
+            self.adopt(plan, blocks);
+        }
+        Ok(())
     }
 
-    /// Follows the level and the spectrum through the next block. False if the plan no longer holds.
-    fn track(&mut self) -> bool {
-        let block = self.line.coming(self.line.geometry.block);
-        let Some(Plan {
-            known: Some(known),
-            bands,
-            ..
-        }) = &mut self.plan
-        else {
-            self.watch_spectrum();
-            return true;
-        };
-        if self.surveyed || known.exact || block.is_empty() {
-            return true;
-        }
-        self.previewed_blocks = self.previewed_blocks.saturating_sub(1);
-        if self.previewed_blocks > 0 && has_impulses(block, known.level.mean_power) {
-            return true;
-        }
-        let Some(on) = counted_part(
-            block,
-            known.level.mean_power,
-            &known.description,
-            &self.target,
-        ) else {
-            self.quiet_blocks += 1;
-            let has_dropped = self.quiet_blocks == QUIET_BLOCKS
-                && self.target.over == Over::Mean
-                && lies_in(block, bands);
-            return !has_dropped && self.quiet_blocks < LONGEST_SILENCE_BLOCKS;
-        };
-        let width = known.description.occupancy.width();
-        // The loud bursts of a signal with several levels are nothing new, once a survey has seen them.
-        let is_new = known.level.is_new_signal(on, width);
-        if is_new && self.previewed_blocks == 0 {
-            return false;
-        }
-        self.quiet_blocks = 0;
-        known.level.update(on, width);
-        self.track_spectrum();
-        true
-    }
-
-    /// Takes the spectrum of the start of a signal that is not surveyed, so that a wrong band can be told of.
-    fn watch_spectrum(&mut self) {
-        let block = self.line.coming(self.line.geometry.block);
-        if self.watched_samples < PREVIEW && block.iter().any(|x| *x != C32::ZERO) {
-            self.watched_samples += block.len();
-            self.survey.observer.welch.push(block);
-        }
-    }
-
-    /// For a signal that is not surveyed, the share of its start that lies in the band that was given.
-    pub fn share_in_band(&self) -> Option<f64> {
-        let plan = self.plan.as_ref().filter(|plan| plan.known.is_none())?;
-        Some(self.survey.observer.welch.spectrum()?.share(plan.bands[0]))
-    }
-
-    fn track_spectrum(&mut self) {
-        self.tracked_blocks += 1;
-        let observer = &mut self.survey.observer;
-        let place = self.tracked_blocks % CYCLE_BLOCKS;
-        if place < SPECTRUM_BLOCKS {
-            observer
-                .welch
-                .push(self.line.coming(self.line.geometry.block));
-        }
-        let Some(plan) = self.plan.as_mut().filter(|_| place == SPECTRUM_BLOCKS - 1) else {
-            return;
-        };
-        let Some(known) = &plan.known else { return };
-        observer.welch.forget_pending();
-        let (bands, span) = error_bands(&observer.occupancy(known.description.on), &self.target);
-        observer.welch.fade();
-        if bands_moved(&bands, &plan.bands) {
-            plan.limiter = Limiter::new(&self.target, &bands, span);
-            plan.bands = bands;
-        }
-    }
-
-    fn limit(&mut self) {
+    /// `is_first` says that the block is the first of a survey. `block_peak` is its highest sample power, if known.
+    fn limit(&mut self, is_first: bool, block_peak: f32) {
+        let now = self.ceiling_dbfs();
+        let now = now.filter(|_| !self.is_surveying && !self.record.bypass);
+        let own = now.map_or(0.0, |(dbfs, _)| amplitude(dbfs));
+        let last = std::mem::replace(&mut self.last_ceiling, own);
         let Some(plan) = &mut self.plan else { return };
-        if self.bypass {
+        let Some((dbfs, evm_limited)) = now else {
             return plan.limiter.restart();
-        }
-        let (ceiling_dbfs, evm_limited) = plan.ceiling_dbfs(&self.target);
+        };
+        // Peaks are sought again in the end of the block before, which may have been far louder.
+        let ceiling = if is_first { own.max(last) } else { own };
         let block = self.line.block();
-        plan.limiter.limit(
-            &self.line.original,
-            &mut self.line.changed,
-            block,
-            amplitude_at(ceiling_dbfs),
-        );
-        self.record.evm_limited |= evm_limited;
-        self.record.windowed += std::mem::take(&mut plan.limiter.windowed);
+        let line = &mut self.line;
+        let reached = plan
+            .limiter
+            .limit(&line.original, &mut line.changed, block, ceiling);
+        let outcome = &mut self.record.outcome;
+        let peak_power = f64::from(reached.powi(2)).max(power(dbfs).min(block_peak.into()));
+        outcome.peak_power = outcome.peak_power.max(peak_power);
+        outcome.evm_limited |= evm_limited;
+        outcome.windowed += std::mem::take(&mut plan.limiter.windowed);
     }
 
     /// Sends the oldest samples on, and counts their error.
     fn release(&mut self, output: &mut Vec<C32>) {
-        let sums = self.line.release(output);
-        self.record.evm.add(sums);
-        let known = self.plan.as_mut().and_then(|plan| plan.known.as_mut());
-        if let (Some(known), Some(max_evm)) =
-            (known.filter(|known| !known.exact), self.target.max_evm)
+        let record = &mut self.record;
+        let sums = self.line.release(output, |original, changed| {
+            let sums = Sums::of_change(original, changed);
+            record.evm.add(sums);
+            record.outcome.add(original, changed, sums);
+            sums
+        });
+        let is_estimated = |plan: &&Plan| plan.survey.as_ref().is_some_and(|s| !s.is_exact());
+        if let Some((plan, max_evm)) = self
+            .plan
+            .as_ref()
+            .filter(is_estimated)
+            .zip(self.target.max_evm)
         {
-            known
-                .evm_control
-                .update(&sums, max_evm, known.level.mean_power);
+            // The whole signal must stay as far under the limit as it is under its worst carrier.
+            let trial = plan.ceilings.trial;
+            let most = max_evm * (trial.evm / trial.worst_evm).min(1.0);
+            self.evm_control.update(&sums, most, trial.level.mean_power);
         }
     }
 }

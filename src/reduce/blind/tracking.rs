@@ -1,166 +1,184 @@
-//! Follows the level, the spectrum and the EVM of a stream that could not be surveyed whole.
-
-use std::borrow::Cow;
+//! Follows a stream that could not be surveyed whole.
+//!
+//! A survey stands for as long as the stream stays like it, and meanwhile the level is refined by averaging. When the
+//! stream leaps above it, or its level differs by more than chance, it is surveyed anew. Nothing older is remembered.
 
 use super::options::{Over, Target};
+use super::plan::{Plan, error_bands, limiter_for};
 use super::survey::PREVIEW;
 use crate::dsp::C32;
-use crate::dsp::envelope::energy;
+use crate::dsp::envelope::{energy, peak_power};
 use crate::measure::evm::Sums;
 use crate::signal::gate::{Gate, On};
-use crate::signal::levels::SAME_LEVEL;
-use crate::signal::spectrum::{Band, Spectrum};
-use crate::signal::{Description, silence_level};
+use crate::signal::occupancy::Occupancy;
+use crate::signal::spectrum::{Band, Welch};
+use crate::units::db;
 
+/// The output's level is compared with the survey's after each lap of this many blocks. Shorter laps notice a change
+/// sooner, and longer ones a smaller change.
+const LAP_BLOCKS: usize = 8;
+/// The loudest level is held through this many laps without it.
+const PATIENT_LAPS: usize = 8;
+/// A peak 3 dB over all of the survey's is a leap.
+pub const LEAP_RATIO: f32 = 2.0;
+/// A level has changed if it is off by this many standard deviations, and by 0.2 dB.
+const DEVIATIONS: f64 = 5.0;
+const LEAST_CHANGE: f64 = 1.05;
 /// On-samples over which a steady level is averaged.
 const SLOW_SAMPLES: f64 = (1 << 21) as f64;
-/// Blocks in which a change of level is noticed.
-const RECENT_BLOCKS: usize = 12;
-/// The least change that is noticed, 0.2 dB.
-const LEAST_CHANGE: f64 = 0.05;
-/// A block 10 dB over the running level is a new signal.
-pub const NEW_SIGNAL_RATIO: f64 = 10.0;
+/// The spectrum is taken from the first few blocks of each cycle. Taken in a run, they have few seams.
+const CYCLE_BLOCKS: usize = 16;
+const SPECTRUM_BLOCKS: usize = 4;
 
-/// A sample 16 dB over the mean is an impulse, if under one in two thousand is so high. A comb has more.
-const IMPULSE_RATIO: f64 = 40.0;
-const RARE: usize = 2000;
-
-/// Whether a few of these samples stand far over the mean power, as where GNU Radio's DVB-T transmitter starts.
-pub fn has_impulses(samples: &[C32], mean_power: f64) -> bool {
-    let level = (IMPULSE_RATIO * mean_power) as f32;
-    let count = samples.iter().filter(|x| x.norm_sqr() > level).count();
-    (1..=PREVIEW / RARE).contains(&count)
-}
-
-/// A preview without its impulses, whose power says nothing of the stream that follows.
-pub fn without_impulses(preview: &[C32], mean_power: f64) -> Cow<'_, [C32]> {
-    if preview.len() < PREVIEW || !has_impulses(preview, mean_power) {
-        return preview.into();
-    }
-    let level = (IMPULSE_RATIO * mean_power) as f32;
-    preview
-        .iter()
-        .map(|&x| if x.norm_sqr() > level { C32::ZERO } else { x })
-        .collect()
-}
-
-/// The level of some samples while they are on.
-pub fn level_of(samples: &[C32], target: &Target) -> On {
-    let mut gate = Gate::new(target.gating);
-    gate.push(samples);
-    gate.on().unwrap_or_default()
-}
-
-/// The level of a block that is plainly on throughout, in a signal that has been so. It is quicker than the gate.
-fn steady_level(block: &[C32], description: &Description) -> Option<On> {
-    const STRETCH: usize = 256;
-    let energies = block.chunks(STRETCH).map(energy);
-    let (sum, least) = energies.fold((0.0, f64::INFINITY), |(sum, least), energy| {
-        (sum + energy, energy.min(least))
-    });
-    let mean_power = sum / block.len() as f64;
-    let is_steady = description.duty_cycle > 0.99 && 3.0 * least > mean_power * STRETCH as f64;
-    is_steady.then_some(On {
-        samples: block.len() as u64,
-        mean_power,
-        ..On::default()
-    })
-}
-
-/// The part of a block that counts towards the level, which is now `level`. `None` if no part does.
-pub fn counted_part(
-    block: &[C32],
+/// Follows the stream from the first block of a survey's preview.
+pub struct Tracker {
+    target: Target,
+    /// The share of the rate that the signal fills.
+    width: f64,
+    /// The output's level in the survey's trial.
+    surveyed: On,
+    /// The running mean of the level from which the target counts, and the on-samples behind it.
     level: f64,
-    description: &Description,
-    target: &Target,
-) -> Option<On> {
-    let mut on = steady_level(block, description).unwrap_or_else(|| level_of(block, target));
-    if target.over == Over::Loudest && description.loudest_power > description.on.mean_power {
-        on = On::default();
-        let mut sum = 0.0;
-        for stretch in block.chunks(description.stretch_samples) {
-            let energy = energy(stretch);
-            if energy >= SAME_LEVEL * level * stretch.len() as f64 {
-                sum += energy;
-                on.samples += stretch.len() as u64;
-                on.mean_power = sum / on.samples as f64;
-            }
-        }
-    }
-    let has_silence = description.on.silence_power > 0.0;
-    let floor = if has_silence {
-        description.on.dc_power
-    } else {
-        0.0
-    };
-    (on.mean_power - floor >= silence_level(level - floor) && on.samples > 0).then_some(on)
-}
-
-/// Whether quiet samples are the signal at a lower level, and not noise, which would fill the other frequencies too.
-pub fn lies_in(samples: &[C32], bands: &[Band]) -> bool {
-    let Some(spectrum) = Spectrum::of(samples, true) else {
-        return false;
-    };
-    let inside: f64 = bands.iter().map(|&band| spectrum.share(band)).sum();
-    let at_dc = spectrum.share(Band::around(0.0, 0.002));
-    let by_chance: f64 = bands.iter().map(|band| band.width()).sum();
-    at_dc < 0.5 && inside > (1.0 + by_chance) / 2.0
-}
-
-/// The running mean power of a signal while it is on.
-#[derive(Clone, Copy)]
-pub struct RunningLevel {
-    pub mean_power: f64,
-    /// The on-samples behind `mean_power`.
     samples: f64,
-    /// The on-samples and the energy of the last blocks, the newest first.
-    recent: [(f64, f64); RECENT_BLOCKS],
-    /// Blocks until those from before the last change have all left `recent`.
-    unsettled_blocks: usize,
+    /// The highest sample power and the highest energy among the blocks of the preview.
+    highest: (f32, f64),
+    /// The blocks of the preview, the blocks so far, and those of them that had signal.
+    preview_blocks: usize,
+    blocks: usize,
+    signal_blocks: usize,
+    quiet_laps: usize,
+    welch: Welch,
 }
 
-impl RunningLevel {
-    pub fn new(mean_power: f64, samples: u64) -> Self {
-        let share = samples.min(PREVIEW as u64) as f64 / RECENT_BLOCKS as f64;
-        Self {
-            mean_power,
-            samples: samples as f64,
-            recent: [(share, share * mean_power); RECENT_BLOCKS],
-            unsettled_blocks: 0,
+impl Tracker {
+    /// The next `preview_blocks` blocks are those that were surveyed.
+    pub fn new(plan: &Plan, target: &Target, preview_blocks: usize) -> Option<Self> {
+        let survey = plan.survey.as_ref()?;
+        let surveyed = plan.ceilings.trial.level;
+        let width = survey.description.occupancy.width();
+        let mut welch = survey.welch.clone();
+        welch.forget_pending();
+        Some(Self {
+            target: *target,
+            // The power of a comb does not vary by chance.
+            width: if width > 0.0 { width } else { 1.0 },
+            surveyed,
+            level: target.over.power(&surveyed),
+            samples: surveyed.samples as f64,
+            highest: (survey.peak_power, 0.0),
+            preview_blocks,
+            blocks: 0,
+            signal_blocks: 0,
+            quiet_laps: 0,
+            welch,
+        })
+    }
+
+    /// Takes the place of a tracker of the same survey.
+    pub fn succeed(&mut self, old: Self) {
+        self.highest = old.highest;
+        self.preview_blocks = old.preview_blocks.saturating_sub(old.blocks);
+        self.welch = old.welch;
+    }
+
+    /// The standard deviation of the mean power of this many samples, as a share of it.
+    fn deviation(&self, samples: f64) -> f64 {
+        (samples * self.width).sqrt().recip()
+    }
+
+    /// The ratio by which the mean power of this many samples may be off by chance.
+    fn tolerance(&self, samples: f64) -> f64 {
+        (DEVIATIONS * self.deviation(samples))
+            .exp()
+            .max(LEAST_CHANGE)
+    }
+
+    /// How far the level has risen since the survey. While it is not sure, it is put a little lower, since the highest
+    /// ceiling sets the peak of the whole stream.
+    pub fn drift_db(&self) -> f64 {
+        let caution = 1.0 - self.deviation(self.samples).min(0.02);
+        db(caution * self.level / self.target.over.power(&self.surveyed))
+    }
+
+    /// Looks at the next block of the input. Gives its highest sample power, or `None` if it leaps above the survey.
+    pub fn admit(&mut self, block: &[C32], plan: &mut Plan) -> Option<f32> {
+        let (peak, energy) = (peak_power(block), energy(block));
+        if self.blocks < self.preview_blocks {
+            self.highest.1 = self.highest.1.max(energy);
+            return Some(peak);
+        }
+        let len = block.len() as f64;
+        let usual_energy = self.highest.1.max(self.surveyed.loudest_power * len);
+        if peak > LEAP_RATIO * self.highest.0 || energy > self.tolerance(len) * usual_energy {
+            return None;
+        }
+        if peak > 0.0 {
+            self.follow_spectrum(block, plan);
+        }
+        Some(peak)
+    }
+
+    fn follow_spectrum(&mut self, block: &[C32], plan: &mut Plan) {
+        let place = self.signal_blocks % CYCLE_BLOCKS;
+        self.signal_blocks += 1;
+        if place < SPECTRUM_BLOCKS {
+            self.welch.push(block);
+        }
+        let Some(survey) = plan
+            .survey
+            .as_ref()
+            .filter(|_| place == SPECTRUM_BLOCKS - 1)
+        else {
+            return;
+        };
+        self.welch.forget_pending();
+        let occupancy = Occupancy::of_stream(&self.welch, survey.description.on.samples);
+        self.welch.fade();
+        let bands = error_bands(&occupancy, &self.target);
+        if bands_moved(&bands, &plan.bands) {
+            plan.limiter = limiter_for(&bands, &occupancy, survey, &self.target);
+            plan.bands = bands;
         }
     }
 
-    /// A rise of 3 dB is enough if the block holds over 100 independent values of a signal this wide.
-    pub fn is_new_signal(&self, block: On, width: f64) -> bool {
-        let well_averaged = block.samples as f64 * width > 100.0;
-        block.mean_power > self.mean_power * if well_averaged { 2.0 } else { NEW_SIGNAL_RATIO }
-    }
-
-    pub fn update(&mut self, block: On, width: f64) {
-        let count = block.samples as f64;
-        self.samples = (self.samples + count).min(SLOW_SAMPLES);
-        self.mean_power += (block.mean_power - self.mean_power) * count / self.samples;
-        self.recent.rotate_right(1);
-        self.recent[0] = (count, count * block.mean_power);
-        let recent_samples: f64 = self.recent.iter().map(|block| block.0).sum();
-        let recent_power = self.recent.iter().map(|block| block.1).sum::<f64>() / recent_samples;
-        // Five standard deviations of the power of noise.
-        let by_chance = (5.0 / (recent_samples * width).sqrt()).min(0.25);
-        if self.unsettled_blocks == 0
-            && (recent_power / self.mean_power - 1.0).abs() > by_chance.max(LEAST_CHANGE)
-        {
-            self.unsettled_blocks = RECENT_BLOCKS;
+    /// Counts a block as done. `gate` has seen the output. Gives whether the survey still stands.
+    pub fn stands(&mut self, gate: &mut Gate) -> bool {
+        self.blocks += 1;
+        let Some(since) = self.blocks.checked_sub(self.preview_blocks) else {
+            return true;
+        };
+        if !since.is_multiple_of(LAP_BLOCKS) {
+            return true;
         }
-        if self.unsettled_blocks > 0 {
-            self.unsettled_blocks -= 1;
-            self.mean_power = recent_power;
-            self.samples = recent_samples;
+        let Some(lap) = gate.lap().filter(|_| since > 0) else {
+            return true;
+        };
+        let (power, count) = (self.target.over.power(&lap), lap.samples as f64);
+        let chance = self.tolerance(count * self.samples / (count + self.samples));
+        // A signal of several levels has more of them in one lap than in another.
+        let spread = self.surveyed.loudest_power / self.surveyed.mean_power;
+        let most = chance * spread.sqrt();
+        let is_near = |ratio: f64, most: f64| ratio < most && ratio * most > 1.0;
+        let is_alike = match self.target.over {
+            Over::Mean => {
+                let loudest_ratio = lap.loudest_power / (self.level * spread);
+                is_near(power / self.level, most) && is_near(loudest_ratio, 1.1 * most)
+            }
+            Over::Loudest => is_near(power / self.level, chance.max(1.4)),
+        };
+        if is_alike {
+            self.quiet_laps = 0;
+            self.samples = (self.samples + count).min(SLOW_SAMPLES);
+            self.level += (power - self.level) * count / self.samples;
+            return true;
         }
+        self.quiet_laps += 1;
+        self.target.over == Over::Loudest && power < self.level && self.quiet_laps < PATIENT_LAPS
     }
 }
 
 /// Whether the bands have changed enough to need a new pulse.
-pub fn bands_moved(new: &[Band], old: &[Band]) -> bool {
+fn bands_moved(new: &[Band], old: &[Band]) -> bool {
     let near = |(new, old): (&Band, &Band)| {
         (new.low - old.low).abs().max((new.high - old.high).abs()) < 0.01 * old.width() + 5e-4
     };

@@ -1,35 +1,24 @@
-//! Finds when a signal is on, and its mean power then.
+//! Applies the [`rule`] for level to a stream, in constant memory.
 //!
-//! Blocks of 32 samples are counted by their power without the DC. At the end, the gate is set in the first valley of
-//! that count, from 9 dB under the level at which most of the energy lies. Two rules keep a signal's own dips from
-//! passing for silence. A silence must outlast a fade. And the loud parts must outlast one lobe of the envelope, or
-//! they are not bursts but the peaks of a comb of tones.
+//! Runs of zeros are taken out first, so a packet's place among them changes nothing. The rest is judged in parts of
+//! 2²⁰ samples. Of a longer stream, the parts that are silent beside the others are then left out too.
 
-mod coherence;
-mod runs;
+mod rule;
 #[cfg(test)]
 mod tests;
 
-use coherence::Coherence;
-use runs::{Runs, Tally, power_of};
+use std::collections::BTreeMap;
 
-use crate::dsp::simd::{LANES, V, Z, kernel};
-use crate::dsp::{C32, C64, narrow, widen};
+use rule::{BLOCK, Block, SILENCE_RATIO, judge};
+pub use rule::{On, main_level};
+
+use super::zeros::{SHORTEST_RUN, Splitter};
+use crate::dsp::C32;
+use crate::dsp::simd::{V, Z, kernel};
 use crate::settings::{Choice, Key, key};
+use crate::units::db;
 
-const BLOCK: usize = 32;
-/// A group of blocks is counted as one if none is 6 dB under their mean, which spares most of the counting.
-const GROUP: usize = 8 * BLOCK;
-const STEADY_RATIO: f32 = 4.0;
-/// A block with a neighbour 17 dB under the loudest nearby is at the edge of a burst.
-const EDGE_RATIO: f32 = 50.0;
-/// The shortest silence and the shortest burst, in coherence times.
-const SHORTEST_SILENCE: f64 = 6.0;
-const SHORTEST_BURST: f64 = 9.0;
-/// What is left of a block without its DC is rounding, if it is under this share of the block.
-const ROUNDING: f32 = 1e-5;
-/// A DC under this share of the mean power, -30 dB, is not reported.
-const FAINTEST_DC: f64 = 1e-3;
+const PART_BLOCKS: usize = (1 << 20) / BLOCK;
 
 /// Whether silence is left out of a signal's mean power.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -57,377 +46,161 @@ impl Gating {
 pub const GATE: Key<Gating> =
     key::choice("gate", "whether silence is left out of the mean power").fixed();
 
-/// What the gate has found.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct On {
-    pub samples: u64,
-    /// It includes the DC, as an amplifier would.
-    pub mean_power: f64,
-    /// The power of the DC, or zero if there is none to speak of.
-    pub dc_power: f64,
-    /// A stretch whose power without the DC is under this is silence. It is zero if nothing is.
-    pub silence_power: f64,
+/// The power under which a stretch is silent, beside a signal at this level.
+pub fn silence_level(level: f64) -> f64 {
+    level / SILENCE_RATIO
 }
-
-/// A block's mean power, and its mean.
-type BlockMeans = (f32, C32);
 
 kernel! {
-    fn block_means[s](samples: &'a [C32], means: &'a mut Vec<BlockMeans>) {
-        means.clear();
-        for [early, late] in samples.as_chunks::<LANES>().0.as_chunks::<2>().0 {
-            let early = Z::load(s, early);
-            let late = Z::load(s, late);
+    fn add_blocks[s](samples: &'a [[C32; BLOCK]], blocks: &'a mut Vec<Block>) {
+        for block in samples {
+            let halves = block.as_chunks().0;
+let (early, late) = (Z::load(s, &halves[0]), Z::load(s, &halves[1]));
             let power: V<S> = early.power() + late.power();
-            means.push((power.sum() / BLOCK as f32, (early + late).sum() / BLOCK as f32));
+            // The pair's place moves, so that it does not keep step with a signal that repeats.
+            let place = blocks.len() % (BLOCK - 1);
+            blocks.push(Block {
+                samples: BLOCK as f32,
+                power: power.sum() / BLOCK as f32,
+                mean: (early + late).sum() / BLOCK as f32,
+                pair: [block[place], block[place + 1]],
+            });
         }
     }
 }
 
-fn means_of(samples: &[C32]) -> BlockMeans {
-    let count = samples.len().max(1) as f32;
-    (
-        samples.iter().map(C32::norm_sqr).sum::<f32>() / count,
-        samples.iter().sum::<C32>() / count,
-    )
-}
-
-/// The power of a block without the DC. Where taking the DC out would add power, there is none to take out.
-#[inline(always)]
-fn ac_power((power, mean): BlockMeans, dc: C32) -> f32 {
-    (power * (1.0 - ROUNDING) - 2.0 * (mean * dc.conj()).re + dc.norm_sqr())
-        .min(power)
-        .max(0.0)
-}
-
-/// A block that waits for the next, which tells whether it is at an edge.
-#[derive(Clone, Copy)]
-struct Waiting {
-    power: f32,
-    ac_power: f32,
-    ac_power_before: f32,
-}
-
-/// The counts, apart from the buffers.
-#[derive(Clone)]
-struct Counts {
-    runs: Runs,
-    coherence: Coherence,
-    sum: C64,
-    /// The same, of each block's mean squared.
-    sum_of_squares: C64,
-    samples: u64,
-    /// The mean of all samples so far.
-    dc: C32,
-    waiting: Option<Waiting>,
-    /// Samples in blocks of exact zeros, and the present and the longest run of other blocks.
-    zeros: u64,
-    nonzero_run: u64,
-    longest_nonzero_run: u64,
-}
-
-impl Counts {
-    /// Takes in `block`, and counts the block before it.
-    #[inline(always)]
-    fn take(&mut self, before: &[C32], block: &[C32], means: BlockMeans) {
-        let (power, mean) = means;
-        self.sum += widen(mean) * block.len() as f64;
-        self.sum_of_squares += widen(mean * mean) * block.len() as f64;
-        self.samples += block.len() as u64;
-        self.dc = narrow(self.sum * (self.samples as f64).recip());
-        if power == 0.0 {
-            self.zeros += block.len() as u64;
-            self.nonzero_run = 0;
-        } else {
-            self.nonzero_run += block.len() as u64;
-            self.longest_nonzero_run = self.longest_nonzero_run.max(self.nonzero_run);
-        }
-        let ac_power = ac_power(means, self.dc);
-        let previous = self.waiting.map_or(block[0], |_| before[before.len() - 1]);
-        self.coherence.add(
-            previous,
-            &block[..block.len().min(BLOCK)],
-            self.dc,
-            ac_power,
-        );
-        let ac_power_before = self.waiting.map_or(ac_power, |waiting| waiting.ac_power);
-        self.count_waiting(before, ac_power);
-        self.waiting = Some(Waiting {
-            power,
-            ac_power,
-            ac_power_before,
-        });
-    }
-
-    /// Takes in up to a group of samples, whose blocks have these means. Gives the part that is left waiting.
-    #[inline(always)]
-    fn take_group<'a>(
-        &mut self,
-        mut before: &'a [C32],
-        group: &'a [C32],
-        means: &[BlockMeans],
-    ) -> &'a [C32] {
-        let share = (means.len() as f32).recip();
-        let whole = means.iter().fold((0.0, C32::ZERO), |sum, block| {
-            (sum.0 + share * block.0, sum.1 + share * block.1)
-        });
-        let least = (
-            whole.0 / STEADY_RATIO,
-            ac_power(whole, self.dc) / STEADY_RATIO,
-        );
-        let is_steady = means.iter().fold(true, |all, &block| {
-            all & (block.0 >= least.0) & (ac_power(block, self.dc) >= least.1)
-        });
-        if is_steady && group.len() == GROUP {
-            self.take(before, group, whole);
-            return group;
-        }
-        for (block, &means) in group.chunks(BLOCK).zip(means) {
-            self.take(before, block, means);
-            before = block;
-        }
-        before
-    }
-
-    #[inline(always)]
-    fn count_waiting(&mut self, block: &[C32], after: f32) {
-        let Some(Waiting {
-            power,
-            ac_power,
-            ac_power_before: before,
-        }) = self.waiting
-        else {
-            return;
-        };
-        // Positive floats order as their bits do, which spares the tests for NaN.
-        let loudest = f32::from_bits(
-            before
-                .to_bits()
-                .max(ac_power.to_bits())
-                .max(after.to_bits()),
-        );
-        let floor = loudest * EDGE_RATIO.recip();
-        if before >= floor && after >= floor {
-            self.runs
-                .add(ac_power, block.len(), power * block.len() as f32);
-        } else {
-            self.count_edge(block, before, after, floor);
-        }
-    }
-
-    /// Counts a block in three parts, and gives its quiet ends the levels of their neighbours.
-    #[cold]
-    fn count_edge(&mut self, block: &[C32], before: f32, after: f32, floor: f32) {
-        let is_quiet = |x: &&C32| ac_power((x.norm_sqr(), **x), self.dc) < floor;
-        let lead = if before < floor {
-            block.iter().take_while(is_quiet).count()
-        } else {
-            0
-        };
-        let (head, rest) = block.split_at(lead);
-        let trail = if after < floor {
-            rest.iter().rev().take_while(is_quiet).count()
-        } else {
-            0
-        };
-        let (middle, tail) = rest.split_at(rest.len() - trail);
-        for (part, level) in [
-            (head, before),
-            (middle, ac_power(means_of(middle), self.dc)),
-            (tail, after),
-        ] {
-            self.runs
-                .add(level, part.len(), means_of(part).0 * part.len() as f32);
-        }
-    }
-
-    /// The level above which half of the energy lies.
-    fn main_level(&self) -> usize {
-        let histogram = &self.runs.histogram;
-        let mut rest = histogram.iter().map(|level| level.energy).sum::<f64>() / 2.0;
-        let reaches_half = |level: &Tally| {
-            rest -= level.energy;
-            rest <= 0.0
-        };
-        histogram.iter().rposition(reaches_half).unwrap_or(0)
-    }
-
-    /// The first valley of the histogram at or under `start`.
-    fn valley(&self, start: usize) -> usize {
-        let samples = |level: usize| self.runs.histogram[level].samples;
-        let mut level = start;
-        while level > 1 && (1..=samples(level)).contains(&samples(level - 1)) {
-            level -= 1;
-        }
-        // The walk may end on the upper slope of the noise, which a steep rise just below gives away.
-        if level > 0 && samples(level - 1) > 2 * samples(level) {
-            level + 1
-        } else {
-            level
-        }
-    }
-
-    /// Whether stretches that are quiet without their DC are the signal all the same, and its carrier lies at DC.
-    fn is_carrier(&self, quiet: &Tally, main_power: f64) -> bool {
-        let count = self.samples as f64;
-        let dc = widen(self.dc);
-        let quiet_power = quiet.energy / quiet.samples as f64;
-        // A slow signal passes for a DC until enough of it has been seen.
-        let is_over_dc = quiet_power > 2.0 * dc.norm_sqr() + main_power / 2.0;
-        // Keying moves a carrier along one line, and slowly.
-        let ac_power = self.runs.total.energy / count - dc.norm_sqr();
-        let is_keyed = (self.sum_of_squares / count - dc * dc).norm() > 0.9 * ac_power;
-        is_over_dc || is_keyed && quiet_power > main_power / 4.0
-    }
-
-    /// The silence, and the power under which it lies.
-    fn silence(&self) -> (Tally, f64) {
-        let main = self.main_level();
-        let time = self.coherence.time();
-        let shortest_burst = 2.0 * BLOCK as f64 + SHORTEST_BURST * time;
-        if main <= 3 || self.runs.longest_above(main - 3) as f64 <= shortest_burst {
-            // A comb of tones, or a constant. Only exact zeros between long stretches of it are silence.
-            let samples = if self.longest_nonzero_run > 2 * BLOCK as u64 {
-                self.zeros
-            } else {
-                0
-            };
-            return (
-                Tally {
-                    samples,
-                    energy: 0.0,
-                },
-                0.0,
-            );
-        }
-        let quiet_below = |level: usize| {
-            self.runs
-                .quiet_below(level, (SHORTEST_SILENCE * time).max(BLOCK as f64))
-        };
-        // Where there is silence 21 dB down, a burst as much as 15 dB down is a weaker one, and not noise.
-        let has_deep_silence = quiet_below(main.saturating_sub(7)).samples > self.samples / 100;
-        let gate = self.valley(main.saturating_sub(if has_deep_silence { 5 } else { 3 }));
-        let silence = Some(quiet_below(gate))
-            .filter(|quiet| !self.is_carrier(quiet, power_of(main)))
-            .unwrap_or_default();
-        let usual = super::silence_level(power_of(main));
-        (
-            silence,
-            if silence.samples > 0 {
-                power_of(gate).max(usual)
-            } else {
-                usual
-            },
-        )
-    }
-
-    /// The mean of a finite stretch of any signal is not quite zero, so a DC must stand clear of that.
-    fn dc_power(&self, mean_power: f64) -> f64 {
-        let dc_power = f64::from(self.dc.norm_sqr());
-        let ac_power = (self.runs.total.energy / self.samples as f64 - dc_power).max(0.0);
-        let by_chance = ac_power * 2.0 * self.coherence.time().max(0.5) / self.samples as f64;
-        if dc_power > (FAINTEST_DC * mean_power).max(15.0 * by_chance) {
-            dc_power
-        } else {
-            0.0
-        }
+fn joined(a: On, b: On) -> On {
+    let samples = a.samples + b.samples;
+    let share = b.samples as f64 / samples as f64;
+    On {
+        samples,
+        mean_power: a.mean_power + (b.mean_power - a.mean_power) * share,
+        loudest_power: a.loudest_power.max(b.loudest_power),
+        dc_power: a.dc_power + (b.dc_power - a.dc_power) * share,
     }
 }
 
-#[derive(Clone)]
+/// Finds when a stream is on, and its level then.
+#[derive(Clone, Default)]
 pub struct Gate {
     gating: Gating,
-    counts: Box<Counts>,
-    /// The samples of the block that is waiting.
-    last_block: Vec<C32>,
-    /// Samples that do not fill a group yet.
+    /// The share of the rate that the signal fills. While it is zero, the loudest level is not sought.
+    pub width: f64,
+    splitter: Splitter,
+    /// Samples that do not fill a block yet.
     partial: Vec<C32>,
-    means: Vec<BlockMeans>,
+    /// The blocks of the present part, and the first of them since the last [`Self::lap`].
+    blocks: Vec<Block>,
+    lap_start: usize,
+    /// The earlier parts, joined where their means lie within a tenth of a dB.
+    parts: BTreeMap<i32, On>,
+    samples: u64,
 }
 
 impl Gate {
     pub fn new(gating: Gating) -> Self {
-        let counts = Counts {
-            runs: Runs::new(),
-            coherence: Coherence::default(),
-            sum: C64::ZERO,
-            sum_of_squares: C64::ZERO,
-            samples: 0,
-            dc: C32::ZERO,
-            waiting: None,
-            zeros: 0,
-            nonzero_run: 0,
-            longest_nonzero_run: 0,
-        };
         Self {
             gating,
-            counts: Box::new(counts),
-            last_block: vec![C32::ZERO; GROUP],
-            partial: Vec::with_capacity(GROUP),
-            means: Vec::new(),
+            ..Self::default()
         }
+    }
+
+    /// The level of a whole signal that fills `width` of its rate.
+    pub fn of(samples: &[C32], gating: Gating, width: f64) -> Option<On> {
+        let mut gate = Self::new(gating);
+        gate.width = width;
+        gate.push(samples);
+        gate.on()
     }
 
     /// All the samples so far, on or off.
     pub fn samples(&self) -> u64 {
-        self.counts.samples + self.partial.len() as u64
+        self.samples
     }
 
     pub fn push(&mut self, mut samples: &[C32]) {
-        if !self.partial.is_empty() {
-            let (head, rest) = samples.split_at(samples.len().min(GROUP - self.partial.len()));
-            self.partial.extend_from_slice(head);
-            samples = rest;
-            let Some(&group) = self.partial.first_chunk::<GROUP>() else {
-                return;
+        self.samples += samples.len() as u64;
+        if self.gating == Gating::Off {
+            return self.take(samples);
+        }
+        while let Some((zeros, part)) = self.splitter.next(&mut samples) {
+            self.take(short_run(zeros));
+            self.take(part);
+        }
+    }
+
+    fn take(&mut self, mut samples: &[C32]) {
+        while !samples.is_empty() {
+            if self.blocks.len() == PART_BLOCKS {
+                self.close_part();
+            }
+            let taken = if self.partial.is_empty() && samples.len() >= BLOCK {
+                let whole = samples.as_chunks().0;
+                let whole = &whole[..whole.len().min(PART_BLOCKS - self.blocks.len())];
+                add_blocks(whole, &mut self.blocks);
+                whole.len() * BLOCK
+            } else {
+                let count = samples.len().min(BLOCK - self.partial.len());
+                self.partial.extend_from_slice(&samples[..count]);
+                if self.partial.len() == BLOCK {
+                    add_blocks(self.partial.as_chunks().0, &mut self.blocks);
+                    self.partial.clear();
+                }
+                count
             };
-            self.partial.clear();
-            self.take_groups(&group);
+            samples = &samples[taken..];
         }
-        let (whole, rest) = samples.split_at(samples.len() / GROUP * GROUP);
-        for groups in whole.chunks(8 * GROUP) {
-            self.take_groups(groups);
-        }
-        self.partial.extend_from_slice(rest);
     }
 
-    fn take_groups(&mut self, samples: &[C32]) {
-        block_means(samples, &mut self.means);
-        let mut before = &self.last_block[..];
-        for (group, means) in samples
-            .chunks(GROUP)
-            .zip(self.means.as_chunks::<{ GROUP / BLOCK }>().0)
-        {
-            before = self.counts.take_group(before, group, means);
-        }
-        let waiting = samples.len() - before.len();
-        self.last_block.clear();
-        self.last_block.extend_from_slice(&samples[waiting..]);
+    fn judge(&self, blocks: &[Block]) -> Option<On> {
+        judge(blocks, self.gating == Gating::Auto, self.width)
     }
 
-    /// `None` while there have been only zeros.
-    pub fn on(&self) -> Option<On> {
-        let mut counts = self.counts.clone();
-        let means: Vec<BlockMeans> = self.partial.chunks(BLOCK).map(means_of).collect();
-        let last = counts.take_group(&self.last_block, &self.partial, &means);
-        // The end of the last block stands for the block after it.
-        let end = &last[last.len().saturating_sub(BLOCK / 4)..];
-        counts.count_waiting(last, ac_power(means_of(end), counts.dc));
-        counts.runs.finish();
-        if counts.runs.total.energy <= 0.0 {
-            return None;
-        }
-        let (silence, silence_power) = match self.gating {
-            Gating::Auto => counts.silence(),
-            Gating::Off => (Tally::default(), 0.0),
+    fn close_part(&mut self) {
+        let zeros = On {
+            samples: (PART_BLOCKS * BLOCK) as u64,
+            ..On::default()
         };
-        let on = counts.runs.total.without(silence);
-        let mean_power = on.energy / on.samples as f64;
-        Some(On {
-            samples: on.samples,
-            mean_power,
-            dc_power: counts.dc_power(mean_power),
-            silence_power,
-        })
+        let on = self.judge(&self.blocks).unwrap_or(zeros);
+        let like = self.parts.entry((10.0 * db(on.mean_power)) as i32);
+        like.and_modify(|like| *like = joined(*like, on))
+            .or_insert(on);
+        self.blocks.clear();
+        self.lap_start = 0;
     }
+
+    /// The level of the latest samples: those since the last call, within the present part.
+    pub fn lap(&mut self) -> Option<On> {
+        let start = std::mem::replace(&mut self.lap_start, self.blocks.len());
+        self.judge(&self.blocks[start..])
+    }
+
+    /// The level of the stream so far. `None` while there have been only zeros.
+    pub fn on(&self) -> Option<On> {
+        let rest = [&self.partial, short_run(self.splitter.pending)].concat();
+        let mut blocks = self.blocks.clone();
+        blocks.extend(rest.chunks(BLOCK).map(Block::of));
+        let mut parts: Vec<On> = self.parts.values().copied().collect();
+        parts.extend(self.judge(&blocks));
+        if self.gating == Gating::Auto {
+            let ac_power = |on: &On| (on.mean_power - on.dc_power).max(0.0);
+            let main = main_level(parts.iter().map(|on| (ac_power(on), on.samples as f64)));
+            let line = silence_level(main);
+            let loud = parts.iter().filter(|on| ac_power(on) >= line);
+            let weakest = loud.map(|on| on.mean_power).fold(f64::INFINITY, f64::min);
+            parts.retain(|on| on.mean_power >= weakest);
+        }
+        let mut on = parts.into_iter().reduce(joined)?;
+        if self.gating == Gating::Off {
+            on.mean_power *= on.samples as f64 / self.samples as f64;
+            on.samples = self.samples;
+        }
+        (on.mean_power > 0.0).then_some(on)
+    }
+}
+
+/// A run of zeros, if it is short enough to be part of a signal.
+fn short_run(zeros: usize) -> &'static [C32] {
+    static ZEROS: [C32; SHORTEST_RUN - 1] = [C32::ZERO; SHORTEST_RUN - 1];
+    ZEROS.get(..zeros).unwrap_or_default()
 }

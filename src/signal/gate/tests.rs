@@ -1,18 +1,49 @@
 use super::*;
 use crate::dsp::random::{noise, shaped_noise};
 
-fn block_means_plain(samples: &[C32]) -> Vec<BlockMeans> {
-    samples.chunks_exact(BLOCK).map(means_of).collect()
+#[test]
+fn blocks_match_plain_code() {
+    let samples = noise(1, 5 * BLOCK);
+    let mut blocks = Vec::new();
+    add_blocks(samples.as_chunks().0, &mut blocks);
+    assert_eq!(blocks.len(), 5);
+    for (fast, plain) in blocks.iter().zip(samples.chunks(BLOCK).map(Block::of)) {
+        assert!((fast.power - plain.power).abs() < 1e-6 && (fast.mean - plain.mean).norm() < 1e-6);
+    }
 }
 
 #[test]
-fn block_means_match_plain_code() {
-    let samples = noise(1, 5 * BLOCK + 7);
-    let mut means = Vec::new();
-    block_means(&samples, &mut means);
-    assert_eq!(means.len(), 5);
-    for (fast, plain) in means.iter().zip(block_means_plain(&samples)) {
-        assert!((fast.0 - plain.0).abs() < 1e-6 && (fast.1 - plain.1).norm() < 1e-6);
+fn the_main_level_is_the_one_that_a_sort_finds() {
+    for seed in 0..20 {
+        let noise = noise(seed, 1 + 50 * seed as usize);
+        let mut powers: Vec<f64> = noise.iter().map(|x| x.norm_sqr().into()).collect();
+        let main = main_level(powers.iter().map(|&power| (power, 1.0)));
+        powers.sort_by(|a, b| b.total_cmp(a));
+        let half = powers.iter().sum::<f64>() / 2.0;
+        let count = (1..).find(|&count| powers[..count].iter().sum::<f64>() >= half);
+        assert_eq!(main, powers[count.unwrap() - 1]);
+    }
+}
+
+#[test]
+fn a_level_15_db_down_is_on_and_one_20_db_down_is_silent_in_a_stream_of_any_length() {
+    for len in [20_000, 3 << 20] {
+        let burst = noise(1, len);
+        for (under_db, parts) in [(15.0, 2), (20.0, 1)] {
+            let weak = burst.iter().map(|x| x * 10f32.powf(-under_db / 20.0));
+            let samples: Vec<C32> = weak.chain(burst.iter().copied()).collect();
+            let share = on(&samples, Gating::Auto).samples as f64 / (parts * len) as f64;
+            assert!((share - 1.0).abs() < 0.01, "{len} {under_db}: {share}");
+        }
+    }
+}
+
+#[test]
+fn a_packet_of_200_samples_is_a_burst_and_a_peak_of_32_is_not() {
+    for (len, expected) in [(200, 200), (32, 4000)] {
+        let mut samples: Vec<C32> = noise(1, 4000).iter().map(|x| x * 0.01).collect();
+        samples[1001..][..len].copy_from_slice(&noise(2, len));
+        assert!(on(&samples, Gating::Auto).samples.abs_diff(expected) < 16);
     }
 }
 
@@ -26,7 +57,7 @@ fn on(samples: &[C32], gating: Gating) -> On {
 
 #[test]
 fn a_comb_in_phase_is_always_on_at_any_spacing() {
-    for tones in [2, 3, 16, 64, 1000] {
+    for tones in [2, 3, 11, 14, 16, 20, 64, 1000] {
         for period in [tones, 4 * tones, 37 * tones, 512 * tones]
             .into_iter()
             .filter(|&period| period <= 40_000)

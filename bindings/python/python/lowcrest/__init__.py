@@ -12,7 +12,7 @@ from ._amplifier import Amplifier, Driven, drive, fit
 from ._core import __version__
 from ._measure import measure
 from ._options import LowcrestWarning
-from ._reduce import reduce
+from ._reduce import Reduced, reduce, run
 from ._streams import Meter, Predistorter, Reducer
 from ._symbols import reduce_symbols
 
@@ -22,6 +22,7 @@ __all__ = [
     "LowcrestWarning",
     "Meter",
     "Predistorter",
+    "Reduced",
     "Reducer",
     "__version__",
     "drive",
@@ -29,4 +30,5 @@ __all__ = [
     "measure",
     "reduce",
     "reduce_symbols",
+    "run",
 ]

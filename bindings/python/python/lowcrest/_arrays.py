@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._options import warn
+from . import _core
+from ._options import notice_of, parse, report, warn
 
 Samples = NDArray[np.complex64]
 
 MOST_CHANNELS = 256
-# Without `axis`, a two-dimensional array is taken as channels only if it is this much longer than it is wide.
-LEAST_ASPECT = 16
 # Rounding to integers is worth a warning if its error is over this share of the power: -50 dB.
 NOTABLE_ROUNDING = 1e-5
 
@@ -33,14 +32,17 @@ def complex_signal(x: ArrayLike, name: str = "the signal") -> Samples:
     return flat(array, np.complex64)
 
 
-def _time_axis(shape: tuple[int, ...]) -> int:
-    longest = int(np.argmax(shape))
-    others = int(np.prod(shape)) // max(shape[longest], 1)
-    if others > 1 and shape[longest] < LEAST_ASPECT * others or others > 16:
-        raise ValueError(
-            f"an array of shape {shape} may be channels or symbols: give `axis`, along which time runs, or flatten it"
-        )
-    return longest
+def _order(shape: tuple[int, ...], axis: int | None, channels: int | None) -> tuple[list[int], int]:
+    """The axes with those of channels first and those of time last, and the number of channels."""
+    axes = list(range(len(shape)))
+    if axis is not None:
+        if channels is not None or not -len(shape) <= axis < len(shape):
+            raise ValueError(f"`axis` must be one of the array's {len(shape)}, and cannot be used with `channels`")
+        time = axes.pop(axis)
+        return [*axes, time], int(np.prod([shape[other] for other in axes]))
+    first, doubts = _core.channel_axis(list(shape), channels)
+    report(parse(doubts))
+    return sorted(axes, key=lambda each: (each != first, shape[each] > 1)), 1 if first is None else shape[first]
 
 
 def _iq_axis(array: NDArray[Any], axis: int | None) -> int | None:
@@ -67,7 +69,7 @@ def _looks_interleaved(values: NDArray[Any]) -> bool:
 class Channels:
     """The channels of an array, each complex64 or float32, with full scale at one."""
 
-    def __init__(self, x: ArrayLike, axis: int | None) -> None:
+    def __init__(self, x: ArrayLike, axis: int | None, channels: int | None) -> None:
         array = np.asarray(x)
         if array.dtype.kind not in "cfi":
             raise ValueError(
@@ -83,33 +85,40 @@ class Channels:
             pairs = np.moveaxis(array, self.iq_axis, -1)
             array = flat(pairs, np.float32).view(np.complex64).reshape(pairs.shape[:-1])
         self.is_real = array.dtype.kind != "c"
-        self.axis = _time_axis(array.shape) if axis is None else axis
-        moved = np.moveaxis(array, self.axis, -1)
+        self.order, count = _order(array.shape, axis, channels)
+        moved = array.transpose(self.order)
         self.outer_shape = moved.shape[:-1]
-        count = int(np.prod(self.outer_shape))
         if not 1 <= count <= MOST_CHANNELS:
             raise ValueError(f"there are {count} channels, and there must be 1 to {MOST_CHANNELS}")
         rows = [
-            flat(row, np.float32 if self.is_real else np.complex64) for row in moved.reshape(count, moved.shape[-1])
+            flat(row, np.float32 if self.is_real else np.complex64) for row in moved.reshape(count, -1)
         ]
         self.each: list[NDArray[Any]] = (
             [row / np.float32(self.full_scale) for row in rows] if self.dtype.kind == "i" else rows
         )
         if self.is_real and _looks_interleaved(self.each[0]):
-            warn("these values are taken as real audio, but look like I and Q in turn; if so, give x.reshape(-1, 2)")
+            doubt = "these values are taken as real audio, but look like I and Q in turn"
+            warn({**notice_of("format-doubtful", doubt), "remedy": "if so, give x.reshape(-1, 2)"})
 
     def is_silent(self, index: int) -> bool:
         """Whether this is a channel of zeros among others that are not."""
         return len(self.each) > 1 and not self.each[index].any() and any(other.any() for other in self.each)
 
-    def prefix(self, index: int) -> str:
-        """What starts a message about one channel."""
-        return f"channel {index}: " if len(self.each) > 1 else ""
+    def envelopes(self, loop: bool) -> list[Samples]:
+        """The samples whose envelope is meant: for real ones, their analytic signal."""
+        if not self.is_real:
+            return self.each
+        return [
+            row.astype(np.complex64) if self.is_silent(index) else _core.analytic(row, loop)
+            for index, row in enumerate(self.each)
+        ]
 
-    def join(self, channels: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    def join(self, channels: Sequence[Samples]) -> NDArray[Any]:
         """An array like the one that was given."""
         stacked = channels[0] if len(channels) == 1 else np.stack(channels)
-        joined = np.moveaxis(stacked.reshape(*self.outer_shape, -1), -1, self.axis)
+        joined: NDArray[Any] = stacked.reshape(*self.outer_shape, -1).transpose(np.argsort(self.order))
+        if self.is_real:
+            joined = joined.real.copy()
         if self.iq_axis is not None:
             joined = np.stack([joined.real, joined.imag], self.iq_axis)
         return self._as_integers(joined) if self.dtype.kind == "i" else joined.astype(self.dtype, copy=False)
@@ -119,10 +128,11 @@ class Channels:
         rounded = np.rint(exact)
         clipped = np.clip(rounded, -self.full_scale, np.floor(np.nextafter(self.full_scale, 0)))
         if saturated := np.count_nonzero(clipped != rounded):
-            warn(f"{saturated} value(s) were over full scale, and were saturated")
+            warn(notice_of("saturated", f"{saturated} value(s) were over full scale, and were saturated", miss=True))
         error, energy = np.sum((clipped - exact) ** 2), np.sum(exact**2)
         if error > NOTABLE_ROUNDING * energy:
             under_db = 10 * np.log10(energy / error)
-            warn(f"as integers, the output has an error {under_db:.0f} dB under the signal, which regrows its peaks")
+            loss = f"as integers, the output has an error {under_db:.0f} dB under the signal, which regrows its peaks"
+            warn(notice_of("rounded", loss))
         integers: NDArray[Any] = clipped.astype(self.dtype)
         return integers

@@ -1,30 +1,20 @@
 """`measure`."""
 
-from typing import Any
-
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import Channels, Samples
-from ._options import Readings, hertz, parse, report, settings
-
-
-def envelope(channel: NDArray[Any], loop: bool) -> Samples:
-    """The samples whose envelope is meant: for real ones, their analytic signal."""
-    return channel if channel.dtype.kind == "c" else _core.analytic(channel, loop)
-
-
-def measure_quietly(channel: NDArray[Any], loop: bool, gate: str | None) -> Readings:
-    """The readings of one channel, with no warnings given."""
-    return parse(_core.measure(envelope(channel, loop), None, settings(loop=loop, gate=gate), None))
+from ._options import Readings, hertz, parse, report, sentence, settings
+from ._streams import Reducer
 
 
 def _follow(samples: Samples, standard: str) -> Readings:
-    stream = _core.Stream.standard(settings(standard=standard))
-    stream.set_bypass(True)
-    stream.process(samples)
-    stream.flush()
-    return parse(stream.readings())
+    follower = Reducer(standard=standard)
+    follower.tell = lambda notice: None
+    follower.set_bypass(True)
+    follower.process(samples)
+    follower.flush()
+    return follower.readings
 
 
 def measure(
@@ -38,6 +28,7 @@ def measure(
     standard: str | None = None,
     symbol: int | None = None,
     axis: int | None = None,
+    channels: int | None = None,
 ) -> Readings:
     """Measures the true peak, the mean, the CCDF and the spectrum, as `lowcrest measure` does.
 
@@ -51,38 +42,39 @@ def measure(
         standard: "dvb-t2" also tells the mode and the reserved tones, under the key "standard".
         symbol: The samples in a symbol, for a CCDF per symbol.
         axis: Where time runs, in an array of several channels.
+        channels: How many channels the array holds, in place of `axis`.
 
     Returns:
         The keys of the command's JSON, such as "papr_db", "aclr_db", "evm_percent" and "warnings". For several
         channels, "channels" has such a dictionary for each.
     """
-    channels = Channels(x, axis)
-    count = len(channels.each)
-    references = [] if reference is None else Channels(reference, axis).each
-    if len(references) not in (0, 1, count):
-        raise ValueError(f"the signal has {count} channel(s), and the reference {len(references)}")
+    given = Channels(x, axis, channels)
+    signals = given.envelopes(loop)
+    references = [] if reference is None else Channels(reference, axis, channels).envelopes(loop)
+    if len(references) not in (0, 1, len(signals)):
+        raise ValueError(f"the signal has {len(signals)} channel(s), and the reference {len(references)}")
     text = settings(bandwidth=bandwidth, loop=loop, gate=gate, symbol=symbol)
 
     def one(index: int) -> Readings:
-        samples = envelope(channels.each[index], loop)
-        against = envelope(references[index % len(references)], loop) if references else None
-        readings = parse(_core.measure(samples, against, text, hertz(rate)))
+        against = references[index % len(references)] if references else None
+        readings = parse(_core.measure(signals[index], against, text, hertz(rate)))
         if standard is not None:
-            readings["standard"] = _follow(samples, standard)
-            readings["warnings"] += readings["standard"].pop("warnings")
-        return report(readings, channels.prefix(index))
+            readings["standard"] = _follow(signals[index], standard)
+            for key in ("warnings", "notices"):
+                readings[key] += readings["standard"].pop(key)
+        return readings
 
-    if count == 1:
-        return one(0)
+    if len(signals) == 1:
+        return report(one(0))
     each: list[Readings] = [
         {"channel": index, "silent": True}
-        if channels.is_silent(index)
+        if given.is_silent(index)
         else {**one(index), "channel": index, "silent": False}
-        for index in range(count)
+        for index in range(len(signals))
     ]
-    warnings = [
-        channels.prefix(index) + warning
+    notices = [
+        {**notice, "message": f"channel {index}: {notice['message']}"}
         for index, readings in enumerate(each)
-        for warning in readings.get("warnings", [])
+        for notice in readings.get("notices", [])
     ]
-    return {"channels": each, "warnings": warnings}
+    return report({"channels": each, "warnings": [sentence(notice) for notice in notices], "notices": notices})

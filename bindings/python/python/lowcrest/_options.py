@@ -29,10 +29,12 @@ LAYOUT_KEYS = {
 
 
 class LowcrestWarning(UserWarning):
-    """The result is doubtful, or is not what was asked for."""
+    """The result is doubtful, or is not what was asked for. `notice` has its "code", "figures" and "remedy"."""
+
+    notice: Readings
 
 
-def _text(key: str, value: object) -> str:
+def text(key: str, value: object) -> str:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, (bool, np.bool_)):
@@ -47,7 +49,7 @@ def _text(key: str, value: object) -> str:
 
 def settings(**values: object) -> str:
     """`key=value,...` of those that are not None."""
-    given = {key.replace("_", "-"): _text(key, value) for key, value in values.items() if value is not None}
+    given = {key.replace("_", "-"): text(key, value) for key, value in values.items() if value is not None}
     return ",".join(f"{key}={value}" for key, value in given.items())
 
 
@@ -65,47 +67,41 @@ def hertz(rate: float | None) -> float | None:
     return rate
 
 
-def method_with(method: str, **values: object) -> str:
-    """`NAME[:key=value,...]` with these keys too."""
-    more = settings(**values)
-    if not more:
-        return method
-    return f"{method},{more}" if ":" in method else f"{method}:{more}"
-
-
-def refuse_any(reason: str, **values: object) -> None:
-    """Raises an error if any of these options was given."""
-    for key, value in values.items():
-        if value is not None:
-            raise ValueError(f"`{key}` {reason}")
-
-
-def blind_method(method: str | None, papr: float | None, **values: object) -> str:
-    """The method that works on any waveform, with the options of `reduce` as its keys."""
-    if values.get("ceiling_dbfs") is not None:
-        refuse_any("cannot be used with `ceiling_dbfs`; make one of them None", papr=papr, over=values.get("over"))
-    return method_with(method or "peak-cancel", papr_db=papr, **values)
-
-
-def warn(message: str) -> None:
+def warn(notice: Readings) -> None:
     """Warns, in the name of the first caller outside this package."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, LowcrestWarning, stacklevel=level)
+    warning = LowcrestWarning(sentence(notice))
+    warning.notice = notice
+    warnings.warn(warning, stacklevel=level)
+
+
+def sentence(notice: Readings) -> str:
+    """A notice in words."""
+    return "; ".join(filter(None, [notice["message"], notice["remedy"]]))
+
+
+def notice_of(code: str, message: str, miss: bool = False) -> Readings:
+    """A notice of something that only Python's arrays have."""
+    return {"code": code, "message": message, "figures": {}, "remedy": None, "options": {}, "miss": miss}
 
 
 def parse(text: str) -> Readings:
-    """Readings, which always have `warnings`."""
-    readings: Readings = json.loads(text) or {}
-    readings.setdefault("warnings", [])
+    """Readings, which always have `warnings` and `notices`."""
+    readings: Readings = json.loads(text)
     return readings
 
 
-def report(readings: Readings, prefix: str = "") -> Readings:
+def warnings_of(readings: Readings) -> list[Readings]:
+    """Those of its notices that are warnings."""
+    return [notice for notice in readings["notices"] if sentence(notice) in readings["warnings"]]
+
+
+def report(readings: Readings) -> Readings:
     """Gives each of its warnings as Python's."""
-    for message in readings["warnings"]:
-        warn(prefix + message)
+    for notice in warnings_of(readings):
+        warn(notice)
     return readings

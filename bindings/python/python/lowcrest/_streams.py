@@ -1,23 +1,36 @@
 """Stages that take a signal in pieces."""
 
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._amplifier import AmplifierLike, as_amplifier
+from ._amplifier import AmplifierLike
 from ._arrays import complex_signal
-from ._options import Readings, blind_method, hertz, parse, refuse_any, report, settings
+from ._job import make_job
+from ._options import Readings, hertz, parse, settings, warn, warnings_of
+
+# A running stream looks for new notices this often, in seconds.
+LOOK_EVERY = 0.1
 
 
 class Stage:
-    """One channel of complex samples, in pieces of any length. The output does not depend on how they are cut."""
+    """One channel of complex samples, in pieces of any length. The output does not depend on how they are cut.
+
+    Attributes:
+        tell: Is given each kind of notice once, as soon as it is found. It gives a `LowcrestWarning`.
+    """
 
     def __init__(self, stream: _core.Stream) -> None:
         self._stream = stream
         self._dtype: np.dtype[Any] = np.dtype(np.complex64)
         self._has_ended = False
+        self.tell: Callable[[Readings], None] = warn
+        self._told: set[str] = set()
+        self._looked = time.monotonic()
 
     def process(self, x: ArrayLike) -> NDArray[Any]:
         """Takes the next samples, and gives those that are ready, which may be none."""
@@ -27,19 +40,25 @@ class Stage:
         output = self._stream.process(complex_signal(array))
         if array.size:
             self._dtype = array.dtype
+        if time.monotonic() > self._looked + LOOK_EVERY:
+            self._look()
         return output.astype(self._dtype, copy=False)
 
     def flush(self) -> NDArray[Any]:
-        """Ends the stream, and gives the samples that were held back. Warnings are given now."""
-        output = self._finish()
-        report(self.readings)
-        return output
-
-    def _finish(self) -> NDArray[Any]:
+        """Ends the stream, and gives the samples that were held back."""
         if self._has_ended:
             return np.empty(0, self._dtype)
         self._has_ended = True
-        return self._stream.flush().astype(self._dtype, copy=False)
+        output = self._stream.flush()
+        self._look()
+        return output.astype(self._dtype, copy=False)
+
+    def _look(self) -> None:
+        for notice in warnings_of(self.readings):
+            if notice["code"] not in self._told:
+                self._told.add(notice["code"])
+                self.tell(notice)
+        self._looked = time.monotonic()
 
     @property
     def readings(self) -> Readings:
@@ -53,59 +72,38 @@ class Stage:
 
 
 class BypassableStage(Stage):
-    """A stage that can be switched off."""
+    """The plan of a job, which can be switched off."""
+
+    @property
+    def readings(self) -> Readings:
+        """What its first stage has found and done so far, and the notices of all. "blocks" has each stage's figures."""
+        report = super().readings
+        first = next(iter(report["blocks"].values()), {})
+        return {**first, **{key: report[key] for key in ("blocks", "warnings", "notices")}}
 
     def set_bypass(self, bypass: bool) -> None:
         """While it is bypassed, samples pass unchanged, with the same latency. A refused signal is still an error."""
         self._stream.set_bypass(bool(bypass))
 
 
-def _reducer_text(standard: str | None, papr: float | None, method: str | None, **keys: object) -> str:
-    if standard is None:
-        return blind_method(method, papr, **keys)
-    refuse_any("cannot be used with `standard`", method=method, **keys)
-    return settings(standard=standard, papr_db=papr)
-
-
 class Reducer(BypassableStage):
-    """Lowers the peaks of a stream, as `lowcrest reduce` does in a pipe. The keywords are those of `reduce`.
+    """Does to a stream what `lowcrest reduce` does in a pipe. The keywords are those of `reduce`.
 
     It first holds 65536 samples to learn the signal, unless it has both `ceiling_dbfs` and `bandwidth`.
     """
 
-    def __init__(
-        self,
-        papr: float | None = None,
-        *,
-        method: str | None = None,
-        standard: str | None = None,
-        over: str | None = None,
-        ceiling_dbfs: float | None = None,
-        max_evm: float | None = None,
-        latency: int | None = None,
-        bandwidth: float | None = None,
-        rate: float | None = None,
-        gate: str | None = None,
-    ) -> None:
-        self._standard = standard
-        self._fixed: dict[str, Any] = {"latency": latency, "gate": gate}
-        self._options: dict[str, Any] = {
-            "papr": papr,
-            "method": method,
-            "over": over,
-            "ceiling_dbfs": ceiling_dbfs,
-            "max_evm": max_evm,
-            "bandwidth": bandwidth,
-        }
-        text = _reducer_text(standard, **self._options, **self._fixed)
-        super().__init__(_core.Stream.blind(text, hertz(rate)) if standard is None else _core.Stream.standard(text))
+    def __init__(self, papr: float | None = None, **options: Any) -> None:
+        self._options = {"papr": papr, **options}
+        super().__init__(_core.Stream.plan(make_job("Reducer", self._options)))
 
     def set(self, **options: float | str | None) -> None:
-        """Changes `papr`, `method`, `over`, `ceiling_dbfs`, `max_evm` or `bandwidth`. Refused ones change nothing."""
-        for key in options.keys() - self._options.keys():
-            raise ValueError(f"`{key}` cannot change while the stream runs; these can: {', '.join(self._options)}")
+        """Changes the method, its target and limits, or `peak_dbfs`. Refused options change nothing."""
         changed = {**self._options, **options}
-        self._stream.set(_reducer_text(self._standard, **changed, **self._fixed))
+        try:
+            job = make_job("set", changed)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+        self._stream.set(job)
         self._options = changed
 
 
@@ -116,8 +114,8 @@ class Predistorter(BypassableStage):
     """
 
     def __init__(self, amplifier: AmplifierLike, *, upsample: int = 1, rate: float | None = None) -> None:
-        compiled = as_amplifier(amplifier).compiled
-        super().__init__(_core.Stream.predistorter(compiled, settings(upsample=upsample), hertz(rate)))
+        options = {"method": "none", "predistort": amplifier, "upsample": upsample, "rate": rate}
+        super().__init__(_core.Stream.plan(make_job("Predistorter", options)))
 
 
 class Meter(Stage):

@@ -75,7 +75,7 @@ def reduce_symbols(
         raise ValueError(f"`fft` is {layout['fft']}, but the last axis holds {fft} carriers")
     if mean_power is not None and not 0 < mean_power < np.inf:
         raise ValueError("`mean_power` must be a positive number")
-    stream = _core.Stream.symbols(layout_text("reduce_symbols", layout), method, False, 1.0)
+    stream = _core.Stream.symbols(layout_text("reduce_symbols", layout), method)
     carriers = flat(array, np.complex64)
     if not np.isfinite(carriers).all():
         raise ValueError("a carrier is NaN or infinite")

@@ -4,6 +4,7 @@ mod element;
 mod hdf5;
 mod workspace;
 
+use crate::notice::notice;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -177,8 +178,12 @@ fn as_input(to: &mut Destination, samples: &mut File, form: &Form) -> Result<Wor
     let (mut workspace, left_out) = load(open_unpacked(&form.path)?)?;
     match left_out.as_deref() {
         None => {}
-        Some([]) => to.warn("it is written as version 7, where the input is 7.3"),
-        Some(names) => to.warn(&format!(
+        Some([]) => to.warn(notice!(
+            "style-changed",
+            "it is written as version 7, where the input is 7.3"
+        )),
+        Some(names) => to.warn(notice!(
+            "left-out",
             "it is written as version 7, where the input is 7.3, and without {}",
             listed(names)
         )),

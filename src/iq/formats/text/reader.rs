@@ -1,5 +1,6 @@
 //! Reads text line by line, and tells rows of data from titles, headers and comments.
 
+use crate::notice::{Notice, notice};
 use std::io::{BufRead, BufReader, Cursor, Read};
 
 use super::cells::{detect_separator, fields, parse_cell};
@@ -118,7 +119,7 @@ impl TextReader {
     }
 
     /// Handles the current line: skips it, keeps it as the header, or appends its samples to `out`.
-    pub fn parse_line(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn parse_line(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         let text = String::from_utf8_lossy(&self.line);
         // 0x1A is the end-of-file mark of DOS. A line of only separators is an empty spreadsheet
         // row.
@@ -158,7 +159,8 @@ impl TextReader {
             && ["0", "0,1", "0;1", "0\t1"].contains(&line)
             && self.has_fraction_next();
         if is_column_numbers {
-            warnings.push(format!(
+            notices.push(notice!(
+                "header-guessed",
                 "line 1, `{line}`, is taken for the column numbers that pandas writes"
             ));
             return Ok(());
@@ -188,7 +190,8 @@ impl TextReader {
                         .and_then(parse_cell)
                         .is_some()
                 {
-                    warnings.push(format!(
+                    notices.push(notice!(
+                        "header-guessed",
                         "line {} does not start with a number, and is taken for a header",
                         self.line_number
                     ));
@@ -213,9 +216,9 @@ impl TextReader {
 }
 
 impl Decoder for TextReader {
-    fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+    fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         while out.len() < CHUNK && self.next_line()? {
-            self.parse_line(out, warnings)
+            self.parse_line(out, notices)
                 .map_err(|error| error.about(format!("line {}", self.line_number)))?;
         }
         if let Some(grouped) = self.table.as_ref().and_then(|table| table.grouping.found()) {

@@ -1,5 +1,6 @@
 //! Copies a text file with new samples in place of its own. All else stays: comments, headers and other columns.
 
+use crate::notice::notice;
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -200,8 +201,7 @@ fn write_like(
         .about("writing")
     })?;
     if error > NOTICEABLE * energy {
-        to.warn(&format!(
-            "as whole numbers in the input's range, it has an error {:.0} dB under the signal, which the other figures leave out",
+        to.warn(notice!("rounded", "as whole numbers in the input's range, it has an error {:.0} dB under the signal, which the other figures leave out",
             db(energy / error)
         ));
     }
@@ -213,12 +213,18 @@ pub fn assemble(to: &mut Destination, samples: &mut File, out: &mut File) -> Res
     let mut style = Style::of(&input)?;
     let mut out = BufWriter::new(out);
     if to.info.rescaled && style.whole_limit.take().is_some() {
-        to.warn("the level has changed, so it has fractions where the input has whole numbers");
+        to.warn(notice!(
+            "style-changed",
+            "the level has changed, so it has fractions where the input has whole numbers"
+        ));
     }
     if style.samples == to.samples {
         write_like(&input, &style, to, samples, &mut out)?;
     } else {
-        to.warn("its length is not the input's, so it has only the columns I and Q");
+        to.warn(notice!(
+            "style-changed",
+            "its length is not the input's, so it has only the columns I and Q"
+        ));
         write_plain(to, samples, &mut out)?;
     }
     out.flush().about("writing")

@@ -2,6 +2,7 @@
 
 mod chunks;
 
+use crate::notice::{Notice, notice};
 use std::fs::File;
 use std::path::Path;
 
@@ -188,15 +189,15 @@ impl Decoder for WavReader {
         self.packed.promised_samples()
     }
 
-    fn read(&mut self, out: &mut Vec<C32>, warnings: &mut Vec<String>) -> Result<()> {
+    fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         if self.packed.bytes_left() == Some(0) && !self.end_checked {
             self.end_checked = true;
             if drop_wrong_length(&mut self.packed)? {
-                warnings.push(format!("{}: it goes on past the {} samples that its header gives, and the rest is read too", self.name, self.packed.position));
+                notices.push(notice!("length-differs", "{}: it goes on past the {} samples that its header gives, and the rest is read too", self.name, self.packed.position));
             }
         }
         let start = out.len();
-        self.packed.read(out, warnings)?;
+        self.packed.read(out, notices)?;
         let sounding = || out[start..].iter().filter(|x| **x != C32::ZERO);
         // A few samples may be alike by chance.
         if !self.channels_checked && sounding().count() >= 64 {
@@ -205,7 +206,7 @@ impl Decoder for WavReader {
                 || sounding().all(|x| x.im == 0.0)
                 || sounding().all(|x| x.re == 0.0)
             {
-                warnings.push(format!("{}: its two channels are the same, or one is silent, so it is likely real audio; it is read as IQ, which overstates the PAPR of its envelope by about 3 dB; save it as mono", self.name));
+                notices.push(notice!("format-doubtful", "{}: its two channels are the same, or one is silent, so it is likely real audio; it is read as IQ, which overstates the PAPR of its envelope by about 3 dB; save it as mono", self.name));
             }
         }
         Ok(())
@@ -214,7 +215,7 @@ impl Decoder for WavReader {
 
 fn trailer(to: &mut Destination, file: Option<&mut File>) -> Result<Vec<u8>> {
     if header_rate(to.info.rate_hz).is_none() {
-        to.warnings.push(format!("WAV needs a sample rate under 4.29 GHz and none is known, so the header says {FALLBACK_RATE} Hz; --rate sets it"));
+        to.notices.push(notice!("rate-unclear", "WAV needs a sample rate under 4.29 GHz and none is known, so the header says {FALLBACK_RATE} Hz").advise("<rate> sets it"));
     }
     let Some(form) = to.info.form::<Form>() else {
         return Ok(Vec::new());
@@ -222,14 +223,18 @@ fn trailer(to: &mut Destination, file: Option<&mut File>) -> Result<Vec<u8>> {
     let too_long = listed(&form.too_long);
     let mut last = form.after_data.clone();
     if !too_long.is_empty() {
-        to.warn(&format!(
+        to.warn(notice!(
+            "left-out",
             "chunks that are cut short, or past {} MiB in all, are left out ({too_long})",
             MOST_KEPT >> 20
         ));
     }
     // A reader of a pipe would take them for samples.
     if file.is_none() && !std::mem::take(&mut last).is_empty() {
-        to.warn("the chunks after the input's samples are left out");
+        to.warn(notice!(
+            "left-out",
+            "the chunks after the input's samples are left out"
+        ));
     }
     Ok(last)
 }

@@ -39,7 +39,7 @@ class Reducing(Bypassable):
 
     def __init__(self, name: str, options: dict[str, Any], bypass: bool, length_tag: str = "") -> None:
         self._options = options
-        super().__init__(name, bypass, length_tag)
+        super().__init__(name, bypass, length_tag, options.get("upsample") or 1)
 
     def _make(self) -> Reducer:
         return Reducer(**self._options)

@@ -10,13 +10,11 @@ import pmt
 from gnuradio import blocks, gr
 
 from .._arrays import Samples
-from .._options import Readings
+from .._options import Readings, sentence
 from .._streams import Stage
 
 # A call into Python costs as much as thousands of samples, so the buffers are made to hold twice this many.
 LARGE = 1 << 16
-# A stream that never ends gets its warnings after this many samples.
-CHECKED_AFTER = 1 << 22
 END_OF_BURST = "tx_eob"
 RATE = "rx_rate"
 WORK_DONE = -1
@@ -41,7 +39,7 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         self.length_tag = length_tag
         self.factor = factor
         self.lock = threading.RLock()
-        self.stage = make()
+        self.stage = self.new_stage()
         self.has_samples = False
         # One that only watches has no bursts, and does not stop the flowgraph at an error.
         self.only_watches = False
@@ -98,8 +96,6 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         self.consume(0, len(samples))
         self.taken += len(samples)
         self.after_work(len(samples))
-        if first < CHECKED_AFTER <= first + len(samples):
-            self.log_warnings(self.stage.readings)
 
     def forward(self, tag: Any) -> None:
         """Holds a tag for its sample, and notes the end of a burst that it tells."""
@@ -130,24 +126,26 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         if not self.has_samples:
             return
         self.has_samples = False
-        self.queue(self.stage._finish())
+        self.queue(self.stage.flush())
         self.last_readings = self.stage.readings
-        self.log_warnings(self.last_readings)
-        self.stage = self.make()
+        self.stage = self.new_stage()
 
     def restart(self) -> None:
         """Goes on with a new stage."""
         self.end_burst()
         self.last_readings = None
-        self.stage = self.make()
+        self.stage = self.new_stage()
 
-    def log_warnings(self, readings: Readings) -> None:
-        """Each kind once, whatever its figures."""
-        for message in readings["warnings"]:
-            kind = "".join(filter(str.isalpha, message))
-            if kind not in self.warned:
-                self.warned.add(kind)
-                self.log.warn(message)
+    def new_stage(self) -> Stage:
+        stage = self.make()
+        stage.tell = self.log_notice
+        return stage
+
+    def log_notice(self, notice: Readings) -> None:
+        """Each kind once, whichever burst gives it."""
+        if notice["code"] not in self.warned:
+            self.warned.add(notice["code"])
+            self.log.warn(sentence(notice))
 
     def give(self, output: Samples) -> int:
         count = 0

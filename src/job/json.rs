@@ -1,13 +1,10 @@
-//! A run's summary as one JSON object.
+//! A report as one JSON object.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
-use super::summary::{
-    AFTER, BEFORE, METER, OUTPUT, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE, Summary,
-};
-use crate::blocks::host::readings::Readings;
-use crate::blocks::host::signature::Role;
+use super::readings::Readings;
+use super::report::{AFTER, BEFORE, METER, OUTPUT, Report, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
 
 type Object = Map<String, Value>;
 
@@ -30,7 +27,7 @@ struct Gain {
 }
 
 /// The fall in peak power at each probability that both per-symbol CCDFs reach.
-fn gains(summary: &Summary, before: &str, after: &str) -> Option<Vec<Gain>> {
+fn gains(summary: &Report, before: &str, after: &str) -> Option<Vec<Gain>> {
     let points = summary
         .named(before)?
         .ccdf_per_symbol()
@@ -44,23 +41,16 @@ fn gains(summary: &Summary, before: &str, after: &str) -> Option<Vec<Gain>> {
 }
 
 fn object(readings: &Readings) -> Object {
-    match readings.to_json() {
+    match readings.figures() {
         Value::Object(fields) => fields,
         _ => Object::new(),
     }
 }
 
-/// The report has one list of warnings for all blocks.
-fn without_warnings(readings: &Readings) -> Object {
-    let mut fields = object(readings);
-    fields.shift_remove("warnings");
-    fields
-}
-
-fn add_comparison(report: &mut Object, summary: &Summary) {
-    for meter in summary.with_role(Role::Meter) {
+fn add_comparison(report: &mut Object, summary: &Report) {
+    for meter in summary.of_kind("meter") {
         if [BEFORE, AFTER, OUTPUT].contains(&meter.name.as_str()) {
-            report.insert(meter.name.clone(), without_warnings(&meter.readings).into());
+            report.insert(meter.name.clone(), object(&meter.readings).into());
         }
     }
     if let Some(change) = summary.change() {
@@ -76,7 +66,7 @@ fn add_comparison(report: &mut Object, summary: &Summary) {
     }
 }
 
-fn add_error(report: &mut Object, summary: &Summary) {
+fn add_error(report: &mut Object, summary: &Report) {
     let measures_error = |readings: &&Readings| match readings {
         Readings::Blind(blind) => blind.evm_percent.is_finite(),
         Readings::Standard(standard) => standard.papr_db.is_some(),
@@ -95,36 +85,27 @@ fn add_error(report: &mut Object, summary: &Summary) {
     }
 }
 
-fn complete(mut report: Object, summary: &Summary) -> Value {
+fn complete(mut report: Object, summary: &Report) -> Value {
     add_comparison(&mut report, summary);
     add_error(&mut report, summary);
-    if let Some(standard) = summary.with_role(Role::Standard).next() {
-        report.insert(
-            "standard".into(),
-            without_warnings(&standard.readings).into(),
-        );
+    if let Some(standard) = summary.of_kind("standard").next() {
+        report.insert("standard".into(), object(&standard.readings).into());
     }
     let mut blocks = Object::new();
-    for block in &summary.blocks {
-        let mut fields = without_warnings(&block.readings);
-        fields.insert("type".into(), block.signature.name.into());
+    for block in &summary.parts {
+        let mut fields = object(&block.readings);
+        fields.insert("type".into(), block.kind.into());
         blocks.insert(block.name.clone(), fields.into());
     }
     report.insert("blocks".into(), blocks.into());
-    report.insert("warnings".into(), json!(summary.warnings));
-    if let Some(verdict) = &summary.verdict {
-        report.insert("benefit".into(), json!(verdict));
+    if let Some(benefit) = &summary.benefit {
+        report.insert("benefit".into(), json!(benefit));
     }
     report.into()
 }
 
-/// Every block's readings under `blocks`, with the comparison of the meters called `before` and `after` above them.
-pub fn of_run(summary: &Summary) -> Value {
-    complete(Object::new(), summary)
-}
-
-/// As [`of_run`], with the readings of `measure`'s one meter at the top.
-pub fn of_measurement(summary: &Summary) -> Value {
+/// The readings of `measure`'s one meter.
+fn measurement(summary: &Report) -> Object {
     let mut report = summary.named(METER).map(object).unwrap_or_default();
     if let Some(symbols) = summary.named(SYMBOLS) {
         report.insert(
@@ -132,5 +113,33 @@ pub fn of_measurement(summary: &Summary) -> Value {
             json!(symbols.ccdf_per_symbol()),
         );
     }
-    complete(report, summary)
+    report
+}
+
+fn channels(summary: &Report) -> Value {
+    let channel = |(number, report): (usize, &Option<Report>)| {
+        let mut json = report.as_ref().map_or(json!({}), |report| json!(report));
+        json["channel"] = number.into();
+        json["silent"] = report.is_none().into();
+        json
+    };
+    let each: Vec<Value> = summary.channels.iter().enumerate().map(channel).collect();
+    let mut json = json!({ "channels": each });
+    if let Some(ceiling_dbfs) = summary.common_ceiling_dbfs() {
+        json["ceiling_dbfs"] = ceiling_dbfs.into();
+    }
+    json
+}
+
+/// Every stage's readings stand under `blocks`, with the comparison of the meters called `before` and `after` above them.
+impl Serialize for Report {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut json = match self.channels.is_empty() {
+            true if self.is_measurement => complete(measurement(self), self),
+            true => complete(Object::new(), self),
+            false => channels(self),
+        };
+        self.host.add_notices(&mut json, &self.notices);
+        json.serialize(serializer)
+    }
 }

@@ -5,10 +5,10 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use super::sync::lock;
 use crate::dsp::{C32, append};
 use crate::measure::evm::{EvmTracker, STRETCH, Sums};
 use crate::reduce::EndToEnd;
+use crate::sync::lock;
 
 type Queue = Mutex<Vec<C32>>;
 

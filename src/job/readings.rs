@@ -1,12 +1,13 @@
-//! Every block's readings. Each serialises to the keys that its block's documentation lists.
+//! Every stage's readings. Each serialises to the keys that its block's documentation lists.
 
 use serde::Serialize;
 use serde_json::Value;
 
 use crate::amplifier::{AmplifierReadings, PredistorterReadings};
-use crate::level::LevelReadings;
+use crate::level::gain::LevelReadings;
 use crate::measure::symbols::SymbolPeaks;
 use crate::measure::{CcdfPoint, EvmReadings, Measurement};
+use crate::notice::{Host, Notice};
 use crate::reduce::{BlindReadings, SymbolReadings};
 use crate::standards::StandardReadings;
 
@@ -14,9 +15,9 @@ use crate::standards::StandardReadings;
 #[serde(untagged)]
 pub enum Readings {
     None {},
-    Warnings {
-        #[serde(skip_serializing_if = "Vec::is_empty")]
-        warnings: Vec<String>,
+    Notices {
+        #[serde(skip)]
+        notices: Vec<Notice>,
     },
     Amplifier(AmplifierReadings),
     Predistorter(PredistorterReadings),
@@ -35,8 +36,8 @@ pub enum Readings {
     Evm {
         #[serde(flatten)]
         evm: EvmReadings,
-        #[serde(skip_serializing_if = "Vec::is_empty")]
-        warnings: Vec<String>,
+        #[serde(skip)]
+        notices: Vec<Notice>,
     },
     Pace {
         rate_hz: f64,
@@ -49,8 +50,8 @@ pub enum Readings {
     SampleFile {
         samples: u64,
         saturated: u64,
-        #[serde(skip_serializing_if = "Vec::is_empty")]
-        warnings: Vec<String>,
+        #[serde(skip)]
+        notices: Vec<Notice>,
     },
     ByteFile {
         bytes: u64,
@@ -72,8 +73,8 @@ pub struct LinkReadings {
     pub quality: Option<LinkQuality>,
     #[serde(flatten)]
     pub failure: Option<LinkFailure>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub notices: Vec<Notice>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -95,25 +96,38 @@ pub struct LinkFailure {
 }
 
 impl Readings {
-    pub fn to_json(&self) -> Value {
-        serde_json::json!(self)
+    /// Without the notices.
+    pub fn figures(&self) -> Value {
+        let mut json = serde_json::json!(self);
+        if let Some(fields) = json.as_object_mut() {
+            fields.retain(|key, _| key != "warnings" && key != "notices");
+        }
+        json
     }
 
-    pub fn warnings(&self) -> &[String] {
+    pub fn to_json(&self, host: Host) -> Value {
+        let mut json = self.figures();
+        if !self.notices().is_empty() {
+            host.add_notices(&mut json, self.notices());
+        }
+        json
+    }
+
+    pub fn notices(&self) -> &[Notice] {
         match self {
-            Self::Warnings { warnings }
-            | Self::Evm { warnings, .. }
-            | Self::SampleFile { warnings, .. } => warnings,
-            Self::Amplifier(readings) => &readings.warnings,
-            Self::Predistorter(readings) => &readings.warnings,
-            Self::Blind(readings) => &readings.warnings,
-            Self::Symbols(readings) => &readings.warnings,
-            Self::Standard(readings) => &readings.warnings,
-            Self::Level(readings) => &readings.warnings,
-            Self::Meter(readings) => &readings.warnings,
-            Self::Link(readings) => &readings.warnings,
+            Self::Notices { notices }
+            | Self::Evm { notices, .. }
+            | Self::SampleFile { notices, .. } => notices,
+            Self::Amplifier(readings) => &readings.notices,
+            Self::Predistorter(readings) => &readings.notices,
+            Self::Blind(readings) => &readings.notices,
+            Self::Symbols(readings) => &readings.notices,
+            Self::Standard(readings) => &readings.notices,
+            Self::Level(readings) => &readings.notices,
+            Self::Meter(readings) => &readings.notices,
+            Self::Link(readings) => &readings.notices,
             #[cfg(feature = "radio")]
-            Self::Radio(readings) => &readings.warnings,
+            Self::Radio(readings) => &readings.notices,
             Self::None {}
             | Self::Silence { .. }
             | Self::SymbolPeaks(_)

@@ -1,4 +1,4 @@
-//! What a block adds to its stage: live settings, readings, and a say in when it runs.
+//! What a host needs of a stage beside its samples: live settings, readings, and a say in when it runs.
 
 use std::time::Duration;
 
@@ -42,6 +42,16 @@ pub trait Control: Send + 'static {
         Ok(())
     }
 
+    /// The slow part of [`Self::apply`], if it has one. A host does it first, beside the stream.
+    fn prepare(&self, _settings: &Settings) -> Option<Box<dyn FnOnce() + Send>> {
+        None
+    }
+
+    /// Whether a replay of its output needs it.
+    fn changes_samples(&self) -> bool {
+        true
+    }
+
     fn readings(&self) -> Readings {
         Readings::None {}
     }
@@ -75,6 +85,8 @@ pub trait Hosted: Control {
     type Output;
 
     fn stage(&mut self) -> &mut dyn Stage<Input = Self::Input, Output = Self::Output>;
+
+    fn stage_ref(&self) -> &dyn Stage<Input = Self::Input, Output = Self::Output>;
 }
 
 impl<S: Stage + Control> Hosted for S {
@@ -84,4 +96,27 @@ impl<S: Stage + Control> Hosted for S {
     fn stage(&mut self) -> &mut dyn Stage<Input = S::Input, Output = S::Output> {
         self
     }
+
+    fn stage_ref(&self) -> &dyn Stage<Input = S::Input, Output = S::Output> {
+        self
+    }
 }
+
+/// Makes [`Hosted`] a type that holds its stage in a field.
+macro_rules! hosts {
+    ($type:ty, $field:tt: $stage:ty $(, <$generic:ident>)?) => {
+        impl$(<$generic: $crate::stage::Stage + 'static>)? $crate::job::control::Hosted for $type {
+            type Input = <$stage as $crate::stage::Stage>::Input;
+            type Output = <$stage as $crate::stage::Stage>::Output;
+
+            fn stage(&mut self) -> &mut dyn $crate::stage::Stage<Input = Self::Input, Output = Self::Output> {
+                &mut self.$field
+            }
+
+            fn stage_ref(&self) -> &dyn $crate::stage::Stage<Input = Self::Input, Output = Self::Output> {
+                &self.$field
+            }
+        }
+    };
+}
+pub(crate) use hosts;

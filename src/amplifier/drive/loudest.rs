@@ -1,57 +1,14 @@
-//! The signal that is to be driven, which is read several times and need not fit in memory.
+//! Keeps the loudest stretch of a stream, which need not fit in memory.
 
 use std::collections::VecDeque;
 
-use crate::amplifier::predistorter::LOOP_REACH;
 use crate::dsp::envelope::energy;
-use crate::dsp::upsample::Upsampling;
-use crate::dsp::{C32, append, around_loop};
-use crate::error::Result;
-use crate::signal::check_loop_length;
+use crate::dsp::{C32, append};
 
 /// The search works on at most this many pieces in a row: 262144 samples.
 const PIECES: usize = 16;
 const PIECE: usize = 1 << 14;
 
-pub type Visit<'a> = dyn FnMut(&[C32]) -> Result<()> + 'a;
-/// Hands all of a signal to its argument, piece by piece, each time that it is called.
-pub type Replay<'a> = dyn FnMut(&mut Visit) -> Result<()> + 'a;
-
-pub struct Source<'a> {
-    pub replay: &'a mut Replay<'a>,
-    pub upsample: usize,
-    pub looped: bool,
-}
-
-impl Source<'_> {
-    /// Hands over the upsampled signal. A loop comes whole.
-    pub fn play(&mut self, visit: &mut Visit) -> Result<()> {
-        let mut upsampling = Upsampling::new(self.upsample);
-        let mut samples = Vec::new();
-        if self.looped {
-            (self.replay)(&mut |part| {
-                check_loop_length((samples.len() + part.len()) * self.upsample)?;
-                append(&mut samples, part);
-                Ok(())
-            })?;
-            return visit(&around_loop(&samples, LOOP_REACH, |input| {
-                upsampling.run(input)
-            }));
-        }
-        (self.replay)(&mut |part| {
-            part.chunks(PIECE).try_for_each(|part| {
-                samples.clear();
-                upsampling.push(part, &mut samples);
-                visit(&samples)
-            })
-        })?;
-        samples.clear();
-        upsampling.finish(&mut samples);
-        visit(&samples)
-    }
-}
-
-/// Keeps the loudest stretch of a stream.
 #[derive(Default)]
 pub struct Loudest {
     /// The latest pieces with their energies. The last may be incomplete.

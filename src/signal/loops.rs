@@ -1,8 +1,29 @@
-//! Tells whether a signal's end runs on into its start.
+//! Signals that repeat: their limit, and whether a signal's end runs on into its start.
 
 use crate::dsp::C32;
 use crate::dsp::grid::Transform;
 use crate::dsp::interpolate::kaiser;
+use crate::error::{Result, failed};
+use crate::settings::{Key, key};
+
+pub const LOOP: Key<bool> = key::flag(
+    "loop",
+    false,
+    "the input is one period of a signal that repeats",
+)
+.fixed();
+/// The most samples in a loop, which is held in memory.
+pub const LONGEST_LOOP: usize = 1 << 25;
+
+/// Refuses a loop of this many samples if it is over the limit.
+pub fn check_loop_length(samples: usize) -> Result<()> {
+    if samples > LONGEST_LOOP {
+        return Err(failed!(
+            "a loop is held in memory, and may have at most {LONGEST_LOOP} samples; reduce it as a stream"
+        ));
+    }
+    Ok(())
+}
 
 /// Samples kept of each end.
 const KEPT: usize = 128;

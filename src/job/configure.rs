@@ -1,11 +1,16 @@
-//! Sets a block's keys from text. A block with a method takes that method's keys too.
+//! Sets a stage's keys from text. One with a method takes that method's keys too.
 
-use super::signature::Signature;
-use crate::error::{About, Result, unknown};
+use crate::error::{Result, unknown, usage};
 use crate::reduce::Method;
-use crate::settings::{Domain, Key, Param, Settings, key, pairs};
+use crate::settings::{Domain, Key, Param, Settings, key};
 
 pub const METHOD: Key<Option<String>> = key::text("method", Domain::Method, "how to lower peaks");
+
+pub const BYPASS: Key<bool> = key::flag("bypass", false, "pass the stream unchanged").live();
+
+pub fn required_method(settings: &Settings) -> Result<Method> {
+    method_of(settings)?.ok_or_else(|| usage!("`method` is missing; `lowcrest methods` lists them"))
+}
 
 /// The method among a block's settings, if it has one.
 pub fn method_of(settings: &Settings) -> Result<Option<Method>> {
@@ -52,34 +57,4 @@ pub fn assign(settings: &mut Settings, name: &str, value: &str) -> Result<Param>
         live: has_live_method(settings) && !param.fixed,
         ..param
     })
-}
-
-impl Signature {
-    /// With every key at its default.
-    pub fn defaults(&self) -> Settings {
-        Settings::new(self.params)
-    }
-
-    /// Reads `key=value,...`.
-    pub fn parse(&self, text: &str) -> Result<Settings> {
-        self.parse_after(self.defaults(), text)
-    }
-
-    /// Sets one key, and then reads `key=value,...`.
-    pub fn parse_with(&self, param: &Param, value: &str, text: &str) -> Result<Settings> {
-        let mut settings = self.defaults();
-        assign(&mut settings, param.key, value).about(self.name)?;
-        self.parse_after(settings, text)
-    }
-
-    pub fn with_method(&self, method: &Method) -> Result<Settings> {
-        self.parse_with(&METHOD.param, &method.to_string(), "")
-    }
-
-    fn parse_after(&self, mut settings: Settings, text: &str) -> Result<Settings> {
-        for (name, value) in pairs(text).about(self.name)? {
-            assign(&mut settings, &name, &value).about(self.name)?;
-        }
-        Ok(settings)
-    }
 }

@@ -1,0 +1,74 @@
+//! The reducer for the symbols of a known layout.
+
+use crate::error::{About, Result, usage};
+use crate::job::configure::{BYPASS, METHOD, required_method};
+use crate::job::control::{Control, hosts};
+use crate::job::facts::{Facts, Port};
+use crate::job::readings::Readings;
+use crate::ofdm::{Coding, Layout};
+use crate::reduce::{Method, SymbolForm, SymbolOptions, SymbolReducer};
+use crate::settings::{Param, Settings};
+use crate::stage::Stage;
+
+/// The keys of either kind of reducer.
+pub const PARAMS: &[Param] = &[METHOD.live().param, BYPASS.param];
+
+pub struct Reducing {
+    reducer: SymbolReducer,
+    /// What the receiver is set up for.
+    coding: Coding,
+    /// The methods before this one.
+    earlier: Vec<Method>,
+}
+
+pub fn build(method: &Method, facts: &mut Facts) -> Result<Reducing> {
+    let layout = facts.layout().about(format!("method {}", method.name()))?;
+    if facts.looped && layout.window > 0 {
+        return Err(usage!(
+            "{} cannot join the last symbol's window to the first; in a loop, use peak-cancel",
+            method.name()
+        ));
+    }
+    let form = if facts.port == Port::Carriers {
+        SymbolForm::Carriers
+    } else {
+        SymbolForm::Samples
+    };
+    let mut reducer = SymbolReducer::new(
+        &layout,
+        method,
+        &SymbolOptions {
+            form,
+            ..SymbolOptions::default()
+        },
+    )?;
+    // This may read a whole file, so it comes after the method has been checked.
+    reducer.set_mean_power(facts.mean_power()?);
+    let earlier = facts.methods.clone();
+    facts.record_reduction(method.to_string());
+    facts.latency += reducer.latency();
+    facts.methods.push(method.clone());
+    Ok(Reducing {
+        reducer,
+        coding: facts.coding,
+        earlier,
+    })
+}
+
+impl Control for Reducing {
+    fn apply(&mut self, settings: &Settings) -> Result<()> {
+        let decodable = |method: &Method, layout: &Layout| {
+            method.check_decodable(&self.earlier, self.coding, layout)
+        };
+        self.reducer
+            .set_method(required_method(settings)?, decodable)?;
+        self.reducer.set_bypass(settings.get(&BYPASS));
+        Ok(())
+    }
+
+    fn readings(&self) -> Readings {
+        Readings::Symbols(self.reducer.readings())
+    }
+}
+
+hosts!(Reducing, reducer: SymbolReducer);
