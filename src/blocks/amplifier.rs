@@ -41,29 +41,20 @@ block! {
     /// let amplifier = lowcrest::blocks::Amplifier::new("smoothness=3,backoff-db=6")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Amplifier: C32 => C32, signature: AMPLIFIER, plan: plan
-}
+    Amplifier: C32 => C32, signature: AMPLIFIER, plan: plan;
 
-impl Amplifier {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(
+            AMPLIFIER.parse(settings)?,
+            StreamFacts::default().at_unit_power(),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(options: &AmplifierOptions) -> Result<Self> {
         Self::build(
             options.write(AMPLIFIER.defaults())?,
-            StreamFacts::default().at_unit_power(),
-        )
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Amplifier<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(
-            AMPLIFIER.parse(settings)?,
             StreamFacts::default().at_unit_power(),
         )
     }

@@ -31,13 +31,11 @@ block! {
     /// let reducer = lowcrest::blocks::BlindReducer::new(&"peak-cancel:papr-db=7,max-evm=4".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    BlindReducer: C32 => C32, signature: REDUCER, plan: plan
-}
+    BlindReducer: C32 => C32, signature: REDUCER, plan: plan;
 
-impl BlindReducer {
     /// Makes the block.
     pub fn new(method: &Method) -> Result<Self> {
-        Self::with_buffers(method)
+        Self::build(REDUCER.with_method(method)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
@@ -47,13 +45,6 @@ impl BlindReducer {
             REDUCER.with_method(&options.try_into()?)?,
             StreamFacts::default().at_rate(options.rate_hz),
         )
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> BlindReducer<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(method: &Method) -> Result<Self> {
-        Self::build(REDUCER.with_method(method)?, StreamFacts::default())
     }
 }
 

@@ -33,19 +33,10 @@ endpoint! {
     ///
     /// # Settings
     /// `repeat` (false).
-    ByteSource: Source<u8>, signature: BYTE_SOURCE, plan: ByteInput::open
-}
+    ByteSource: Source<u8>, signature: BYTE_SOURCE, plan: ByteInput::open;
 
-impl ByteSource {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
-        Self::with_buffers(path, settings)
-    }
-}
-
-impl<B: CpuBufferWriter<Item = u8>> ByteSource<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
         Self::build(
             with_path(&BYTE_SOURCE, path.as_ref(), settings)?,
             StreamFacts::default(),
@@ -123,19 +114,10 @@ endpoint! {
     ///
     /// # Readings
     /// `bytes`.
-    ByteSink: Sink<u8>, signature: BYTE_SINK, plan: ByteFile::create
-}
+    ByteSink: Sink<u8>, signature: BYTE_SINK, plan: ByteFile::create;
 
-impl ByteSink {
     /// Makes the block.
     pub fn new(path: impl AsRef<Path>) -> Result<Self> {
-        Self::with_buffers(path)
-    }
-}
-
-impl<B: CpuBufferReader<Item = u8>> ByteSink<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(path: impl AsRef<Path>) -> Result<Self> {
         Self::build(
             with_path(&BYTE_SINK, path.as_ref(), "")?,
             StreamFacts::default(),

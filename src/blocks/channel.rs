@@ -37,29 +37,20 @@ block! {
     /// | `bits` | The converter's, with full scale at 1 | 2 to 16 | Floats |
     ///
     /// All but `echoes`, `clock-ppm`, `delay` and `seed` can change while it runs.
-    Channel: C32 => C32, signature: CHANNEL, plan: plan
-}
+    Channel: C32 => C32, signature: CHANNEL, plan: plan;
 
-impl Channel {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(layout: &Layout, settings: &str) -> Result<Self> {
-        Self::with_buffers(layout, settings)
+        Self::build(
+            CHANNEL.parse(settings)?,
+            StreamFacts::with_layout(layout, Port::Samples).at_unit_power(),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(layout: &Layout, options: &ChannelOptions) -> Result<Self> {
         Self::build(
             options.to_settings()?,
-            StreamFacts::with_layout(layout, Port::Samples).at_unit_power(),
-        )
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Channel<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, settings: &str) -> Result<Self> {
-        Self::build(
-            CHANNEL.parse(settings)?,
             StreamFacts::with_layout(layout, Port::Samples).at_unit_power(),
         )
     }

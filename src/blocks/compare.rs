@@ -35,19 +35,10 @@ endpoint! {
     /// # Readings
     /// `evm_percent`, `evm_worst_percent`, `delay_samples`, `gain_db`, `phase_deg`, `frequency_offset` (in cycles a
     /// sample), `clock_offset_ppm` and `compared_samples`.
-    EvmMeter: Sink<C32>, signature: COMPARE, plan: plan
-}
+    EvmMeter: Sink<C32>, signature: COMPARE, plan: plan;
 
-impl EvmMeter {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(reference: impl AsRef<Path>, settings: &str) -> Result<Self> {
-        Self::with_buffers(reference, settings)
-    }
-}
-
-impl<B: CpuBufferReader<Item = C32>> EvmMeter<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(reference: impl AsRef<Path>, settings: &str) -> Result<Self> {
         Self::build(
             with_path(&COMPARE, reference.as_ref(), settings)?,
             StreamFacts::default(),

@@ -152,29 +152,20 @@ endpoint! {
     /// # Settings
     /// `format` (unset, the extension tells), `rate` in Hz, `repeat` (false), `loop` (false) and `gate` (`auto`).
     /// `variable`, `channels` and `channel` choose the signal in a file that holds several.
-    IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open
-}
+    IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open;
 
-impl IqSource {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
-        Self::with_buffers(path, settings)
+        Self::build(
+            with_path(&IQ_SOURCE, path.as_ref(), settings)?,
+            StreamFacts::default(),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(path: impl AsRef<Path>, options: &SourceOptions) -> Result<Self> {
         Self::build(
             options.write(with_path(&IQ_SOURCE, path.as_ref(), "")?)?,
-            StreamFacts::default(),
-        )
-    }
-}
-
-impl<B: CpuBufferWriter<Item = C32>> IqSource<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
-        Self::build(
-            with_path(&IQ_SOURCE, path.as_ref(), settings)?,
             StreamFacts::default(),
         )
     }
@@ -273,29 +264,20 @@ endpoint! {
     ///
     /// # Readings
     /// `samples`, and `saturated`: how many of them did not fit.
-    IqSink: Sink<C32>, signature: IQ_SINK, plan: SampleFile::create
-}
+    IqSink: Sink<C32>, signature: IQ_SINK, plan: SampleFile::create;
 
-impl IqSink {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
-        Self::with_buffers(path, settings)
+        Self::build(
+            with_path(&IQ_SINK, path.as_ref(), settings)?,
+            StreamFacts::default(),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(path: impl AsRef<Path>, options: &SinkOptions) -> Result<Self> {
         Self::build(
             options.write(with_path(&IQ_SINK, path.as_ref(), "")?)?,
-            StreamFacts::default(),
-        )
-    }
-}
-
-impl<B: CpuBufferReader<Item = C32>> IqSink<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(path: impl AsRef<Path>, settings: &str) -> Result<Self> {
-        Self::build(
-            with_path(&IQ_SINK, path.as_ref(), settings)?,
             StreamFacts::default(),
         )
     }

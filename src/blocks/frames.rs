@@ -73,29 +73,20 @@ block! {
     /// let framer = lowcrest::blocks::Framer::new(&"profile=link64,framed=true".parse()?, &"extend".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Framer: u8 => C32, signature: FRAMER, plan: plan_sender
-}
+    Framer: u8 => C32, signature: FRAMER, plan: plan_sender;
 
-impl Framer {
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
-        Self::with_buffers(layout, method)
+        Self::build(
+            FRAMER.defaults(),
+            StreamFacts::coded(layout, method, Port::Bytes)?,
+        )
     }
 
     /// Makes the block from typed options.
     pub fn with_options(layout: &Layout, method: &Method, options: &FramerOptions) -> Result<Self> {
         Self::build(
             options.write(FRAMER.defaults())?,
-            StreamFacts::coded(layout, method, Port::Bytes)?,
-        )
-    }
-}
-
-impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = C32>> Framer<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
-        Self::build(
-            FRAMER.defaults(),
             StreamFacts::coded(layout, method, Port::Bytes)?,
         )
     }
@@ -164,29 +155,20 @@ block! {
     /// `good_frames`, `lost_frames`, `damaged_frames` (lost, but with a good header) and `missing`: a list of the first byte of each hole and the one after it, which
     /// is null if the end never came. After a frame, `snr_db` (on a carrier), `evm_percent`, `qam`, `fec`,
     /// `carrier_offset` (in spacings) and `clock_offset_ppm`.
-    FrameReceiver: C32 => u8, signature: RECEIVER, plan: Receiving::plan
-}
+    FrameReceiver: C32 => u8, signature: RECEIVER, plan: Receiving::plan;
 
-impl FrameReceiver {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(layout: &Layout, settings: &str) -> Result<Self> {
-        Self::with_buffers(layout, settings)
+        Self::build(
+            RECEIVER.parse(settings)?,
+            StreamFacts::with_layout(layout, Port::Samples),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(layout: &Layout, options: &ReceiverOptions) -> Result<Self> {
         Self::build(
             options.write(RECEIVER.defaults())?,
-            StreamFacts::with_layout(layout, Port::Samples),
-        )
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = u8>> FrameReceiver<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, settings: &str) -> Result<Self> {
-        Self::build(
-            RECEIVER.parse(settings)?,
             StreamFacts::with_layout(layout, Port::Samples),
         )
     }

@@ -32,25 +32,16 @@ block! {
     ///
     /// # Readings
     /// `gain_db`.
-    Level: C32 => C32, signature: LEVEL, plan: plan
-}
+    Level: C32 => C32, signature: LEVEL, plan: plan;
 
-impl Level {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(LEVEL.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(options: &LevelOptions) -> Result<Self> {
         Self::build(options.write(LEVEL.defaults())?, StreamFacts::default())
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Level<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(LEVEL.parse(settings)?, StreamFacts::default())
     }
 }
 

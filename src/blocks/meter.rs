@@ -74,13 +74,11 @@ block! {
     /// println!("{:?}", monitor.measurement());
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    PaprMeter: C32 => C32, signature: METER, plan: plan
-}
+    PaprMeter: C32 => C32, signature: METER, plan: plan;
 
-impl PaprMeter {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(METER.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
@@ -89,13 +87,6 @@ impl PaprMeter {
             options.write(METER.defaults())?,
             StreamFacts::default().at_rate(options.rate_hz),
         )
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> PaprMeter<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(METER.parse(settings)?, StreamFacts::default())
     }
 }
 
@@ -196,19 +187,10 @@ block! {
     ///
     /// # Readings
     /// `symbols`, `mean_dbfs` and `ccdf_per_symbol`, at the scale of a [`Modulator`](super::Modulator)'s output.
-    SymbolMeter: C32 => C32, signature: SYMBOL_METER, plan: plan_symbols
-}
+    SymbolMeter: C32 => C32, signature: SYMBOL_METER, plan: plan_symbols;
 
-impl SymbolMeter {
     /// Makes the block.
     pub fn new(layout: &Layout) -> Result<Self> {
-        Self::with_buffers(layout)
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> SymbolMeter<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout) -> Result<Self> {
         Self::build(
             SYMBOL_METER.defaults(),
             StreamFacts::with_layout(layout, Port::Carriers),

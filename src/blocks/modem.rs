@@ -47,19 +47,10 @@ block! {
     /// # Stream outputs
     /// `output`: [`Layout::symbol_samples`] a symbol, at a mean power of one before reduction. With a window,
     /// the last symbol's fade follows.
-    Modulator: C32 => C32, signature: MODULATOR, plan: plan_modulator
-}
+    Modulator: C32 => C32, signature: MODULATOR, plan: plan_modulator;
 
-impl Modulator {
     /// Makes the block.
     pub fn new(layout: &Layout) -> Result<Self> {
-        Self::with_buffers(layout)
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Modulator<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout) -> Result<Self> {
         Self::build(
             MODULATOR.defaults(),
             StreamFacts::with_layout(layout, Port::Carriers),
@@ -142,19 +133,10 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: carriers.
-    Demodulator: C32 => C32, signature: DEMODULATOR, plan: plan_demodulator
-}
+    Demodulator: C32 => C32, signature: DEMODULATOR, plan: plan_demodulator;
 
-impl Demodulator {
     /// Makes the block.
     pub fn new(layout: &Layout) -> Result<Self> {
-        Self::with_buffers(layout)
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Demodulator<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout) -> Result<Self> {
         Self::build(
             DEMODULATOR.defaults(),
             StreamFacts::with_layout(layout, Port::Samples),

@@ -53,25 +53,16 @@ block! {
     ///
     /// # Settings
     /// `rate` in Hz is needed. After `duration` seconds of signal, if given, the rest is dropped.
-    Pace: C32 => C32, signature: PACE, plan: Pacing::plan
-}
+    Pace: C32 => C32, signature: PACE, plan: Pacing::plan;
 
-impl Pace {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(PACE.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(options: &PaceOptions) -> Result<Self> {
         Self::build(options.write(PACE.defaults())?, StreamFacts::default())
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Pace<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(PACE.parse(settings)?, StreamFacts::default())
     }
 }
 

@@ -51,19 +51,10 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: twelve bytes more.
-    Scrambler: u8 => u8, signature: SCRAMBLER, plan: plan_default::<scrambler::Scrambler>
-}
+    Scrambler: u8 => u8, signature: SCRAMBLER, plan: plan_default::<scrambler::Scrambler>;
 
-impl Scrambler {
     /// Makes the block.
     pub fn new() -> Result<Self> {
-        Self::with_buffers()
-    }
-}
-
-impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = u8>> Scrambler<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers() -> Result<Self> {
         Self::build(SCRAMBLER.defaults(), StreamFacts::of(Port::Bytes))
     }
 }
@@ -101,19 +92,10 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: the payload. Up to 64 KiB are held back until the end.
-    Descrambler: u8 => u8, signature: DESCRAMBLER, plan: plan_default::<scrambler::Descrambler>
-}
+    Descrambler: u8 => u8, signature: DESCRAMBLER, plan: plan_default::<scrambler::Descrambler>;
 
-impl Descrambler {
     /// Makes the block.
     pub fn new() -> Result<Self> {
-        Self::with_buffers()
-    }
-}
-
-impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = u8>> Descrambler<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers() -> Result<Self> {
         Self::build(DESCRAMBLER.defaults(), StreamFacts::of(Port::Bytes))
     }
 }
@@ -144,19 +126,10 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: [`Layout::fft_size`] carriers a symbol, from the lowest frequency up.
-    Mapper: u8 => C32, signature: MAPPER, plan: plan_mapper
-}
+    Mapper: u8 => C32, signature: MAPPER, plan: plan_mapper;
 
-impl Mapper {
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
-        Self::with_buffers(layout, method)
-    }
-}
-
-impl<I: CpuBufferReader<Item = u8>, O: CpuBufferWriter<Item = C32>> Mapper<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
         Self::build(
             MAPPER.defaults(),
             StreamFacts::coded(layout, method, Port::Bytes)?,
@@ -202,19 +175,10 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: bytes, padding included.
-    Demapper: C32 => u8, signature: DEMAPPER, plan: plan_demapper
-}
+    Demapper: C32 => u8, signature: DEMAPPER, plan: plan_demapper;
 
-impl Demapper {
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
-        Self::with_buffers(layout, method)
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = u8>> Demapper<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
         Self::build(
             DEMAPPER.with_method(method)?,
             StreamFacts::with_layout(layout, Port::Carriers),

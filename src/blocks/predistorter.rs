@@ -34,26 +34,17 @@ block! {
     /// let predistorter = lowcrest::blocks::Predistorter::new("smoothness=2,saturation-dbfs=-6")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Predistorter: C32 => C32, signature: PREDISTORTER, plan: plan
-}
+    Predistorter: C32 => C32, signature: PREDISTORTER, plan: plan;
 
-impl Predistorter {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(PREDISTORTER.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range, and a `backoff_db`.
     pub fn with_options(amplifier: &AmplifierOptions, options: &PredistortOptions) -> Result<Self> {
         let settings = options.write(amplifier.write(PREDISTORTER.defaults())?)?;
         Self::build(settings, StreamFacts::default().at_rate(options.rate_hz))
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Predistorter<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(PREDISTORTER.parse(settings)?, StreamFacts::default())
     }
 }
 

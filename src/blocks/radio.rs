@@ -52,29 +52,20 @@ endpoint! {
     /// let radio = lowcrest::blocks::RadioSink::new("driver=hackrf", "freq=433.92M,rate=8M,gain=20")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    RadioSink: Sink<C32>, signature: RADIO_SINK, plan: plan_sink
-}
+    RadioSink: Sink<C32>, signature: RADIO_SINK, plan: plan_sink;
 
-impl RadioSink {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(device: &str, settings: &str) -> Result<Self> {
-        Self::with_buffers(device, settings)
+        Self::build(
+            RADIO_SINK.parse_with(&DEVICE.param, device, settings)?,
+            StreamFacts::default(),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(device: &str, options: &RadioOptions) -> Result<Self> {
         Self::build(
             options.write(RADIO_SINK.parse_with(&DEVICE.param, device, "")?)?,
-            StreamFacts::default(),
-        )
-    }
-}
-
-impl<B: CpuBufferReader<Item = C32>> RadioSink<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(device: &str, settings: &str) -> Result<Self> {
-        Self::build(
-            RADIO_SINK.parse_with(&DEVICE.param, device, settings)?,
             StreamFacts::default(),
         )
     }
@@ -88,29 +79,20 @@ endpoint! {
     ///
     /// # Readings
     /// `samples`, `overflows`, and what the device chose.
-    RadioSource: Source<C32>, signature: RADIO_SOURCE, plan: plan_source
-}
+    RadioSource: Source<C32>, signature: RADIO_SOURCE, plan: plan_source;
 
-impl RadioSource {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(device: &str, settings: &str) -> Result<Self> {
-        Self::with_buffers(device, settings)
+        Self::build(
+            RADIO_SOURCE.parse_with(&DEVICE.param, device, settings)?,
+            StreamFacts::default(),
+        )
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(device: &str, options: &RadioOptions) -> Result<Self> {
         Self::build(
             options.write(RADIO_SOURCE.parse_with(&DEVICE.param, device, "")?)?,
-            StreamFacts::default(),
-        )
-    }
-}
-
-impl<B: CpuBufferWriter<Item = C32>> RadioSource<B> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(device: &str, settings: &str) -> Result<Self> {
-        Self::build(
-            RADIO_SOURCE.parse_with(&DEVICE.param, device, settings)?,
             StreamFacts::default(),
         )
     }

@@ -37,19 +37,10 @@ block! {
     /// let reducer = lowcrest::blocks::Reducer::new(&"fft=64".parse()?, &"extend:effort=best".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Reducer: C32 => C32, signature: REDUCER, plan: plan
-}
+    Reducer: C32 => C32, signature: REDUCER, plan: plan;
 
-impl Reducer {
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
-        Self::with_buffers(layout, method)
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Reducer<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
         Self::build(
             REDUCER.with_method(method)?,
             StreamFacts::coded(layout, method, Port::Carriers)?,
@@ -65,19 +56,10 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: as many samples, with their tags. A symbol that needs nothing keeps every bit.
-    SampleReducer: C32 => C32, signature: REDUCER, plan: plan
-}
+    SampleReducer: C32 => C32, signature: REDUCER, plan: plan;
 
-impl SampleReducer {
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
-        Self::with_buffers(layout, method)
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> SampleReducer<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, method: &Method) -> Result<Self> {
         Self::build(
             REDUCER.with_method(method)?,
             StreamFacts::coded(layout, method, Port::Samples)?,
@@ -103,29 +85,20 @@ block! {
     /// let derandomizer = lowcrest::blocks::Derandomizer::new(&"fft=64,qam=16".parse()?, "rotations=4,flips=1")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Derandomizer: C32 => C32, signature: REDUCER, plan: plan
-}
+    Derandomizer: C32 => C32, signature: REDUCER, plan: plan;
 
-impl Derandomizer {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(layout: &Layout, settings: &str) -> Result<Self> {
-        Self::with_buffers(layout, settings)
-    }
-
-    /// Makes the block from typed options. Refuses any that are out of range.
-    pub fn with_options(layout: &Layout, options: &DerandomizeOptions) -> Result<Self> {
-        let method = &options.try_into()?;
+        let method = &format!("derandomize:{settings}").parse()?;
         Self::build(
             REDUCER.with_method(method)?,
             StreamFacts::coded(layout, method, Port::Carriers)?,
         )
     }
-}
 
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> Derandomizer<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, settings: &str) -> Result<Self> {
-        let method = &format!("derandomize:{settings}").parse()?;
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(layout: &Layout, options: &DerandomizeOptions) -> Result<Self> {
+        let method = &options.try_into()?;
         Self::build(
             REDUCER.with_method(method)?,
             StreamFacts::coded(layout, method, Port::Carriers)?,
@@ -153,29 +126,20 @@ block! {
     /// let scaler = lowcrest::blocks::ToneReserver::new(&layout, "tr-adaptive:threshold-db=6.2,tone-limit-db=10")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    ToneReserver: C32 => C32, signature: REDUCER, plan: plan
-}
+    ToneReserver: C32 => C32, signature: REDUCER, plan: plan;
 
-impl ToneReserver {
     /// Makes the block.
     pub fn new(layout: &Layout, method: &str) -> Result<Self> {
-        Self::with_buffers(layout, method)
-    }
-
-    /// Makes the block from typed options. Refuses any that are out of range.
-    pub fn with_options(layout: &Layout, options: &ToneOptions) -> Result<Self> {
-        let method = &options.try_into()?;
+        let method = &tone_method(method)?;
         Self::build(
             REDUCER.with_method(method)?,
             StreamFacts::coded(layout, method, Port::Carriers)?,
         )
     }
-}
 
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> ToneReserver<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(layout: &Layout, method: &str) -> Result<Self> {
-        let method = &tone_method(method)?;
+    /// Makes the block from typed options. Refuses any that are out of range.
+    pub fn with_options(layout: &Layout, options: &ToneOptions) -> Result<Self> {
+        let method = &options.try_into()?;
         Self::build(
             REDUCER.with_method(method)?,
             StreamFacts::coded(layout, method, Port::Carriers)?,

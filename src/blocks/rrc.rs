@@ -36,25 +36,16 @@ block! {
     /// let rrc = lowcrest::blocks::RrcUpsampler::new("factor=4,roll-off=0.25")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    RrcUpsampler: C32 => C32, signature: UPSAMPLER, plan: plan_upsampler
-}
+    RrcUpsampler: C32 => C32, signature: UPSAMPLER, plan: plan_upsampler;
 
-impl RrcUpsampler {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(UPSAMPLER.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(options: &RrcOptions) -> Result<Self> {
         Self::build(options.write(UPSAMPLER.defaults())?, StreamFacts::default())
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> RrcUpsampler<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(UPSAMPLER.parse(settings)?, StreamFacts::default())
     }
 }
 
@@ -79,25 +70,16 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: the upsampler's input, with no delay and no tail.
-    RrcDecimator: C32 => C32, signature: DECIMATOR, plan: plan_decimator
-}
+    RrcDecimator: C32 => C32, signature: DECIMATOR, plan: plan_decimator;
 
-impl RrcDecimator {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(DECIMATOR.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
     pub fn with_options(options: &RrcOptions) -> Result<Self> {
         Self::build(options.write(DECIMATOR.defaults())?, StreamFacts::default())
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> RrcDecimator<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(DECIMATOR.parse(settings)?, StreamFacts::default())
     }
 }
 

@@ -27,13 +27,11 @@ block! {
     ///
     /// # Readings
     /// The fields of [`standards::StandardReadings`].
-    StandardReducer: C32 => C32, signature: STANDARD_REDUCER, plan: plan
-}
+    StandardReducer: C32 => C32, signature: STANDARD_REDUCER, plan: plan;
 
-impl StandardReducer {
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {
-        Self::with_buffers(settings)
+        Self::build(STANDARD_REDUCER.parse(settings)?, StreamFacts::default())
     }
 
     /// Makes the block from typed options. Refuses any that are out of range.
@@ -42,13 +40,6 @@ impl StandardReducer {
             options.write(STANDARD_REDUCER.defaults())?,
             StreamFacts::default(),
         )
-    }
-}
-
-impl<I: CpuBufferReader<Item = C32>, O: CpuBufferWriter<Item = C32>> StandardReducer<I, O> {
-    /// As [`Self::new`], for buffers other than FutureSDR's default ones.
-    pub fn with_buffers(settings: &str) -> Result<Self> {
-        Self::build(STANDARD_REDUCER.parse(settings)?, StreamFacts::default())
     }
 }
 

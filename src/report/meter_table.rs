@@ -109,7 +109,12 @@ pub fn rows(summary: &Report) -> Vec<Vec<String>> {
             .spectrum
             .as_ref()
             .filter(|spectrum| spectrum.aclr_db.is_some())?;
-        width(spectrum.channel, spectrum.channel_hz)
+        let width = width(spectrum.channel, spectrum.channel_hz)?;
+        Some(if spectrum.channel_guessed {
+            format!("{width}, guessed")
+        } else {
+            width
+        })
     });
     table.figure("ACLR", |meter| {
         decibels(meter.spectrum.as_ref()?.aclr_db?, "dB")

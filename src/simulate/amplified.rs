@@ -1,6 +1,6 @@
 //! The amplifier that a simulation puts after each symbol.
 
-use super::case::OVERSAMPLE;
+use super::sizes::OVERSAMPLE;
 use crate::amplifier::device::Device;
 use crate::amplifier::fit::inversion::linear_response;
 use crate::dsp::grid::Transform;

@@ -12,9 +12,6 @@ use crate::reduce::{Family, Method};
 use super::amplified::SymbolAmplifier;
 use super::plan::Plan;
 
-/// Peaks are measured, and the amplifier works, at this many samples for each of the symbol's own.
-pub const OVERSAMPLE: usize = 8;
-
 /// One method on its layout.
 pub struct Case {
     pub method: Method,

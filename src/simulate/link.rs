@@ -1,7 +1,7 @@
 //! Bit errors through the whole framed link: modulator, amplifier, channel and the real receiver.
 
-use super::Plan;
 use super::case::Case;
+use super::plan::Plan;
 use crate::dsp::C32;
 use crate::dsp::channel::{Channel, ChannelOptions, PARAMS, SNR};
 use crate::dsp::envelope::energy;

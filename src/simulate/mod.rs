@@ -21,23 +21,20 @@ mod link;
 mod plan;
 mod results;
 mod shard;
+mod sizes;
 mod tally;
 mod worker;
 
 pub(crate) use plan::Plan;
 pub use results::{BitErrors, Results, Row};
 pub(crate) use shard::Part;
+pub(crate) use sizes::FEWEST;
 
 use crate::amplifier::{self, AmplifierOptions};
 use crate::error::Result;
 use crate::ofdm::{CodeRate, Layout};
 use crate::reduce::Method;
 use crate::settings::Settings;
-
-/// A probability is quoted only if at least this many symbols, or bit errors, lie beyond it.
-pub(crate) const FEWEST: u64 = 10;
-/// Symbols in one job.
-const CHUNK: u64 = 32;
 
 /// What to simulate.
 #[derive(Debug, Clone)]

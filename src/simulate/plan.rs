@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::FEWEST;
+use super::sizes::FEWEST;
 use crate::error::{Result, usage};
 
 /// What to simulate. Settings are text, as the command line has them.

@@ -3,8 +3,9 @@
 use serde::Serialize;
 
 use super::case::Case;
+use super::plan::Plan;
+use super::sizes::FEWEST;
 use super::tally::{Tally, float};
-use super::{FEWEST, Plan};
 use crate::measure::ccdf::Ccdf;
 use crate::units::db;
 

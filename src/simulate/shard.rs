@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::CHUNK;
 use super::case::Case;
 use super::plan::Plan;
 use super::results::{Results, Row};
+use super::sizes::CHUNK;
 use super::tally::Tally;
 use super::worker::{Simulator, calibrated_case};
 use crate::error::{Result, usage};

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Plan;
 use super::case::Case;
+use super::plan::Plan;
 use crate::error::{Result, usage};
 use crate::measure::histogram::Histogram;
 
@@ -36,7 +36,7 @@ pub struct Tally {
 impl Tally {
     pub fn new(case: &Case, plan: &Plan) -> Self {
         let bins = if case.amplifier.is_some() {
-            case.layout.fft * super::case::OVERSAMPLE
+            case.layout.fft * super::sizes::OVERSAMPLE
         } else {
             0
         };

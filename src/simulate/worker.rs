@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use cpu_time::ThreadTime;
 
-use super::CHUNK;
 use super::amplified::SymbolAmplifier;
-use super::case::{Case, OVERSAMPLE};
+use super::case::Case;
 use super::link::Link;
 use super::plan::Plan;
+use super::sizes::{CHUNK, OVERSAMPLE};
 use super::tally::{Tally, fixed};
 use crate::amplifier::device::Device;
 use crate::dsp::envelope::energy;

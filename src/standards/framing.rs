@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Mode;
+use super::mode::Mode;
 use crate::dsp::C32;
 
 /// A standard's line in the registry.

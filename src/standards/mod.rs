@@ -5,13 +5,15 @@
 
 mod dvbt2;
 mod framing;
+mod mode;
 mod readings;
 mod reducer;
 mod search;
 mod view;
 
 use framing::Entry;
-pub use readings::{Mode, StandardReadings, Tones};
+pub use mode::Mode;
+pub use readings::{StandardReadings, Tones};
 pub use reducer::StandardReducer;
 pub(crate) use view::Cells;
 

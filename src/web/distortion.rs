@@ -3,7 +3,7 @@
 //! Errors along a chain are not independent, and a predistorter's cancels its amplifier's. So each block's EVM is end to
 //! end, and that of the last block in a chain stands for all of it.
 
-use super::Site;
+use super::site::Site;
 use crate::job::control::Effect;
 
 fn effect(site: &Site, block: usize) -> Effect {

@@ -12,7 +12,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::guard::{self, Guard};
-use super::{Site, save, stock};
+use super::site::Site;
+use super::{save, stock};
 use crate::error::{Error, unknown};
 
 const LONGEST_REQUEST: usize = 16 << 10;

@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use super::Ui;
+use super::site::Diagram;
 use crate::blocks::FILE_VERSION;
 use crate::blocks::host::signature::Role;
 use crate::error::{Result, failed};
@@ -25,7 +25,7 @@ fn entries(settings: &Settings) -> impl Iterator<Item = (String, Value)> {
     })
 }
 
-pub fn flowgraph(ui: &Ui) -> Result<String> {
+pub fn flowgraph(ui: &Diagram) -> Result<String> {
     let connections: Vec<String> = ui
         .edges
         .iter()

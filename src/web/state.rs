@@ -8,7 +8,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::scope::Scope;
-use super::{Site, constellation, distortion};
+use super::site::Site;
+use super::{constellation, distortion};
 use crate::blocks::Monitor;
 use crate::blocks::host::tap::Capture;
 use crate::job::configure::{has_live_method, method_of};

@@ -11,7 +11,7 @@ use futuresdr::runtime::{
     BlockDescription, BlockId, FlowgraphDescription, FlowgraphId, Pmt, PortId,
 };
 
-use super::{Site, Ui};
+use super::site::{Diagram, Site};
 use crate::blocks::host::message;
 
 type Answer<T> = Result<Json<T>, StatusCode>;
@@ -27,7 +27,7 @@ pub fn routes() -> Router<Arc<Site>> {
         )
 }
 
-fn describe(ui: &Ui, index: usize) -> Option<BlockDescription> {
+fn describe(ui: &Diagram, index: usize) -> Option<BlockDescription> {
     let (name, monitor) = ui.blocks.get(index)?;
     let names = |present: bool, names: &[&str]| {
         if present {

@@ -209,17 +209,16 @@ fn a_peak_that_comes_after_a_pipes_gain_was_set_is_told_of() {
         "rising.cf32",
         &[input.clone(), input.iter().map(|x| x * 2.0).collect()].concat(),
     );
+    let report = scratch
+        .piped("reduce - -o - --peak-dbfs -10", "rising.cf32")
+        .1;
     assert!(
-        scratch
-            .piped("reduce - -o - --peak-dbfs -10", "rising.cf32")
-            .1["warnings"]
-            .to_string()
-            .contains("over the level asked for")
+        codes(&report).contains(&"gain-moved") && number(&report["output"]["peak_dbfs"]) < -9.85
     );
 }
 
 #[test]
-fn a_quiet_lead_in_does_not_set_a_pipes_gain_for_good_and_one_impulse_does_not_lower_it() {
+fn a_quiet_lead_in_does_not_set_a_pipes_gain_for_good_and_one_impulse_does_not_lower_it_for_good() {
     let (scratch, input) = with_noise();
     let scaled = |gain: f32| input.iter().map(move |x| x * gain);
     for (options, lead_gain, gain) in [("--peak-dbfs -1", 1e-4, 1.0), ("", 10.0, 3e4)] {
@@ -231,23 +230,22 @@ fn a_quiet_lead_in_does_not_set_a_pipes_gain_for_good_and_one_impulse_does_not_l
                 "leap.cf32",
             )
             .1;
-        assert!(
-            report["warnings"].to_string().contains("the level leapt"),
-            "{report}"
-        );
+        assert!(codes(&report).contains(&"gain-moved"), "{report}");
         assert!(
             !report["warnings"].to_string().contains("saturated"),
             "{report}"
         );
     }
-    let mut stream: Vec<C32> = scaled(1.0).chain(scaled(1.0)).collect();
+    let mut stream = input.repeat(5);
     stream[input.len()] = C32::ONE * 20.0 * power(&input).sqrt() as f32;
     scratch.write_samples("impulse.cf32", &stream);
     let report = scratch
         .piped("reduce - -o - --papr 30 --peak-dbfs -1", "impulse.cf32")
         .1;
+    let steady = scratch.json("reduce in.cf32 -o out.cf32 --papr 30 --peak-dbfs -1");
+    let gain_db = |report: &serde_json::Value| number(&report["blocks"]["peak"]["gain_db"]);
     assert!(
-        !report["warnings"].to_string().contains("leapt"),
+        (gain_db(&report) - gain_db(&steady)).abs() < 0.3,
         "{report}"
     );
 }

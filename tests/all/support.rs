@@ -167,3 +167,11 @@ pub fn number(value: &Value) -> f64 {
         .as_f64()
         .unwrap_or_else(|| panic!("{value} is not a number"))
 }
+
+/// The code of each notice in a report.
+pub fn codes(report: &Value) -> Vec<&str> {
+    let notices = report["notices"].as_array().unwrap().iter();
+    notices
+        .map(|notice| notice["code"].as_str().unwrap())
+        .collect()
+}

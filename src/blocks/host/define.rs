@@ -1,7 +1,8 @@
 //! The boilerplate that FutureSDR asks of a block: the struct with its ports, `Kernel`, and the message handlers.
 //!
 //! Each block names its `signature`, and its `plan`: a function that makes its stage, producer or consumer from
-//! settings, the facts of the stream and the options of the run. Constructors are ordinary code beside the macro.
+//! settings, the facts of the stream and the options of the run. Its constructors follow. From `new` comes
+//! `with_buffers` too.
 
 use futuresdr::runtime::{BlockId, Flowgraph};
 
@@ -78,8 +79,19 @@ macro_rules! handlers {
 
 /// How a block is built, by itself or for the registry.
 macro_rules! builders {
-    ($name:ident, $host:ident, $signature:expr, $plan:expr, $($port:ident: $buffer:ident<$item:ty>: $bound:ident),*) => {
+    (
+        $name:ident, $host:ident, $signature:expr, $plan:expr, $($port:ident: $buffer:ident<$item:ty>: $bound:ident),*;
+        $(#[$doc:meta])* pub fn new($($argument:ident: $type:ty),*) -> Result<Self> $body:block
+        $($others:tt)*
+    ) => {
         impl $name {
+            $(#[$doc])*
+            pub fn new($($argument: $type),*) -> Result<Self> {
+                Self::with_buffers($($argument),*)
+            }
+
+            $($others)*
+
             #[allow(dead_code, reason = "a block that narrows another kind is not in the registry")]
             pub(crate) const KIND: Kind = Kind {
                 signature: &$signature,
@@ -92,6 +104,9 @@ macro_rules! builders {
         }
 
         impl<$($buffer: $bound<Item = $item>),*> $name<$($buffer),*> {
+            /// As [`Self::new`], for buffers other than FutureSDR's default ones.
+            pub fn with_buffers($($argument: $type),*) -> Result<Self> $body
+
             fn build(settings: Settings, mut stream: StreamFacts) -> Result<Self> {
                 Self::build_in(settings, &mut stream, &RunOptions::default())
             }
@@ -139,7 +154,7 @@ macro_rules! stage_kernel {
 
 /// Declares a block with an input and an output.
 macro_rules! block {
-    ($(#[$doc:meta])* $name:ident: $from:ty => $to:ty, signature: $signature:expr, plan: $plan:expr) => {
+    ($(#[$doc:meta])* $name:ident: $from:ty => $to:ty, signature: $signature:expr, plan: $plan:expr; $($new:tt)*) => {
         $(#[$doc])*
         #[derive(Block)]
         #[message_inputs(set, get)]
@@ -161,7 +176,7 @@ macro_rules! block {
                 let (settings, run) = (settings.clone(), run.clone());
                 stream.add(move |stream| $plan(&settings, stream, &run))
             },
-            input: I<$from>: CpuBufferReader, output: O<$to>: CpuBufferWriter
+            input: I<$from>: CpuBufferReader, output: O<$to>: CpuBufferWriter; $($new)*
         );
 
         #[doc(hidden)]
@@ -182,7 +197,7 @@ macro_rules! endpoint {
     };
     (
         @ $(#[$doc:meta])* $name:ident, $host:ident<$item:ty>, $port:ident: $bound:ident = $default:ident,
-        signature: $signature:expr, plan: $plan:expr
+        signature: $signature:expr, plan: $plan:expr; $($new:tt)*
     ) => {
         $(#[$doc])*
         #[derive(Block)]
@@ -193,7 +208,7 @@ macro_rules! endpoint {
             host: $host<$item>,
         }
 
-        $crate::blocks::host::define::builders!($name, $host, $signature, $plan, $port: B<$item>: $bound);
+        $crate::blocks::host::define::builders!($name, $host, $signature, $plan, $port: B<$item>: $bound; $($new)*);
 
         #[doc(hidden)]
         impl<B: $bound<Item = $item>> Kernel for $name<B> {

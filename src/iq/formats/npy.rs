@@ -22,8 +22,8 @@ pub const NPY: Format = Format {
 pub const MARK: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 16;
 
-/// The form of an array from a `.npy` file.
-pub struct Form(pub Array);
+/// The form of an array from a `.npy` file, and that of the archive in which it was, if any.
+pub struct Form(pub Array, pub Option<Box<dyn std::any::Any + Send + Sync>>);
 
 /// What a file's header says.
 pub struct Header {
@@ -123,7 +123,7 @@ impl Header {
 fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     let input = open_unpacked(opening.path)?.0;
     let (array, decoder) = read(input, opening).about(opening.name())?;
-    opening.info.keep(Form(array));
+    opening.info.keep(Form(array, None));
     Ok(decoder)
 }
 
@@ -183,8 +183,7 @@ pub fn scalar_file(value: f64) -> Vec<u8> {
 
 /// The input's array, if that was one of NumPy's.
 fn input_array(info: &Info) -> Option<&Array> {
-    let of_archive = || Some(&info.form::<super::npz::Form>()?.array);
-    info.form().map(|Form(array)| array).or_else(of_archive)
+    info.form().map(|Form(array, _)| array)
 }
 
 /// Writes a whole file from the samples of a cf32 file.

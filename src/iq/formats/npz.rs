@@ -9,14 +9,14 @@ use zip::ZipWriter;
 use super::npy::{self, Header};
 use crate::error::{About, Result};
 use crate::iq::archive::{Member, members, open_zip, zip_error, zip_options};
-use crate::iq::array::Array;
+
 use crate::iq::format::{Decoder, Destination, Format, Opening};
 use crate::iq::input::refuse_pipe;
 use crate::iq::variables::{self, Found, Variable};
 
 pub const NPZ: Format = Format {
     holds_variables: true,
-    keeps_form: |to| to.info.form::<Form>().is_some(),
+    keeps_form: |to| form(to).is_some(),
     assembler: |_| Some(assemble),
     ..Format::container(&["npz"], |opening| {
         refuse_pipe(opening.path, ".npz")?;
@@ -25,11 +25,14 @@ pub const NPZ: Format = Format {
 };
 
 #[derive(Clone)]
-pub struct Form {
-    pub array: Array,
+struct Form {
     path: PathBuf,
     members: Vec<Member>,
     found: Found,
+}
+
+fn form(to: &Destination) -> Option<&Form> {
+    to.info.form::<npy::Form>()?.1.as_ref()?.downcast_ref()
 }
 
 fn variable(member: &Member) -> Variable {
@@ -61,12 +64,12 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     let variables: Vec<Variable> = members.iter().map(variable).collect();
     let found = variables::find(&variables, opening)?;
     let (array, decoder) = npy::read(members[found.signal].open()?, opening)?;
-    opening.info.keep(Form {
-        array,
+    let form = Form {
         path: opening.path.into(),
         members,
         found,
-    });
+    };
+    opening.info.keep(npy::Form(array, Some(Box::new(form))));
     Ok(decoder)
 }
 
@@ -131,7 +134,7 @@ impl Archive<'_> {
 }
 
 fn assemble(to: &mut Destination, samples: &mut File, out: &mut File) -> Result<()> {
-    let form = to.info.form::<Form>().cloned();
+    let form = form(to).cloned();
     let mut archive = Archive {
         zip: ZipWriter::new(out),
         samples,

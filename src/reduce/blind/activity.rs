@@ -118,10 +118,10 @@ impl Activity {
 fn a_channel_is_idle_where_a_plain_spectrum_shows_it_empty() {
     let bands = [Band::around(-0.2, 0.1), Band::around(0.2, 0.1)];
     let mut activity = Activity::new(bands.into_iter());
-    for (upper_density, is_idle) in [(1.0, false), (0.01, false), (1e-5, true)] {
+    for (upper_amplitude, is_idle) in [(1.0, false), (0.1, false), (0.003, true)] {
         let shape = |f: f64| match f {
             -0.25..-0.15 => 1.0,
-            0.15..0.25 => upper_density,
+            0.15..0.25 => upper_amplitude,
             _ => 0.0,
         };
         let holes = activity.holes(&crate::dsp::random::shaped_noise(1, 4096, shape), 0.0);

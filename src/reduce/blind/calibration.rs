@@ -22,7 +22,7 @@ const LEAST_YIELD: f64 = 0.1;
 /// No ceiling is worth an EVM over this. Noise costs half at 2 dB.
 pub const RUINOUS_EVM: f64 = 0.6;
 /// Light pulses put the peak on the ceiling. Over this EVM they may not, and the peak is measured.
-const HEAVY_EVM: f64 = 0.15;
+pub const HEAVY_EVM: f64 = 0.1;
 const MOST_TRIALS: usize = 12;
 
 /// What a ceiling does to the signal.
@@ -53,6 +53,8 @@ pub struct Calibration<'a> {
     limiter: &'a mut Limiter,
     /// The level of the whole signal over that of its excerpt.
     scale: f64,
+    /// The samples of the excerpt that are on.
+    on_samples: u64,
 }
 
 impl<'a> Calibration<'a> {
@@ -62,10 +64,12 @@ impl<'a> Calibration<'a> {
             target,
             limiter,
             scale: 1.0,
+            on_samples: 0,
         };
         let levels = [survey.description.on, calibration.level_of(&survey.excerpt)];
         let [whole, excerpt] = levels.map(|level| target.over.power(&level));
         calibration.scale = whole / excerpt;
+        calibration.on_samples = levels[1].samples;
         calibration
     }
 
@@ -105,7 +109,9 @@ impl<'a> Calibration<'a> {
         } else {
             f64::from(reached).powi(2)
         };
-        let level = self.level_of(reduced);
+        let mut level = self.level_of(reduced);
+        // Making part of a signal silent wins nothing.
+        level.mean_power *= (level.samples as f64 / self.on_samples as f64).min(1.0);
         Trial {
             ceiling_dbfs,
             level,
@@ -127,7 +133,12 @@ impl<'a> Calibration<'a> {
             if last.evm > RUINOUS_EVM {
                 break;
             }
-            if step.abs() < small_step {
+            // The peak that heavy pulses leave is not the same from one ceiling to the next.
+            let is_heavy = last.evm > HEAVY_EVM && self.target.max_evm.is_none();
+            if is_heavy && (last.papr_db - wanted).abs() < MISS_DB / 3.0 {
+                return (last, true);
+            }
+            if step.abs() < small_step && !is_heavy {
                 last.ceiling_dbfs -= step;
                 return (last, true);
             }

@@ -65,13 +65,14 @@ impl DelayLine {
         self.lead_out += missing;
     }
 
-    /// Moves a block's worth of the oldest samples to `output`, and shows them to `look` as they came and as they leave.
+    /// Moves `count` of the oldest samples to `output`, and shows them to `look` as they came and as they leave.
     pub fn release<R>(
         &mut self,
+        count: usize,
         output: &mut Vec<C32>,
         look: impl FnOnce(&[C32], &[C32]) -> R,
     ) -> R {
-        let count = self.geometry.block.min(self.held());
+        let count = count.min(self.held());
         let skipped = self.lead_in.min(count);
         self.lead_in -= skipped;
         let original = &self.original[skipped..count];

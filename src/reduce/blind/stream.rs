@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::calibration::HEAVY_EVM;
 use super::delay_line::DelayLine;
 use super::geometry::Geometry;
 use super::notices;
@@ -33,6 +34,7 @@ pub struct BlindStream {
     /// The last plan. It is not in force while `is_surveying`.
     pub plan: Option<Plan>,
     is_surveying: bool,
+    has_begun: bool,
     tracker: Option<Tracker>,
     evm_control: EvmControl,
     line: DelayLine,
@@ -52,6 +54,7 @@ impl BlindStream {
             whole,
             plan: None,
             is_surveying: true,
+            has_begun: false,
             tracker: None,
             evm_control: EvmControl::default(),
             line: DelayLine::new(Geometry::within(target.latency)),
@@ -110,7 +113,7 @@ impl BlindStream {
             self.surveyed.retain(lasts);
             self.surveyed.extend(new);
         }
-        if plan.ceilings.for_papr_dbfs.is_none() {
+        if plan.ceilings.for_papr_dbfs.is_none() || plan.ceilings.trial.evm > HEAVY_EVM {
             outcome.watch_peak();
         }
         self.plan = Some(plan);
@@ -180,11 +183,26 @@ impl BlindStream {
 
     /// Does one block, or else finds that it starts a new signal, which must first be surveyed.
     fn step(&mut self, ended: bool, output: &mut Vec<C32>) -> Result<()> {
+        let len = self.line.geometry.block;
+        // Blocks count from the signal's first sample, so that the zeros before it change nothing.
+        if !self.has_begun {
+            let zeros = self
+                .line
+                .coming(len)
+                .iter()
+                .take_while(|x| **x == C32::ZERO)
+                .count();
+            if zeros > 0 {
+                self.release(zeros, output);
+                return Ok(());
+            }
+            self.has_begun = true;
+        }
         let is_first = self.is_surveying;
         if is_first {
             self.survey_preview(ended)?;
         }
-        let block = self.line.coming(self.line.geometry.block);
+        let block = self.line.coming(len);
         if let Some(start) = self.start.as_mut().filter(|s| s.samples() < PREVIEW as u64) {
             start.push(block);
         }
@@ -197,7 +215,7 @@ impl BlindStream {
             block_peak = peak;
         }
         self.limit(is_first, block_peak);
-        self.release(output);
+        self.release(len, output);
         let gate = &mut self.record.outcome.gate;
         if self.tracker.as_mut().is_some_and(|t| !t.stands(gate)) && !ended {
             self.survey_anew();
@@ -270,9 +288,9 @@ impl BlindStream {
     }
 
     /// Sends the oldest samples on, and counts their error.
-    fn release(&mut self, output: &mut Vec<C32>) {
+    fn release(&mut self, count: usize, output: &mut Vec<C32>) {
         let record = &mut self.record;
-        let sums = self.line.release(output, |original, changed| {
+        let sums = self.line.release(count, output, |original, changed| {
             let sums = Sums::of_change(original, changed);
             record.evm.add(sums);
             record.outcome.add(original, changed, sums);

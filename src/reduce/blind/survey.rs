@@ -127,6 +127,9 @@ impl Surveyor {
     /// `extent` is that of the samples that were pushed. `None` if they were all zeros.
     pub fn finish(mut self, extent: Extent) -> Option<Arc<Survey>> {
         let description = self.observer.describe()?;
+        // A trial's blocks are then those of the stream.
+        let zeros = self.excerpt.iter().take_while(|x| **x == C32::ZERO).count();
+        self.excerpt.drain(..zeros);
         let head = self.head.as_ref().unwrap_or(&self.excerpt);
         Some(Arc::new(Survey {
             // A loop's empty frequencies are kept empty one by one.

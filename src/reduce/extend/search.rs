@@ -8,9 +8,10 @@
 //! On many carriers, [`batch`] goes first, and this takes over only if that falls short.
 
 mod batch;
+mod gradient;
 
-use batch::Batch;
 use bytemuck::cast_slice_mut;
+use gradient::Batch;
 
 use super::ranking::{Ranking, add_cost};
 use crate::dsp::C32;

@@ -51,7 +51,7 @@ impl Canceller {
         let mut round = 0;
         loop {
             waveform.find_peaks(symbol, ceiling / TOLERANCE);
-            let highest = super::highest(&waveform.peaks);
+            let highest = super::waveform::highest(&waveform.peaks);
             if highest <= ceiling * TOLERANCE || round == MOST_ROUNDS {
                 return highest;
             }

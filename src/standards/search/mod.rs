@@ -10,8 +10,8 @@ mod waveform;
 
 use cancel::Canceller;
 use points::{Goal, Points};
-use waveform::{Peak, Waveform};
 pub use waveform::{Surroundings, history};
+use waveform::{Waveform, highest};
 
 use super::framing::{Shape, Symbol, ToneUse};
 use crate::dsp::C32;
@@ -58,14 +58,6 @@ pub struct Outcome {
     pub excess: f64,
     /// That ceiling, over the symbol's RMS amplitude.
     pub ceiling: Option<f32>,
-}
-
-fn highest(peaks: &[Peak]) -> f32 {
-    peaks
-        .iter()
-        .map(|peak| peak.value.norm_sqr())
-        .fold(0.0, f32::max)
-        .sqrt()
 }
 
 fn amplitude(db: f64) -> f32 {

@@ -34,6 +34,14 @@ pub enum Place {
     Edge(isize),
 }
 
+pub fn highest(peaks: &[Peak]) -> f32 {
+    peaks
+        .iter()
+        .map(|peak| peak.value.norm_sqr())
+        .fold(0.0, f32::max)
+        .sqrt()
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Peak {
     pub place: Place,

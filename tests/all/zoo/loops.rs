@@ -86,11 +86,10 @@ fn a_loop_of_a_few_samples_or_tones_is_never_made_worse() {
 #[test]
 fn only_a_signal_that_joins_its_own_start_gets_the_hint() {
     let hints = |samples: &[C32], options: &ReduceOptions| {
-        let warnings = lowcrest::reduce(samples, options)
-            .unwrap()
-            .readings
-            .warnings;
-        warnings.iter().any(|warning| warning.contains("--loop"))
+        let notices = lowcrest::reduce(samples, options).unwrap().readings.notices;
+        notices
+            .iter()
+            .any(|notice| notice.code == "looks-like-a-loop")
     };
     for width in [0.05, 0.25, 0.8] {
         let period = noise_in(&mut Dice(seed()), 20_000, &centred(width));

@@ -2,6 +2,7 @@
 //! prints every figure.
 
 pub mod judge;
+mod laws;
 mod loops;
 pub mod specimens;
 mod streams;
@@ -114,9 +115,9 @@ fn the_loudest_of_several_levels_can_be_the_one_that_counts() {
         let plain = lowcrest::reduce(input, &options).unwrap();
         let told = plain
             .readings
-            .warnings
+            .notices
             .iter()
-            .any(|warning| warning.contains("--over loudest"));
+            .any(|notice| notice.options().get("over") == Some(&"loudest"));
         let plain_miss = papr_db(&plain.samples, &specimen.on) - 7.0;
         options.over = Over::Loudest;
         let output = lowcrest::reduce(input, &options).unwrap().samples;
@@ -198,9 +199,9 @@ fn no_target_makes_a_signal_worse_and_a_miss_says_why() {
             let (before, after) = (papr_db(&samples, &on), papr_db(&reduced.samples, &on));
             let told = reduced
                 .readings
-                .warnings
+                .notices
                 .iter()
-                .any(|warning| warning.contains("out of reach"));
+                .any(|notice| notice.code == "out-of-reach");
             findings.note(after <= before + 0.01 && (after <= target_db + TARGET_DB || told), format!("{name}, {target_db} dB: {before:.2} dB became {after:.2}, EVM {:.1}%, told {told}", reduced.readings.evm_percent));
         }
     }

@@ -17,20 +17,19 @@
 //! has an `I,Q` header, and one sample on each line.
 
 mod cells;
+mod plain;
 mod reader;
 mod rewrite;
 mod table;
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use plain::{Form, HEADER, NAMES, encode, model};
 
 use reader::TextReader;
 
-use crate::dsp::C32;
 use crate::error::{About, Result};
-use crate::iq::compression::{inner_name, open_unpacked};
+use crate::iq::compression::open_unpacked;
 use crate::iq::encoding::Number;
-use crate::iq::format::{Decoder, Destination, Format, Opening};
+use crate::iq::format::{Decoder, Format, Opening};
 use crate::iq::input::is_file_name;
 use crate::metadata::Extra;
 
@@ -41,12 +40,6 @@ pub const TEXT: Format = Format {
     encode,
     ..Format::new(NAMES, Number::F32, open)
 };
-
-const NAMES: &[&str] = &["csv", "txt", "tsv", "text"];
-const HEADER: &[u8] = b"I,Q\n";
-
-/// The file that was read.
-struct Form(PathBuf);
 
 fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     if is_file_name(opening.path) {
@@ -60,20 +53,4 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     }
     let input = open_unpacked(opening.path)?.0;
     Ok(Box::new(TextReader::new(input).about(opening.name())?))
-}
-
-/// The input file, if the output is to be like it. An extension that asks for another kind of text rules that out.
-fn model(to: &Destination) -> Option<&Path> {
-    let extension = |path: &Path| Some(inner_name(path).extension()?.to_str()?.to_lowercase());
-    let Form(input) = to.info.form()?;
-    let wanted = extension(&to.path).filter(|wanted| NAMES.contains(&wanted.as_str()));
-    let is_alike = wanted.is_none() || wanted == extension(input);
-    (is_alike && is_file_name(&to.path)).then_some(input)
-}
-
-fn encode(_: &Destination, samples: &[C32], bytes: &mut Vec<u8>) {
-    for x in samples {
-        // Writing to memory cannot fail.
-        drop(writeln!(bytes, "{:?},{:?}", x.re, x.im));
-    }
 }

@@ -6,9 +6,9 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use super::cells::fields;
+use super::plain::{HEADER, encode, model};
 use super::reader::TextReader;
 use super::table::{Columns, Table};
-use super::{HEADER, encode, model};
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::iq::array::next_samples;

@@ -3,10 +3,11 @@
 //! The cost is Σe³, where e is how far a sample's amplitude is over a level a little under the threshold. One FFT of
 //! its gradient scores every flip. The best are taken until their predicted fall is a share of the cost.
 
+use super::gradient::Batch;
 use super::{Best, Extender};
 use crate::dsp::C32;
 use crate::dsp::envelope::{peak, scan};
-use crate::dsp::grid::Transform;
+
 use crate::dsp::simd::{LANES, Simd, Z, at, put};
 
 /// The level, as a share of the threshold's amplitude.
@@ -19,25 +20,6 @@ const SHARES: [f32; 3] = [0.6, 0.45, 0.7];
 const LEAST_PROMISE: f32 = 0.5;
 /// The search ends if it has added this share of the power, 0.45 dB.
 const MOST_ADDED_POWER: f32 = 0.11;
-
-pub struct Batch {
-    forward: Transform,
-    gradient: Vec<C32>,
-    /// The predicted change in cost, and the carrier.
-    promising: Vec<(f32, usize)>,
-    steps: usize,
-}
-
-impl Batch {
-    pub fn new(fft: usize, len: usize, steps: usize) -> Self {
-        Self {
-            forward: Transform::forward(len),
-            gradient: vec![C32::ZERO; len],
-            promising: Vec::with_capacity(fft),
-            steps,
-        }
-    }
-}
 
 impl Extender {
     /// Fills the gradient. Gives the cost, and its curvature for a flip of unit power.
