@@ -31,23 +31,18 @@ const SPAN: Key<Option<usize>> = key::int(
 
 pub(crate) const PARAMS: &[Param] = &[FACTOR.param, ROLL_OFF.param, SPAN.param];
 
-/// The shape of a root-raised-cosine filter.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct RrcOptions {
-    /// The ratio of the two rates, from 1 to 256. The default is 4.
-    pub factor: usize,
-    /// The excess bandwidth, from 0 to 1. The default is 0.12.
-    pub roll_off: f64,
-    /// The length in samples of the low rate, from 2 to 512. Unset, it is 32, or more for a roll-off under 0.12.
-    pub span: Option<usize>,
+bind_keys! {
+    /// The shape of a root-raised-cosine filter.
+    #[derive(PartialEq)]
+    pub struct RrcOptions {
+        /// The ratio of the two rates, from 1 to 256. The default is 4.
+        pub factor: usize = FACTOR,
+        /// The excess bandwidth, from 0 to 1. The default is 0.12.
+        pub roll_off: f64 = ROLL_OFF,
+        /// The length in samples of the low rate, from 2 to 512. Unset, it is 32, or more for a roll-off under 0.12.
+        pub span: Option<usize> = SPAN,
+    }
 }
-
-bind_keys!(RrcOptions {
-    factor: FACTOR,
-    roll_off: ROLL_OFF,
-    span: SPAN
-});
 
 impl RrcOptions {
     fn shape(&self) -> Result<Rrc> {

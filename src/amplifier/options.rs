@@ -96,36 +96,26 @@ pub fn parse(text: &str) -> Result<Settings> {
     Ok(settings)
 }
 
-/// Describes an amplifier: a memoryless curve whose gain for small signals is one, or a file.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct AmplifierOptions {
-    /// The amplitude curve. The default is Rapp's.
-    pub model: AmplifierModel,
-    /// Rapp's p, from 0.3 to 100. Higher is a sharper knee. The default is 3.
-    pub smoothness: f64,
-    /// The most output power. If neither this nor `backoff_db` is set, it is 0.
-    pub saturation_dbfs: Option<f64>,
-    /// In place of `saturation_dbfs`: the saturation power over `mean_dbfs`, from -20 to 60.
-    pub backoff_db: Option<f64>,
-    /// The mean input power, which `backoff_db` counts from.
-    pub mean_dbfs: Option<f64>,
-    /// The turn of phase for an input at saturation, within ±90.
-    pub am_pm_deg: f64,
-    /// Passes samples unchanged.
-    pub bypass: bool,
-    /// The path of a [`FittedAmplifier`](super::FittedAmplifier), in place of the curve. It is at the scale of its
-    /// capture, unless `saturation_dbfs` or `backoff_db` says otherwise.
-    pub file: Option<String>,
+bind_keys! {
+    /// Describes an amplifier: a memoryless curve whose gain for small signals is one, or a file.
+    #[derive(PartialEq)]
+    pub struct AmplifierOptions {
+        /// The amplitude curve. The default is Rapp's.
+        pub model: AmplifierModel = MODEL,
+        /// Rapp's p, from 0.3 to 100. Higher is a sharper knee. The default is 3.
+        pub smoothness: f64 = SMOOTHNESS,
+        /// The most output power. If neither this nor `backoff_db` is set, it is 0.
+        pub saturation_dbfs: Option<f64> = SATURATION,
+        /// In place of `saturation_dbfs`: the saturation power over `mean_dbfs`, from -20 to 60.
+        pub backoff_db: Option<f64> = BACKOFF,
+        /// The mean input power, which `backoff_db` counts from.
+        pub mean_dbfs: Option<f64> = MEAN,
+        /// The turn of phase for an input at saturation, within ±90.
+        pub am_pm_deg: f64 = AM_PM,
+        /// Passes samples unchanged.
+        pub bypass: bool = BYPASS,
+        /// The path of a [`FittedAmplifier`](super::FittedAmplifier), in place of the curve. It is at the scale of its
+        /// capture, unless `saturation_dbfs` or `backoff_db` says otherwise.
+        pub file: Option<String> = FILE,
+    }
 }
-
-bind_keys!(AmplifierOptions {
-    model: MODEL,
-    smoothness: SMOOTHNESS,
-    saturation_dbfs: SATURATION,
-    backoff_db: BACKOFF,
-    mean_dbfs: MEAN,
-    am_pm_deg: AM_PM,
-    bypass: BYPASS,
-    file: FILE
-});

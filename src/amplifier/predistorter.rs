@@ -28,25 +28,18 @@ const NOTABLE_SHARE: f64 = 0.06;
 /// More samples than the upsampler and any polynomial read on each side.
 const LOOP_REACH: usize = 256;
 
-/// How to predistort a stream.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct PredistortOptions {
-    /// Raises the rate by this factor first, from 1 to 16. Predistortion needs three to five times the bandwidth.
-    pub upsample: usize,
-    /// The input is one period of a signal that repeats. It is held until the stage is flushed.
-    pub looped: bool,
-    /// The input's sample rate. With it, an amplifier that was fitted at another rate is refused.
-    pub rate_hz: Option<f64>,
+bind_keys! {
+    /// How to predistort a stream.
+    #[derive(PartialEq)]
+    pub struct PredistortOptions {
+        /// Raises the rate by this factor first, from 1 to 16. Predistortion needs three to five times the bandwidth.
+        pub upsample: usize = UPSAMPLE,
+        /// The input is one period of a signal that repeats. It is held until the stage is flushed.
+        pub looped: bool = LOOP,
+        /// The input's sample rate. With it, an amplifier that was fitted at another rate is refused.
+        pub rate_hz: Option<f64>,
+    }
 }
-
-bind_keys!(
-    PredistortOptions {
-        upsample: UPSAMPLE,
-        looped: LOOP
-    },
-    unkeyed { rate_hz }
-);
 
 /// The state of a [`Predistorter`].
 #[derive(Debug, Clone, PartialEq, Serialize)]

@@ -40,26 +40,27 @@ pub const CHANNEL: Key<Option<usize>> = key::int(
 );
 pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
-/// How an [`IqSource`] reads its file.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct SourceOptions {
-    /// The format's name, such as `cs16`. Unset, the extension tells.
-    pub format: Option<String>,
-    /// The array that holds the signal, in a `.mat` or `.npz` file. Unset, it is the only one that can.
-    pub variable: Option<String>,
-    /// How many channels an interleaved raw file or an array holds.
-    pub channels: Option<usize>,
-    /// The one to read, from 0. It must be set if there are several.
-    pub channel: Option<usize>,
-    /// The sample rate, in place of any that the file states.
-    pub rate_hz: Option<f64>,
-    /// Starts again at the end.
-    pub repeat: bool,
-    /// The file is one period of a signal that repeats. In a flowgraph file, the blocks after it are told so.
-    pub looped: bool,
-    /// Whether silence is left out of the mean power. In a flowgraph file, the blocks after it are told so.
-    pub gate: Gating,
+bind_keys! {
+    /// How an [`IqSource`] reads its file.
+    #[derive(PartialEq)]
+    pub struct SourceOptions {
+        /// The format's name, such as `cs16`. Unset, the extension tells.
+        pub format: Option<String> = FORMAT,
+        /// The array that holds the signal, in a `.mat` or `.npz` file. Unset, it is the only one that can.
+        pub variable: Option<String> = VARIABLE,
+        /// How many channels an interleaved raw file or an array holds.
+        pub channels: Option<usize> = CHANNELS,
+        /// The one to read, from 0. It must be set if there are several.
+        pub channel: Option<usize> = CHANNEL,
+        /// The sample rate, in place of any that the file states.
+        pub rate_hz: Option<f64> = RATE,
+        /// Starts again at the end.
+        pub repeat: bool = REPEAT,
+        /// The file is one period of a signal that repeats. In a flowgraph file, the blocks after it are told so.
+        pub looped: bool = LOOP,
+        /// Whether silence is left out of the mean power. In a flowgraph file, the blocks after it are told so.
+        pub gate: Gating = GATE,
+    }
 }
 
 /// The signal that a block's settings choose from its file.
@@ -72,31 +73,16 @@ pub fn choice(settings: &Settings) -> Choice {
     }
 }
 
-bind_keys!(SourceOptions {
-    format: FORMAT,
-    variable: VARIABLE,
-    channels: CHANNELS,
-    channel: CHANNEL,
-    rate_hz: RATE,
-    repeat: REPEAT,
-    looped: LOOP,
-    gate: GATE
-});
-
-/// How an [`IqSink`] writes its file.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct SinkOptions {
-    /// The format's name, such as `cs16`. Unset, the extension tells.
-    pub format: Option<String>,
-    /// The sample rate, for formats that record it.
-    pub rate_hz: Option<f64>,
+bind_keys! {
+    /// How an [`IqSink`] writes its file.
+    #[derive(PartialEq)]
+    pub struct SinkOptions {
+        /// The format's name, such as `cs16`. Unset, the extension tells.
+        pub format: Option<String> = FORMAT,
+        /// The sample rate, for formats that record it.
+        pub rate_hz: Option<f64> = RATE,
+    }
 }
-
-bind_keys!(SinkOptions {
-    format: FORMAT,
-    rate_hz: RATE
-});
 
 pub const IQ_SOURCE: Signature = Signature {
     name: "iq-source",

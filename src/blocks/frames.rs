@@ -17,25 +17,23 @@ pub const PARTIAL: Key<bool> = key::flag(
     "keep a payload with lost frames, with zeros in their place",
 );
 
-/// What a [`FrameReceiver`] does about lost frames.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct ReceiverOptions {
-    /// Gives zeros in their place, and does not fail.
-    pub partial: bool,
+bind_keys! {
+    /// What a [`FrameReceiver`] does about lost frames.
+    #[derive(PartialEq)]
+    pub struct ReceiverOptions {
+        /// Gives zeros in their place, and does not fail.
+        pub partial: bool = PARTIAL,
+    }
 }
 
-bind_keys!(ReceiverOptions { partial: PARTIAL });
-
-/// How a [`Framer`] protects its frames.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct FramerOptions {
-    /// The rate of the error-correcting code. The default is no code.
-    pub fec: Option<CodeRate>,
+bind_keys! {
+    /// How a [`Framer`] protects its frames.
+    #[derive(PartialEq)]
+    pub struct FramerOptions {
+        /// The rate of the error-correcting code. The default is no code.
+        pub fec: Option<CodeRate> = FEC,
+    }
 }
-
-bind_keys!(FramerOptions { fec: FEC });
 
 pub const FRAMER: Signature = Signature {
     name: "framer",

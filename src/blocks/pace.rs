@@ -16,23 +16,18 @@ pub const REAL_TIME: Key<bool> =
 pub const DURATION: Key<Option<f64>> =
     key::float("duration", 0.0, 1e9, "end the run after this much signal").unit("s");
 
-/// How a [`Pace`] block keeps time.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct PaceOptions {
-    /// The sample rate, which must be set.
-    pub rate_hz: Option<f64>,
-    /// Passes samples no faster than the rate. The default is true.
-    pub real_time: bool,
-    /// Drops all that comes after this much signal.
-    pub duration_seconds: Option<f64>,
+bind_keys! {
+    /// How a [`Pace`] block keeps time.
+    #[derive(PartialEq)]
+    pub struct PaceOptions {
+        /// The sample rate, which must be set.
+        pub rate_hz: Option<f64> = RATE,
+        /// Passes samples no faster than the rate. The default is true.
+        pub real_time: bool = REAL_TIME,
+        /// Drops all that comes after this much signal.
+        pub duration_seconds: Option<f64> = DURATION,
+    }
 }
-
-bind_keys!(PaceOptions {
-    rate_hz: RATE,
-    real_time: REAL_TIME,
-    duration_seconds: DURATION
-});
 
 pub const PACE: Signature = Signature {
     name: "pace",

@@ -38,85 +38,68 @@ const UPSAMPLE: Key<Option<usize>> = key::int(
 pub const STRICT: Key<bool> = key::flag("strict", false, "fail if a target or a limit is missed");
 pub const RATE: Key<Option<f64>> = key::float("rate", 1.0, 1e12, "the sample rate").unit("Hz");
 
-/// What is to be done to a signal: lower its peaks, set its level, and predistort it.
-///
-/// The fields are the options of `lowcrest reduce`, and give the same samples, figures and notices.
-///
-/// ```
-/// use lowcrest::{Complex32, Job};
-///
-/// let tone = |k: u32, n: u32| Complex32::cis(0.006 * (k * n) as f32 + (k.pow(3) % 631) as f32);
-/// let signal: Vec<Complex32> = (0..8192).map(|n| (0..200).map(|k| tone(k, n)).sum()).collect();
-///
-/// let mut job = Job::default();
-/// job.papr_db = Some(6.0);
-/// job.peak_dbfs = Some(-1.0);
-/// let (samples, report) = job.run(&signal)?;
-/// let output = report.output().expect("the job measures");
-/// assert!(samples.len() == 8192 && (output.mean_dbfs + 7.0).abs() < 0.15);
-/// # Ok::<(), lowcrest::Error>(())
-/// ```
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Job {
-    /// The methods, in order. With none, it is `peak-cancel`, or `tr` if the layout has reserved tones.
-    pub methods: Vec<Method>,
-    /// Follows a standard's frames, in place of `methods`.
-    pub standard: Option<Standard>,
-    /// The true PAPR to reach. Unset, it is the method's own, or none with a `standard`.
-    pub papr_db: Option<f64>,
-    /// What `papr_db` counts from.
-    pub over: Option<Over>,
-    /// A fixed ceiling in place of `papr_db`.
-    pub ceiling_dbfs: Option<f64>,
-    /// The most EVM to allow, end to end and in each carrier. It wins over `papr_db`.
-    pub max_evm_percent: Option<f64>,
-    /// The most samples for the methods to hold back.
-    pub latency: Option<usize>,
-    /// The width in which to keep the error: in Hz, or up to 1 as a share of the rate.
-    pub bandwidth: Option<f64>,
-    /// Scales the output so that its true peak is here. In a stream it is never passed.
-    pub peak_dbfs: Option<f64>,
-    /// Last of all, undoes the distortion of this amplifier.
-    pub predistort: Option<Amplifier>,
-    /// Raises the rate by this factor for the predistorter.
-    pub upsample: Option<usize>,
-    /// The layout of symbols that start at the first sample, for a method that works on those.
-    pub layout: Option<Layout>,
-    /// The sample rate.
-    pub rate_hz: Option<f64>,
-    /// The input is one period of a signal that repeats, and so is the output.
-    pub looped: bool,
-    /// Whether silence is left out of the mean power.
-    pub gate: Gating,
-    /// The samples are the [analytic signal](crate::audio::analytic) of real ones, and only their real part is kept.
-    pub real: bool,
-    /// The output will saturate at full scale, so a signal far over that is scaled to fit, unless its level is set.
-    pub saturates: bool,
-    /// Leaves out the meters, which halves the time. [`Self::run`] keeps them for a method that gives no notices itself.
-    pub unmetered: bool,
-    /// Makes [`Self::run`] fail if a target or a limit is missed.
-    pub strict: bool,
-    /// Whose names for the options the notices and the refusals use.
-    pub host: Host,
+bind_keys! {
+    /// What is to be done to a signal: lower its peaks, set its level, and predistort it.
+    ///
+    /// The fields are the options of `lowcrest reduce`, and give the same samples, figures and notices.
+    ///
+    /// ```
+    /// use lowcrest::{Complex32, Job};
+    ///
+    /// let tone = |k: u32, n: u32| Complex32::cis(0.006 * (k * n) as f32 + (k.pow(3) % 631) as f32);
+    /// let signal: Vec<Complex32> = (0..8192).map(|n| (0..200).map(|k| tone(k, n)).sum()).collect();
+    ///
+    /// let mut job = Job::default();
+    /// job.papr_db = Some(6.0);
+    /// job.peak_dbfs = Some(-1.0);
+    /// let (samples, report) = job.run(&signal)?;
+    /// let output = report.output().expect("the job measures");
+    /// assert!(samples.len() == 8192 && (output.mean_dbfs + 7.0).abs() < 0.15);
+    /// # Ok::<(), lowcrest::Error>(())
+    /// ```
+    pub struct Job {
+        /// The methods, in order. With none, it is `peak-cancel`, or `tr` if the layout has reserved tones.
+        pub methods: Vec<Method>,
+        /// Follows a standard's frames, in place of `methods`.
+        pub standard: Option<Standard> = STANDARD,
+        /// The true PAPR to reach. Unset, it is the method's own, or none with a `standard`.
+        pub papr_db: Option<f64> = PAPR,
+        /// What `papr_db` counts from.
+        pub over: Option<Over> = OVER,
+        /// A fixed ceiling in place of `papr_db`.
+        pub ceiling_dbfs: Option<f64> = CEILING.doc("A fixed ceiling in place of the PAPR; with the bandwidth too, nothing is surveyed"),
+        /// The most EVM to allow, end to end and in each carrier. It wins over `papr_db`.
+        pub max_evm_percent: Option<f64> = MAX_EVM.doc("The most EVM to allow, end to end and in each carrier; it wins over the PAPR"),
+        /// The most samples for the methods to hold back.
+        pub latency: Option<usize> = LATENCY.doc("The most samples to hold back, from 64; in a pipe, under 67584 needs a ceiling and the bandwidth"),
+        /// The width in which to keep the error: in Hz, or up to 1 as a share of the rate.
+        pub bandwidth: Option<f64> = BANDWIDTH.doc("The width in which to keep the error, in Hz or as a share of the rate [default: found from the spectrum]"),
+        /// Scales the output so that its true peak is here. In a stream it is never passed.
+        pub peak_dbfs: Option<f64> = PEAK.doc("Scale the output so that its true peak is here"),
+        /// Last of all, undoes the distortion of this amplifier.
+        pub predistort: Option<Amplifier>,
+        /// Raises the rate by this factor for the predistorter.
+        pub upsample: Option<usize> = UPSAMPLE,
+        /// The layout of symbols that start at the first sample, for a method that works on those.
+        pub layout: Option<Layout>,
+        /// The sample rate.
+        pub rate_hz: Option<f64> = RATE,
+        /// The input is one period of a signal that repeats, and so is the output.
+        pub looped: bool = LOOP,
+        /// Whether silence is left out of the mean power.
+        pub gate: Gating = GATE,
+        /// The samples are the [analytic signal](crate::audio::analytic) of real ones, and only their real part is kept.
+        pub real: bool,
+        /// The output will saturate at full scale, so a signal far over that is scaled to fit, unless its level is set.
+        pub saturates: bool,
+        /// Leaves out the meters, which halves the time. [`Self::run`] keeps them for a method that gives no notices itself.
+        pub unmetered: bool,
+        /// Makes [`Self::run`] fail if a target or a limit is missed.
+        pub strict: bool = STRICT,
+        /// Whose names for the options the notices and the refusals use.
+        pub host: Host,
+    }
 }
-
-bind_keys!(
-    Job {
-        standard: STANDARD,
-        papr_db: PAPR,
-        over: OVER,
-        ceiling_dbfs: CEILING.doc("A fixed ceiling in place of the PAPR; with the bandwidth too, nothing is surveyed"),
-        max_evm_percent: MAX_EVM.doc("The most EVM to allow, end to end and in each carrier; it wins over the PAPR"),
-        latency: LATENCY.doc("The most samples to hold back, from 64; in a pipe, under 67584 needs a ceiling and the bandwidth"),
-        bandwidth: BANDWIDTH.doc("The width in which to keep the error, in Hz or as a share of the rate [default: found from the spectrum]"),
-        peak_dbfs: PEAK.doc("Scale the output so that its true peak is here"),
-        upsample: UPSAMPLE,
-        rate_hz: RATE,
-        looped: LOOP,
-        gate: GATE, strict: STRICT },
-    unkeyed { methods, predistort, layout, real, saturates, unmetered, host }
-);
 
 impl Job {
     /// One that leaves the signal as it is.

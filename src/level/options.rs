@@ -38,24 +38,19 @@ pub fn is_idle(settings: &Settings, param: &Param) -> bool {
     settings.has(&PEAK.param) && param.key == idle.key
 }
 
-/// How to set a stream's level.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct LevelOptions {
-    /// The attenuation, within ±120. The default is 15, which no OFDM peak uses up.
-    pub backoff_db: f64,
-    /// Also scales down a signal whose peak amplitude is over 1.75, until it fits.
-    pub fit: bool,
-    /// Where to put the true peak, in place of `backoff_db` and `fit`. In a stream, the first 65536 samples set the
-    /// gain, and it is turned down ahead of any higher peak.
-    pub peak_dbfs: Option<f64>,
+bind_keys! {
+    /// How to set a stream's level.
+    #[derive(PartialEq)]
+    pub struct LevelOptions {
+        /// The attenuation, within ±120. The default is 15, which no OFDM peak uses up.
+        pub backoff_db: f64 = BACKOFF,
+        /// Also scales down a signal whose peak amplitude is over 1.75, until it fits.
+        pub fit: bool = FIT,
+        /// Where to put the true peak, in place of `backoff_db` and `fit`. In a stream, the first 65536 samples set the
+        /// gain, and it is turned down ahead of any higher peak.
+        pub peak_dbfs: Option<f64> = PEAK,
+    }
 }
-
-bind_keys!(LevelOptions {
-    backoff_db: BACKOFF,
-    fit: FIT,
-    peak_dbfs: PEAK
-});
 
 impl LevelOptions {
     /// Leaves the level as it is, unless the signal is far over full scale.

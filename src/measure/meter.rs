@@ -45,37 +45,26 @@ pub const PARAMS: &[Param] = &[
     LOOP.param,
 ];
 
-/// What to measure.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct MeterOptions {
-    /// The length of a symbol, for a CCDF per symbol. The first starts at the first sample.
-    pub symbol_samples: Option<usize>,
-    /// Makes a [`Meter`] measure the spectrum too.
-    pub spectrum: bool,
-    /// After 2²⁰ samples, the spectrum takes one stretch in this many, to save time. The default is 1.
-    pub spectrum_stride: usize,
-    /// The channel's width for the ACLR: in Hz, or up to 1 as a share of the rate. Unset, the signal's and a tenth.
-    pub bandwidth: Option<f64>,
-    /// The sample rate, for figures in Hz.
-    pub rate_hz: Option<f64>,
-    /// Whether silence is left out of the mean.
-    pub gate: Gating,
-    /// The samples are one period of a signal that repeats, so the seam is measured too.
-    pub looped: bool,
+bind_keys! {
+    /// What to measure.
+    #[derive(PartialEq)]
+    pub struct MeterOptions {
+        /// The length of a symbol, for a CCDF per symbol. The first starts at the first sample.
+        pub symbol_samples: Option<usize> = SYMBOL,
+        /// Makes a [`Meter`] measure the spectrum too.
+        pub spectrum: bool = SPECTRUM,
+        /// After 2²⁰ samples, the spectrum takes one stretch in this many, to save time. The default is 1.
+        pub spectrum_stride: usize = STRIDE,
+        /// The channel's width for the ACLR: in Hz, or up to 1 as a share of the rate. Unset, the signal's and a tenth.
+        pub bandwidth: Option<f64> = CHANNEL,
+        /// The sample rate, for figures in Hz.
+        pub rate_hz: Option<f64>,
+        /// Whether silence is left out of the mean.
+        pub gate: Gating = GATE,
+        /// The samples are one period of a signal that repeats, so the seam is measured too.
+        pub looped: bool = LOOP,
+    }
 }
-
-bind_keys!(
-    MeterOptions {
-        symbol_samples: SYMBOL,
-        spectrum: SPECTRUM,
-        spectrum_stride: STRIDE,
-        bandwidth: CHANNEL,
-        gate: GATE,
-        looped: LOOP
-    },
-    unkeyed { rate_hz }
-);
 
 /// A [`Stage`] that passes samples on unchanged, and measures them in constant memory.
 ///

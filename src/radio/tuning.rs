@@ -47,32 +47,24 @@ pub const PARAMS: &[Param] = &[
     CHANNEL.param,
 ];
 
-/// How to set a radio up. Each value is read back from the driver.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct RadioOptions {
-    /// The centre frequency, which must be set.
-    pub frequency_hz: Option<f64>,
-    /// The sample rate, which must be set.
-    pub rate_hz: Option<f64>,
-    /// The overall gain. Unset, a transmitter takes its lowest, and a receiver keeps its own.
-    pub gain_db: Option<f64>,
-    /// The antenna's name.
-    pub antenna: Option<String>,
-    /// The width of the analogue filter. Unset, it is what the signal needs.
-    pub bandwidth_hz: Option<f64>,
-    /// The channel's number, from 0.
-    pub channel: usize,
+bind_keys! {
+    /// How to set a radio up. Each value is read back from the driver.
+    #[derive(PartialEq)]
+    pub struct RadioOptions {
+        /// The centre frequency, which must be set.
+        pub frequency_hz: Option<f64> = FREQUENCY,
+        /// The sample rate, which must be set.
+        pub rate_hz: Option<f64> = RATE,
+        /// The overall gain. Unset, a transmitter takes its lowest, and a receiver keeps its own.
+        pub gain_db: Option<f64> = GAIN,
+        /// The antenna's name.
+        pub antenna: Option<String> = ANTENNA,
+        /// The width of the analogue filter. Unset, it is what the signal needs.
+        pub bandwidth_hz: Option<f64> = BANDWIDTH,
+        /// The channel's number, from 0.
+        pub channel: usize = CHANNEL,
+    }
 }
-
-bind_keys!(RadioOptions {
-    frequency_hz: FREQUENCY,
-    rate_hz: RATE,
-    gain_db: GAIN,
-    antenna: ANTENNA,
-    bandwidth_hz: BANDWIDTH,
-    channel: CHANNEL
-});
 
 /// Each knob's key and unit, in the order that drivers like them set.
 const KNOBS: [(Knob, Param, &str); 4] = [

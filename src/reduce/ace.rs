@@ -19,23 +19,18 @@ use crate::ofdm::{Coding, Layout};
 use crate::settings::{Settings, bind_keys};
 use crate::units::power;
 
-/// The options of `ace`.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct AceOptions {
-    /// The peak to aim for, over the mean power before reduction, from 0 to 20.
-    pub threshold_db: Option<f64>,
-    /// The most passes over a symbol, up to 10000. The default is 8.
-    pub iterations: usize,
-    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
-    pub oversample: usize,
+bind_keys! {
+    /// The options of `ace`.
+    #[derive(PartialEq)]
+    pub struct AceOptions {
+        /// The peak to aim for, over the mean power before reduction, from 0 to 20.
+        pub threshold_db: Option<f64> = THRESHOLD,
+        /// The most passes over a symbol, up to 10000. The default is 8.
+        pub iterations: usize = ITERATIONS.default(8),
+        /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+        pub oversample: usize = OVERSAMPLE,
+    }
 }
-
-bind_keys!(AceOptions {
-    threshold_db: THRESHOLD,
-    iterations: ITERATIONS.default(8),
-    oversample: OVERSAMPLE
-});
 
 pub const ENTRY: Entry = Entry {
     name: "ace",

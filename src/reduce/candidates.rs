@@ -24,20 +24,16 @@ const COUNT: Key<Option<usize>> = key::int(
 /// Selective mapping lists it with a default of its own.
 pub const CANDIDATES: Key<usize> = COUNT.default(1);
 
-/// The options of `slm`.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct SlmOptions {
-    /// Scramblings of each symbol to choose from, from 1 to 256. The default is 16.
-    pub candidates: usize,
-    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
-    pub oversample: usize,
+bind_keys! {
+    /// The options of `slm`.
+    #[derive(PartialEq)]
+    pub struct SlmOptions {
+        /// Scramblings of each symbol to choose from, from 1 to 256. The default is 16.
+        pub candidates: usize = COUNT.default(16),
+        /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+        pub oversample: usize = OVERSAMPLE,
+    }
 }
-
-bind_keys!(SlmOptions {
-    candidates: COUNT.default(16),
-    oversample: OVERSAMPLE
-});
 
 pub const SLM: Entry = Entry {
     name: "slm",

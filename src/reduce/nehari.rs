@@ -22,15 +22,14 @@ const DUMMIES: Key<Option<usize>> = key::int(
     "dummy carriers, at the top of the band; unset, half of all",
 );
 
-/// The options of `nehari`.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct NehariOptions {
-    /// Dummy carriers, at the top of the band. Unset, they are half of all.
-    pub carriers: Option<usize>,
+bind_keys! {
+    /// The options of `nehari`.
+    #[derive(PartialEq)]
+    pub struct NehariOptions {
+        /// Dummy carriers, at the top of the band. Unset, they are half of all.
+        pub carriers: Option<usize> = DUMMIES,
+    }
 }
-
-bind_keys!(NehariOptions { carriers: DUMMIES });
 
 pub const ENTRY: Entry = Entry {
     name: "nehari",

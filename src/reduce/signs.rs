@@ -31,20 +31,16 @@ const POINTS: Key<SignPoints> = key::choice(
     "32 keeps 16-QAM's rate on a symmetric 32-point cross, at twice the power",
 );
 
-/// The options of `signs`.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct SignsOptions {
-    /// The constellation.
-    pub points: SignPoints,
-    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
-    pub oversample: usize,
+bind_keys! {
+    /// The options of `signs`.
+    #[derive(PartialEq)]
+    pub struct SignsOptions {
+        /// The constellation.
+        pub points: SignPoints = POINTS,
+        /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+        pub oversample: usize = OVERSAMPLE,
+    }
 }
-
-bind_keys!(SignsOptions {
-    points: POINTS,
-    oversample: OVERSAMPLE
-});
 
 pub const ENTRY: Entry = Entry {
     name: "signs",

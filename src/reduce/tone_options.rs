@@ -37,28 +37,19 @@ impl ToneMethod {
     }
 }
 
-/// The options of tone reservation.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct ToneOptions {
-    /// How to search.
-    pub method: ToneMethod,
-    /// The peak at which to stop, over the mean power before reduction, from 0 to 20. Unset, it suits the tones.
-    pub threshold_db: Option<f64>,
-    /// The most passes over a symbol, up to 10000. Unset, it suits the method.
-    pub iterations: Option<usize>,
-    /// The most power on a tone, over the mean data carrier, from -20 to 60. Unset, there is no limit.
-    pub tone_limit_db: Option<f64>,
-    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
-    pub oversample: usize,
+bind_keys! {
+    /// The options of tone reservation.
+    #[derive(PartialEq)]
+    pub struct ToneOptions {
+        /// How to search.
+        pub method: ToneMethod,
+        /// The peak at which to stop, over the mean power before reduction, from 0 to 20. Unset, it suits the tones.
+        pub threshold_db: Option<f64> = THRESHOLD,
+        /// The most passes over a symbol, up to 10000. Unset, it suits the method.
+        pub iterations: Option<usize> = ITERATIONS,
+        /// The most power on a tone, over the mean data carrier, from -20 to 60. Unset, there is no limit.
+        pub tone_limit_db: Option<f64> = TONE_LIMIT,
+        /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+        pub oversample: usize = OVERSAMPLE,
+    }
 }
-
-bind_keys!(
-    ToneOptions {
-        threshold_db: THRESHOLD,
-        iterations: ITERATIONS,
-        tone_limit_db: TONE_LIMIT,
-        oversample: OVERSAMPLE
-    },
-    unkeyed { method }
-);

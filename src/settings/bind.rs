@@ -1,12 +1,24 @@
-//! Ties a struct of options to its keys.
+//! Declares a struct of options, and ties it to its keys.
 
-/// Ties each field of a struct of options to its key. That gives the struct `Default`, `FromStr`, `read` from settings and
-/// `write` to them. Writing checks every range. Fields after `unkeyed` have no key, and start at their default.
+/// Declares a struct of options, with each field's key after `=`. That gives the struct `Default`, `FromStr`, `read` from
+/// settings and `write` to them. Writing checks every range. A field with no key starts at its type's default.
 macro_rules! bind_keys {
-    ($options:ident { $($field:ident: $key:expr),* $(,)? } $(, unkeyed { $($other:ident),* })?) => {
+    (@default $key:expr) => { $key.default_value() };
+    (@default) => { Default::default() };
+    (
+        $(#[$meta:meta])*
+        pub struct $options:ident { $($(#[$doc:meta])* $visibility:vis $field:ident: $type:ty $(= $key:expr)?,)* }
+    ) => {
+        $(#[$meta])*
+        #[derive(Debug, Clone)]
+        #[non_exhaustive]
+        pub struct $options {
+            $($(#[$doc])* $visibility $field: $type,)*
+        }
+
         impl Default for $options {
             fn default() -> Self {
-                Self { $($field: $key.default_value(),)* $($($other: Default::default(),)*)? }
+                Self { $($field: bind_keys!(@default $($key)?),)* }
             }
         }
 
@@ -20,23 +32,24 @@ macro_rules! bind_keys {
         }
 
         impl $options {
-            pub(crate) const KEYS: &[$crate::settings::Param] = &[$($key.param),*];
+            pub(crate) const KEYS: &[$crate::settings::Param] = &[$($($key.param,)?)*];
 
             /// Takes the fields that have keys from `settings`.
-            #[allow(dead_code, reason = "few structs have other fields to keep")]
             pub(crate) fn update(&mut self, settings: &$crate::settings::Settings) {
-                $(self.$field = settings.get(&$key);)*
+                $($(self.$field = settings.get(&$key);)?)*
             }
 
             pub(crate) fn read(settings: &$crate::settings::Settings) -> Self {
-                Self { $($field: settings.get(&$key),)* $($($other: Default::default(),)*)? }
+                let mut options = Self::default();
+                options.update(settings);
+                options
             }
 
             pub(crate) fn write(
                 &self,
                 mut settings: $crate::settings::Settings,
             ) -> $crate::error::Result<$crate::settings::Settings> {
-                $(settings.put(&$key, &self.$field)?;)*
+                $($(settings.put(&$key, &self.$field)?;)?)*
                 Ok(settings)
             }
         }

@@ -59,17 +59,13 @@ pub(crate) const STANDARD_PAPR: Key<Option<f64>> = key::float(
 .unit("dB")
 .live();
 
-/// How to lower the peaks of a standard's signal.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct StandardOptions {
-    /// The standard.
-    pub standard: Standard,
-    /// Cancels what the tones leave over this true PAPR, from 5 to 30. That adds error to the data. Unset, only the tones change.
-    pub papr_db: Option<f64>,
+bind_keys! {
+    /// How to lower the peaks of a standard's signal.
+    #[derive(PartialEq)]
+    pub struct StandardOptions {
+        /// The standard.
+        pub standard: Standard = STANDARD,
+        /// Cancels what the tones leave over this true PAPR, from 5 to 30. That adds error to the data. Unset, only the tones change.
+        pub papr_db: Option<f64> = STANDARD_PAPR,
+    }
 }
-
-bind_keys!(StandardOptions {
-    standard: STANDARD,
-    papr_db: STANDARD_PAPR
-});

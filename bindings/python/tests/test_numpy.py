@@ -50,17 +50,6 @@ def audio():
             {"papr": 6, "loop": True},
         ),
         (dvb_t2, {"standard": "dvb-t2"}),
-    ],
-)
-def test_the_samples_are_the_commands_bit_for_bit(command, make, options):
-    np.save("in.npy", make())
-    command(f"reduce in.npy -o out.npy {flags(options)}")
-    assert np.array_equal(lowcrest.reduce(make(), **options), np.load("out.npy"))
-
-
-@pytest.mark.parametrize(
-    ("make", "options"),
-    [
         (noise, {"papr": 6, "peak_dbfs": -1}),
         (stereo, {"papr": 6, "peak_dbfs": -1}),
         (lambda: stereo().T, {"papr": 6}),
@@ -69,11 +58,46 @@ def test_the_samples_are_the_commands_bit_for_bit(command, make, options):
         (with_empty_tones, {"fft": 64, "reserved": "-29,-15,-2,9,28"}),
     ],
 )
-def test_the_samples_are_the_commands_but_for_the_rounding_of_a_gain(command, make, options):
+def test_the_samples_and_the_report_are_the_commands_bit_for_bit(command, make, options):
     np.save("in.npy", make())
-    command(f"reduce in.npy -o out.npy {flags(options)}")
-    ours, theirs = lowcrest.reduce(make(), **options), np.load("out.npy")
-    assert ours.shape == theirs.shape and ours.dtype == theirs.dtype and np.max(abs(ours - theirs)) < 2e-5
+    theirs = command(f"reduce in.npy -o out.npy {flags(options)}")
+    samples, ours = lowcrest.run(make(), **options)
+    for y in (samples, lowcrest.reduce(make(), **options)):
+        assert y.dtype == np.load("out.npy").dtype and np.array_equal(y, np.load("out.npy"))
+    for own, other in zip(ours.get("channels", [ours]), theirs.get("channels", [theirs]), strict=True):
+        assert {**own, "blocks": None} == {**other, "blocks": None}
+
+
+def test_a_miss_is_the_commands_notice_in_pythons_words(command):
+    x = noise() * np.repeat(np.float32([1, 0.5] * 5), 20_000)
+    np.save("in.npy", x)
+    (theirs,) = command("reduce in.npy -o out.npy")["notices"]
+    with pytest.warns(lowcrest.LowcrestWarning, match='over="loudest"') as caught:
+        lowcrest.reduce(x)
+    ours = caught[0].message.notice
+    assert ours["miss"] and {**ours, "remedy": None} == {**theirs, "remedy": None}
+    with pytest.raises(ValueError, match="loudest stretches"):
+        lowcrest.reduce(x, strict=True)
+    lowcrest.reduce(x, strict=True, **ours["options"])
+
+
+def test_a_stream_warns_before_it_ends():
+    reducer = lowcrest.Reducer(ceiling_dbfs=30, peak_dbfs=-1, max_evm=1)
+    reducer.process(noise(rms=0.01))
+    time.sleep(0.2)
+    with pytest.warns(lowcrest.LowcrestWarning, match="gain has moved"):
+        reducer.process(noise())
+
+
+def test_a_shape_is_read_as_the_command_reads_it(command):
+    x = noise(14 * 2048).reshape(14, 2048)
+    np.save("in.npy", x)
+    (theirs,) = command("reduce in.npy -o out.npy")["notices"]
+    with pytest.warns(lowcrest.LowcrestWarning, match="channels=14") as caught:
+        assert np.array_equal(lowcrest.reduce(x), np.load("out.npy"))
+    assert caught[0].message.notice["code"] == theirs["code"]
+    command("reduce in.npy -o out.npy --channels 14")
+    assert np.array_equal(lowcrest.reduce(x, channels=14), np.load("out.npy"))
 
 
 def test_real_audio_is_the_commands_and_integers_keep_their_scale(command):
@@ -234,7 +258,7 @@ def test_errors_have_the_commands_words(command, x, options, message):
 
 
 def test_what_is_no_signal_or_no_option_is_refused():
-    for x in [[], np.zeros((0, 2)), "text", 1j, np.ones(99, np.uint8), symbols(), np.full(99, 1e300j)]:
+    for x in [[], np.zeros((0, 2)), "text", 1j, np.ones(99, np.uint8), np.full(99, 1e300j)]:
         with pytest.raises(ValueError):
             lowcrest.reduce(x)
     with pytest.raises(TypeError, match="paper"):

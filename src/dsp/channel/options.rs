@@ -126,58 +126,40 @@ pub struct Echo {
     pub phase_deg: f64,
 }
 
-/// What a model of a radio channel does to a signal. The default does nothing.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct ChannelOptions {
-    /// The mean power over that of all the noise, from -50 to 200. Unset, there is no noise.
-    pub snr_db: Option<f64>,
-    /// Up to 32 further paths.
-    pub echoes: Vec<Echo>,
-    /// The error in frequency, in carrier spacings, within ±10⁴.
-    pub carrier_offset: f64,
-    /// How much faster the receiver samples, within ±10⁴.
-    pub clock_ppm: f64,
-    /// The wait before the signal, whole or not, up to 10⁶.
-    pub delay_samples: f64,
-    /// The gain on signal and noise alike, within ±120.
-    pub gain_db: f64,
-    /// The noise's seed, under 2³². The default is 1.
-    pub seed: usize,
-    /// The oscillator's linewidth, 3 dB down, in carrier spacings, up to 1. The phase is a random walk.
-    pub phase_noise: f64,
-    /// The gain of Q over that of I, within ±10.
-    pub iq_gain_db: f64,
-    /// How far Q is from quadrature, within ±45.
-    pub iq_phase_deg: f64,
-    /// The power of the receiver's DC over the mean power, from -120 to 60.
-    pub dc_db: Option<f64>,
-    /// The same for a steady tone.
-    pub tone_db: Option<f64>,
-    /// Where that tone is, as a share of the rate. The default is 0.1.
-    pub tone_frequency: f64,
-    /// The converter's bits, from 2 to 16. It saturates at 1, after the gain.
-    pub bits: Option<usize>,
+bind_keys! {
+    /// What a model of a radio channel does to a signal. The default does nothing.
+    #[derive(PartialEq)]
+    pub struct ChannelOptions {
+        /// The mean power over that of all the noise, from -50 to 200. Unset, there is no noise.
+        pub snr_db: Option<f64> = SNR,
+        /// Up to 32 further paths.
+        pub echoes: Vec<Echo>,
+        /// The error in frequency, in carrier spacings, within ±10⁴.
+        pub carrier_offset: f64 = CARRIER_OFFSET,
+        /// How much faster the receiver samples, within ±10⁴.
+        pub clock_ppm: f64 = CLOCK,
+        /// The wait before the signal, whole or not, up to 10⁶.
+        pub delay_samples: f64 = DELAY,
+        /// The gain on signal and noise alike, within ±120.
+        pub gain_db: f64 = GAIN,
+        /// The noise's seed, under 2³². The default is 1.
+        pub seed: usize = SEED,
+        /// The oscillator's linewidth, 3 dB down, in carrier spacings, up to 1. The phase is a random walk.
+        pub phase_noise: f64 = PHASE_NOISE,
+        /// The gain of Q over that of I, within ±10.
+        pub iq_gain_db: f64 = IQ_GAIN,
+        /// How far Q is from quadrature, within ±45.
+        pub iq_phase_deg: f64 = IQ_PHASE,
+        /// The power of the receiver's DC over the mean power, from -120 to 60.
+        pub dc_db: Option<f64> = DC,
+        /// The same for a steady tone.
+        pub tone_db: Option<f64> = TONE,
+        /// Where that tone is, as a share of the rate. The default is 0.1.
+        pub tone_frequency: f64 = TONE_FREQUENCY,
+        /// The converter's bits, from 2 to 16. It saturates at 1, after the gain.
+        pub bits: Option<usize> = BITS,
+    }
 }
-
-bind_keys!(
-    ChannelOptions {
-        snr_db: SNR,
-        carrier_offset: CARRIER_OFFSET,
-        clock_ppm: CLOCK,
-        delay_samples: DELAY,
-        gain_db: GAIN,
-        seed: SEED,
-        phase_noise: PHASE_NOISE,
-        iq_gain_db: IQ_GAIN,
-        iq_phase_deg: IQ_PHASE,
-        dc_db: DC,
-        tone_db: TONE,
-        tone_frequency: TONE_FREQUENCY,
-        bits: BITS
-    },
-    unkeyed { echoes }
-);
 
 fn parse_echo(text: &str) -> Option<Echo> {
     let number = |text: &str| {

@@ -108,63 +108,43 @@ pub const CLIP_FILTER_PARAMS: &[Param] = &[
 pub const PEAK_CANCEL_PARAMS: &[Param] =
     CLIP_FILTER_PARAMS.split_at(CLIP_FILTER_PARAMS.len() - 1).0;
 
-/// How to lower the peaks of any waveform.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct ReduceOptions {
-    /// The true PAPR to reach, from 2 to 30. The default is 7.
-    pub papr_db: f64,
-    /// The most EVM to allow, from 0.01 to 100. It wins over `papr_db`.
-    pub max_evm_percent: Option<f64>,
-    /// The width in which to keep the error: in Hz, or up to 1 as a share of the rate. Unset, it is found.
-    pub bandwidth: Option<f64>,
-    /// The sample rate, which only a `bandwidth` in Hz needs.
-    pub rate_hz: Option<f64>,
-    /// The method.
-    pub method: BlindMethod,
-    /// The most passes over a stretch of samples, from 1 to 10000. The default is 500.
-    pub iterations: usize,
-    /// What `papr_db` counts from.
-    pub over: Over,
-    /// A fixed ceiling for the true peak, in place of `papr_db`. With `bandwidth` too, the signal is not surveyed, and
-    /// its band is taken to be centred.
-    pub ceiling_dbfs: Option<f64>,
-    /// The most samples to hold back, from 64. Under 6400 the pulses are shorter, which costs a little EVM. A stream
-    /// that has to be surveyed needs 67584.
-    pub latency: Option<usize>,
-    /// The input is one period of a signal that repeats, and so is the output. It may have up to 2²⁵ samples.
-    pub looped: bool,
-    /// Whether silence is left out of the mean power.
-    pub gate: Gating,
-    /// Scales the output of [`reduce`](crate::reduce()) so that its true peak is here. A reducer alone refuses this:
-    /// for a stream, use a [`Job`](crate::Job).
-    pub peak_dbfs: Option<f64>,
-    /// The samples are the analytic signal of real ones, and only their real part will be kept.
-    pub(crate) real: bool,
-    /// The ceiling that several channels have agreed on. It stands for `papr_db`.
-    pub(crate) shared_ceiling_dbfs: Option<f64>,
-}
-
-bind_keys!(
-    ReduceOptions {
-        papr_db: PAPR,
-        max_evm_percent: MAX_EVM,
-        bandwidth: BANDWIDTH,
-        iterations: PASSES,
-        over: OVER,
-        ceiling_dbfs: CEILING,
-        latency: LATENCY,
-        looped: LOOP,
-        gate: GATE
-    },
-    unkeyed {
-        rate_hz,
-        method,
-        peak_dbfs,
-        real,
-        shared_ceiling_dbfs
+bind_keys! {
+    /// How to lower the peaks of any waveform.
+    #[derive(PartialEq)]
+    pub struct ReduceOptions {
+        /// The true PAPR to reach, from 2 to 30. The default is 7.
+        pub papr_db: f64 = PAPR,
+        /// The most EVM to allow, from 0.01 to 100. It wins over `papr_db`.
+        pub max_evm_percent: Option<f64> = MAX_EVM,
+        /// The width in which to keep the error: in Hz, or up to 1 as a share of the rate. Unset, it is found.
+        pub bandwidth: Option<f64> = BANDWIDTH,
+        /// The sample rate, which only a `bandwidth` in Hz needs.
+        pub rate_hz: Option<f64>,
+        /// The method.
+        pub method: BlindMethod,
+        /// The most passes over a stretch of samples, from 1 to 10000. The default is 500.
+        pub iterations: usize = PASSES,
+        /// What `papr_db` counts from.
+        pub over: Over = OVER,
+        /// A fixed ceiling for the true peak, in place of `papr_db`. With `bandwidth` too, the signal is not surveyed, and
+        /// its band is taken to be centred.
+        pub ceiling_dbfs: Option<f64> = CEILING,
+        /// The most samples to hold back, from 64. Under 6400 the pulses are shorter, which costs a little EVM. A stream
+        /// that has to be surveyed needs 67584.
+        pub latency: Option<usize> = LATENCY,
+        /// The input is one period of a signal that repeats, and so is the output. It may have up to 2²⁵ samples.
+        pub looped: bool = LOOP,
+        /// Whether silence is left out of the mean power.
+        pub gate: Gating = GATE,
+        /// Scales the output of [`reduce`](crate::reduce()) so that its true peak is here. A reducer alone refuses this:
+        /// for a stream, use a [`Job`](crate::Job).
+        pub peak_dbfs: Option<f64>,
+        /// The samples are the analytic signal of real ones, and only their real part will be kept.
+        pub(crate) real: bool,
+        /// The ceiling that several channels have agreed on. It stands for `papr_db`.
+        pub(crate) shared_ceiling_dbfs: Option<f64>,
     }
-);
+}
 
 impl ReduceOptions {
     /// The defaults, with this true PAPR to reach.

@@ -290,3 +290,41 @@ impl Stage for BlindReducer {
         }
     }
 }
+
+#[test]
+fn a_change_is_worked_out_while_the_stream_runs_and_then_only_swapped_in() {
+    let input = crate::dsp::random::shaped_noise(1, 1 << 17, |f| f64::from(f.abs() < 0.1));
+    let limited = |papr_db| ReduceOptions {
+        max_evm_percent: Some(5.0),
+        ..ReduceOptions::papr(papr_db)
+    };
+    let outputs = [false, true].map(|is_prepared| {
+        let mut reducer = BlindReducer::new(&limited(8.0)).unwrap();
+        let mut output = Vec::new();
+        reducer.process(&input, &mut output).unwrap();
+        let slow_part = reducer
+            .prepare(&limited(5.0))
+            .filter(|_| is_prepared)
+            .map(std::thread::spawn);
+        reducer.process(&input[..20_000], &mut output).unwrap();
+        slow_part
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap());
+        // A mark that a plan which was made afresh would not have.
+        lock(&reducer.prepared)
+            .iter_mut()
+            .for_each(|(_, plan)| plan.evm_over_loudest = Some(0.0));
+        reducer.set_options(&limited(5.0)).unwrap();
+        assert_eq!(
+            reducer
+                .readings()
+                .notices
+                .iter()
+                .any(|notice| notice.code == "mixed-levels"),
+            is_prepared
+        );
+        reducer.process(&input, &mut output).unwrap();
+        output
+    });
+    assert!(outputs[0] == outputs[1]);
+}

@@ -37,32 +37,24 @@ const GAMMA_SCALE: Key<Option<f64>> = key::float(
     "factor on the paper's γ; unset, 1.5 for the polynomial and 1 for Chernoff",
 );
 
-/// The options of `derandomize`: constellation extension as in Kou, Lu and Antoniou.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct DerandomizeOptions {
-    /// The bound on the chance of a high peak. The default is the polynomial.
-    pub estimator: Estimator,
-    /// Angles from which to search, from 1 to 64. The default is 4.
-    pub rotations: usize,
-    /// Choices that one step of descent may change, from 0 to 2. The default is 1.
-    pub flips: usize,
-    /// Scramblings of each symbol to choose from, from 1 to 256. The default is 1.
-    pub candidates: usize,
-    /// A factor on the paper's γ, from 0.5 to 2. Unset, it suits the estimator.
-    pub gamma_scale: Option<f64>,
-    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
-    pub oversample: usize,
+bind_keys! {
+    /// The options of `derandomize`: constellation extension as in Kou, Lu and Antoniou.
+    #[derive(PartialEq)]
+    pub struct DerandomizeOptions {
+        /// The bound on the chance of a high peak. The default is the polynomial.
+        pub estimator: Estimator = ESTIMATOR,
+        /// Angles from which to search, from 1 to 64. The default is 4.
+        pub rotations: usize = ROTATIONS,
+        /// Choices that one step of descent may change, from 0 to 2. The default is 1.
+        pub flips: usize = FLIPS,
+        /// Scramblings of each symbol to choose from, from 1 to 256. The default is 1.
+        pub candidates: usize = CANDIDATES,
+        /// A factor on the paper's γ, from 0.5 to 2. Unset, it suits the estimator.
+        pub gamma_scale: Option<f64> = GAMMA_SCALE,
+        /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+        pub oversample: usize = OVERSAMPLE,
+    }
 }
-
-bind_keys!(DerandomizeOptions {
-    estimator: ESTIMATOR,
-    rotations: ROTATIONS,
-    flips: FLIPS,
-    candidates: CANDIDATES,
-    gamma_scale: GAMMA_SCALE,
-    oversample: OVERSAMPLE
-});
 
 pub const ENTRY: Entry = Entry {
     name: "derandomize",

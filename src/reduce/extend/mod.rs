@@ -34,26 +34,20 @@ impl Choice for Effort {
 
 const EFFORT: Key<Effort> = key::choice("effort", "how long to search");
 
-/// The options of `extend`: constellation extension by tabu search.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct ExtendOptions {
-    /// How long to search. The default is fast.
-    pub effort: Effort,
-    /// Scramblings of each symbol to choose from, from 1 to 256. The default is 1.
-    pub candidates: usize,
-    /// The peak at which to stop, over the mean power before reduction, from 0 to 20. Unset, it suits the layout.
-    pub threshold_db: Option<f64>,
-    /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
-    pub oversample: usize,
+bind_keys! {
+    /// The options of `extend`: constellation extension by tabu search.
+    #[derive(PartialEq)]
+    pub struct ExtendOptions {
+        /// How long to search. The default is fast.
+        pub effort: Effort = EFFORT,
+        /// Scramblings of each symbol to choose from, from 1 to 256. The default is 1.
+        pub candidates: usize = CANDIDATES,
+        /// The peak at which to stop, over the mean power before reduction, from 0 to 20. Unset, it suits the layout.
+        pub threshold_db: Option<f64> = THRESHOLD,
+        /// Samples searched for each of the symbol's own, from 1 to 16. The default is 4.
+        pub oversample: usize = OVERSAMPLE,
+    }
 }
-
-bind_keys!(ExtendOptions {
-    effort: EFFORT,
-    candidates: CANDIDATES,
-    threshold_db: THRESHOLD,
-    oversample: OVERSAMPLE
-});
 
 pub const ENTRY: Entry = Entry {
     name: "extend",
