@@ -8,7 +8,7 @@ use flate2::CrcReader;
 use flate2::read::DeflateDecoder;
 use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipArchive};
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::compression::{Compression, MOST_UNPACKED, Unpacking, open_unpacked, open_unpacked_at};
 use super::input::{Input, check_size, fill, read_all, skip};
@@ -19,6 +19,8 @@ const MOST_MEMBERS: usize = 4096;
 const TAR_BLOCK: u64 = 512;
 /// What ends a tar archive.
 pub const TAR_END: [u8; 1024] = [0; 1024];
+
+pub type Zip<'a> = ZipWriter<&'a mut File>;
 
 #[derive(Debug, Clone)]
 enum Packing {
@@ -216,14 +218,15 @@ pub fn member_stem(archive: &Path, extension: &str) -> String {
     if is_plain { stem } else { "recording" }.into()
 }
 
-/// For a zip archive's member of up to about `size` bytes.
-pub fn zip_options(deflated: bool, size: u64) -> SimpleFileOptions {
+/// Starts a zip archive's member of up to about `size` bytes.
+pub fn start_member(zip: &mut Zip, name: &str, deflated: bool, size: u64) -> Result<()> {
     let method = if deflated {
         CompressionMethod::Deflated
     } else {
         CompressionMethod::Stored
     };
-    SimpleFileOptions::default()
+    let options = SimpleFileOptions::default()
         .compression_method(method)
-        .large_file(size >= 1 << 31)
+        .large_file(size >= 1 << 31);
+    zip.start_file(name, options).map_err(zip_error)
 }

@@ -56,7 +56,7 @@ pub fn element_count(shape: &[u64]) -> u64 {
 }
 
 impl Array {
-    /// Finds what each axis holds, and tells `opening` of the channels.
+    /// Finds what each axis holds, and tells `opening` of the channels and their length.
     pub fn interpret(
         shape: Vec<u64>,
         complex: bool,
@@ -80,14 +80,7 @@ impl Array {
             })?;
             roles[axis] = Role::Part;
         }
-        let mut array = Self {
-            shape,
-            complex,
-            encoding,
-            storage,
-            roles,
-        };
-        let lens = array.shape.iter().zip(&array.roles);
+        let lens = shape.iter().zip(&roles);
         let lens: Vec<u64> = lens
             .map(|(&len, &role)| if role == Role::Time { len } else { 1 })
             .collect();
@@ -99,9 +92,17 @@ impl Array {
         )?;
         doubt.into_iter().for_each(|doubt| opening.warn(doubt));
         if let Some(axis) = axis {
-            array.roles[axis] = Role::Channel;
-            opening.set_channels(array.shape[axis])?;
+            roles[axis] = Role::Channel;
+            opening.set_channels(shape[axis])?;
         }
+        let array = Self {
+            shape,
+            complex,
+            encoding,
+            storage,
+            roles,
+        };
+        opening.set_samples(array.numbers() / 2);
         Ok(array)
     }
 
@@ -176,21 +177,16 @@ impl Array {
             axes.reverse();
         }
         axes.sort_by_key(|&axis| std::cmp::Reverse(self.roles[axis]));
-        let parts = (
-            2,
-            if planar {
-                element_count(&self.shape)
-            } else {
-                1
-            },
-        );
-        self.complex
-            .then_some(parts)
+        let to_imaginary = if planar {
+            element_count(&self.shape)
+        } else {
+            1
+        };
+        let parts = self.complex.then_some((2, to_imaginary));
+        let axes = axes.iter().map(|&axis| (self.shape[axis], stride(axis)));
+        parts
             .into_iter()
-            .chain(
-                axes.into_iter()
-                    .map(|axis| (self.shape[axis], stride(axis))),
-            )
+            .chain(axes)
             .filter(|&(len, _)| len > 1)
             .collect()
     }
@@ -201,14 +197,24 @@ impl Array {
         self.walk().into_iter().try_fold(1, next).is_some()
     }
 
-    fn places(&self) -> Places {
+    /// Where each number of the stream is stored.
+    fn places(&self) -> impl Iterator<Item = usize> + use<> {
         let axes = self.walk();
-        Places {
-            indices: vec![0; axes.len()],
-            axes,
-            place: 0,
-            left: self.numbers(),
-        }
+        let mut indices = vec![0; axes.len()];
+        let mut next = 0;
+        (0..self.numbers()).map(move |_| {
+            let place = next;
+            for (index, &(len, stride)) in indices.iter_mut().zip(&axes) {
+                *index += 1;
+                next += stride;
+                if *index < len {
+                    break;
+                }
+                *index = 0;
+                next -= len * stride;
+            }
+            place as usize
+        })
     }
 
     /// Gives the samples of the array whose numbers, in the order in which they are stored, are these.
@@ -277,43 +283,12 @@ pub fn next_samples(file: &mut File, chunk: &mut Vec<C32>) -> Result<bool> {
     Ok(len > 0)
 }
 
-/// Where each number of the stream is stored.
-struct Places {
-    axes: Vec<(u64, u64)>,
-    indices: Vec<u64>,
-    place: u64,
-    left: u64,
-}
-
-impl Iterator for Places {
-    type Item = usize;
-
-    fn next(&mut self) -> Option<usize> {
-        self.left = self.left.checked_sub(1)?;
-        let place = self.place;
-        for (index, &(len, stride)) in self.indices.iter_mut().zip(&self.axes) {
-            *index += 1;
-            self.place += stride;
-            if *index < len {
-                break;
-            }
-            *index = 0;
-            self.place -= len * stride;
-        }
-        Some(place as usize)
-    }
-}
-
-struct Held {
+struct Held<P> {
     numbers: Vec<f32>,
-    places: Places,
+    places: P,
 }
 
-impl Decoder for Held {
-    fn promised_samples(&self) -> Option<u64> {
-        Some(self.numbers.len() as u64 / 2)
-    }
-
+impl<P: Iterator<Item = usize> + Send> Decoder for Held<P> {
     fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<Notice>) -> Result<()> {
         let mut next = || Some(self.numbers[self.places.next()?]);
         out.extend(std::iter::from_fn(|| Some(C32::new(next()?, next()?))).take(CHUNK));

@@ -78,12 +78,13 @@ fn is_text(head: &[u8]) -> bool {
         && 4 * digits > head.len()
 }
 
-fn marked(head: &[u8]) -> Option<Content> {
+fn of_head(head: &[u8]) -> Option<Content> {
     let found = MARKS
         .iter()
         .find(|(at, mark, _)| head.get(*at..at + mark.len()) == Some(mark));
     let packed_again = Compression::of_head(head).map(|_| Content::Foreign("compressed", UNPACK));
-    found.map(|found| found.2).or(packed_again)
+    let text = || is_text(head).then_some(Content::Readable("csv"));
+    found.map(|found| found.2).or(packed_again).or_else(text)
 }
 
 fn of_archive(path: &Path) -> Content {
@@ -104,9 +105,8 @@ pub fn content_of(path: &Path) -> Option<Content> {
     }
     let mut head = [0; 512];
     let len = fill(&mut open_unpacked(path).ok()?.0, &mut head).ok()?;
-    match marked(&head[..len]) {
+    match of_head(&head[..len]) {
         Some(Content::Archive) => Some(of_archive(path)),
-        None if is_text(&head[..len]) => Some(Content::Readable("csv")),
         other => other,
     }
 }
@@ -132,8 +132,7 @@ impl<R: Read> Read for BareSamples<R> {
         if std::mem::replace(&mut self.checked, true) {
             return Ok(count);
         }
-        let head = &buffer[..count.min(512)];
-        let content = marked(head).or(is_text(head).then_some(Content::Readable("csv")));
+        let content = of_head(&buffer[..count.min(512)]);
         Err(io::Error::other(match content {
             None => return Ok(count),
             Some(Content::Readable(name)) => format!(
@@ -150,20 +149,12 @@ impl<R: Read> Read for BareSamples<R> {
 /// Advice on bytes that make no sense as little-endian floats.
 pub fn advice(bytes: &[u8]) -> &'static str {
     let is_plausible = |x: f64| x == 0.0 || (1e-20..1e10).contains(&x.abs());
-    if bytes
-        .as_chunks()
-        .0
-        .iter()
-        .all(|&number| is_plausible(f64::from_le_bytes(number)))
-    {
+    let mut doubles = bytes.as_chunks().0.iter().copied().map(f64::from_le_bytes);
+    if doubles.all(is_plausible) {
         return "the data looks like doubles, so try --format cf64";
     }
-    if bytes
-        .as_chunks()
-        .0
-        .iter()
-        .all(|&number| is_plausible(f32::from_be_bytes(number).into()))
-    {
+    let floats = bytes.as_chunks().0.iter().copied().map(f32::from_be_bytes);
+    if floats.map(f64::from).all(is_plausible) {
         return "the data looks like big-endian floats, so try --format cf32be";
     }
     // The low byte of an integer takes every value alike, which gives it a mean magnitude of 64. The high byte is smaller.

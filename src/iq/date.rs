@@ -10,28 +10,18 @@ pub fn now(separator: char) -> String {
 /// A time as `YYYY-MM-DD`, the separator, and `HH:MM:SS`, in UTC.
 fn date(seconds_since_1970: u64, separator: char) -> String {
     let (mut day, time) = (seconds_since_1970 / 86_400, seconds_since_1970 % 86_400);
-    let (mut year, mut month) = (1970u64, 0);
+    let (mut year, mut month) = (1970u64, 1);
     loop {
         let is_leap =
             year.is_multiple_of(4) && !year.is_multiple_of(100) || year.is_multiple_of(400);
-        let days = [
-            31,
-            28 + u64::from(is_leap),
-            31,
-            30,
-            31,
-            30,
-            31,
-            31,
-            30,
-            31,
-            30,
-            31,
-        ][month];
+        let days = match month {
+            2 => 28 + u64::from(is_leap),
+            4 | 6 | 9 | 11 => 30,
+            _ => 31,
+        };
         if day < days {
             return format!(
-                "{year}-{:02}-{:02}{separator}{:02}:{:02}:{:02}",
-                month + 1,
+                "{year}-{month:02}-{:02}{separator}{:02}:{:02}:{:02}",
                 day + 1,
                 time / 3600,
                 time / 60 % 60,
@@ -39,8 +29,8 @@ fn date(seconds_since_1970: u64, separator: char) -> String {
             );
         }
         day -= days;
-        month = (month + 1) % 12;
-        year += u64::from(month == 0);
+        month = month % 12 + 1;
+        year += u64::from(month == 1);
     }
 }
 

@@ -65,6 +65,15 @@ impl Number {
     pub fn is_integer(self) -> bool {
         !matches!(self, Self::F32 | Self::F64)
     }
+
+    /// The stored value that stands for one, if all of its bits are used.
+    pub fn full_scale(self) -> f64 {
+        if self.is_integer() {
+            2f64.powi(8 * self.bytes() as i32 - 1)
+        } else {
+            1.0
+        }
+    }
 }
 
 impl Encoding {

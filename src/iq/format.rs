@@ -7,13 +7,16 @@ use std::path::{Path, PathBuf};
 use super::encoding::{Encoding, Number};
 use super::input::input_name;
 use crate::dsp::C32;
-use crate::error::{Result, failed};
+use crate::error::{Result, failed, usage};
 use crate::metadata::Info;
 
 /// About how many samples a decoder gives at a time.
 pub const CHUNK: usize = 16384;
 
 pub const MOST_CHANNELS: usize = 256;
+
+/// The error of rounding to integers is reported from this share of the power up: -50 dB.
+pub const NOTICEABLE: f64 = 1e-5;
 
 /// What the user says of a recording, and which signal in it is wanted.
 #[derive(Debug, Clone, Default)]
@@ -55,17 +58,17 @@ impl Opening<'_> {
         self.info.several_channels = Some(count as usize).filter(|&count| count > 1);
         Ok(())
     }
+
+    /// How many samples the header says that there are, in all channels together. The channels must be set first.
+    pub fn set_samples(&mut self, count: u64) {
+        self.info.samples = Some(count / self.info.channels() as u64);
+    }
 }
 
 /// Reads one open recording. Several channels come interleaved, a sample of each in turn.
 pub trait Decoder: Send {
     /// Appends the next samples, or none at the end.
     fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()>;
-
-    /// How many samples the header says that there are, in all channels together.
-    fn promised_samples(&self) -> Option<u64> {
-        None
-    }
 }
 
 /// A recording that is being written.
@@ -84,6 +87,13 @@ pub struct Destination {
 impl Destination {
     pub fn samples_per_channel(&self) -> u64 {
         self.samples / self.info.channels() as u64
+    }
+
+    /// For a format that cannot do without it. `file` names such a file in the error.
+    pub fn required_rate_hz(&self, file: &str) -> Result<f64> {
+        let path = self.path.display();
+        let missing = || usage!("{path}: {file} needs the sample rate; give --rate");
+        self.info.rate_hz.ok_or_else(missing)
     }
 
     pub fn warn(&mut self, notice: Notice) {

@@ -64,10 +64,6 @@ impl Packed {
 }
 
 impl Decoder for Packed {
-    fn promised_samples(&self) -> Option<u64> {
-        Some(self.promised? / self.encoding.sample_bytes() as u64)
-    }
-
     fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<Notice>) -> Result<()> {
         let size = self.encoding.sample_bytes();
         let position = self.position;

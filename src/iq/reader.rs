@@ -7,8 +7,7 @@ use super::content::advice;
 use super::format::{Choice, Decoder, Format, Opening};
 use super::formats::{DEFAULT, format_for_input};
 use super::input::is_file_name;
-use crate::dsp::C32;
-use crate::dsp::LARGEST;
+use crate::dsp::{C32, LARGEST};
 use crate::error::{About, Result, failed, usage};
 use crate::metadata::{Extra, Info};
 use crate::signal::analytic::{Analytic, of_period};
@@ -80,10 +79,6 @@ fn open<'a>(path: &'a Path, choice: &'a Choice) -> Result<(Opening<'a>, Box<dyn 
         );
     }
     let info = &mut opening.info;
-    let promised = decoder
-        .promised_samples()
-        .map(|samples| samples / channels as u64);
-    info.samples = promised.or(info.samples);
     let basics = [
         info.rate_hz.map(|_| Extra::Rate),
         info.centre_hz.map(|_| Extra::Centre),
@@ -101,12 +96,8 @@ impl Reader {
     pub fn open(path: &Path, choice: &Choice) -> Result<Self> {
         let (opening, decoder) = open(path, choice)?;
         let name = opening.name();
-        let Opening {
-            format,
-            mut info,
-            notices,
-            ..
-        } = opening;
+        let format = opening.format;
+        let mut info = opening.info;
         let channels = info.channels();
         let channel = match choice.channel {
             Some(channel) if channel < channels => channel,
@@ -128,7 +119,7 @@ impl Reader {
             looped: false,
             other_format: (format.names != DEFAULT.names).then_some(format.names[0]),
             info,
-            notices,
+            notices: opening.notices,
             name,
             path: path.into(),
             format,

@@ -3,7 +3,7 @@
 use super::array::{element_count, part_axis};
 use super::format::{Destination, Opening};
 use crate::error::{Result, failed, usage};
-use crate::metadata::listed;
+use crate::metadata::{Info, listed};
 use crate::notice::notice;
 
 /// A shorter array is not taken for the signal if there is a longer one.
@@ -33,7 +33,15 @@ const PERIOD_NAME: &str = "xdelta";
 /// What a new file calls them.
 pub const SIGNAL: &str = "waveform";
 pub const RATE: &str = "fs";
-pub const CENTRE: &str = "fc";
+const CENTRE: &str = "fc";
+
+/// The names and values of the numbers that a new file holds beside its signal.
+pub fn new_numbers(info: &Info) -> impl Iterator<Item = (&'static str, f64)> {
+    let numbers = [(RATE, info.rate_hz), (CENTRE, info.centre_hz)];
+    numbers
+        .into_iter()
+        .filter_map(|(name, value)| Some((name, value?)))
+}
 
 #[derive(Debug, Clone, Default)]
 pub struct Variable {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::compression::Compression;
 use super::encoding::Encoding;
-use super::format::{Assemble, Destination, Format, Holds};
+use super::format::{Assemble, Destination, Format, Holds, NOTICEABLE};
 use super::input::is_pipe;
 use super::output::Output;
 use crate::dsp::envelope::{energy, peak_power};
@@ -15,9 +15,6 @@ use crate::measure::{doubts::saturated, peaks::overs};
 use crate::metadata::{Extra, Info};
 use crate::notice::{Notice, notice};
 use crate::units::{db, si};
-
-/// The error of integers is reported from this share of the power up: -50 dB.
-const NOTICEABLE: f64 = 1e-5;
 
 pub struct Writer {
     format: &'static Format,
@@ -160,14 +157,11 @@ impl Writer {
         let sent = self.output.write_all(&self.bytes);
         self.bytes.clear();
         let path = &self.destination.path;
-        sent.about(
-            if is_pipe(path) {
-                Path::new("standard output")
-            } else {
-                path
-            }
-            .display(),
-        )
+        if is_pipe(path) {
+            sent.about("standard output")
+        } else {
+            sent.about(path.display())
+        }
     }
 
     /// Several channels come interleaved.

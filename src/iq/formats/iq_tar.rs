@@ -2,12 +2,11 @@
 //! Samples are in volts, which are the stored numbers times `ScalingFactor`.
 
 use crate::notice::{Notice, notice};
-use std::ops::Range;
 
 use roxmltree::{Document, Node};
 
 use crate::dsp::C32;
-use crate::error::{About, Result, failed, usage};
+use crate::error::{About, Result, failed};
 use crate::iq::archive::{
     Member, TAR_END, member_stem, members, tar_entry, tar_header, tar_padding,
 };
@@ -60,10 +59,6 @@ struct Volts {
 }
 
 impl Decoder for Volts {
-    fn promised_samples(&self) -> Option<u64> {
-        self.packed.promised_samples()
-    }
-
     fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         let start = out.len();
         self.packed.read(out, notices)?;
@@ -149,23 +144,19 @@ fn form(root: Node, others: &[&Member], opening: &Opening) -> Result<Form> {
         let is_of_samples = node.parent() == Some(root) && STALE.contains(&node.tag_name().name());
         is_of_samples || is_one_of_several && node.has_tag_name("ChannelNames")
     };
-    let mut kept: Vec<Range<usize>> = Vec::new();
+    let mut kept = Vec::new();
     let mut at = 0;
     for range in root.descendants().filter(is_stale).map(|node| node.range()) {
         if range.start >= at {
-            kept.push(at..range.start);
+            kept.push(&xml[at..range.start]);
             at = range.end;
         }
     }
-    kept.push(at..xml.len());
-    let mut pieces = kept.into_iter().map(|range| &xml[range]);
-    let before = pieces.next().unwrap_or_default().into();
-    let xml = [
-        before,
-        pieces.filter(|piece| !piece.trim().is_empty()).collect(),
-    ];
+    kept.push(&xml[at..]);
+    let before = kept.remove(0);
+    kept.retain(|piece| !piece.trim().is_empty());
     let mut form = Form {
-        xml,
+        xml: [before.into(), kept.concat()],
         other_files: Vec::new(),
         too_large: Vec::new(),
     };
@@ -213,19 +204,16 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
         ));
     }
     let samples = positive(root, "Samples", None)? as u64;
-    let bytes = samples.saturating_mul(channels * number.little().sample_bytes() as u64);
+    let sample_bytes = number.little().sample_bytes() as u64;
+    let bytes = samples.saturating_mul(channels * sample_bytes);
     if bytes != data.size {
         return Err(failed!(
             "its XML promises {bytes} bytes of samples, and its data file has {}",
             data.size
         ));
     }
-    let full_scale = if number.is_integer() {
-        2f64.powi(8 * number.bytes() as i32 - 1)
-    } else {
-        1.0
-    };
-    let volts = (positive(root, "ScalingFactor", Some(1.0))? * full_scale) as f32;
+    opening.set_samples(bytes / sample_bytes);
+    let volts = (positive(root, "ScalingFactor", Some(1.0))? * number.full_scale()) as f32;
     let info = &mut opening.info;
     info.rate_hz = Some(positive(root, "Clock", None)?);
     let centre = root
@@ -278,12 +266,7 @@ fn new_xml(centre_hz: Option<f64>) -> [String; 2] {
 }
 
 fn header(to: &Destination, _: Option<u64>) -> Result<Vec<u8>> {
-    let rate_hz = to.info.rate_hz.ok_or_else(|| {
-        usage!(
-            "{}: an .iq.tar needs the sample rate; give --rate",
-            to.path.display()
-        )
-    })?;
+    let rate_hz = to.required_rate_hz("an .iq.tar")?;
     let stem = member_stem(&to.path, ".iq.tar");
     let channels = to.info.channels();
     let data_name = format!("{stem}.complex.{channels}ch.float32");

@@ -129,16 +129,13 @@ pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'stat
 
 /// As [`stated_format`], and else the default. Real samples are written as they came, where the path allows.
 pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result<&'static Format> {
-    let is_unwritten = |extension: &&str| {
-        inner_name(path)
-            .extension()
-            .is_some_and(|own| own.eq_ignore_ascii_case(extension))
-    };
+    let inner = inner_name(path);
+    let own = inner.extension().unwrap_or_default();
     if let Some(extension) = UNWRITTEN
         .iter()
-        .copied()
-        .find(is_unwritten)
-        .filter(|_| name.is_none() && of_extension(path).is_none())
+        .find(|known| own.eq_ignore_ascii_case(known))
+        && name.is_none()
+        && of_extension(path).is_none()
     {
         return Err(usage!(
             "{}: .{extension} files cannot be written; use .mat, .npy, .csv, .wav, .wv, .sigmf or .cf32",

@@ -10,7 +10,6 @@ use crate::iq::encoding::{Encoding, Number, plain_value};
 use crate::iq::format::{Decoder, Destination, Format, Opening};
 use crate::iq::input::{Input, fill, is_file_name, read_all};
 use crate::iq::packed::Packed;
-use crate::metadata::Info;
 
 pub const NPY: Format = Format {
     needs_file: true,
@@ -181,21 +180,14 @@ pub fn scalar_file(value: f64) -> Vec<u8> {
     [header("<f8", &[], false), value.to_le_bytes().into()].concat()
 }
 
-/// The input's array, if that was one of NumPy's.
-fn input_array(info: &Info) -> Option<&Array> {
-    info.form().map(|Form(array, _)| array)
-}
-
 /// Writes a whole file from the samples of a cf32 file.
 pub fn write(to: &mut Destination, samples: &mut File, out: &mut dyn Write) -> Result<()> {
-    let array = match input_array(&to.info).cloned() {
+    let array = match to.info.form().map(|Form(array, _)| array.clone()) {
         Some(array) => array.fitted(to),
         None => Array::plain(to, Number::F32, Storage::Rows),
     };
-    let Encoding {
-        number, big_endian, ..
-    } = array.encoding;
-    let order = if big_endian { '>' } else { '<' };
+    let number = array.encoding.number;
+    let order = if array.encoding.big_endian { '>' } else { '<' };
     let kind = if array.complex {
         format!("{order}c{}", 2 * number.bytes())
     } else {

@@ -4,12 +4,9 @@ use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
 
-use zip::ZipWriter;
-
 use super::npy::{self, Header};
 use crate::error::{About, Result};
-use crate::iq::archive::{Member, members, open_zip, zip_error, zip_options};
-
+use crate::iq::archive::{Member, Zip, members, open_zip, start_member, zip_error};
 use crate::iq::format::{Decoder, Destination, Format, Opening};
 use crate::iq::input::refuse_pipe;
 use crate::iq::variables::{self, Found, Variable};
@@ -73,76 +70,57 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     Ok(decoder)
 }
 
-struct Archive<'a> {
-    zip: ZipWriter<&'a mut File>,
-    samples: &'a mut File,
-    to: &'a mut Destination,
+fn add_signal(
+    to: &mut Destination,
+    samples: &mut File,
+    zip: &mut Zip,
+    name: &str,
+    deflated: bool,
+) -> Result<()> {
+    start_member(zip, name, deflated, 16 * to.samples)?;
+    npy::write(to, samples, zip)
 }
 
-impl Archive<'_> {
-    fn add_signal(&mut self, name: &str, deflated: bool) -> Result<()> {
-        let options = zip_options(deflated, 16 * self.to.samples);
-        self.zip.start_file(name, options).map_err(zip_error)?;
-        npy::write(self.to, self.samples, &mut self.zip)
-    }
+fn add_number(zip: &mut Zip, name: &str, value: f64) -> Result<()> {
+    start_member(zip, name, false, 0)?;
+    zip.write_all(&npy::scalar_file(value)).about("writing")
+}
 
-    fn add_number(&mut self, name: &str, value: f64) -> Result<()> {
-        self.zip
-            .start_file(name, zip_options(false, 0))
-            .map_err(zip_error)?;
-        self.zip
-            .write_all(&npy::scalar_file(value))
-            .about("writing")
+fn as_new(to: &mut Destination, samples: &mut File, zip: &mut Zip) -> Result<()> {
+    let name = format!("{}.npy", variables::SIGNAL);
+    add_signal(to, samples, zip, &name, false)?;
+    for (name, value) in variables::new_numbers(&to.info) {
+        add_number(zip, &format!("{name}.npy"), value)?;
     }
+    Ok(())
+}
 
-    fn add_as_new(&mut self) -> Result<()> {
-        self.add_signal(&format!("{}.npy", variables::SIGNAL), false)?;
-        let info = &self.to.info;
-        for (name, value) in [
-            (variables::RATE, info.rate_hz),
-            (variables::CENTRE, info.centre_hz),
-        ] {
-            value.map_or(Ok(()), |value| {
-                self.add_number(&format!("{name}.npy"), value)
-            })?;
-        }
-        Ok(())
-    }
-
-    fn add_as_input(&mut self, form: &Form) -> Result<()> {
-        let mut input = open_zip(&form.path)?;
-        let rate_hz = self.to.info.rate_hz;
-        for (i, member) in form.members.iter().enumerate() {
-            match form.found.changed_rate(rate_hz) {
-                _ if i == form.found.signal => {
-                    self.add_signal(&member.name, member.is_deflated())?
-                }
-                Some((rate, value)) if i == rate => self.add_number(&member.name, value)?,
-                _ => {
-                    let index = input.index_for_name(&member.name).unwrap_or(usize::MAX);
-                    let file = input.by_index_raw(index).map_err(zip_error)?;
-                    self.zip.raw_copy_file(file).map_err(zip_error)?;
-                }
+fn as_input(to: &mut Destination, samples: &mut File, zip: &mut Zip, form: &Form) -> Result<()> {
+    let mut input = open_zip(&form.path)?;
+    for (i, member) in form.members.iter().enumerate() {
+        match form.found.changed_rate(to.info.rate_hz) {
+            _ if i == form.found.signal => {
+                add_signal(to, samples, zip, &member.name, member.is_deflated())?
+            }
+            Some((rate, value)) if i == rate => add_number(zip, &member.name, value)?,
+            _ => {
+                let index = input.index_for_name(&member.name).unwrap_or(usize::MAX);
+                let file = input.by_index_raw(index).map_err(zip_error)?;
+                zip.raw_copy_file(file).map_err(zip_error)?;
             }
         }
-        let name = format!("{}.npy", variables::RATE);
-        let added = form
-            .found
-            .added_rate(self.to, input.index_for_name(&name).is_some());
-        added.map_or(Ok(()), |hz| self.add_number(&name, hz))
     }
+    let name = format!("{}.npy", variables::RATE);
+    let is_named = input.index_for_name(&name).is_some();
+    let added = form.found.added_rate(to, is_named);
+    added.map_or(Ok(()), |hz| add_number(zip, &name, hz))
 }
 
 fn assemble(to: &mut Destination, samples: &mut File, out: &mut File) -> Result<()> {
-    let form = form(to).cloned();
-    let mut archive = Archive {
-        zip: ZipWriter::new(out),
-        samples,
-        to,
-    };
-    match form {
-        Some(form) => archive.add_as_input(&form)?,
-        None => archive.add_as_new()?,
+    let mut zip = Zip::new(out);
+    match form(to).cloned() {
+        Some(form) => as_input(to, samples, &mut zip, &form)?,
+        None => as_new(to, samples, &mut zip)?,
     }
-    archive.zip.finish().map(drop).map_err(zip_error)
+    zip.finish().map(drop).map_err(zip_error)
 }

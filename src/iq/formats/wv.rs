@@ -7,7 +7,7 @@
 use crate::notice::{Notice, notice};
 use std::io::{BufRead, BufReader, Read};
 
-use crate::error::{About, Result, failed, usage};
+use crate::error::{About, Result, failed};
 use crate::iq::compression::open_unpacked;
 use crate::iq::date;
 use crate::iq::encoding::Number;
@@ -85,10 +85,9 @@ fn read_tags(input: &mut impl BufRead, info: &mut Info) -> Result<u64> {
                 "WAVEFORM" => {
                     let names: Vec<String> = form.tags.iter().map(|tag| tag.0.clone()).collect();
                     info.note("tags", &names);
-                    info.keep(Form {
-                        samples: length / 4,
-                        ..form
-                    });
+                    form.samples = length / 4;
+                    info.samples = Some(form.samples);
+                    info.keep(form);
                     return Ok(length);
                 }
                 "WWAVEFORM" => {
@@ -142,10 +141,6 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
 }
 
 impl Decoder for WvReader {
-    fn promised_samples(&self) -> Option<u64> {
-        self.packed.promised_samples()
-    }
-
     fn read(&mut self, out: &mut Vec<crate::dsp::C32>, notices: &mut Vec<Notice>) -> Result<()> {
         if self.packed.bytes_left() != Some(0) {
             return self.packed.read(out, notices);
@@ -170,12 +165,7 @@ impl Decoder for WvReader {
 }
 
 fn header(to: &Destination, samples: Option<u64>) -> Result<Vec<u8>> {
-    let rate = to.info.rate_hz.ok_or_else(|| {
-        usage!(
-            "{}: a .wv file needs the sample rate; give --rate",
-            to.path.display()
-        )
-    })?;
+    let rate = to.required_rate_hz("a .wv file")?;
     let mut kept = Vec::new();
     if let Some(form) = to.info.form::<Form>() {
         let holds = |name: &str| !form.is_outdated(name, samples.unwrap_or(form.samples));

@@ -169,12 +169,16 @@ impl Order {
         })
     }
 
-    pub fn word(self, word: u32) -> [u8; 4] {
+    /// The bytes of a little-endian number, in this order.
+    pub fn arrange<const N: usize>(self, mut bytes: [u8; N]) -> [u8; N] {
         if self.big_endian {
-            word.to_be_bytes()
-        } else {
-            word.to_le_bytes()
+            bytes.reverse();
         }
+        bytes
+    }
+
+    pub fn word(self, word: u32) -> [u8; 4] {
+        self.arrange(word.to_le_bytes())
     }
 
     pub fn tag(self, element_type: u32, len: usize) -> Vec<u8> {
@@ -206,17 +210,8 @@ impl Order {
     }
 
     pub fn scalar(self, name: &str, value: f64) -> Vec<u8> {
-        let bytes = if self.big_endian {
-            value.to_be_bytes()
-        } else {
-            value.to_le_bytes()
-        };
-        self.array(
-            DOUBLE.class,
-            &[1, 1],
-            name,
-            &self.element(DOUBLE.element_type, &bytes),
-        )
+        let body = self.element(DOUBLE.element_type, &self.arrange(value.to_le_bytes()));
+        self.array(DOUBLE.class, &[1, 1], name, &body)
     }
 
     /// One struct. Each field is a name, and an array with no name of its own.

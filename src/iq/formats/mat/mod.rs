@@ -6,7 +6,7 @@ mod workspace;
 
 use crate::notice::notice;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use element::{COMPLEX_FLAG, DOUBLE, Kind, Order, damaged, padding};
 use workspace::{HEADER_BYTES, Place, UNPACKED, Workspace};
@@ -71,11 +71,7 @@ fn load((input, length): (Input, Option<u64>)) -> Result<(Workspace, Option<Vec<
 fn numbers_at(workspace: &Workspace, place: &Place, array: &Array) -> Result<Vec<f32>> {
     array.check_size()?;
     let number = array.encoding.number;
-    let full_scale = if number.is_integer() {
-        2f64.powi(8 * number.bytes() as i32 - 1)
-    } else {
-        1.0
-    };
+    let full_scale = number.full_scale();
     let centre = if number.letter() == 'u' { 1.0 } else { 0.0 };
     let mut numbers = Vec::new();
     let mut at = place.head.end;
@@ -159,19 +155,10 @@ fn as_new(to: &mut Destination, samples: &mut File) -> Result<Workspace> {
     let mut workspace = Workspace::empty();
     let array = Array::plain(to, Number::F64, Storage::Columns);
     workspace.add(signal(to, samples, &array, variables::SIGNAL, 0)?, true);
-    for (name, value) in [
-        (variables::RATE, to.info.rate_hz),
-        (variables::CENTRE, to.info.centre_hz),
-    ] {
-        if let Some(value) = value {
-            workspace.add(workspace.order.scalar(name, value), true);
-        }
+    for (name, value) in variables::new_numbers(&to.info) {
+        workspace.add(workspace.order.scalar(name, value), true);
     }
     Ok(workspace)
-}
-
-fn changed_since(path: &Path) -> crate::Error {
-    failed!("{} has changed since it was read", path.display())
 }
 
 fn as_input(to: &mut Destination, samples: &mut File, form: &Form) -> Result<Workspace> {
@@ -189,11 +176,12 @@ fn as_input(to: &mut Destination, samples: &mut File, form: &Form) -> Result<Wor
         )),
     }
     let variables = workspace.variables()?;
-    let place = |index: usize| {
-        variables
-            .get(index)
-            .map(|variable| &variable.1)
-            .ok_or_else(|| changed_since(&form.path))
+    let place = |index: usize| match variables.get(index) {
+        Some((_, place)) => Ok(place),
+        None => Err(failed!(
+            "{} has changed since it was read",
+            form.path.display()
+        )),
     };
     let old = place(form.found.signal)?;
     let array = form.array.fitted(to);

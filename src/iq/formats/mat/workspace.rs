@@ -111,11 +111,7 @@ impl Workspace {
     }
 
     fn offset_bytes(&self, offset: usize) -> [u8; 8] {
-        if self.order.big_endian {
-            (offset as u64).to_be_bytes()
-        } else {
-            (offset as u64).to_le_bytes()
-        }
+        self.order.arrange((offset as u64).to_le_bytes())
     }
 
     /// Adds a variable, before the data of objects, which must stay last.

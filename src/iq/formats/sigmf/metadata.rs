@@ -150,7 +150,9 @@ pub fn describe(
     let promised = length
         .checked_sub(other)
         .ok_or_else(|| failed!("its header and trailing bytes are more than its {length} bytes"))?;
-    let mut packed = Packed::new(input, encoding(global)?, Some(promised));
+    let encoding = encoding(global)?;
+    opening.set_samples(promised / encoding.sample_bytes() as u64);
+    let mut packed = Packed::new(input, encoding, Some(promised));
     packed.gaps = gaps.into();
     Ok(packed)
 }
@@ -159,18 +161,11 @@ pub fn describe(
 pub fn sha512(mut input: impl Read) -> Result<String> {
     let mut hash = Sha512::new();
     let mut buffer = vec![0; 1 << 16];
-    loop {
-        match fill(&mut input, &mut buffer)? {
-            0 => {
-                return Ok(hash
-                    .finalize()
-                    .iter()
-                    .map(|byte| format!("{byte:02x}"))
-                    .collect());
-            }
-            len => hash.update(&buffer[..len]),
-        }
+    while let len @ 1.. = fill(&mut input, &mut buffer)? {
+        hash.update(&buffer[..len]);
     }
+    let digest = hash.finalize();
+    Ok(digest.iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 /// Leaves out the segments that start at or after sample `end`, and shortens those that pass it.

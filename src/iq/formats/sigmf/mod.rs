@@ -8,12 +8,11 @@ use std::path::{Path, PathBuf};
 
 use metadata::Form;
 use serde_json::Value;
-use zip::ZipWriter;
 
 use crate::error::{About, Result, failed};
 use crate::iq::archive::{
-    Member, TAR_END, member_stem, members, tar_entry, tar_header, tar_padding, zip_error,
-    zip_options,
+    Member, TAR_END, Zip, member_stem, members, start_member, tar_entry, tar_header, tar_padding,
+    zip_error,
 };
 use crate::iq::compression::inner_name;
 use crate::iq::format::{Companion, Decoder, Destination, Format, Opening};
@@ -182,12 +181,10 @@ fn tar_end(to: &mut Destination, file: Option<&mut File>) -> Result<Vec<u8>> {
 
 fn assemble_zip(to: &mut Destination, samples: &mut File, out: &mut File) -> Result<()> {
     let metadata = metadata::write(to, &mut *samples)?;
-    let mut zip = ZipWriter::new(out);
-    zip.start_file(member_name(to, META), zip_options(true, 0))
-        .map_err(zip_error)?;
+    let mut zip = Zip::new(out);
+    start_member(&mut zip, &member_name(to, META), true, 0)?;
     zip.write_all(&metadata).about("writing")?;
-    zip.start_file(member_name(to, DATA), zip_options(true, 8 * to.samples))
-        .map_err(zip_error)?;
+    start_member(&mut zip, &member_name(to, DATA), true, 8 * to.samples)?;
     samples
         .rewind()
         .and_then(|()| io::copy(samples, &mut zip))

@@ -31,7 +31,6 @@ use crate::iq::compression::open_unpacked;
 use crate::iq::encoding::Number;
 use crate::iq::format::{Decoder, Format, Opening};
 use crate::iq::input::is_file_name;
-use crate::metadata::Extra;
 
 pub const TEXT: Format = Format {
     assembler: |to| model(to).map(|_| rewrite::assemble as _),
@@ -45,11 +44,7 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     if is_file_name(opening.path) {
         opening.info.keep(Form(opening.path.into()));
         let extras = TextReader::new(open_unpacked(opening.path)?.0).and_then(TextReader::extras);
-        let extras = extras.unwrap_or_default().into_iter();
-        opening
-            .info
-            .extras
-            .extend(extras.map(|words| Extra::Own(words.into())));
+        opening.info.extras.extend(extras.unwrap_or_default());
     }
     let input = open_unpacked(opening.path)?.0;
     Ok(Box::new(TextReader::new(input).about(opening.name())?))

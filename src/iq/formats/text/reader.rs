@@ -9,6 +9,7 @@ use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::iq::format::{CHUNK, Decoder};
 use crate::iq::input::Input;
+use crate::metadata::Extra;
 
 /// The longest line, in bytes.
 const MAX_LINE_BYTES: usize = 16 << 20;
@@ -95,19 +96,18 @@ impl TextReader {
     }
 
     /// What the file holds besides its samples, as far as its start shows.
-    pub fn extras(mut self) -> Result<Vec<&'static str>> {
+    pub fn extras(mut self) -> Result<Vec<Extra>> {
         while self.table.is_none() && self.next_line()? {
             self.parse_line(&mut Vec::new(), &mut Vec::new())?;
         }
-        let has_columns = self.table.is_some_and(|table| table.has_other_columns());
-        let found = [
-            (has_columns, "other columns"),
-            (self.header_lines > 1, "titles and comments"),
-        ];
-        Ok(found
-            .into_iter()
-            .filter_map(|(is_there, words)| is_there.then_some(words))
-            .collect())
+        let mut extras = Vec::new();
+        if self.table.is_some_and(|table| table.has_other_columns()) {
+            extras.push(Extra::Own("other columns".into()));
+        }
+        if self.header_lines > 1 {
+            extras.push(Extra::Own("titles and comments".into()));
+        }
+        Ok(extras)
     }
 
     /// Whether the next line has a decimal point.
@@ -138,9 +138,10 @@ impl TextReader {
         };
         let marked = line.trim_start().strip_prefix(['#', '%']);
         let comment = marked.filter(|rest| !is_error(rest));
+        let guessed_fields = || fields(line, detect_separator(line));
         // A first row whose I is missing must not pass for a header. pandas' header `,0,1` or `,0` looks like one.
         let is_damaged_row = || {
-            let mut cells = fields(line, detect_separator(line));
+            let mut cells = guessed_fields();
             let lacks_first = cells
                 .next()
                 .is_some_and(|first| first.is_empty() || marked.is_some_and(is_error));
@@ -169,12 +170,7 @@ impl TextReader {
             Some(_) if comment.is_some() => return Ok(()),
             Some(table) => table,
             // Before the data, a comment or a line that does not start with a number is a header.
-            None if comment.is_some()
-                || fields(line, detect_separator(line))
-                    .next()
-                    .and_then(parse_cell)
-                    .is_none() =>
-            {
+            None if comment.is_some() || guessed_fields().next().and_then(parse_cell).is_none() => {
                 self.header_lines += 1;
                 if self.header_lines > MAX_HEADER_LINES {
                     return Err(failed!(
@@ -185,10 +181,7 @@ impl TextReader {
                 // starts with a separator, like pandas' `,0,1`, is a normal header.
                 if comment.is_none()
                     && !line.starts_with([',', ';', '\t'])
-                    && fields(line, detect_separator(line))
-                        .last()
-                        .and_then(parse_cell)
-                        .is_some()
+                    && guessed_fields().last().and_then(parse_cell).is_some()
                 {
                     notices.push(notice!(
                         "header-guessed",

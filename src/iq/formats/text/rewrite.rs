@@ -13,13 +13,11 @@ use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::iq::array::next_samples;
 use crate::iq::compression::open_unpacked;
-use crate::iq::format::Destination;
+use crate::iq::format::{Destination, NOTICEABLE};
 use crate::units::db;
 
 /// Whole numbers that stay under this are not a converter's words, and rounding would ruin the signal.
 const LEAST_WHOLE_PEAK: f32 = 64.0;
-/// The error of rounding is reported from this share of the power up: -50 dB.
-const NOTICEABLE: f64 = 1e-5;
 
 /// How the input writes its numbers.
 #[derive(Default)]
@@ -183,22 +181,19 @@ fn write_like(
             .get(used..used + old.len())
             .ok_or_else(|| failed!("{} has changed since it was read", input.display()))?;
         used += new.len();
-        match reader.table.as_ref().filter(|_| !new.is_empty()) {
-            Some(table) => out.write_all(
-                style
-                    .row(&String::from_utf8_lossy(&reader.line), table, new)
-                    .as_bytes(),
-            ),
-            None => out.write_all(&reader.line),
-        }
-        .and_then(|()| {
-            out.write_all(if reader.after_carriage_return {
-                b"\r\n"
-            } else {
-                b"\n"
-            })
-        })
-        .about("writing")
+        let line = match reader.table.as_ref().filter(|_| !new.is_empty()) {
+            Some(table) => &style
+                .row(&String::from_utf8_lossy(&reader.line), table, new)
+                .into_bytes(),
+            None => &reader.line,
+        };
+        let ending: &[u8] = if reader.after_carriage_return {
+            b"\r\n"
+        } else {
+            b"\n"
+        };
+        out.write_all(line).about("writing")?;
+        out.write_all(ending).about("writing")
     })?;
     if error > NOTICEABLE * energy {
         to.warn(notice!("rounded", "as whole numbers in the input's range, it has an error {:.0} dB under the signal, which the other figures leave out",

@@ -110,7 +110,6 @@ fn read_header(
             let encoding =
                 encoding.ok_or_else(|| failed!("its `data` chunk comes before its `fmt` chunk"))?;
             let left = length.map(|length| length.saturating_sub(offset));
-            info.samples = left.map(|bytes| bytes / encoding.sample_bytes() as u64);
             // A recorder that was stopped, or wrote to a pipe, leaves a length of nothing or of everything. One
             // that ran past 4 GiB leaves it wrapped around.
             let promised = if size == u64::from(UNKNOWN) {
@@ -127,6 +126,8 @@ fn read_header(
             let promised = promised.filter(|&bytes| {
                 bytes != 0 && bytes != u64::MAX && !wrapped(bytes) && !streamed(bytes)
             });
+            let sample_bytes = encoding.sample_bytes() as u64;
+            info.samples = promised.or(left).map(|bytes| bytes / sample_bytes);
             let is_compressed = Compression::of_file(path).is_some();
             if let Some(bytes) =
                 promised.filter(|&bytes| is_compressed || left.is_some_and(|left| left > bytes))
@@ -185,10 +186,6 @@ fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
 }
 
 impl Decoder for WavReader {
-    fn promised_samples(&self) -> Option<u64> {
-        self.packed.promised_samples()
-    }
-
     fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         if self.packed.bytes_left() == Some(0) && !self.end_checked {
             self.end_checked = true;
