@@ -4,8 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::soapy::{Fault, Stream};
 use super::{Counting, Counts, MOST_EVENTS, Radio, SILENT};
-use crate::dsp::C32;
-use crate::dsp::check_finite;
+use crate::dsp::{C32, check_finite};
 use crate::error::{Result, failed};
 
 pub struct Receiver {

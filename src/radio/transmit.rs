@@ -5,8 +5,7 @@ use std::time::{Duration, Instant};
 use super::play_out::PlayOut;
 use super::soapy::{Fault, Stream};
 use super::{Counting, Counts, MOST_EVENTS, Radio, SILENT};
-use crate::dsp::C32;
-use crate::dsp::check_finite;
+use crate::dsp::{C32, check_finite};
 use crate::error::{Result, failed};
 use crate::measure::peaks::overs;
 
@@ -45,10 +44,8 @@ pub struct Transmitter {
 impl Transmitter {
     /// Nothing goes on the air before the first write.
     pub fn new(radio: &Radio) -> Result<Self> {
-        let stream = radio.stream()?;
-
         Ok(Self {
-            stream,
+            stream: radio.stream()?,
             pending: Vec::new(),
             play_out: PlayOut::new(radio.rate_hz()),
             has_dribbled: false,

@@ -139,7 +139,7 @@ impl Radio {
         let device = Arc::new(Device::open(arguments, direction, options.channel)?);
         if let Some(antenna) = &options.antenna {
             let known = device.antennas();
-            if !known.iter().any(|known| known == antenna) {
+            if !known.contains(antenna) {
                 return Err(unknown(
                     "antenna",
                     antenna,

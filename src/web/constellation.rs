@@ -109,20 +109,17 @@ pub fn received(receiver: &Receiver) -> Option<Value> {
 
 /// The cells of the last symbol of a standard's frame.
 pub fn of_standard(cells: Cells) -> Value {
-    let shown = |cells: Vec<C32>| {
-        thinned(
-            cells
-                .iter()
-                .map(|x| [short(x.re.into()), short(x.im.into())])
-                .collect(),
-        )
-    };
-    json!({ "data": shown(cells.data), "extended": [], "pilots": shown(cells.pilots), "reserved": shown(cells.tones) })
+    shown([cells.data, Vec::new(), cells.pilots, cells.tones])
 }
 
-fn thinned(points: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
-    let step = points.len().div_ceil(SHOWN).max(1);
-    points.into_iter().step_by(step).collect()
+/// The data, extended, pilot and reserved points, thinned out for the page.
+fn shown(kinds: [Vec<C32>; 4]) -> Value {
+    let [data, extended, pilots, reserved] = kinds.map(|points| -> Vec<[f64; 2]> {
+        let step = points.len().div_ceil(SHOWN).max(1);
+        let pair = |x: &C32| [short(x.re.into()), short(x.im.into())];
+        points.iter().step_by(step).map(pair).collect()
+    });
+    json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved })
 }
 
 fn sorted(
@@ -131,7 +128,7 @@ fn sorted(
     carriers: impl Iterator<Item = C32>,
     was_empty: impl Fn(usize) -> bool,
 ) -> Value {
-    let mut kinds: [Vec<[f64; 2]>; 4] = Default::default();
+    let mut kinds: [Vec<C32>; 4] = Default::default();
     for (i, (x, role)) in carriers
         .zip(layout.roles.iter().cycle())
         .enumerate()
@@ -144,8 +141,7 @@ fn sorted(
             Role::Reserved => 3,
             Role::Unused => continue,
         };
-        kinds[kind].push([short(x.re.into()), short(x.im.into())]);
+        kinds[kind].push(x);
     }
-    let [data, extended, pilots, reserved] = kinds.map(thinned);
-    json!({ "data": data, "extended": extended, "pilots": pilots, "reserved": reserved })
+    shown(kinds)
 }

@@ -7,7 +7,7 @@ use super::site::Site;
 use crate::job::control::Effect;
 
 fn effect(site: &Site, block: usize) -> Effect {
-    let monitor = site.ui.blocks[block].1.as_ref();
+    let monitor = site.ui.monitor(block);
     monitor.map_or(Effect::Other, |monitor| monitor.0.effect)
 }
 

@@ -19,57 +19,32 @@ use crate::error::{Error, unknown};
 const LONGEST_REQUEST: usize = 16 << 10;
 const MOST_WATCHERS: usize = 16;
 
-const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 8] = [
+const PAGE: &str = include_str!("../../assets/ui/index.html");
+const STYLE: &str = include_str!("../../assets/ui/style.css");
+const SCRIPTS: [(&str, &str); 6] = [
+    ("app.js", include_str!("../../assets/ui/app.js")),
+    ("controls.js", include_str!("../../assets/ui/controls.js")),
+    ("dom.js", include_str!("../../assets/ui/dom.js")),
+    ("graph.js", include_str!("../../assets/ui/graph.js")),
     (
-        "/",
-        "text/html; charset=utf-8",
-        include_str!("../../assets/ui/index.html"),
-    ),
-    (
-        "/assets/style.css",
-        "text/css; charset=utf-8",
-        include_str!("../../assets/ui/style.css"),
-    ),
-    (
-        "/assets/app.js",
-        SCRIPT,
-        include_str!("../../assets/ui/app.js"),
-    ),
-    (
-        "/assets/controls.js",
-        SCRIPT,
-        include_str!("../../assets/ui/controls.js"),
-    ),
-    (
-        "/assets/dom.js",
-        SCRIPT,
-        include_str!("../../assets/ui/dom.js"),
-    ),
-    (
-        "/assets/graph.js",
-        SCRIPT,
-        include_str!("../../assets/ui/graph.js"),
-    ),
-    (
-        "/assets/instruments.js",
-        SCRIPT,
+        "instruments.js",
         include_str!("../../assets/ui/instruments.js"),
     ),
-    (
-        "/assets/plot.js",
-        SCRIPT,
-        include_str!("../../assets/ui/plot.js"),
-    ),
+    ("plot.js", include_str!("../../assets/ui/plot.js")),
 ];
 
 pub fn router(site: Arc<Site>, guard: Guard) -> Router {
-    let files = FILES
-        .into_iter()
-        .fold(Router::new(), |router, (path, kind, body)| {
-            router.route(path, get(([(header::CONTENT_TYPE, kind)], body)))
-        });
-    files
+    let text = |kind: &str, body: &'static str| {
+        let kind = format!("text/{kind}; charset=utf-8");
+        get(([(header::CONTENT_TYPE, kind)], body))
+    };
+    let mut router = Router::new();
+    for (name, body) in SCRIPTS {
+        router = router.route(&format!("/assets/{name}"), text("javascript", body));
+    }
+    router
+        .route("/", text("html", PAGE))
+        .route("/assets/style.css", text("css", STYLE))
         .route("/api/state", get(state))
         .route("/api/live", get(live))
         .route("/api/set", post(set))
@@ -133,20 +108,11 @@ struct Change {
 }
 
 async fn set(State(site): State<Arc<Site>>, Json(change): Json<Change>) -> Response {
-    let ours = || {
-        site.ui
-            .blocks
-            .iter()
-            .filter_map(|block| Some((block.0.as_str(), block.1.as_ref()?)))
-    };
-    let Some(monitor) = ours()
-        .find(|block| block.0 == change.block)
-        .map(|block| block.1.clone())
-    else {
-        return refused(
-            StatusCode::NOT_FOUND,
-            unknown("block", &change.block, ours().map(|block| block.0)),
-        );
+    let index = site.ui.index_of(&change.block);
+    let Some(monitor) = index.and_then(|index| site.ui.monitor(index)).cloned() else {
+        let ours = site.ui.blocks.iter().filter(|block| block.1.is_some());
+        let error = unknown("block", &change.block, ours.map(|block| block.0.as_str()));
+        return refused(StatusCode::NOT_FOUND, error);
     };
     let value = change
         .value

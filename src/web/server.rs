@@ -53,14 +53,10 @@ impl Ui {
     }
 
     fn place(&mut self, name: &str) -> usize {
-        self.diagram
-            .blocks
-            .iter()
-            .position(|block| block.0 == name)
-            .unwrap_or_else(|| {
-                self.diagram.blocks.push((name.into(), None));
-                self.diagram.blocks.len() - 1
-            })
+        self.diagram.index_of(name).unwrap_or_else(|| {
+            self.diagram.blocks.push((name.into(), None));
+            self.diagram.blocks.len() - 1
+        })
     }
 
     /// Names one of our blocks.
@@ -91,14 +87,8 @@ impl Ui {
         self.serve_on(Bound::new(address)?)
     }
 
-    pub(crate) fn serve_on(
-        mut self,
-        Bound {
-            listener,
-            local,
-            host,
-        }: Bound,
-    ) -> Result<UiServer> {
+    pub(crate) fn serve_on(mut self, bound: Bound) -> Result<UiServer> {
+        let local = bound.local;
         self.token.iter().try_for_each(|token| check_token(token))?;
         if self.token.is_none() && !local.ip().is_loopback() {
             let mut bytes = [0; 16];
@@ -118,8 +108,8 @@ impl Ui {
         );
         let guard = guard::Guard {
             bound: local.ip(),
-            host,
-            token: self.token.clone(),
+            host: bound.host,
+            token: self.token,
         };
         let site = Arc::new(Site {
             ui: self.diagram,
@@ -137,7 +127,7 @@ impl Ui {
             .build()
             .about("starting the UI")?;
         let listener = runtime
-            .block_on(async { listener::Limited::new(listener) })
+            .block_on(async { listener::Limited::new(bound.listener) })
             .about("starting the UI")?;
         let serving = std::thread::spawn(move || {
             runtime.spawn(axum::serve(listener, router).into_future());

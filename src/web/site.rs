@@ -15,6 +15,20 @@ pub struct Diagram {
     pub edges: Vec<(usize, usize)>,
 }
 
+impl Diagram {
+    pub fn index_of(&self, name: &str) -> Option<usize> {
+        self.blocks.iter().position(|block| block.0 == name)
+    }
+
+    pub fn monitor(&self, index: usize) -> Option<&Monitor> {
+        self.blocks.get(index)?.1.as_ref()
+    }
+
+    pub fn monitors(&self) -> impl Iterator<Item = &Monitor> {
+        self.blocks.iter().flat_map(|block| &block.1)
+    }
+}
+
 pub struct Site {
     pub ui: Diagram,
     /// Counts changes of settings, so that plots can start afresh.

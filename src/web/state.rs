@@ -112,38 +112,23 @@ impl Observer {
 
     /// Streams that are about equally far on are asked for the same stretch, so that they can be compared.
     fn arm(&mut self, lead: u64) {
-        let tapped: Vec<(&Monitor, u64)> = self
-            .site
-            .ui
-            .blocks
-            .iter()
-            .flat_map(|block| &block.1)
+        let monitors = self.site.ui.monitors();
+        let tapped: Vec<(&Monitor, u64)> = monitors
             .filter(|monitor| is_tapped(monitor))
             .map(|monitor| (monitor, monitor.items()))
             .collect();
-        for &(monitor, items) in &tapped {
+        for &(Monitor(stream), items) in &tapped {
             let near = tapped
                 .iter()
-                .filter(|other| other.0.0.port == monitor.0.port && other.1 <= items + IN_FLIGHT);
-            let len = monitor
-                .0
-                .layout
-                .as_ref()
-                .map_or(0, |layout| 2 * layout.symbol_samples())
-                .max(if monitor.0.port == Port::Samples {
-                    CAPTURE
-                } else {
-                    CAPTURE / 8
-                });
-            let lead = if monitor.0.port == Port::Samples {
-                lead
-            } else {
-                0
+                .filter(|other| other.0.0.port == stream.port && other.1 <= items + IN_FLIGHT);
+            let (least, lead) = match stream.port {
+                Port::Samples => (CAPTURE, lead),
+                _ => (CAPTURE / 8, 0),
             };
-            monitor
-                .0
-                .tap
-                .arm(near.map(|other| other.1).max().unwrap_or(items) + lead, len);
+            let start = near.map(|other| other.1).max().unwrap_or(items) + lead;
+            let layout = stream.layout.as_ref();
+            let two_symbols = layout.map_or(0, |layout| 2 * layout.symbol_samples());
+            stream.tap.arm(start, two_symbols.max(least));
         }
         self.armed = Some(Instant::now());
     }
@@ -164,7 +149,7 @@ impl Observer {
         if !last
             && !changed
             && armed.elapsed() < CAPTURE_TIMEOUT
-            && monitors().flatten().any(|monitor| monitor.0.tap.is_armed())
+            && site.ui.monitors().any(|monitor| monitor.0.tap.is_armed())
         {
             return;
         }
@@ -175,12 +160,7 @@ impl Observer {
                     .unwrap_or_default()
             })
             .collect();
-        let before = site
-            .ui
-            .blocks
-            .iter()
-            .position(|block| block.0 == "before")
-            .map(|index| &captures[index]);
+        let before = site.ui.index_of("before").map(|index| &captures[index]);
         for (index, ((monitor, capture), watch)) in
             monitors().zip(&captures).zip(&mut self.watches).enumerate()
         {
@@ -273,13 +253,13 @@ impl Observer {
                 "view": received.map_or(watch.view.clone(), |points| json!({ "constellation": points })),
             })
         };
-        let monitors = || ui.blocks.iter().flat_map(|block| &block.1);
-        let error = monitors()
+        let error = ui
+            .monitors()
             .find_map(Monitor::error)
             .map(|error| error.to_string());
         let status = match error {
             Some(_) => "failed",
-            None if last || monitors().all(Monitor::is_finished) => "finished",
+            None if last || ui.monitors().all(Monitor::is_finished) => "finished",
             None => "running",
         };
         let blocks: Vec<Value> = self.watches.iter().enumerate().map(block).collect();

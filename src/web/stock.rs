@@ -98,13 +98,7 @@ async fn call(
     Json(pmt): Json<Pmt>,
 ) -> Answer<Pmt> {
     let answer = tokio::task::spawn_blocking(move || {
-        let monitor = site
-            .ui
-            .blocks
-            .get(block)
-            .filter(|_| flowgraph == 0)?
-            .1
-            .as_ref()?;
+        let monitor = site.ui.monitor(block).filter(|_| flowgraph == 0)?;
         let answer = match handler.as_str() {
             "set" => message::set(monitor, &pmt),
             "get" => message::get(monitor),
