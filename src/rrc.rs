@@ -13,6 +13,7 @@
 
 use crate::dsp::C32;
 use crate::dsp::rrc::{self as filters, Rrc};
+use crate::dsp::taps::Taps;
 use crate::error::Result;
 use crate::settings::{Key, Param, Settings, bind_keys, key};
 use crate::stage::Stage;
@@ -94,12 +95,23 @@ impl Stage for Upsampler {
 }
 
 /// A [`Stage`] that undoes an [`Upsampler`] with the same options, its delay and tail included.
-pub struct Decimator(filters::Decimator);
+pub struct Decimator {
+    shape: Rrc,
+    taps: Taps,
+    window: Vec<C32>,
+}
 
 impl Decimator {
     /// Refuses options that are out of range.
     pub fn new(options: &RrcOptions) -> Result<Self> {
-        Ok(Self(filters::Decimator::new(options.shape()?)))
+        let shape = options.shape()?;
+        let mut taps = shape.taps();
+        taps.iter_mut().for_each(|tap| *tap /= shape.factor as f32);
+        Ok(Self {
+            shape,
+            taps: Taps::new(&taps),
+            window: Vec::new(),
+        })
     }
 }
 
@@ -108,15 +120,19 @@ impl Stage for Decimator {
     type Output = C32;
 
     fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
-        self.0.process(input, output);
+        let Rrc { factor, span, .. } = self.shape;
+        self.window.extend_from_slice(input);
+        let count = self.window.len().div_ceil(factor).saturating_sub(span);
+        output.extend((0..count).map(|n| self.taps.apply(&self.window[n * factor..])));
+        self.window.drain(..count * factor);
         Ok(())
     }
 
     fn latency(&self) -> usize {
-        self.0.shape.span * self.0.shape.factor
+        self.shape.span * self.shape.factor
     }
 
     fn output_index(&self, input_index: u64) -> u64 {
-        input_index.saturating_sub(self.0.shape.delay()) / self.0.shape.factor as u64
+        input_index.saturating_sub(self.shape.delay()) / self.shape.factor as u64
     }
 }

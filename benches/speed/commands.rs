@@ -4,6 +4,7 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use lowcrest::Stage;
 use lowcrest::internal::random::shaped_noise;
 use lowcrest::internal::rrc::{Rrc, Upsampler};
 use lowcrest::internal::{Mapper, Modulator, PeakMeter, Scrambler, plan};
@@ -160,12 +161,12 @@ fn kernels() {
         bytes.clear();
         streams.iter_mut().for_each(Vec::clear);
         let [carriers, samples, wide] = &mut streams;
-        scrambler.process(&[0; 600], &mut bytes);
-        mapper.process(&bytes, carriers);
+        scrambler.process(&[0; 600], &mut bytes).unwrap();
+        mapper.process(&bytes, carriers).unwrap();
         carriers
             .chunks_mut(64)
             .for_each(|symbol| _ = method.reduce(symbol, power));
-        modulator.process(carriers, samples);
+        modulator.process(carriers, samples).unwrap();
         rrc.process(samples, wide);
         RAPP.apply(wide);
         meter.push(wide);

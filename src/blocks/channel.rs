@@ -56,12 +56,7 @@ block! {
     }
 }
 
-struct Propagation {
-    channel: channel::Channel,
-    mean_power: Option<f64>,
-}
-
-fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Propagation> {
+fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<channel::Channel> {
     let symbol_samples = stream.symbol_samples.take();
     let spacing = stream.layout.as_ref().map(|layout| {
         (layout.fft + layout.cp) as f64
@@ -72,39 +67,12 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     stream.origin = None;
     stream.nominal_power = None;
     stream.info.form = None;
-    let channel = channel::Channel::new(
-        &ChannelOptions::from_settings(settings)?,
-        spacing,
-        mean_power,
-    )?;
-    Ok(Propagation {
-        channel,
-        mean_power,
-    })
+    let options = ChannelOptions::from_settings(settings)?;
+    channel::Channel::new(&options, spacing, mean_power)
 }
 
-impl Control for Propagation {
+impl Control for channel::Channel {
     fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.channel
-            .tune(&ChannelOptions::read(settings), self.mean_power)
-    }
-}
-
-impl Stage for Propagation {
-    type Input = C32;
-    type Output = C32;
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.channel.process(input, out);
-        Ok(())
-    }
-
-    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        self.channel.flush(out);
-        Ok(())
-    }
-
-    fn output_index(&self, index: u64) -> u64 {
-        self.channel.arrival(index)
+        self.tune(&ChannelOptions::read(settings))
     }
 }

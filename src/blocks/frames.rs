@@ -114,29 +114,6 @@ impl Control for Sender {
     }
 }
 
-impl Stage for Sender {
-    type Input = u8;
-    type Output = C32;
-
-    fn process(&mut self, input: &[u8], out: &mut Vec<C32>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
-    }
-
-    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        self.send(true, out);
-        Ok(())
-    }
-
-    fn latency(&self) -> usize {
-        self.capacity
-    }
-
-    fn output_index(&self, index: u64) -> u64 {
-        index / self.capacity as u64 * self.carriers as u64
-    }
-}
-
 block! {
     /// Finds a [`Framer`]'s frames in a continuous stream at any level, corrects carrier and clock offset, DC,
     /// IQ imbalance and the channel, and gives the payload. The header tells it the constellation, the method and the code.

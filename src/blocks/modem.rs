@@ -58,13 +58,11 @@ block! {
     }
 }
 
-struct Modulating {
-    layout: Arc<Layout>,
-    modulator: modem::Modulator,
-    buffer: SymbolBuffer<C32>,
-}
-
-fn plan_modulator(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Modulating> {
+fn plan_modulator(
+    _: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<modem::Modulator> {
     let layout = stream.layout()?;
     stream.port = Port::Samples;
     stream.symbol_samples = Some(layout.symbol_samples());
@@ -87,43 +85,10 @@ fn plan_modulator(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Res
             ..Info::default()
         };
     }
-    Ok(Modulating {
-        modulator: modem::Modulator::new(&layout),
-        buffer: SymbolBuffer::new(layout.fft),
-        layout,
-    })
+    Ok(modem::Modulator::new(&layout))
 }
 
-impl Control for Modulating {}
-
-impl Stage for Modulating {
-    type Input = C32;
-    type Output = C32;
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.buffer.feed(input, |symbols| {
-            self.modulator.process(symbols, out);
-            Ok(())
-        })
-    }
-
-    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        self.modulator.flush(out);
-        self.buffer.check_complete("carriers")
-    }
-
-    fn latency(&self) -> usize {
-        self.layout.fft - 1
-    }
-
-    fn preferred_multiple(&self) -> usize {
-        self.layout.fft
-    }
-
-    fn output_index(&self, index: u64) -> u64 {
-        index / self.layout.fft as u64 * self.layout.symbol_samples() as u64
-    }
-}
+impl Control for modem::Modulator {}
 
 block! {
     /// Undoes [`Modulator`], for symbols that start at the first sample.

@@ -69,21 +69,6 @@ impl Control for scrambler::Scrambler {
     }
 }
 
-impl Stage for scrambler::Scrambler {
-    type Input = u8;
-    type Output = u8;
-
-    fn process(&mut self, input: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
-    }
-
-    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        self.flush(out);
-        Ok(())
-    }
-}
-
 block! {
     /// Undoes [`Scrambler`], drops the padding after the payload, and fails if the CRC does.
     ///
@@ -101,20 +86,6 @@ block! {
 }
 
 impl Control for scrambler::Descrambler {}
-
-impl Stage for scrambler::Descrambler {
-    type Input = u8;
-    type Output = u8;
-
-    fn process(&mut self, input: &[u8], out: &mut Vec<u8>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
-    }
-
-    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        self.flush(out)
-    }
-}
 
 block! {
     /// Maps bytes to the data carriers of OFDM symbols, and sets the pilots.
@@ -146,25 +117,6 @@ fn plan_mapper(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
 }
 
 impl Control for mapper::Mapper {}
-
-impl Stage for mapper::Mapper {
-    type Input = u8;
-    type Output = C32;
-
-    fn process(&mut self, input: &[u8], out: &mut Vec<C32>) -> Result<()> {
-        self.process(input, out);
-        Ok(())
-    }
-
-    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        self.flush(out);
-        Ok(())
-    }
-
-    fn output_index(&self, index: u64) -> u64 {
-        index * 8 / self.map.bits() as u64 * self.map.fft as u64
-    }
-}
 
 block! {
     /// Slices carriers to bytes, first undoing what the transmitter's `method` did: it folds extended points,

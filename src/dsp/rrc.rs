@@ -1,4 +1,4 @@
-//! Root-raised-cosine filters: the polyphase upsampler and its matched decimator.
+//! Root-raised-cosine filters: their taps, and the polyphase upsampler.
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
@@ -7,7 +7,6 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::C32;
 use super::interpolate::{kaiser, sinc};
 use super::simd::{LANES, V, kernel};
-use super::taps::Taps;
 
 /// Phases that the kernel works on at once.
 const GROUP: usize = 4;
@@ -182,45 +181,13 @@ pub fn upsample_plain(input: &[C32], taps: &[f32], factor: usize) -> Vec<C32> {
         .collect()
 }
 
-/// Undoes [`Upsampler`], its delay and tail included.
-pub struct Decimator {
-    pub shape: Rrc,
-    taps: Taps,
-    window: Vec<C32>,
-}
-
-impl Decimator {
-    pub fn new(shape: Rrc) -> Self {
-        let taps: Vec<f32> = shape
-            .taps()
-            .iter()
-            .map(|tap| tap / shape.factor as f32)
-            .collect();
-        Self {
-            shape,
-            taps: Taps::new(&taps),
-            window: Vec::new(),
-        }
-    }
-
-    pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
-        self.window.extend_from_slice(input);
-        let count = self
-            .window
-            .len()
-            .saturating_sub(self.shape.span * self.shape.factor)
-            .div_ceil(self.shape.factor);
-        let count = count.min(self.window.len() / self.shape.factor);
-        out.extend((0..count).map(|n| self.taps.apply(&self.window[n * self.shape.factor..])));
-        self.window.drain(..count * self.shape.factor);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::envelope::energy;
     use crate::dsp::random::noise;
+    use crate::rrc::{Decimator, RrcOptions};
+    use crate::stage::Stage;
 
     fn upsample(shape: Rrc, input: &[C32], chunk: usize) -> Vec<C32> {
         let mut filter = Upsampler::new(shape);
@@ -258,10 +225,15 @@ mod tests {
             let input = noise(4, 4000);
             let wide = upsample(shape, &input, 999);
             assert!((energy(&wide) / energy(&input) / factor as f64 - 1.0).abs() < 2e-3);
-            let mut matched = Decimator::new(shape);
+            let options = RrcOptions {
+                factor,
+                roll_off,
+                span: None,
+            };
+            let mut matched = Decimator::new(&options).unwrap();
             let mut back = Vec::new();
             wide.chunks(13)
-                .for_each(|chunk| matched.process(chunk, &mut back));
+                .for_each(|chunk| matched.process(chunk, &mut back).unwrap());
             assert_eq!(back.len(), input.len());
             let error: Vec<C32> = back.iter().zip(&input).map(|(a, b)| a - b).collect();
             assert!(

@@ -5,6 +5,8 @@ use super::constellation::Constellation;
 use super::layout::{Layout, Role};
 use crate::dsp::C32;
 use crate::dsp::random::{hash, sign};
+use crate::error::Result;
+use crate::stage::Stage;
 
 const PILOT_SEED: u64 = 0x7069_6c6f;
 const POLARITY_SEED: u64 = 0x706f_6c61;
@@ -184,34 +186,6 @@ impl Mapper {
         }
     }
 
-    pub fn process(&mut self, bytes: &[u8], out: &mut Vec<C32>) {
-        let mut bytes = bytes.iter();
-        loop {
-            // Local copies can stay in registers.
-            let mut bit_buffer = self.bit_buffer;
-            let mut buffered_bits = self.buffered_bits;
-            let slots = self.words.iter_mut().zip(&self.map.slots).enumerate();
-            for (i, (word, &(_, bits))) in slots.skip(self.filled_words) {
-                if buffered_bits < bits {
-                    let Some(&byte) = bytes.next() else {
-                        self.bit_buffer = bit_buffer;
-                        self.buffered_bits = buffered_bits;
-                        self.filled_words = i;
-                        return;
-                    };
-                    bit_buffer = bit_buffer << 8 | u32::from(byte);
-                    buffered_bits += 8;
-                }
-                buffered_bits -= bits;
-                *word = (bit_buffer >> buffered_bits) as u8;
-            }
-            self.bit_buffer = bit_buffer;
-            self.buffered_bits = buffered_bits;
-            self.filled_words = 0;
-            self.emit(out);
-        }
-    }
-
     fn emit(&mut self, out: &mut Vec<C32>) {
         let start = out.len();
         out.resize(start + self.map.fft, C32::ZERO);
@@ -230,9 +204,42 @@ impl Mapper {
             self.emit(out);
         }
     }
+}
+
+impl Stage for Mapper {
+    type Input = u8;
+    type Output = C32;
+
+    fn process(&mut self, bytes: &[u8], out: &mut Vec<C32>) -> Result<()> {
+        let mut bytes = bytes.iter();
+        loop {
+            // Local copies can stay in registers.
+            let mut bit_buffer = self.bit_buffer;
+            let mut buffered_bits = self.buffered_bits;
+            let slots = self.words.iter_mut().zip(&self.map.slots).enumerate();
+            for (i, (word, &(_, bits))) in slots.skip(self.filled_words) {
+                if buffered_bits < bits {
+                    let Some(&byte) = bytes.next() else {
+                        self.bit_buffer = bit_buffer;
+                        self.buffered_bits = buffered_bits;
+                        self.filled_words = i;
+                        return Ok(());
+                    };
+                    bit_buffer = bit_buffer << 8 | u32::from(byte);
+                    buffered_bits += 8;
+                }
+                buffered_bits -= bits;
+                *word = (bit_buffer >> buffered_bits) as u8;
+            }
+            self.bit_buffer = bit_buffer;
+            self.buffered_bits = buffered_bits;
+            self.filled_words = 0;
+            self.emit(out);
+        }
+    }
 
     /// Completes a partly filled symbol with pseudo-random bits.
-    pub fn flush(&mut self, out: &mut Vec<C32>) {
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
         let filled_slots = &self.map.slots[..self.filled_words];
         let has_payload = self.buffered_bits > 0 || filled_slots.iter().any(|&(_, bits)| bits > 0);
         if has_payload {
@@ -245,6 +252,11 @@ impl Mapper {
         }
         self.buffered_bits = 0;
         self.filled_words = 0;
+        Ok(())
+    }
+
+    fn output_index(&self, index: u64) -> u64 {
+        index * 8 / self.map.bits() as u64 * self.map.fft as u64
     }
 }
 

@@ -3,6 +3,8 @@
 use super::layout::Layout;
 use crate::dsp::C32;
 use crate::dsp::grid::Transform;
+use crate::error::Result;
+use crate::stage::{Stage, SymbolBuffer};
 
 /// The IFFT and FFT of one symbol, without its cyclic prefix. Before PAPR reduction, symbols have a
 /// mean power of one.
@@ -77,7 +79,7 @@ pub fn ramp(layout: &Layout) -> Vec<f32> {
 /// suffix that fades out while the prefix of the next fades in.
 pub struct Modulator {
     modem: Modem,
-    fft: usize,
+    buffer: SymbolBuffer<C32>,
     prefix_samples: usize,
     ramp: Vec<f32>,
     /// The faded suffix of the last symbol.
@@ -89,33 +91,57 @@ impl Modulator {
         let ramp = ramp(layout);
         Self {
             modem: Modem::new(layout),
-            fft: layout.fft,
+            buffer: SymbolBuffer::new(layout.fft),
             prefix_samples: layout.cp * layout.oversample,
             tail: vec![C32::ZERO; ramp.len()],
             ramp,
         }
     }
 
-    pub fn process(&mut self, symbols: &[C32], out: &mut Vec<C32>) {
-        for carriers in symbols.chunks_exact(self.fft) {
-            let start = out.len();
-            out.resize(
-                start + self.prefix_samples + self.modem.body_samples(),
-                C32::ZERO,
-            );
-            let (prefix, body) = out[start..].split_at_mut(self.prefix_samples);
-            self.modem.modulate(carriers, body);
-            prefix.copy_from_slice(&body[body.len() - self.prefix_samples..]);
-            for (n, &rise) in self.ramp.iter().enumerate() {
-                prefix[n] = prefix[n] * rise + self.tail[n];
-                self.tail[n] = body[n] * (1.0 - rise);
+    fn symbol_samples(&self) -> usize {
+        self.prefix_samples + self.modem.body_samples()
+    }
+}
+
+impl Stage for Modulator {
+    type Input = C32;
+    type Output = C32;
+
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
+        let fft = self.buffer.symbol_len();
+        let symbol_samples = self.symbol_samples();
+        self.buffer.feed(input, |symbols| {
+            for carriers in symbols.chunks_exact(fft) {
+                let start = out.len();
+                out.resize(start + symbol_samples, C32::ZERO);
+                let (prefix, body) = out[start..].split_at_mut(self.prefix_samples);
+                self.modem.modulate(carriers, body);
+                prefix.copy_from_slice(&body[body.len() - self.prefix_samples..]);
+                for (n, &rise) in self.ramp.iter().enumerate() {
+                    prefix[n] = prefix[n] * rise + self.tail[n];
+                    self.tail[n] = body[n] * (1.0 - rise);
+                }
             }
-        }
+            Ok(())
+        })
     }
 
     /// Appends the faded suffix of the last symbol.
-    pub fn flush(&mut self, out: &mut Vec<C32>) {
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
         out.extend_from_slice(&self.tail);
+        self.buffer.check_complete("carriers")
+    }
+
+    fn latency(&self) -> usize {
+        self.buffer.symbol_len() - 1
+    }
+
+    fn preferred_multiple(&self) -> usize {
+        self.buffer.symbol_len()
+    }
+
+    fn output_index(&self, index: u64) -> u64 {
+        index / self.buffer.symbol_len() as u64 * self.symbol_samples() as u64
     }
 }
 
@@ -132,7 +158,9 @@ mod tests {
                 .unwrap();
             let carriers = noise(6, fft);
             let mut samples = Vec::new();
-            Modulator::new(&layout).process(&carriers, &mut samples);
+            Modulator::new(&layout)
+                .process(&carriers, &mut samples)
+                .unwrap();
             for (n, sample) in samples.iter().enumerate() {
                 let phase_rad =
                     std::f32::consts::TAU * (n as f32 / oversample as f32 - 2.0) / fft as f32;

@@ -7,8 +7,10 @@
 use crc32fast::Hasher;
 
 use super::layout::MAX_FFT;
+use crate::dsp::appended;
 use crate::dsp::random::hash;
 use crate::error::{Result, failed};
+use crate::stage::Stage;
 
 const SEED: u64 = 0x7363_7261;
 const MARKER_BYTES: usize = 8;
@@ -40,23 +42,25 @@ pub struct Scrambler {
     crc: Hasher,
 }
 
-impl Scrambler {
-    pub fn process(&mut self, payload: &[u8], out: &mut Vec<u8>) {
-        let start = out.len();
-        out.extend_from_slice(payload);
-        whiten(&mut out[start..], self.length_bytes);
+impl Stage for Scrambler {
+    type Input = u8;
+    type Output = u8;
+
+    fn process(&mut self, payload: &[u8], out: &mut Vec<u8>) -> Result<()> {
+        whiten(appended(out, payload), self.length_bytes);
         self.crc.update(payload);
         self.length_bytes += payload.len() as u64;
+        Ok(())
     }
 
     /// Appends the trailer.
-    pub fn flush(&mut self, out: &mut Vec<u8>) {
+    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let trailer = [
             &length_marker(self.length_bytes)[..],
             &self.crc.clone().finalize().to_le_bytes(),
         ]
         .concat();
-        self.process(&trailer, out);
+        self.process(&trailer, out)
     }
 }
 
@@ -69,23 +73,29 @@ pub struct Descrambler {
 }
 
 impl Descrambler {
-    pub fn process(&mut self, bytes: &[u8], out: &mut Vec<u8>) {
+    fn release(&mut self, count: usize, out: &mut Vec<u8>) {
+        self.crc.update(&self.held[..count]);
+        out.extend(self.held.drain(..count));
+        self.released_bytes += count as u64;
+    }
+}
+
+impl Stage for Descrambler {
+    type Input = u8;
+    type Output = u8;
+
+    fn process(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<()> {
         let start = self.held.len();
         self.held.extend_from_slice(bytes);
         whiten(&mut self.held[start..], self.released_bytes + start as u64);
         if self.held.len() > 2 * HOLD_BACK_BYTES {
             self.release(self.held.len() - HOLD_BACK_BYTES, out);
         }
-    }
-
-    fn release(&mut self, count: usize, out: &mut Vec<u8>) {
-        self.crc.update(&self.held[..count]);
-        out.extend(self.held.drain(..count));
-        self.released_bytes += count as u64;
+        Ok(())
     }
 
     /// Finds the trailer, releases the rest of the payload, and checks its CRC.
-    pub fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
+    fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         let is_end = |(position, trailer): &(usize, &[u8])| {
             trailer[..MARKER_BYTES] == length_marker(self.released_bytes + *position as u64)
         };

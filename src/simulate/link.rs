@@ -14,6 +14,7 @@ use crate::ofdm::modem::Modulator;
 use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
 use crate::settings::Settings;
 use crate::signal::spectrum::Band;
+use crate::stage::Stage;
 use crate::units::power;
 
 /// The amplifier needs at least this many samples for each of the symbol's own.
@@ -89,8 +90,8 @@ impl Link {
         let mut sent = Vec::new();
         // A fresh sender, so that the frame does not depend on which were sent before it.
         self.sender = Sender::new(layout, self.sender.header.coding, self.sender.header.fec)?;
-        self.sender.process(&payload, &mut carriers);
-        self.sender.send(true, &mut carriers);
+        self.sender.process(&payload, &mut carriers)?;
+        self.sender.flush(&mut carriers)?;
         for (symbol, index) in carriers
             .chunks_mut(layout.fft)
             .zip(0..)
@@ -105,7 +106,7 @@ impl Link {
             );
         }
         let mut modulator = Modulator::new(layout);
-        modulator.process(&carriers, &mut sent);
+        modulator.process(&carriers, &mut sent)?;
         if let Some(device) = &case.amplifier {
             sent = device.transfer().run(&sent);
         }
@@ -113,15 +114,15 @@ impl Link {
         let data = &sent[layout.preamble * layout.symbol_samples()..];
         let bit_energy = energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64
             / (case.map.bits() as f64 * self.sender.header.fec.map_or(1.0, CodeRate::value));
-        modulator.flush(&mut sent);
+        modulator.flush(&mut sent)?;
         for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {
             let mut channel = self.channel.clone();
             let mut heard = Vec::<C32>::new();
             let mut receiver = Receiver::new(layout)?;
             channel.noise_power = bit_energy / power(*ebn0_db);
             channel.random = random.clone();
-            channel.process(&sent, &mut heard);
-            channel.flush(&mut heard);
+            channel.process(&sent, &mut heard)?;
+            channel.flush(&mut heard)?;
             heard.resize(heard.len() + 2 * layout.symbol_samples(), C32::ZERO);
             let mut wrong = self.frame_bits() / 2;
             receiver.process(&heard, |frame| {

@@ -10,6 +10,7 @@ use super::random::Random;
 use super::taps::Taps;
 use super::{C32, C64, narrow};
 use crate::error::{Result, usage};
+use crate::stage::Stage;
 use crate::units::power;
 use front_end::FrontEnd;
 pub use options::{ChannelOptions, Echo, PARAMS, SNR};
@@ -32,6 +33,7 @@ pub struct Channel {
     made: u64,
     /// The carrier spacing, in cycles a sample.
     spacing: f64,
+    mean_power: Option<f64>,
     phase: f64,
     turn: f64,
     /// The standard deviation of the phase's step from one sample to the next.
@@ -79,6 +81,7 @@ impl Channel {
             step: 1.0 / (1.0 + 1e-6 * ppm),
             made: 0,
             spacing: spacing.unwrap_or(0.0),
+            mean_power,
             phase: 0.0,
             turn: 0.0,
             phase_deviation: 0.0,
@@ -86,17 +89,17 @@ impl Channel {
             noise_power: 0.0,
             random: Random::new(options.seed as u64),
         };
-        channel.tune(options, mean_power)?;
+        channel.tune(options)?;
         Ok(channel)
     }
 
-    pub fn tune(&mut self, options: &ChannelOptions, mean_power: Option<f64>) -> Result<()> {
+    pub fn tune(&mut self, options: &ChannelOptions) -> Result<()> {
         if (options.carrier_offset != 0.0 || options.phase_noise != 0.0) && self.spacing == 0.0 {
             return Err(usage!(
                 "`carrier-offset` and `phase-noise` count in carrier spacings, so they need a layout"
             ));
         }
-        let noise_power = match (options.snr_db, mean_power) {
+        let noise_power = match (options.snr_db, self.mean_power) {
             (None, _) => 0.0,
             (Some(snr_db), Some(mean_power)) => mean_power / power(snr_db),
             (Some(_), None) => {
@@ -105,19 +108,24 @@ impl Channel {
                 ));
             }
         };
-        self.front_end.tune(options, mean_power)?;
+        self.front_end.tune(options, self.mean_power)?;
         self.noise_power = noise_power;
         self.turn = TAU * options.carrier_offset * self.spacing;
         self.phase_deviation = (TAU * options.phase_noise * self.spacing).sqrt();
         Ok(())
     }
+}
+
+impl Stage for Channel {
+    type Input = C32;
+    type Output = C32;
 
     /// The output sample at which an input sample arrives.
-    pub fn arrival(&self, index: u64) -> u64 {
+    fn output_index(&self, index: u64) -> u64 {
         ((index as f64 + self.delay) / self.step).round() as u64
     }
 
-    pub fn process(&mut self, input: &[C32], out: &mut Vec<C32>) {
+    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
         let longest = self.past.len();
         self.past.extend_from_slice(input);
         self.echoed.extend((longest..self.past.len()).map(|n| {
@@ -146,7 +154,7 @@ impl Channel {
                     let used = (first as usize).min(self.echoed.len());
                     self.echoed.drain(..used);
                     self.dropped += used as u64;
-                    return;
+                    return Ok(());
                 }
             };
             let noise = if deviation > 0.0 {
@@ -169,8 +177,8 @@ impl Channel {
     }
 
     /// Lets the last sample and its echoes out.
-    pub fn flush(&mut self, out: &mut Vec<C32>) {
-        self.process(&vec![C32::ZERO; self.past.len() + REACH], out);
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
+        self.process(&vec![C32::ZERO; self.past.len() + REACH], out)
     }
 }
 
@@ -193,8 +201,8 @@ fn a_tone_comes_out_as_the_settings_say() {
         .map(|n| narrow(tone(n.into())))
         .collect::<Vec<_>>()
         .chunks(333)
-        .for_each(|chunk| channel.process(chunk, &mut out));
-    channel.flush(&mut out);
+        .for_each(|chunk| channel.process(chunk, &mut out).unwrap());
+    channel.flush(&mut out).unwrap();
     // Up to the time at which the last echo has come.
     assert_eq!(out.len(), (20_103.25f64 * 1.0005).ceil() as usize);
     let error = |n: usize| {
@@ -221,7 +229,8 @@ fn a_cheap_receivers_faults_have_the_sizes_that_theory_gives() {
             .collect();
         Channel::new(&options.unwrap(), Some(1.0 / 64.0), Some(1.0))
             .unwrap()
-            .process(&tone, &mut out);
+            .process(&tone, &mut out)
+            .unwrap();
         out[..64_000].to_vec()
     };
     let level_db = |samples: &[C32], frequency: f64| {

@@ -8,12 +8,13 @@ use crate::ofdm::fec::{CodeRate, Interleaver, encode};
 use crate::ofdm::layout::Role;
 use crate::ofdm::mapper::{Mapper, SymbolMap};
 use crate::ofdm::{Coding, Layout};
+use crate::stage::Stage;
 
 pub struct Sender {
     /// Payload bytes in a full frame.
     pub capacity: usize,
     /// Carriers in a full frame, over all its symbols.
-    pub carriers: usize,
+    carriers: usize,
     /// The header of the next frame.
     pub header: Header,
     training: Vec<C32>,
@@ -56,21 +57,8 @@ impl Sender {
         })
     }
 
-    /// A full frame waits for one more byte, which shows that it is not the last.
-    pub fn process(&mut self, mut bytes: &[u8], out: &mut Vec<C32>) {
-        while !bytes.is_empty() {
-            if self.pending.len() == self.capacity {
-                self.send(false, out);
-            }
-            let free = self.capacity - self.pending.len();
-            let (taken, rest) = bytes.split_at(bytes.len().min(free));
-            self.pending.extend_from_slice(taken);
-            bytes = rest;
-        }
-    }
-
     /// Sends what is pending as a frame.
-    pub fn send(&mut self, last: bool, out: &mut Vec<C32>) {
+    fn send(&mut self, last: bool, out: &mut Vec<C32>) -> Result<()> {
         self.header.last = last;
         self.header.payload_bytes = self.pending.len();
         out.extend_from_slice(&self.training);
@@ -96,10 +84,42 @@ impl Sender {
             );
             self.mapper.process_bits(&self.coded_bits, out);
         } else {
-            self.mapper.process(&self.pending, out);
-            self.mapper.flush(out);
+            self.mapper.process(&self.pending, out)?;
+            self.mapper.flush(out)?;
         }
         self.pending.clear();
         self.header.sequence = self.header.sequence.wrapping_add(1);
+        Ok(())
+    }
+}
+
+impl Stage for Sender {
+    type Input = u8;
+    type Output = C32;
+
+    /// A full frame waits for one more byte, which shows that it is not the last.
+    fn process(&mut self, mut bytes: &[u8], out: &mut Vec<C32>) -> Result<()> {
+        while !bytes.is_empty() {
+            if self.pending.len() == self.capacity {
+                self.send(false, out)?;
+            }
+            let free = self.capacity - self.pending.len();
+            let (taken, rest) = bytes.split_at(bytes.len().min(free));
+            self.pending.extend_from_slice(taken);
+            bytes = rest;
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
+        self.send(true, out)
+    }
+
+    fn latency(&self) -> usize {
+        self.capacity
+    }
+
+    fn output_index(&self, index: u64) -> u64 {
+        index / self.capacity as u64 * self.carriers as u64
     }
 }
