@@ -236,10 +236,11 @@ impl Stage for Receiving {
         self.receiver
             .process(input, |frame| self.assembler.take(frame, out))?;
         self.written += (out.len() - start) as u64;
-        self.radio
-            .iter()
-            .filter(|_| self.assembler.ended)
-            .for_each(Stop::request);
+        if self.assembler.ended
+            && let Some(radio) = &self.radio
+        {
+            radio.request();
+        }
         Ok(())
     }
 

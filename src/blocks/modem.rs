@@ -66,18 +66,11 @@ fn plan_modulator(
     let layout = stream.layout()?;
     stream.port = Port::Samples;
     stream.symbol_samples = Some(layout.symbol_samples());
-    let used = layout.used();
-    let span = used[used.len() - 1] + 1 - used[0];
-    let reach = layout
-        .used()
-        .into_iter()
-        .map(|k| layout.number(k).abs())
-        .max()
-        .unwrap_or(0);
-    stream.occupancy =
-        Some(((2 * reach + 1) as f64 / (layout.fft * layout.oversample) as f64).min(1.0));
-    stream.undersampled =
-        span as f64 > UNDERSAMPLED_SHARE * (layout.fft * layout.oversample) as f64;
+    let span = layout.span();
+    let reach = i64::max(-layout.number(span.start), layout.number(span.end - 1));
+    let body_samples = layout.body_samples() as f64;
+    stream.occupancy = Some(((2 * reach + 1) as f64 / body_samples).min(1.0));
+    stream.undersampled = span.len() as f64 > UNDERSAMPLED_SHARE * body_samples;
     if stream.origin.is_none() {
         stream.nominal_power = Some(1.0);
         stream.info = Info {

@@ -44,11 +44,8 @@ pub fn appended<'a, T: Copy>(to: &'a mut Vec<T>, items: &[T]) -> &'a mut [T] {
 
 /// The `len` roots of unity, w⁰ to wˡᵉⁿ⁻¹, where w = exp(2πj/len).
 pub fn roots(len: usize) -> Vec<C32> {
-    let root = |n| (std::f64::consts::TAU * n as f64 / len as f64).sin_cos();
-    (0..len)
-        .map(root)
-        .map(|(sin, cos)| C32::new(cos as f32, sin as f32))
-        .collect()
+    let root = |n| C64::cis(std::f64::consts::TAU * n as f64 / len as f64);
+    (0..len).map(root).map(narrow).collect()
 }
 
 /// One period of a signal, with the `before` samples that lead up to it and the `after` that follow.

@@ -35,8 +35,8 @@ const HALF_CROSS: [(i8, i8); 16] = [
 /// Maps one word to each data carrier of a symbol, and back.
 #[derive(Clone)]
 pub struct SymbolMap {
-    coding: Coding,
-    constellation: Constellation,
+    pub(crate) coding: Coding,
+    pub(crate) constellation: Constellation,
     /// The point of each word. With free signs, the negatives of all points follow.
     pub points: Vec<C32>,
     /// Each data carrier, and how many of its word's low bits are payload.

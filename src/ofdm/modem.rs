@@ -19,7 +19,7 @@ pub struct Modem {
 
 impl Modem {
     pub fn new(layout: &Layout) -> Self {
-        let len = layout.fft * layout.oversample;
+        let len = layout.body_samples();
         Self {
             forward: Transform::forward(len),
             inverse: Transform::inverse(len),

@@ -178,21 +178,17 @@ impl<S: Simd> ComplexRegister<S> {
         cast_slice_mut(&mut pair.im.0)[register] = self.im;
     }
 
+    /// Multiplies every lane by `b`.
     #[inline(always)]
-    pub fn product(self, b: Self) -> Self {
+    pub fn times(self, b: C32) -> Self {
         let s = self.s;
+        let b = Self::splat(s, b);
         let re = s.negate_mul_add_e_f32s(self.im, b.im, s.mul_f32s(self.re, b.re));
         Self {
             s,
             re,
             im: s.mul_add_e_f32s(self.im, b.re, s.mul_f32s(self.re, b.im)),
         }
-    }
-
-    /// Multiplies every lane by `b`.
-    #[inline(always)]
-    pub fn times(self, b: C32) -> Self {
-        self.product(Self::splat(self.s, b))
     }
 
     /// `self * b + c`.

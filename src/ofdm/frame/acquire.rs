@@ -94,7 +94,7 @@ fn spread(carriers: &[C32]) -> f32 {
 impl Acquirer {
     pub fn new(layout: &Layout) -> Self {
         let modem = Modem::new(layout);
-        let training = training::sent(layout);
+        let training = training::symbols(layout);
         Self {
             used_carriers: layout.used(),
             inverse_chirps: [1, 2].map(|symbol| training[symbol].iter().map(C32::inv).collect()),
@@ -195,25 +195,23 @@ impl Acquirer {
         (lock, self.chirps_correlation(&chirps, 0).re)
     }
 
-    /// The carriers of a frame's symbol, counted from its first training symbol, after `mix`.
+    /// Fills `symbols` with the carriers of a frame's symbols from `first` on, after `mix`. The first training symbol
+    /// is number zero.
     pub fn demodulate(
         &mut self,
         samples: &[C32],
         lock: &Lock,
-        symbol: usize,
+        first: usize,
         mix: Mix,
-        carriers: &mut [C32],
+        symbols: &mut [C32],
     ) {
-        self.demodulate_at(
-            &samples[lock.start..],
-            symbol,
-            lock.offset_cycles_per_sample,
-            mix,
-            carriers,
-        );
+        let frame = &samples[lock.start..];
+        for (carriers, symbol) in symbols.chunks_mut(self.fft).zip(first..) {
+            self.demodulate_at(frame, symbol, lock.offset_cycles_per_sample, mix, carriers);
+        }
     }
 
-    /// The same for the frame at the start of `frame`. The correction of the offset has phase zero there.
+    /// The same for one symbol of the frame at the start of `frame`. The correction of the offset has phase zero there.
     fn demodulate_at(
         &mut self,
         frame: &[C32],

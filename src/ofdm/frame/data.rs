@@ -56,12 +56,10 @@ impl DataReader {
         } = frame;
         self.carriers
             .resize(frame.data_symbols * layout.fft, C32::ZERO);
-        for (carriers, symbol) in self.carriers.chunks_mut(layout.fft).zip(layout.preamble..) {
-            acquirer.demodulate(samples, lock, symbol, lock.correction.mix(), carriers);
-        }
+        let mix = lock.correction.mix();
+        acquirer.demodulate(samples, lock, layout.preamble, mix, &mut self.carriers);
         let equalized = equalize(
             layout,
-            header.coding,
             map,
             &lock.channel,
             frame.phase_rad,
@@ -71,7 +69,7 @@ impl DataReader {
         match header.fec {
             None => Demapper::new(map.clone()).process(&self.carriers, &mut self.bytes),
             Some(rate) => {
-                self.demap_softly(frame, &equalized);
+                self.demap_softly(map, &equalized);
                 let interleaver = Interleaver::new(frame.data_symbols, map.bits());
                 self.decoder.decode(
                     &self.soft_bits,
@@ -86,31 +84,19 @@ impl DataReader {
         equalized
     }
 
-    fn demap_softly(&mut self, frame: &Announced, equalized: &Equalized) {
-        let Announced {
-            header,
-            layout,
-            map,
-            ..
-        } = frame;
+    fn demap_softly(&mut self, map: &SymbolMap, equalized: &Equalized) {
         self.soft_demapper.take_if(|demapper| {
-            (demapper.constellation, demapper.coding) != (layout.constellation, header.coding)
+            (demapper.constellation, demapper.coding) != (map.constellation, map.coding)
         });
         let demapper = self
             .soft_demapper
-            .get_or_insert_with(|| SoftDemapper::new(layout.constellation, header.coding));
-        weigh(
-            map,
-            &equalized.gains,
-            &equalized.errors,
-            frame.data_symbols,
-            &mut self.weights,
-        );
+            .get_or_insert_with(|| SoftDemapper::new(map.constellation, map.coding));
+        weigh(map, equalized, &mut self.weights);
         let bits = map.bits();
-        self.soft_bits.resize(frame.data_symbols * bits, 0.0);
+        self.soft_bits.resize(equalized.ramps.len() * bits, 0.0);
         for (carriers, soft_bits) in self
             .carriers
-            .chunks(layout.fft)
+            .chunks(map.fft)
             .zip(self.soft_bits.chunks_mut(bits))
         {
             demapper.demap(map, carriers, &self.weights, soft_bits);
@@ -137,11 +123,7 @@ impl DataReader {
         stride: usize,
     ) -> (Correction, bool) {
         let Announced {
-            lock,
-            header,
-            layout,
-            map,
-            ..
+            lock, layout, map, ..
         } = frame;
         let mut errors = vec![C32::ZERO; map.slots.len()];
         let mut effect = vec![C32::ZERO; layout.fft];
@@ -149,8 +131,7 @@ impl DataReader {
         let (mut error_energy, mut count) = (0.0, 0.0);
         for (index, carriers) in self.carriers.chunks(layout.fft).enumerate().step_by(stride) {
             for (error, &(k, _)) in errors.iter_mut().zip(&map.slots) {
-                *error = (carriers[k] - decide(layout, header.coding, carriers[k]).point)
-                    * equalized.gains[k];
+                *error = (carriers[k] - decide(map, carriers[k]).point) * equalized.gains[k];
             }
             error_energy += energy(&errors);
             count += errors.len() as f64;

@@ -12,9 +12,9 @@ use super::TRAINING;
 use super::estimate::Estimate;
 use crate::dsp::envelope::energy;
 use crate::dsp::{C32, C64, narrow};
+use crate::ofdm::Layout;
 use crate::ofdm::coding::Signs;
 use crate::ofdm::mapper::SymbolMap;
-use crate::ofdm::{Coding, Layout};
 
 /// The fraction of the pilots' phase error that is corrected before the first decisions.
 const PILOT_GAIN: f64 = 0.5;
@@ -71,7 +71,6 @@ pub struct Equalized {
 /// was measured.
 pub fn equalize(
     layout: &Layout,
-    coding: Coding,
     map: &SymbolMap,
     estimate: &Estimate,
     phase_rad: f64,
@@ -84,7 +83,6 @@ pub fn equalize(
     }
     let mut equalizer = Equalizer {
         layout,
-        coding,
         map,
         channel: ChannelAverage::new(estimate, scale),
         common_phase: PhaseLoop {
@@ -125,7 +123,6 @@ pub fn equalize(
 /// The state for one frame. An `index` counts the frame's data symbols from zero.
 struct Equalizer<'a> {
     layout: &'a Layout,
-    coding: Coding,
     map: &'a SymbolMap,
     channel: ChannelAverage,
     common_phase: PhaseLoop,
@@ -212,7 +209,7 @@ impl Equalizer<'_> {
     fn decide_symbol(&mut self, index: usize, carriers: &[C32], derotation: C32) {
         let data = self.map.slots.iter().map(|&(k, _)| {
             let equalized = self.channel.divide(k, carriers[k] * derotation);
-            (k, decide(self.layout, self.coding, equalized).point)
+            (k, decide(self.map, equalized).point)
         });
         self.decisions.clear();
         self.decisions
@@ -262,7 +259,7 @@ impl Equalizer<'_> {
     /// Adds to the sums for the EVM. `carriers` have been divided by the channel.
     fn measure_data(&self, carriers: &[C32], errors: &mut [f32], quality: &mut Quality) {
         for &(k, _) in &self.map.slots {
-            let decision = decide(self.layout, self.coding, carriers[k]);
+            let decision = decide(self.map, carriers[k]);
             errors[k] += (carriers[k] - decision.point).norm_sqr();
             quality.points += decision.known_fraction;
         }
@@ -448,8 +445,8 @@ pub struct Decision {
 /// The nearest point that could have been sent. If the method moves outer points outwards, an outer
 /// I or Q is unknown, and is taken as it was received.
 #[inline]
-pub fn decide(layout: &Layout, coding: Coding, received: C32) -> Decision {
-    let qam = layout.constellation;
+pub fn decide(map: &SymbolMap, received: C32) -> Decision {
+    let (qam, coding) = (map.constellation, map.coding);
     // Level i of an axis is at ±(2i + 1) units. The 32-point cross has one level more than 16-QAM.
     let outer_level = qam.side() as f32 / 2.0 + f32::from(coding.signs == Signs::FreeCross) - 1.0;
     // Extended points lie one level further out. They are rare, so their threshold is beyond the

@@ -21,8 +21,7 @@ pub use receiver::{Frame, Receiver};
 pub use sender::Sender;
 
 use super::fec::CodeRate;
-use super::layout::Layout;
-use super::layout::frame_shape::TRAINING;
+use super::layout::{Layout, TRAINING};
 use super::mapper::SymbolMap;
 
 /// The two CRCs after the payload.

@@ -76,7 +76,7 @@ impl Receiver {
             expected: None,
             data: DataReader::default(),
             trusted: Correction::default(),
-            dc: DcTracker::new(plain.used().len() as f64 / (plain.fft * plain.oversample) as f64),
+            dc: DcTracker::new(plain.used().len() as f64 / plain.body_samples() as f64),
             observed: lead,
             layouts: [plain.clone(), plain.with_tones()?],
             layout: plain,
@@ -214,10 +214,9 @@ impl Receiver {
     /// gives that phase at the last symbol.
     fn equalize_header(&mut self, lock: &Lock) -> (Vec<C32>, f64) {
         let mut symbols = vec![C32::ZERO; (self.layout.preamble - TRAINING) * self.layout.fft];
-        for (carriers, symbol) in symbols.chunks_mut(self.layout.fft).zip(TRAINING..) {
-            self.acquirer
-                .demodulate(&self.samples, lock, symbol, lock.correction.mix(), carriers);
-        }
+        let mix = lock.correction.mix();
+        self.acquirer
+            .demodulate(&self.samples, lock, TRAINING, mix, &mut symbols);
         let gains = &lock.channel.gains;
         // Working at unit gain keeps the products of very weak or strong samples in range.
         let scale = energy(gains).sqrt().recip() as f32;
@@ -295,15 +294,10 @@ impl Receiver {
         let mut retries = 0;
         loop {
             if correction != frame.lock.correction {
-                let Lock {
-                    start,
-                    offset_cycles_per_sample,
-                    ..
-                } = frame.lock;
                 (frame.lock, _) = self.acquirer.measure(
                     &self.samples,
-                    start,
-                    offset_cycles_per_sample,
+                    frame.lock.start,
+                    frame.lock.offset_cycles_per_sample,
                     correction,
                 );
                 (_, frame.phase_rad) = self.equalize_header(&frame.lock);
@@ -380,8 +374,7 @@ impl Receiver {
             data_symbols,
             ..
         } = frame;
-        self.carrier_offset =
-            lock.offset_cycles_per_sample * (layout.fft * layout.oversample) as f64;
+        self.carrier_offset = lock.offset_cycles_per_sample * layout.body_samples() as f64;
         // A damaged frame may have lost samples, and then the next one starts early.
         let symbols_to_skip = layout.preamble + running_crc.map_or(0, |_| data_symbols - 1);
         self.cursor = lock.start + symbols_to_skip * layout.symbol_samples();

@@ -48,7 +48,7 @@ impl Sender {
                 sequence: 0,
                 payload_bytes: 0,
             },
-            training: training::sent(layout).concat(),
+            training: training::symbols(layout).concat(),
             header_code: HeaderCode::new(layout),
             mapper: Mapper::new(map),
             pending: Vec::with_capacity(capacity + TRAILER),

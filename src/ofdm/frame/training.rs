@@ -9,8 +9,9 @@ use crate::ofdm::Layout;
 /// directions, which distinguishes a frequency offset from a timing offset.
 pub fn symbols(layout: &Layout) -> [Vec<C32>; TRAINING] {
     let used = layout.used();
-    let span = (used[used.len() - 1] + 1 - used[0]) as f64;
-    let chirp = |carrier_step: i64, sweep_rate: f64| {
+    let span = layout.span().len() as f64;
+    let mut grid = Grid::new(layout.fft, 8);
+    let mut chirp = |carrier_step: i64, sweep_rate: f64| {
         // With fewer carriers, each is stronger, so that the total power stays the same.
         let amplitude = (carrier_step as f64).sqrt();
         let mut carriers = vec![C32::ZERO; layout.fft];
@@ -22,6 +23,7 @@ pub fn symbols(layout: &Layout) -> [Vec<C32>; TRAINING] {
                 std::f64::consts::PI * sweep_rate * layout.number(k).pow(2) as f64 / span;
             carriers[k] = narrow(C64::from_polar(amplitude, phase_rad));
         }
+        limit_peak(&mut carriers, &mut grid, layout.symbol_power());
         carriers
     };
     [chirp(2, 0.5), chirp(1, 1.0), chirp(1, -1.0)]
@@ -33,14 +35,4 @@ pub fn limit_peak(carriers: &mut [C32], grid: &mut Grid, mean_power: f32) {
     for x in carriers {
         *x *= scale;
     }
-}
-
-/// The symbols as they are sent.
-pub fn sent(layout: &Layout) -> [Vec<C32>; TRAINING] {
-    let mut grid = Grid::new(layout.fft, 8);
-    let mut symbols = symbols(layout);
-    for symbol in &mut symbols {
-        limit_peak(symbol, &mut grid, layout.symbol_power());
-    }
-    symbols
 }

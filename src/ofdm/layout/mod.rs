@@ -1,9 +1,9 @@
 //! Which carrier does what, and how symbols lie in time.
 
-pub mod frame_shape;
 pub mod options;
 mod selection;
 
+use std::ops::Range;
 use std::str::FromStr;
 
 use options::{
@@ -16,6 +16,13 @@ use super::constellation::Constellation;
 use super::tone_choice;
 use crate::error::{Error, Result, usage};
 use crate::settings::Settings;
+
+/// The training symbols that start one of lowcrest's own frames.
+pub const TRAINING: usize = 3;
+/// The header's bits are repeated to fill at least this many.
+const HEADER_BITS: usize = 384;
+/// A frame's data symbols have about this many carriers in all.
+const DATA_CARRIERS: usize = 49_152;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -131,18 +138,27 @@ impl Layout {
             if settings.is_given(&PREAMBLE.param) || settings.is_given(&FRAME.param) {
                 return Err(usage!("`framed` sets `preamble` and `frame` itself"));
             }
-            let carrying = layout.count(Role::Data) + layout.count(Role::Reserved);
-            let shape = frame_shape::of(
-                fft,
-                layout.cp - layout.window,
-                carrying,
-                layout.count(Role::Pilot),
-            )?;
-            layout.preamble = shape.preamble_symbols;
-            layout.frame = Some(shape.preamble_symbols + shape.data_symbols);
+            layout.shape_frames()?;
         }
         layout.tone_cycle = vec![layout.carriers(Role::Reserved)];
         Ok(layout)
+    }
+
+    /// Sets `preamble` and `frame` to those of lowcrest's own frames. The last frame may have fewer data symbols.
+    fn shape_frames(&mut self) -> Result<()> {
+        let fft = self.fft;
+        // The header uses both data carriers and reserved tones.
+        let carrying = self.count(Role::Data) + self.count(Role::Reserved);
+        let pilots = self.count(Role::Pilot);
+        let clean_prefix = self.cp - self.window;
+        if fft < 32 || fft % 2 == 1 || carrying < 16 || pilots < 2 || clean_prefix < 4 {
+            return Err(usage!(
+                "frames need an even `fft` of 32 or more, 16 data carriers, 2 pilots, and a `cp` 4 longer than the window; the profiles have all that"
+            ));
+        }
+        self.preamble = TRAINING + HEADER_BITS.div_ceil(2 * carrying);
+        self.frame = Some(self.preamble + (DATA_CARRIERS / fft).clamp(4, 128));
+        Ok(())
     }
 
     /// The same layout, for lowcrest's own frames.
@@ -280,6 +296,17 @@ impl Layout {
         (0..self.fft)
             .filter(|&k| self.roles[k] != Role::Unused)
             .collect()
+    }
+
+    /// From the lowest used carrier to the highest.
+    pub(crate) fn span(&self) -> Range<usize> {
+        let used = self.used();
+        used[0]..used[used.len() - 1] + 1
+    }
+
+    /// Samples in a symbol without its prefix.
+    pub(crate) fn body_samples(&self) -> usize {
+        self.fft * self.oversample
     }
 
     pub(crate) fn count(&self, role: Role) -> usize {
