@@ -150,12 +150,9 @@ impl Chart {
             let y = 10 + (i as i32 / 2) * 20;
             if series.dashed || i >= COLOURS.len() {
                 chart.draw_series(DashedLineSeries::new(points, 6, 5, style))?;
-                [0, 15].into_iter().try_for_each(|start| {
-                    legend.draw(&PathElement::new(
-                        [(x + start, y), (x + start + 9, y)],
-                        style,
-                    ))
-                })?;
+                for start in [x, x + 15] {
+                    legend.draw(&PathElement::new([(start, y), (start + 9, y)], style))?;
+                }
             } else {
                 chart.draw_series(LineSeries::new(points, style))?;
                 legend.draw(&PathElement::new([(x, y), (x + 24, y)], style))?;

@@ -30,10 +30,10 @@ impl SymbolAmplifier {
             return None;
         };
         let band = fitted.band();
-        let used = layout.used();
-        let (first, last) = (used[0] as f64, used[used.len() - 1] as f64);
-        let len = ((last + 1.0 - first) / band.width().max(1.0 / 32.0)).ceil() as usize;
-        let centre = ((first + last) / 2.0 - band.centre() * len as f64).round() as i64;
+        let span = layout.span();
+        let middle = (span.start + span.end - 1) as f64 / 2.0;
+        let len = (span.len() as f64 / band.width().max(1.0 / 32.0)).ceil() as usize;
+        let centre = (middle - band.centre() * len as f64).round() as i64;
         let signal = shaped_noise(1, 1 << 15, |f| {
             f64::from((f - band.centre()).abs() <= band.width().max(0.004) / 2.0)
         });

@@ -43,7 +43,13 @@ impl Case {
             .map(model)
             .transpose()
             .about("--amplifier")?;
-        let case = Self {
+        let is_filled = |k| k == layout.dc() || layout.roles[k] != Role::Unused;
+        if layout.reserve_empty && layout.span().all(is_filled) {
+            return Err(usage!(
+                "these symbols have no empty carrier to reserve; give --reserved a list or a count"
+            ));
+        }
+        Ok(Self {
             map: SymbolMap::new(&layout, coding),
             baseline: (coding.signs == Signs::FreeCross)
                 .then(|| SymbolMap::new(&layout, Coding::default())),
@@ -54,19 +60,8 @@ impl Case {
             equalizer: vec![C32::ONE; layout.fft],
             method,
             layout,
-
             bit_energy: 1.0,
-        };
-        let used = case.layout.used();
-        if case.layout.reserve_empty
-            && (used[0]..used[used.len() - 1])
-                .all(|k| k == case.layout.dc() || used.binary_search(&k).is_ok())
-        {
-            return Err(usage!(
-                "these symbols have no empty carrier to reserve; give --reserved a list or a count"
-            ));
-        }
-        Ok(case)
+        })
     }
 
     /// The share of the data rate that the method takes, reserved tones included if it uses them.

@@ -41,20 +41,14 @@ impl Link {
         }
         let layout = case.layout.in_frames()?;
         if let Some(device) = case.amplifier.as_ref().filter(|device| device.has_memory()) {
-            let used = layout.used();
-            let span = (used[used.len() - 1] + 1 - used[0]) as f64
-                / (layout.fft * layout.oversample) as f64;
+            let span = layout.span().len() as f64 / layout.body_samples() as f64;
             device
                 .check_band(Band::around(0.0, span), 1)
                 .about("--amplifier")?;
         }
         let channel = ChannelOptions::from_settings(&channel).about("--channel")?;
-        let channel = Channel::new(
-            &channel,
-            Some(1.0 / (layout.fft * layout.oversample) as f64),
-            Some(1.0),
-        )
-        .about("--channel")?;
+        let spacing = 1.0 / layout.body_samples() as f64;
+        let channel = Channel::new(&channel, Some(spacing), Some(1.0)).about("--channel")?;
         let mut code = Settings::new(&[FEC.param]);
         if let Some(rate) = &plan.fec {
             code.set(FEC.param.key, rate).about("--fec")?;
@@ -92,18 +86,13 @@ impl Link {
         self.sender = Sender::new(layout, self.sender.header.coding, self.sender.header.fec)?;
         self.sender.process(&payload, &mut carriers)?;
         self.sender.flush(&mut carriers)?;
+        let mean_power = layout.symbol_power();
         for (symbol, index) in carriers
             .chunks_mut(layout.fft)
             .zip(0..)
             .skip(layout.preamble)
         {
-            method.reduce(
-                symbol,
-                SymbolInfo {
-                    index,
-                    mean_power: layout.symbol_power(),
-                },
-            );
+            method.reduce(symbol, SymbolInfo { index, mean_power });
         }
         let mut modulator = Modulator::new(layout);
         modulator.process(&carriers, &mut sent)?;
@@ -112,7 +101,7 @@ impl Link {
         }
         // Eb counts the data symbols without their prefixes, as it does with no channel.
         let data = &sent[layout.preamble * layout.symbol_samples()..];
-        let bit_energy = energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64
+        let bit_energy = energy(data) / data.len() as f64 * layout.body_samples() as f64
             / (case.map.bits() as f64 * self.sender.header.fec.map_or(1.0, CodeRate::value));
         modulator.flush(&mut sent)?;
         for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {

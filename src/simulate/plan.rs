@@ -28,19 +28,18 @@ impl Plan {
     pub fn probability(&self, asked: Option<f64>) -> Result<f64> {
         let supported =
             |probability: &f64| (probability * self.symbols as f64).round() >= FEWEST as f64;
-        match asked {
-            Some(probability) if !(probability > 0.0 && probability < 1.0) => {
-                Err(usage!("--probability must lie between 0 and 1"))
-            }
-            Some(probability) if supported(&probability) => Ok(probability),
-            _ => [1e-3, 1e-2, 1e-1].into_iter().find(supported).filter(|_| asked.is_none()).ok_or_else(|| {
-                let probability = asked.unwrap_or(0.1);
-                usage!(
-                    "{} symbols cannot support a probability of {probability:e}: it takes --symbols {}",
-                    self.symbols,
-                    (FEWEST as f64 / probability).round()
-                )
-            }),
+        let nearest = [1e-3, 1e-2, 1e-1].into_iter().find(supported);
+        let probability = asked.or(nearest).unwrap_or(0.1);
+        if !(probability > 0.0 && probability < 1.0) {
+            return Err(usage!("--probability must lie between 0 and 1"));
         }
+        if !supported(&probability) {
+            return Err(usage!(
+                "{} symbols cannot support a probability of {probability:e}: it takes --symbols {}",
+                self.symbols,
+                (FEWEST as f64 / probability).round()
+            ));
+        }
+        Ok(probability)
     }
 }

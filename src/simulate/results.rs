@@ -81,21 +81,14 @@ pub struct Row {
 
 /// Out-of-band power, shoulder and spectrum.
 fn leakage(case: &Case, spectrum: &[f64]) -> (f64, f64, Vec<(f64, f64)>) {
-    let used = case.layout.used();
-    let low = used[0];
-    let width = used[used.len() - 1] + 1 - used[0];
+    let span = case.layout.span();
+    let width = span.len();
     let mut centred = spectrum.to_vec();
     let start = (spectrum.len() - width) / 2;
-    centred.rotate_right((start + spectrum.len() - low) % spectrum.len());
+    centred.rotate_right((start + spectrum.len() - span.start) % spectrum.len());
     let mean = |bins: &[f64]| (bins.iter().sum::<f64>() / bins.len() as f64).max(1e-30);
-    let carrier = mean(
-        &case
-            .map
-            .slots
-            .iter()
-            .map(|slot| spectrum[slot.0])
-            .collect::<Vec<_>>(),
-    );
+    let data_bins: Vec<f64> = case.map.slots.iter().map(|&(k, _)| spectrum[k]).collect();
+    let carrier = mean(&data_bins);
     let below = &centred[..start];
     let inside = &centred[start..start + width];
     let above = &centred[start + width..];

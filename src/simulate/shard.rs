@@ -41,19 +41,18 @@ impl Plan {
                 .step_by(shard.1 as usize);
             bank.run(chunks, |worker, chunk| {
                 let symbols = chunk as u64 * CHUNK..self.symbols.min((chunk as u64 + 1) * CHUNK);
-                worker.failure = worker
-                    .failure
-                    .take()
-                    .or_else(|| worker.run(symbols.clone()).err());
+                if worker.failure.is_none() {
+                    worker.failure = worker.run(symbols.clone()).err();
+                }
                 progress(symbols.end - symbols.start);
             });
             let mut total = Tally::new(&case, self);
-            bank.workers().iter().try_for_each(|worker| {
-                worker
-                    .failure
-                    .clone()
-                    .map_or_else(|| total.add(&worker.tally), Err)
-            })?;
+            for worker in bank.workers() {
+                if let Some(failure) = &worker.failure {
+                    return Err(failure.clone());
+                }
+                total.add(&worker.tally)?;
+            }
             tallies.push(total);
         }
         Ok(Part {
@@ -94,12 +93,12 @@ impl Part {
             return Err(usage!("shard {missing}/{count} is missing"));
         }
         let probability = plan.probability(probability)?;
-        let row = |(i, case): (usize, &Case)| {
+        let mut methods = Vec::new();
+        for (i, case) in plan.cases()?.iter().enumerate() {
             let mut total = Tally::new(case, plan);
-            parts
-                .iter()
-                .filter_map(|part| part.tallies.get(i))
-                .try_for_each(|tally| total.add(tally))?;
+            for tally in parts.iter().filter_map(|part| part.tallies.get(i)) {
+                total.add(tally)?;
+            }
             if total.symbols != plan.symbols {
                 return Err(usage!(
                     "the shards are damaged: they hold {} of {} symbols",
@@ -107,14 +106,8 @@ impl Part {
                     plan.symbols
                 ));
             }
-            Ok(Row::new(case, plan, &total, probability))
-        };
-        let methods = plan
-            .cases()?
-            .iter()
-            .enumerate()
-            .map(row)
-            .collect::<Result<_>>()?;
+            methods.push(Row::new(case, plan, &total, probability));
+        }
         Ok(Results {
             layout: plan.layout.clone(),
             symbols: plan.symbols,

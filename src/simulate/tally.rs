@@ -18,8 +18,14 @@ pub fn float(sum: u128) -> f64 {
     sum as f64 * UNIT
 }
 
+fn add_sums(totals: &mut [u128], sums: &[u128]) {
+    for (total, sum) in totals.iter_mut().zip(sums) {
+        *total = total.saturating_add(*sum);
+    }
+}
+
 /// Peaks and powers are relative to the layout's mean power.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Tally {
     pub symbols: u64,
     pub nanos: u64,
@@ -41,13 +47,9 @@ impl Tally {
             0
         };
         Self {
-            symbols: 0,
-            nanos: 0,
-            peaks: Default::default(),
-            power: [0; 2],
-            bits: 0,
             bit_errors: vec![0; plan.ebn0_db.len()],
             spectrum: vec![0; bins],
+            ..Self::default()
         }
     }
 
@@ -62,23 +64,12 @@ impl Tally {
         self.symbols = self.symbols.saturating_add(other.symbols);
         self.nanos = self.nanos.saturating_add(other.nanos);
         self.bits = self.bits.saturating_add(other.bits);
-        self.peaks
-            .iter_mut()
-            .zip(&other.peaks)
-            .for_each(|(own, other)| own.extend(other.bins()));
-        let own = self
-            .power
-            .iter_mut()
-            .chain(&mut self.bit_errors)
-            .chain(&mut self.spectrum);
-        own.zip(
-            other
-                .power
-                .iter()
-                .chain(&other.bit_errors)
-                .chain(&other.spectrum),
-        )
-        .for_each(|(own, other)| *own = own.saturating_add(*other));
+        for (own, other) in self.peaks.iter_mut().zip(&other.peaks) {
+            own.extend(other.bins());
+        }
+        add_sums(&mut self.power, &other.power);
+        add_sums(&mut self.bit_errors, &other.bit_errors);
+        add_sums(&mut self.spectrum, &other.spectrum);
         Ok(())
     }
 }

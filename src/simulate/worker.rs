@@ -13,7 +13,7 @@ use super::tally::{Tally, fixed};
 use crate::amplifier::device::Device;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::{Grid, Transform};
-use crate::dsp::random::{Random, hash};
+use crate::dsp::random::{Random, hash, noise};
 use crate::dsp::{C32, C64, narrow, widen};
 use crate::error::{Error, Result};
 use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
@@ -134,11 +134,9 @@ impl<'a> Simulator<'a> {
         if let Some(amplifier) = &mut self.with_memory {
             amplifier.send(carriers, scale, &mut self.sent);
         } else if let Some(Device::Memoryless(model)) = &self.case.amplifier {
-            self.grid
-                .carriers()
-                .iter_mut()
-                .zip(carriers)
-                .for_each(|(scaled, x)| *scaled = x / scale);
+            for (scaled, x) in self.grid.carriers().iter_mut().zip(carriers) {
+                *scaled = x / scale;
+            }
             let waveform = self.grid.waveform();
             model.apply(waveform);
             self.forward.run(waveform, &mut self.sent);
@@ -163,22 +161,19 @@ impl<'a> Simulator<'a> {
             self.reduce(!self.plan.seed, symbols.clone());
             for i in 0..symbols.count() {
                 self.send(i);
-                along += self
-                    .sent
-                    .iter()
-                    .zip(&self.carriers[i * fft..][..fft])
-                    .map(|(y, x)| widen(y * x.conj()))
-                    .sum::<C64>();
-                input += energy(&self.carriers[i * fft..][..fft]);
+                let carriers = &self.carriers[i * fft..][..fft];
+                let pairs = self.sent.iter().zip(carriers);
+                along += pairs.map(|(y, x)| widen(y * x.conj())).sum::<C64>();
+                input += energy(carriers);
                 output += energy(&self.sent);
             }
         }
         (along / input, output / count as f64)
     }
 
-    fn count_errors(&mut self, i: usize, random: &mut Random) {
+    fn count_errors(&mut self, i: usize, seed: u64) {
         let (case, fft) = (self.case, self.case.layout.fft);
-        let noise: Vec<C32> = (0..fft).map(|_| random.gaussian()).collect();
+        let noise = noise(seed, fft);
         let (mut received, mut found) = (noise.clone(), vec![0; fft]);
         for (errors, ebn0_db) in self.tally.bit_errors.iter_mut().zip(&self.plan.ebn0_db) {
             let deviation = (case.bit_energy / power(*ebn0_db)).sqrt() as f32;
@@ -186,18 +181,11 @@ impl<'a> Simulator<'a> {
                 *y = (self.sent[k] + noise[k] * deviation) * case.equalizer[k];
             }
             case.map.demap(&received, &mut found);
-            let wrong = |((slot, sent), found): ((&(usize, u32), &u8), &u8)| {
-                (u32::from(sent ^ found) & ((1 << slot.1) - 1)).count_ones()
-            };
-            *errors += u128::from(
-                case.map
-                    .slots
-                    .iter()
-                    .zip(&self.words[i * fft..])
-                    .zip(&found)
-                    .map(wrong)
-                    .sum::<u32>(),
-            );
+            let words = self.words[i * fft..].iter().zip(&found);
+            for (&(_, bits), (sent, found)) in case.map.slots.iter().zip(words) {
+                let wrong = u32::from(sent ^ found) & ((1 << bits) - 1);
+                *errors += u128::from(wrong.count_ones());
+            }
         }
     }
 
@@ -211,10 +199,9 @@ impl<'a> Simulator<'a> {
             self.tally.symbols += 1;
             self.tally.peaks[1].add(peak);
             self.tally.power[1] += fixed(energy(&self.carriers[i * fft..][..fft]) / mean_power);
-            self.spectrum
-                .iter_mut()
-                .zip(&self.sent)
-                .for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
+            for (sum, bin) in self.spectrum.iter_mut().zip(&self.sent) {
+                *sum += f64::from(bin.norm_sqr());
+            }
             match &mut self.link {
                 // Each frame stands for as many of the run's symbols as it holds.
                 Some(link) if index.is_multiple_of(link.symbols) => {
@@ -228,17 +215,15 @@ impl<'a> Simulator<'a> {
                     self.tally.bits += link.frame_bits();
                 }
                 None if !self.plan.ebn0_db.is_empty() => {
-                    self.count_errors(i, &mut Random::new(!hash(self.plan.seed, index)));
+                    self.count_errors(i, !hash(self.plan.seed, index));
                     self.tally.bits += self.case.map.bits() as u64;
                 }
                 _ => {}
             }
         }
-        self.tally
-            .spectrum
-            .iter_mut()
-            .zip(&mut self.spectrum)
-            .for_each(|(total, sum)| *total += fixed(std::mem::take(sum) / mean_power));
+        for (total, sum) in self.tally.spectrum.iter_mut().zip(&mut self.spectrum) {
+            *total += fixed(std::mem::take(sum) / mean_power);
+        }
         Ok(())
     }
 }

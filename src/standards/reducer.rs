@@ -188,7 +188,7 @@ impl StandardReducer {
         self.counts.symbols += 1;
         self.counts.taken_symbols += u64::from(symbol.tone_use == ToneUse::Taken);
         if can_change(symbol.tone_use) && !self.bypass {
-            self.search.take_if(|search| search.shape() != shape);
+            self.search.take_if(|search| search.waveform.shape != shape);
             let search = self.search.get_or_insert_with(|| Search::new(shape));
             let (before, rest) = self.buffer.split_at(self.start);
             let (own, after) = rest.split_at(shape.samples());
@@ -200,7 +200,8 @@ impl StandardReducer {
             };
             let outcome = search.run(symbol, &around, papr_db);
             if outcome.is_changed {
-                search.add_change_to(&mut self.buffer[self.start..], symbol.rms);
+                let samples = &mut self.buffer[self.start..];
+                search.waveform.add_change_to(samples, symbol.rms);
                 self.counts.changed_symbols += 1;
             }
             self.error_power += outcome.error_power;
@@ -219,15 +220,10 @@ impl StandardReducer {
         counts.frames += 1;
         counts.preamble_samples += samples as u64;
         if is_new_mode {
-            let dbfs = db(true_peak_power(
-                &self.buffer[self.start..][..samples],
-                false,
-            ));
-            counts.preamble_peak_dbfs = Some(
-                counts
-                    .preamble_peak_dbfs
-                    .map_or(dbfs, |known| known.max(dbfs)),
-            );
+            let preamble = &self.buffer[self.start..][..samples];
+            let dbfs = db(true_peak_power(preamble, false));
+            let highest = counts.preamble_peak_dbfs.get_or_insert(dbfs);
+            *highest = highest.max(dbfs);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Works out a frame's mode and level from its first symbols, and then places each of its symbols.
 
 use super::cells::{Demodulator, guard_error, has_guard};
-use super::layout::{GUARDS, Kind, Layout, PATTERNS};
+use super::layout::{COMMON_P2_PILOTS, GUARDS, Kind, Layout, PATTERNS};
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::standards::Mode;
@@ -109,9 +109,9 @@ impl Analyser {
         let rough_rms = (energy(samples) / samples.len() as f64).sqrt() as f32;
         self.demodulator
             .demodulate(samples, shape, rough_rms, &mut self.bins[0]);
-        let delay =
-            self.demodulator
-                .pilot_delay(&self.bins[0], &layout, shape, layout.common_p2_pilots());
+        let delay = self
+            .demodulator
+            .pilot_delay(&self.bins[0], &layout, shape, COMMON_P2_PILOTS);
         let delay = delay.filter(|delay| delay.abs() < MOST_DELAY)?;
         let cell_amplitude = self.measure_cells(&layout);
         let added = &self.bins[0][layout.first_bin()..][..layout.extension()];
@@ -127,12 +127,8 @@ impl Analyser {
             .map(|&pattern| Layout { pattern, ..layout })
             .find(|layout| {
                 data_symbols().all(|(bins, index)| {
-                    let found = self.demodulator.pilot_delay(
-                        bins,
-                        layout,
-                        shape,
-                        layout.scattered_pilots(index),
-                    );
+                    let comb = layout.scattered_pilots(index);
+                    let found = self.demodulator.pilot_delay(bins, layout, shape, comb);
                     found.is_some_and(|found| (found - delay).abs() < MOST_SLIP)
                 })
             })?;
@@ -160,7 +156,7 @@ impl Analyser {
     fn measure_cells(&mut self, layout: &Layout) -> f32 {
         let pilots = self
             .demodulator
-            .pilots(&self.bins[0], layout, layout.common_p2_pilots());
+            .pilots(&self.bins[0], layout, COMMON_P2_PILOTS);
         self.tilt.clear();
         self.tilt
             .extend(pilots.map(|(_, pilot)| pilot.norm_sqr().sqrt()));
@@ -173,7 +169,7 @@ impl Analyser {
     /// The tilt at a carrier, averaged over a few pilots against noise.
     fn tilt_at(&self, layout: &Layout, carrier: usize) -> f32 {
         let reach = (self.tilt.len() / 256).max(2);
-        let nearest = carrier.saturating_sub(layout.extension()) / layout.common_p2_pilots().step;
+        let nearest = carrier.saturating_sub(layout.extension()) / COMMON_P2_PILOTS.step;
         let middle = nearest.clamp(reach, self.tilt.len() - 1 - reach);
         self.tilt[middle - reach..=middle + reach]
             .iter()
@@ -189,7 +185,7 @@ impl Analyser {
             delay.is_some_and(|delay| (delay - frame.delay).abs() < MOST_SLIP)
         };
         if index < layout.p2_symbols() {
-            return has_pilots(layout.common_p2_pilots()).then_some(Kind::P2);
+            return has_pilots(COMMON_P2_PILOTS).then_some(Kind::P2);
         }
         // A closing symbol has the pilots of every normal one.
         let is_closing = has_pilots(layout.scattered_pilots(index + 1));

@@ -54,6 +54,9 @@ pub struct Comb {
     pub step: usize,
 }
 
+/// The P2 pilots that have the same sign from both transmitters of a MISO pair (9.2.8).
+pub const COMMON_P2_PILOTS: Comb = Comb { first: 0, step: 6 };
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     P2,
@@ -138,11 +141,6 @@ impl Layout {
 
     fn has_sparse_p2(&self) -> bool {
         self.fft == 32768 && !self.miso
-    }
-
-    /// The P2 pilots that have the same sign from both transmitters of a MISO pair (9.2.8).
-    pub fn common_p2_pilots(&self) -> Comb {
-        Comb { first: 0, step: 6 }
     }
 
     /// Those of 9.2.3.1, in symbol `index` of a frame.

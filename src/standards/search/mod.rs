@@ -14,9 +14,8 @@ pub use waveform::{Surroundings, history};
 use waveform::{Waveform, highest};
 
 use super::framing::{Shape, Symbol, ToneUse};
-use crate::dsp::C32;
 use crate::dsp::simd::Pair;
-use crate::units::power;
+use crate::units::amplitude;
 
 /// The tones aim for this peak over the symbols' mean power. Few symbols can get much lower, and P1 is higher.
 const AIM_DB: f64 = 7.8;
@@ -60,12 +59,9 @@ pub struct Outcome {
     pub ceiling: Option<f32>,
 }
 
-fn amplitude(db: f64) -> f32 {
-    power(db).sqrt() as f32
-}
-
 pub struct Search {
-    waveform: Waveform,
+    /// Holds the change to the last symbol.
+    pub waveform: Waveform,
     points: Points,
     best: Vec<Pair>,
     canceller: Option<Canceller>,
@@ -79,10 +75,6 @@ impl Search {
             best: Vec::new(),
             canceller: None,
         }
-    }
-
-    pub fn shape(&self) -> Shape {
-        self.waveform.shape
     }
 
     /// What the goal is to make small, from the peaks that have been found.
@@ -174,18 +166,11 @@ impl Search {
             outcome.is_changed |= outcome.error_power > 0.0;
         }
         if outcome.is_changed {
-            symbol
-                .bins
-                .iter_mut()
-                .zip(&self.waveform.change)
-                .for_each(|(bin, change)| *bin += change);
+            for (bin, change) in symbol.bins.iter_mut().zip(&self.waveform.change) {
+                *bin += change;
+            }
         }
         outcome
-    }
-
-    /// Adds the last change to the samples from its symbol's start.
-    pub fn add_change_to(&self, samples: &mut [C32], rms: f32) {
-        self.waveform.add_change_to(samples, rms);
     }
 }
 

@@ -189,10 +189,9 @@ impl Points {
             );
             waveform(&self.rows, &self.direction, &mut self.moved);
         }
-        self.points
-            .iter_mut()
-            .zip(&self.moved)
-            .for_each(|(point, moved)| point.value += moved);
+        for (point, moved) in self.points.iter_mut().zip(&self.moved) {
+            point.value += moved;
+        }
         level
     }
 }

@@ -57,14 +57,6 @@ pub struct Surroundings<'a> {
     pub goes_on: bool,
 }
 
-/// The samples around one edge.
-#[derive(Default)]
-struct Edge {
-    /// Where they start, counted from the symbol's start.
-    start: isize,
-    original: Vec<C32>,
-}
-
 pub struct Waveform {
     pub shape: Shape,
     /// What is added to each bin.
@@ -76,7 +68,8 @@ pub struct Waveform {
     changed_bins: Vec<C32>,
     points: Vec<Pair>,
     high: Vec<u32>,
-    edges: [Edge; 2],
+    /// The original samples around each edge, from [`history`] before it.
+    edges: [Vec<C32>; 2],
     goes_on: bool,
     edge_samples: Vec<C32>,
     edge_points: Vec<C32>,
@@ -115,14 +108,8 @@ impl Waveform {
     }
 
     fn fade_samples(&self) -> usize {
-        let Shape {
-            guard,
-            oversample,
-            smoothed,
-            ..
-        } = self.shape;
-        if smoothed {
-            FADE.min(guard / 2) * oversample
+        if self.shape.smoothed {
+            FADE.min(self.shape.guard / 2) * self.shape.oversample
         } else {
             0
         }
@@ -137,19 +124,13 @@ impl Waveform {
     pub fn load(&mut self, around: &Surroundings, rms: f32) {
         let before = history(self.shape.oversample);
         let after = before + self.fade_samples();
-        let sides = [
-            (around.before, around.own, 0),
-            (around.own, around.after, around.own.len()),
-        ];
-        for (edge, (earlier, later, at)) in self.edges.iter_mut().zip(sides) {
-            edge.start = at as isize - before as isize;
-            edge.original.clear();
-            edge.original.extend(
-                earlier[earlier.len() - before..]
-                    .iter()
-                    .chain(&later[..after])
-                    .map(|x| x / rms),
-            );
+        let sides = [(around.before, around.own), (around.own, around.after)];
+        for (edge, (earlier, later)) in self.edges.iter_mut().zip(sides) {
+            let samples = earlier[earlier.len() - before..]
+                .iter()
+                .chain(&later[..after]);
+            edge.clear();
+            edge.extend(samples.map(|x| x / rms));
         }
         self.goes_on = around.goes_on;
         self.change.fill(C32::ZERO);
@@ -256,13 +237,15 @@ impl Waveform {
     }
 
     fn find_edge_peaks(&mut self, edge: usize, level: f32) {
-        let Edge { start, original } = &self.edges[edge];
+        // Counted from the symbol's start.
+        let start =
+            (edge * self.shape.samples()) as isize - history(self.shape.oversample) as isize;
         let mut samples = std::mem::take(&mut self.edge_samples);
         samples.clear();
         samples.extend(
-            original
+            self.edges[edge]
                 .iter()
-                .zip(*start..)
+                .zip(start..)
                 .map(|(x, n)| x + self.added[self.window_index(n)] * self.weight(n)),
         );
         self.edge_points.clear();
