@@ -58,28 +58,19 @@ block! {
     }
 }
 
-struct Modulating {
-    layout: Arc<Layout>,
-    modulator: modem::Modulator,
-    buffer: SymbolBuffer<C32>,
-}
-
-fn plan_modulator(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Modulating> {
+fn plan_modulator(
+    _: &Settings,
+    stream: &mut StreamFacts,
+    _: &RunOptions,
+) -> Result<modem::Modulator> {
     let layout = stream.layout()?;
     stream.port = Port::Samples;
     stream.symbol_samples = Some(layout.symbol_samples());
-    let used = layout.used();
-    let span = used[used.len() - 1] + 1 - used[0];
-    let reach = layout
-        .used()
-        .into_iter()
-        .map(|k| layout.number(k).abs())
-        .max()
-        .unwrap_or(0);
-    stream.occupancy =
-        Some(((2 * reach + 1) as f64 / (layout.fft * layout.oversample) as f64).min(1.0));
-    stream.undersampled =
-        span as f64 > UNDERSAMPLED_SHARE * (layout.fft * layout.oversample) as f64;
+    let span = layout.span();
+    let reach = i64::max(-layout.number(span.start), layout.number(span.end - 1));
+    let body_samples = layout.body_samples() as f64;
+    stream.occupancy = Some(((2 * reach + 1) as f64 / body_samples).min(1.0));
+    stream.undersampled = span.len() as f64 > UNDERSAMPLED_SHARE * body_samples;
     if stream.origin.is_none() {
         stream.nominal_power = Some(1.0);
         stream.info = Info {
@@ -87,43 +78,10 @@ fn plan_modulator(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Res
             ..Info::default()
         };
     }
-    Ok(Modulating {
-        modulator: modem::Modulator::new(&layout),
-        buffer: SymbolBuffer::new(layout.fft),
-        layout,
-    })
+    Ok(modem::Modulator::new(&layout))
 }
 
-impl Control for Modulating {}
-
-impl Stage for Modulating {
-    type Input = C32;
-    type Output = C32;
-
-    fn process(&mut self, input: &[C32], out: &mut Vec<C32>) -> Result<()> {
-        self.buffer.feed(input, |symbols| {
-            self.modulator.process(symbols, out);
-            Ok(())
-        })
-    }
-
-    fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
-        self.modulator.flush(out);
-        self.buffer.check_complete("carriers")
-    }
-
-    fn latency(&self) -> usize {
-        self.layout.fft - 1
-    }
-
-    fn preferred_multiple(&self) -> usize {
-        self.layout.fft
-    }
-
-    fn output_index(&self, index: u64) -> u64 {
-        index / self.layout.fft as u64 * self.layout.symbol_samples() as u64
-    }
-}
+impl Control for modem::Modulator {}
 
 block! {
     /// Undoes [`Modulator`], for symbols that start at the first sample.

@@ -14,6 +14,7 @@ use crate::ofdm::modem::Modulator;
 use crate::reduce::symbol_method::{SymbolInfo, SymbolMethod};
 use crate::settings::Settings;
 use crate::signal::spectrum::Band;
+use crate::stage::Stage;
 use crate::units::power;
 
 /// The amplifier needs at least this many samples for each of the symbol's own.
@@ -40,20 +41,14 @@ impl Link {
         }
         let layout = case.layout.in_frames()?;
         if let Some(device) = case.amplifier.as_ref().filter(|device| device.has_memory()) {
-            let used = layout.used();
-            let span = (used[used.len() - 1] + 1 - used[0]) as f64
-                / (layout.fft * layout.oversample) as f64;
+            let span = layout.span().len() as f64 / layout.body_samples() as f64;
             device
                 .check_band(Band::around(0.0, span), 1)
                 .about("--amplifier")?;
         }
         let channel = ChannelOptions::from_settings(&channel).about("--channel")?;
-        let channel = Channel::new(
-            &channel,
-            Some(1.0 / (layout.fft * layout.oversample) as f64),
-            Some(1.0),
-        )
-        .about("--channel")?;
+        let spacing = 1.0 / layout.body_samples() as f64;
+        let channel = Channel::new(&channel, Some(spacing), Some(1.0)).about("--channel")?;
         let mut code = Settings::new(&[FEC.param]);
         if let Some(rate) = &plan.fec {
             code.set(FEC.param.key, rate).about("--fec")?;
@@ -89,39 +84,34 @@ impl Link {
         let mut sent = Vec::new();
         // A fresh sender, so that the frame does not depend on which were sent before it.
         self.sender = Sender::new(layout, self.sender.header.coding, self.sender.header.fec)?;
-        self.sender.process(&payload, &mut carriers);
-        self.sender.send(true, &mut carriers);
+        self.sender.process(&payload, &mut carriers)?;
+        self.sender.flush(&mut carriers)?;
+        let mean_power = layout.symbol_power();
         for (symbol, index) in carriers
             .chunks_mut(layout.fft)
             .zip(0..)
             .skip(layout.preamble)
         {
-            method.reduce(
-                symbol,
-                SymbolInfo {
-                    index,
-                    mean_power: layout.symbol_power(),
-                },
-            );
+            method.reduce(symbol, SymbolInfo { index, mean_power });
         }
         let mut modulator = Modulator::new(layout);
-        modulator.process(&carriers, &mut sent);
+        modulator.process(&carriers, &mut sent)?;
         if let Some(device) = &case.amplifier {
             sent = device.transfer().run(&sent);
         }
         // Eb counts the data symbols without their prefixes, as it does with no channel.
         let data = &sent[layout.preamble * layout.symbol_samples()..];
-        let bit_energy = energy(data) / data.len() as f64 * (layout.fft * layout.oversample) as f64
+        let bit_energy = energy(data) / data.len() as f64 * layout.body_samples() as f64
             / (case.map.bits() as f64 * self.sender.header.fec.map_or(1.0, CodeRate::value));
-        modulator.flush(&mut sent);
+        modulator.flush(&mut sent)?;
         for (errors, ebn0_db) in errors.iter_mut().zip(&plan.ebn0_db) {
             let mut channel = self.channel.clone();
             let mut heard = Vec::<C32>::new();
             let mut receiver = Receiver::new(layout)?;
             channel.noise_power = bit_energy / power(*ebn0_db);
             channel.random = random.clone();
-            channel.process(&sent, &mut heard);
-            channel.flush(&mut heard);
+            channel.process(&sent, &mut heard)?;
+            channel.flush(&mut heard)?;
             heard.resize(heard.len() + 2 * layout.symbol_samples(), C32::ZERO);
             let mut wrong = self.frame_bits() / 2;
             receiver.process(&heard, |frame| {
