@@ -5,7 +5,7 @@ use super::transfer::Transfer;
 use crate::dsp::grid::Transform;
 use crate::dsp::{C32, C64, append, widen};
 use crate::signal::spectrum::{BINS, Band, Spectrum};
-use crate::units::{db, power};
+use crate::units::{amplitude, db};
 
 /// The equaliser has one gain for each of this many parts of the channel.
 const EQUALISER_PARTS: usize = 96;
@@ -228,7 +228,7 @@ impl Bench<'_> {
     }
 
     pub fn assess(&self, reference: &[C32], signal: &[C32], gain_db: f64) -> Assessor {
-        let gain = power(gain_db).sqrt() as f32;
+        let gain = amplitude(gain_db);
         let scaled: Vec<C32> = signal.iter().map(|x| x * gain).collect();
         let drive = self.before.clone().run(&scaled);
         let output = self.device.transfer().run(&drive);

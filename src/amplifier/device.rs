@@ -23,20 +23,11 @@ pub enum Device {
     Fitted(FittedAmplifier),
 }
 
-/// The factor by which to raise the rate of a signal in this band, so that its distortion has room.
-pub fn room_factor(band: Band) -> usize {
-    (2.0 * band.centre().abs() + 3.6 * band.width()).ceil() as usize
-}
-
 impl Device {
     /// From the text of `--amplifier`, for a signal whose mean power is one.
     pub fn parse(text: &str) -> Result<(Self, AmplifierOptions)> {
         let options = AmplifierOptions::read(&options::parse(text)?);
-        let fitted = options
-            .file
-            .as_ref()
-            .map(FittedAmplifier::load)
-            .transpose()?;
+        let fitted = FittedAmplifier::named_in(&options)?;
         Ok((Self::of(&options, fitted.as_ref(), Some(1.0))?, options))
     }
 
@@ -148,13 +139,10 @@ impl Device {
 
     /// Refuses a rate other than that of the capture, where both are known.
     pub fn check_rate(&self, rate_hz: Option<f64>) -> Result<()> {
-        let (
-            Self::Fitted(FittedAmplifier {
-                rate_hz: Some(own), ..
-            }),
-            Some(rate),
-        ) = (self, rate_hz)
-        else {
+        let Self::Fitted(fitted) = self else {
+            return Ok(());
+        };
+        let (Some(own), Some(rate)) = (fitted.rate_hz, rate_hz) else {
             return Ok(());
         };
         let ratio = own / rate;
@@ -171,7 +159,7 @@ impl Device {
         };
         Err(usage!(
             "the amplifier was fitted at {}, and its memory holds at no other rate, but the signal is at {}; {remedy}",
-            si(*own, "S/s"),
+            si(own, "S/s"),
             si(rate, "S/s")
         ))
     }
@@ -179,7 +167,8 @@ impl Device {
     /// The factor by which to raise the rate of a signal in this band, before the model sees it.
     pub fn upsampling_for(&self, band: Band) -> usize {
         match self {
-            Self::Memoryless(_) => room_factor(band),
+            // Its distortion needs room.
+            Self::Memoryless(_) => (2.0 * band.centre().abs() + 3.6 * band.width()).ceil() as usize,
             Self::Fitted(fitted) => {
                 let ratio = band.width() / fitted.band().width() / (1.0 + 2.0 * BAND_TOLERANCE);
                 (ratio.ceil() as usize).max(1)

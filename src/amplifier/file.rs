@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::options::AmplifierOptions;
 use super::polynomial::Polynomial;
 use crate::error::{About, Result, failed};
 use crate::signal::spectrum::Band;
@@ -85,6 +86,11 @@ impl FittedAmplifier {
             return Err(failed!("{name}: it is UTF-16; save it as UTF-8"));
         }
         Self::from_json(&String::from_utf8_lossy(&bytes)).about(name)
+    }
+
+    /// Reads the file that `options` name, if they name one.
+    pub(super) fn named_in(options: &AmplifierOptions) -> Result<Option<Self>> {
+        options.file.as_ref().map(Self::load).transpose()
     }
 
     /// Reads the text of an amplifier file. Refuses one that is damaged, or is from a later release.

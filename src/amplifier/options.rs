@@ -68,16 +68,7 @@ pub const FILE: Key<Option<String>> = key::text(
 );
 pub const BYPASS: Key<bool> = key::flag("bypass", false, "pass samples unchanged").live();
 
-pub const PARAMS: &[Param] = &[
-    MODEL.param,
-    SMOOTHNESS.param,
-    SATURATION.param,
-    BACKOFF.param,
-    MEAN.param,
-    AM_PM.param,
-    BYPASS.param,
-    FILE.param,
-];
+pub const PARAMS: &[Param] = AmplifierOptions::KEYS;
 
 /// Reads `key=value,...`. The name of an amplifier file may stand alone, or first.
 pub fn parse(text: &str) -> Result<Settings> {

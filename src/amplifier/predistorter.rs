@@ -88,11 +88,9 @@ pub struct Predistorter {
 impl Predistorter {
     /// Refuses options that are out of range.
     pub fn new(amplifier: &Amplifier, options: &PredistortOptions) -> Result<Self> {
-        options.write(Settings::new(&[UPSAMPLE.param, LOOP.param]))?;
-        amplifier
-            .device
-            .check_rate(options.rate_hz.map(|rate| rate * options.upsample as f64))?;
+        options.write(Settings::new(PredistortOptions::KEYS))?;
         let device = &amplifier.device;
+        device.check_rate(options.rate_hz.map(|rate| rate * options.upsample as f64))?;
         Ok(Self::applying(device.predistorter(), device, options))
     }
 

@@ -68,11 +68,7 @@ impl Amplifier {
         stream_mean_power: Option<f64>,
     ) -> Result<Self> {
         options.write(Settings::new(PARAMS))?;
-        let fitted = options
-            .file
-            .as_ref()
-            .map(FittedAmplifier::load)
-            .transpose()?;
+        let fitted = FittedAmplifier::named_in(options)?;
         let device = Device::of(options, fitted.as_ref(), stream_mean_power)?;
         let mut transfer = device.transfer();
         transfer.bypass = options.bypass;

@@ -2,13 +2,14 @@
 
 mod loudest;
 mod search;
+mod types;
 
 use loudest::Loudest;
 use search::{Excerpt, Setting};
-use serde::Serialize;
+pub use types::{DriveOptions, DriveReadings, DriveRow, Driven};
 
 use super::assess::{Assessor, Bench, Limits, Quality, Rules};
-use super::benefit::{USUAL_ACLR_DB, USUAL_EVM_PERCENT, default_aclr_limit_db};
+use super::benefit::{USUAL_ACLR_DB, default_aclr_limit_db};
 use super::device::Device;
 use super::predistorter::{PredistortOptions, Predistorter, UPSAMPLE};
 use super::stage::Amplifier;
@@ -23,7 +24,7 @@ use crate::notice::{Notice, notice, warnings};
 use crate::reduce::ReduceOptions;
 use crate::settings::Settings;
 use crate::signal::description::Observer;
-use crate::signal::gate::{Gate, Gating};
+use crate::signal::gate::Gate;
 use crate::signal::occupancy::share_of_rate;
 use crate::signal::spectrum::Band;
 use crate::stage::Stage;
@@ -34,100 +35,6 @@ const FEWEST_SAMPLES: u64 = 256;
 const ACLR_GUARD_DB: f64 = 0.05;
 /// How often the search is repeated with tighter limits, when the whole signal does worse than its excerpt.
 const ROUNDS: usize = 6;
-
-/// The limits, and what is known of the signal.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct DriveOptions {
-    /// The least ACLR after the amplifier. Unset, it is 45, or 3 dB under the signal's own if that is lower.
-    pub aclr_limit_db: Option<f64>,
-    /// The most EVM in the channel after the amplifier. The default is 8.
-    pub evm_limit_percent: f64,
-    /// The channel's width for ACLR: in Hz, or up to 1 as a share of the input's rate. Unset, it is the signal's and a tenth.
-    pub bandwidth: Option<f64>,
-    /// The input's sample rate.
-    pub rate_hz: Option<f64>,
-    /// Raises the rate by this factor first, from 1 to 16.
-    pub upsample: usize,
-    /// The input is one period of a signal that repeats, and so is the output.
-    pub looped: bool,
-    /// Whether silence is left out of the mean power.
-    pub gate: Gating,
-}
-
-impl Default for DriveOptions {
-    fn default() -> Self {
-        Self {
-            aclr_limit_db: None,
-            evm_limit_percent: USUAL_EVM_PERCENT,
-            bandwidth: None,
-            rate_hz: None,
-            upsample: 1,
-            looped: false,
-            gate: Gating::Auto,
-        }
-    }
-}
-
-/// The most that one way of driving the amplifier gives, by its model.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct DriveRow {
-    /// The mean power of the wanted signal at the output, against saturation.
-    pub output_db: f64,
-    /// The same against plain back-off, if that meets the limits.
-    pub more_power_db: Option<f64>,
-    /// For a fitted amplifier, this and the EVM include a margin for what the model may have missed.
-    pub aclr_db: f64,
-    /// The EVM in the channel. Without predistortion, a fitted amplifier's linear response is first equalised.
-    pub evm_percent: f64,
-}
-
-/// What [`drive`] has found. A row is `None` if that way cannot meet the limits.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct DriveReadings {
-    /// The limit on the ACLR.
-    pub aclr_limit_db: f64,
-    /// The limit on the EVM.
-    pub evm_limit_percent: f64,
-    /// The channel's width, as a share of the output's rate.
-    pub channel_width: f64,
-    /// Plain back-off.
-    pub plain: Option<DriveRow>,
-    /// Reduction alone.
-    pub reduced: Option<DriveRow>,
-    /// Predistortion alone.
-    pub predistorted: Option<DriveRow>,
-    /// Both together.
-    pub both: Option<DriveRow>,
-    /// The samples that were made, judged whole. The other rows are of their loudest 262144.
-    pub output: DriveRow,
-    /// The PAPR to which they were reduced, if they were.
-    pub papr_db: Option<f64>,
-    /// Their true peak before the predistorter.
-    pub peak_dbfs: f64,
-    /// Whether they were predistorted. They are not if that wins nothing.
-    pub predistort: bool,
-    /// What the user should know, in words.
-    pub warnings: Vec<String>,
-    /// The same, with codes and figures.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub notices: Vec<Notice>,
-    /// The spectra after the amplifier, of the plain signal at the chosen gain and of the output.
-    #[serde(skip)]
-    pub(crate) spectra: [Vec<(f64, f64)>; 2],
-}
-
-/// The result of [`drive`].
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Driven {
-    /// What to send into the amplifier, at the scale of its input.
-    pub samples: Vec<C32>,
-    /// The settings that made them, and what they win.
-    pub readings: DriveReadings,
-}
 
 /// Reduces, scales and predistorts a signal so that `amplifier` puts out the most wanted power within both limits.
 ///
@@ -292,26 +199,16 @@ fn unmet(
     own_aclr_db: f64,
 ) -> crate::Error {
     let signal = &excerpt.reference;
-    let trials: Vec<Quality> = benches
-        .iter()
-        .flat_map(|bench| {
-            (2..=8).map(move |step| {
-                bench.trial(
-                    signal,
-                    signal,
-                    excerpt.saturating_gain_db(bench) - 5.0 * f64::from(step),
-                )
-            })
-        })
-        .collect();
-    let aclr_db = trials
-        .iter()
-        .map(|quality| quality.aclr_db)
-        .fold(f64::NEG_INFINITY, f64::max);
-    let evm_percent = trials
-        .iter()
-        .map(|quality| quality.evm_percent)
-        .fold(f64::INFINITY, f64::min);
+    let mut aclr_db = f64::NEG_INFINITY;
+    let mut evm_percent = f64::INFINITY;
+    for bench in benches {
+        for step in 2..=8 {
+            let gain_db = excerpt.saturating_gain_db(bench) - 5.0 * f64::from(step);
+            let quality = bench.trial(signal, signal, gain_db);
+            aclr_db = aclr_db.max(quality.aclr_db);
+            evm_percent = evm_percent.min(quality.evm_percent);
+        }
+    }
     let model_percent = 100.0 * benches[0].device.model_error().sqrt();
     let cause = match model_percent > 0.7 * limits.evm_percent {
         _ if benches[0].carriers.len() > 1 => {
@@ -361,7 +258,7 @@ fn doubts(device: &Device, channel: Band, predistorts: bool) -> Vec<Notice> {
 }
 
 /// Takes the next samples of the input, of the scaled signal, and of the drive.
-type Watch<'a> = dyn FnMut([&[C32]; 3]) -> Result<()> + 'a;
+type Watch<'a> = dyn FnMut(&[C32], &[C32], &[C32]) -> Result<()> + 'a;
 
 /// Takes the whole signal through one setting.
 fn render(
@@ -401,10 +298,10 @@ fn render(
         let (mut scaled, mut drive) = (Vec::new(), Vec::new());
         plan.process(input, &mut scaled)?;
         last.process(&scaled, &mut drive)?;
-        watch([input, &scaled, &drive]).map(|()| true)
+        watch(input, &scaled, &drive).map(|()| true)
     })?;
     let scaled = plan.process_all(&[])?;
-    watch([&[], &scaled, &last.process_all(&scaled)?])
+    watch(&[], &scaled, &last.process_all(&scaled)?)
 }
 
 /// As [`drive`], for a signal that need not fit in memory. The output goes to `sink`, once it is sure.
@@ -421,10 +318,8 @@ pub(crate) fn drive_stream(
         looped: options.looped,
         ..PredistortOptions::default()
     };
-    let (straight, own) = (
-        Transfer::new(Shape::Straight, f32::INFINITY),
-        device.clone(),
-    );
+    let straight = Transfer::new(Shape::Straight, f32::INFINITY);
+    let own = device.clone();
     // A loop comes out of this whole.
     let source =
         replay.through(move || Ok(Predistorter::applying(straight.clone(), &own, &raising)));
@@ -458,11 +353,7 @@ pub(crate) fn drive_stream(
         let mut quality = setting.quality;
         if !survey.is_whole {
             let (mut assessor, mut amplifier) = (Assessor::new(usize::MAX), device.transfer());
-            render(&source, bench, setting, options, &mut |[
-                input,
-                _,
-                drive,
-            ]| {
+            render(&source, bench, setting, options, &mut |input, _, drive| {
                 let mut output = Vec::new();
                 amplifier.push(drive, &mut output);
                 assessor.push([input, drive, &output]);
@@ -475,11 +366,7 @@ pub(crate) fn drive_stream(
             continue;
         }
         let mut meter = PeakMeter::new(None, options.gate, options.looped);
-        render(&source, bench, setting, options, &mut |[
-            _,
-            scaled,
-            drive,
-        ]| {
+        render(&source, bench, setting, options, &mut |_, scaled, drive| {
             meter.push(scaled);
             sink(drive)
         })?;
@@ -512,13 +399,11 @@ pub(crate) fn drive_stream(
             predistort: predistorts,
             warnings: warnings(&notices),
             notices,
-            spectra: [(&benches[0], None), (bench, setting.ceiling_dbfs)].map(
-                |(bench, ceiling_dbfs)| {
-                    excerpt
-                        .spectrum(bench, ceiling_dbfs, setting.gain_db)
-                        .unwrap_or_default()
-                },
-            ),
+            spectra: [
+                excerpt.spectrum(&benches[0], None, setting.gain_db),
+                excerpt.spectrum(bench, setting.ceiling_dbfs, setting.gain_db),
+            ]
+            .map(Result::unwrap_or_default),
         });
     }
     Err(failed!(

@@ -48,10 +48,6 @@ impl Excerpt {
         }
     }
 
-    fn ceiling_dbfs(&self, steps: i32) -> f64 {
-        self.mean_dbfs + f64::from(steps) * CEILING_STEP_DB
-    }
-
     /// The signal to be judged, after reduction to this ceiling.
     fn lowered(&self, ceiling_dbfs: Option<f64>) -> Result<Vec<C32>> {
         if ceiling_dbfs.is_none() {
@@ -85,49 +81,30 @@ impl Excerpt {
 
     /// The hardest drive without reduction.
     pub fn unreduced(&self, bench: &Bench) -> Option<Setting> {
+        self.hardest(bench, &self.reference, None, None)
+    }
+
+    /// The hardest drive of `signal`, which has this ceiling. Gains far under that of `rival` cannot win, and are not
+    /// tried.
+    fn hardest(
+        &self,
+        bench: &Bench,
+        signal: &[C32],
+        ceiling_dbfs: Option<f64>,
+        rival: Option<Setting>,
+    ) -> Option<Setting> {
         let unit_db = self.saturating_gain_db(bench);
-        let (gain_db, quality) = bench.hardest(
-            &self.reference,
-            &self.reference,
-            unit_db + HIGHEST_DB,
-            unit_db + LOWEST_DB,
-        )?;
+        let most_db = unit_db + HIGHEST_DB;
+        let (highest_db, lowest_db) = match rival {
+            Some(rival) => ((rival.gain_db + 3.0).min(most_db), rival.gain_db - 1.0),
+            None => (most_db, unit_db + LOWEST_DB),
+        };
+        let (gain_db, quality) = bench.hardest(&self.reference, signal, highest_db, lowest_db)?;
         Some(Setting {
-            ceiling_dbfs: None,
+            ceiling_dbfs,
             gain_db,
             quality,
         })
-    }
-
-    /// The hardest drive at one ceiling. Gains far under that of `rival` cannot win, and are not tried.
-    fn reduced(&self, bench: &Bench, steps: i32, rival: Option<Setting>) -> Result<Trial> {
-        let ceiling_dbfs = Some(self.ceiling_dbfs(steps));
-        let signal = self.lowered(ceiling_dbfs)?;
-        let alone = bench.judge(
-            &Assessor::of([&self.reference, &signal, &signal]),
-            Rules::default(),
-        );
-        if alone.evm_percent > bench.limits.evm_percent {
-            return Ok(Trial::TooLow);
-        }
-        let unit_db = self.saturating_gain_db(bench);
-        let (highest_db, lowest_db) = match rival {
-            Some(rival) => (rival.gain_db + 3.0, rival.gain_db - 1.0),
-            None => (unit_db + HIGHEST_DB, unit_db + LOWEST_DB),
-        };
-        let found = bench.hardest(
-            &self.reference,
-            &signal,
-            highest_db.min(unit_db + HIGHEST_DB),
-            lowest_db,
-        );
-        Ok(found.map_or(Trial::Failed, |(gain_db, quality)| {
-            Trial::Met(Setting {
-                ceiling_dbfs,
-                gain_db,
-                quality,
-            })
-        }))
     }
 
     /// The best drive at any ceiling, or `unreduced` if none does better.
@@ -139,20 +116,26 @@ impl Excerpt {
                 .max_by(|a, b| a.1.quality.gain_db.total_cmp(&b.1.quality.gain_db));
             best.map(|(&steps, &setting)| (steps, setting))
         };
-        let attempt = |met: &mut BTreeMap<i32, Setting>, steps: i32| -> Result<Trial> {
+        // Tries one ceiling. False if the reduction alone breaks the limit on the EVM.
+        let attempt = |met: &mut BTreeMap<i32, Setting>, steps: i32| -> Result<bool> {
+            let ceiling_dbfs = Some(self.mean_dbfs + f64::from(steps) * CEILING_STEP_DB);
+            let signal = self.lowered(ceiling_dbfs)?;
+            let alone = Assessor::of([&self.reference, &signal, &signal]);
+            if bench.judge(&alone, Rules::default()).evm_percent > bench.limits.evm_percent {
+                return Ok(false);
+            }
             let rival = leader(met).map(|leader| leader.1).or(unreduced);
-            let trial = self.reduced(bench, steps, rival)?;
-            if let Trial::Met(setting) = trial {
+            if let Some(setting) = self.hardest(bench, &signal, ceiling_dbfs, rival) {
                 met.insert(steps, setting);
             }
-            Ok(trial)
+            Ok(true)
         };
         let top = ((self.peak_dbfs - self.mean_dbfs).min(16.0) / CEILING_STEP_DB) as i32;
         for steps in (LOWEST_CEILING_STEPS..top)
             .rev()
             .step_by(COARSE_STEPS as usize)
         {
-            if matches!(attempt(&mut met, steps)?, Trial::TooLow) {
+            if !attempt(&mut met, steps)? {
                 break;
             }
         }
@@ -173,14 +156,6 @@ impl Excerpt {
         };
         Ok(reduced.filter(is_worthwhile).or(unreduced))
     }
-}
-
-#[derive(Clone, Copy)]
-enum Trial {
-    Met(Setting),
-    Failed,
-    /// The reduction alone breaks the limit on the EVM.
-    TooLow,
 }
 
 fn judged(samples: &[C32], looped: bool) -> Vec<C32> {

@@ -157,15 +157,11 @@ impl Overlay {
                     C64::ONE
                 }
             };
-            let errors = expected
-                .iter()
-                .zip(&heard)
-                .map(|(&x, &y)| widen(y) - gain * widen(x));
-            let level = errors
-                .zip(&places)
-                .map(|(error, &place)| error * tone(place).conj())
-                .sum::<C64>()
-                / places.len() as f64;
+            let mut level = C64::ZERO;
+            for ((&x, &y), &place) in expected.iter().zip(&heard).zip(&places) {
+                level += (widen(y) - gain * widen(x)) * tone(place).conj();
+            }
+            level /= places.len() as f64;
             for (y, &place) in heard.iter_mut().zip(&places) {
                 *y -= narrow(level * tone(place));
             }

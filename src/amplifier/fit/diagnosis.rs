@@ -24,7 +24,7 @@ const COMPRESSION_DB: std::ops::Range<f64> = 0.5..12.0;
 /// Far shoulders this much under those of the amplifier's curve have been filtered away.
 const FILTERED_DB: f64 = 8.0;
 
-fn aclr_db(samples: &[C32], channel: Band) -> Option<f64> {
+pub fn aclr_db(samples: &[C32], channel: Band) -> Option<f64> {
     Some(Spectrum::of(samples, false)?.aclr_db(channel)?.0)
 }
 

@@ -1,7 +1,7 @@
 //! Trains a predistorter against a fitted model, by direct learning on noise in the captured band.
 
 use super::regression::{Columns, Equations, Term, polynomial};
-use super::selection::{Choice, ridges};
+use super::selection::{Choice, difference, ridges};
 use crate::amplifier::polynomial::Polynomial;
 use crate::amplifier::transfer::Transfer;
 use crate::dsp::envelope::{energy, peak_power};
@@ -90,7 +90,6 @@ impl Headroom {
                 .map(|(amplitude, gain)| (amplitude, amplitude * gain.norm()))
                 .collect();
         // The best output, less a price on the drive, lies where the slope has fallen to that price.
-
         let merit = |(input, output): &&(f32, f32)| output - LEAST_SLOPE * input;
         let best = curve.iter().max_by(|a, b| merit(a).total_cmp(&merit(b)));
         Self {
@@ -111,7 +110,7 @@ pub fn linear_response(model: &Polynomial, drive: &[C32], bins: usize) -> Vec<C3
     let [before, after] = [drive, &moved].map(|input| periodic(model, f32::INFINITY, input));
     let probe_energy = energy(&probe);
     let mut taps = vec![C32::ZERO; bins];
-    let mut change: Vec<C32> = after.iter().zip(&before).map(|(a, b)| a - b).collect();
+    let mut change = difference(&after, &before);
     // Each round takes out what the taps so far explain, which would otherwise be noise on the others.
     for delay in [0]
         .into_iter()
@@ -140,38 +139,6 @@ pub fn linear_response(model: &Polynomial, drive: &[C32], bins: usize) -> Vec<C3
     taps
 }
 
-/// Turns an error at a model's output into the change of drive that would undo it.
-struct Preconditioner {
-    inverse_response: Vec<C32>,
-    forward: Transform,
-    inverse: Transform,
-}
-
-impl Preconditioner {
-    fn new(model: &Polynomial, drive: &[C32]) -> Self {
-        let len = drive.len();
-        // Where the amplifier passes little, more drive is not the answer.
-        let invert = |gain: &C32| gain.conj() / (gain.norm_sqr() + 0.1) / len as f32;
-        Self {
-            inverse_response: linear_response(model, drive, len)
-                .iter()
-                .map(invert)
-                .collect(),
-            forward: Transform::forward(len),
-            inverse: Transform::inverse(len),
-        }
-    }
-
-    fn apply(&mut self, error: &mut [C32]) {
-        self.forward.in_place(error);
-        error
-            .iter_mut()
-            .zip(&self.inverse_response)
-            .for_each(|(bin, gain)| *bin *= gain);
-        self.inverse.in_place(error);
-    }
-}
-
 /// The predistorter after which `model` has a flat gain of one, for peaks up to `reach`.
 pub fn train(
     model: &Polynomial,
@@ -189,15 +156,15 @@ pub fn train(
     let factor = equations
         .factor(&ridges)
         .ok_or_else(|| failed!("no predistorter can be found for this capture"))?;
-    let mut preconditioner = Preconditioner::new(model, &wanted);
-    let is_unity = |term: &Term| {
-        *term
-            == Term {
-                delay: 0,
-                lag: 0,
-                degree: 0,
-            }
-    };
+    let len = wanted.len();
+    let mut inverse_response = linear_response(model, &wanted, len);
+    for gain in &mut inverse_response {
+        // Where the amplifier passes little, more drive is not the answer.
+        *gain = gain.conj() / (gain.norm_sqr() + 0.1) / len as f32;
+    }
+    let mut forward = Transform::forward(len);
+    let mut inverse = Transform::inverse(len);
+    let is_unity = |term: &Term| term.delay == 0 && term.lag == 0 && term.degree == 0;
     let mut weights: Vec<C64> = terms
         .iter()
         .map(|term| f64::from(is_unity(term)).into())
@@ -205,16 +172,17 @@ pub fn train(
     let mut best = (f64::INFINITY, polynomial(&terms, &weights, reach));
     for _ in 0..ITERATIONS {
         let predistorter = polynomial(&terms, &weights, reach);
-        let output = periodic(
-            model,
-            f32::INFINITY,
-            &periodic(&predistorter, most_drive, &wanted),
-        );
-        let mut error: Vec<C32> = wanted.iter().zip(&output).map(|(x, y)| x - y).collect();
+        let drive = periodic(&predistorter, most_drive, &wanted);
+        let mut error = difference(&wanted, &periodic(model, f32::INFINITY, &drive));
         if energy(&error) < best.0 {
             best = (energy(&error), predistorter);
         }
-        preconditioner.apply(&mut error);
+        // The inverse of the response turns the error into the change of drive that would undo it.
+        forward.in_place(&mut error);
+        for (bin, gain) in error.iter_mut().zip(&inverse_response) {
+            *bin *= gain;
+        }
+        inverse.in_place(&mut error);
         let mut projections = columns.projections(&error);
         for (i, projection) in projections.iter_mut().enumerate() {
             *projection -= weights[i] * ridges[i] * equations.energy(i);

@@ -11,17 +11,18 @@ use crate::notice::{Host, Notice};
 use std::f64::consts::TAU;
 
 use alignment::{Aligned, Overlay, split};
-use diagnosis::{check_order, diagnose};
+use diagnosis::{aclr_db, check_order, diagnose};
 use inversion::{Headroom, amplitude_curve, train, training_signal};
 use memoryless::{CurveFit, fit_curves};
 use regression::MARGIN;
-use selection::{Candidate, Regression, fitted_part, held_out_part, nmse_db};
+use selection::{
+    Candidate, Regression, difference, fitted_part, held_out_part, nmse_db, output_of,
+};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::file::FittedAmplifier;
 use super::polynomial::Polynomial;
-use super::transfer::Transfer;
 use crate::dsp::envelope::{energy, peak_power};
 use crate::dsp::{C32, narrow};
 use crate::error::{About, Result, failed, usage};
@@ -176,10 +177,6 @@ impl Fit {
     }
 }
 
-fn output_of(model: &Polynomial, sent: &[C32]) -> Vec<C32> {
-    Transfer::polynomial(model, f32::INFINITY).run(sent)
-}
-
 fn capture_readings(
     overlay: &Overlay,
     delay_samples: f64,
@@ -187,7 +184,6 @@ fn capture_readings(
     model: &Polynomial,
     channel: Band,
 ) -> CaptureReadings {
-    let aclr_db = |samples: &[C32]| Some(Spectrum::of(samples, false)?.aclr_db(channel)?.0);
     CaptureReadings {
         samples: aligned.sent.len(),
         delay_samples,
@@ -196,19 +192,14 @@ fn capture_readings(
         frequency_offset: overlay.drift.phase_slope / TAU,
         clock_offset_ppm: 1e6 * overlay.drift.delay_slope,
         nmse_db: nmse_db(model, std::slice::from_ref(aligned), |len| 0..len),
-        measured_aclr_db: aclr_db(&aligned.heard),
-        modelled_aclr_db: aclr_db(&output_of(model, &aligned.sent)),
+        measured_aclr_db: aclr_db(&aligned.heard, channel),
+        modelled_aclr_db: aclr_db(&output_of(model, &aligned.sent), channel),
     }
 }
 
 fn comparison(aligned: &Aligned, model: &Polynomial) -> Comparison {
     let modelled = output_of(model, &aligned.sent);
-    let error: Vec<C32> = aligned
-        .heard
-        .iter()
-        .zip(&modelled)
-        .map(|(y, m)| y - m)
-        .collect();
+    let error = difference(&aligned.heard, &modelled);
     let signals = [&aligned.sent, &aligned.heard, &modelled, &error];
     Comparison {
         curves: [&aligned.heard, &modelled].map(|output| amplitude_curve(&aligned.sent, output)),

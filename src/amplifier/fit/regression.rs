@@ -76,9 +76,7 @@ impl<'a> Columns<'a> {
             .terms
             .iter()
             .map(|term| term.degree)
-            .max()
-            .unwrap_or(0)
-            .max(1);
+            .fold(1, usize::max);
         let mut columns = vec![planar(ROWS); self.terms.len()];
         let mut wanted = planar(ROWS);
         let rows = rows.start.max(MARGIN)..rows.end.min(self.signal.len().saturating_sub(MARGIN));
@@ -143,7 +141,6 @@ impl<'a> Columns<'a> {
 }
 
 /// The normal equations.
-#[derive(Clone)]
 pub struct Equations {
     /// The lower triangle, row by row.
     gram: Vec<Vec<C64>>,

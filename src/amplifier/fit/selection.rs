@@ -137,7 +137,6 @@ fn penalty_without_echoes(term: &Term) -> f64 {
     remoteness * remoteness.min(NEAR) * NEAR_RELIEF.powf(nearness)
 }
 
-#[derive(Clone)]
 pub struct Candidate {
     pub choice: Choice,
     pub model: Polynomial,
@@ -146,21 +145,23 @@ pub struct Candidate {
     roughness: f64,
 }
 
+pub fn output_of(model: &Polynomial, sent: &[C32]) -> Vec<C32> {
+    Transfer::polynomial(model, f32::INFINITY).run(sent)
+}
+
+pub fn difference(a: &[C32], b: &[C32]) -> Vec<C32> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
 /// The error power of a model over the power that was heard, on this part of each capture.
 pub fn nmse_db(model: &Polynomial, captures: &[Aligned], part: fn(usize) -> Range<usize>) -> f64 {
     let (mut error, mut total) = (0.0, 0.0);
     for capture in captures {
         let len = capture.sent.len();
         let rows = part(len).start.max(MARGIN)..part(len).end.min(len - MARGIN);
-        let modelled = Transfer::polynomial(model, f32::INFINITY)
-            .run(&capture.sent[rows.start - MARGIN..rows.end + MARGIN]);
+        let modelled = output_of(model, &capture.sent[rows.start - MARGIN..rows.end + MARGIN]);
         let heard = &capture.heard[rows];
-        let errors: Vec<C32> = heard
-            .iter()
-            .zip(&modelled[MARGIN..])
-            .map(|(y, m)| y - m)
-            .collect();
-        error += energy(&errors);
+        error += energy(&difference(heard, &modelled[MARGIN..]));
         total += energy(heard);
     }
     db((error / total).max(1e-15))
@@ -199,11 +200,8 @@ impl<'a> Regression<'a> {
     pub fn take_in(&mut self, part: fn(usize) -> Range<usize>) {
         for capture in self.captures {
             let columns = Columns::new(&self.terms, self.peak, &capture.sent);
-            columns.add_to(
-                &mut self.equations,
-                part(capture.sent.len()),
-                &capture.heard,
-            );
+            let rows = part(capture.sent.len());
+            columns.add_to(&mut self.equations, rows, &capture.heard);
         }
     }
 
