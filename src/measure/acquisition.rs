@@ -38,7 +38,8 @@ fn search_piece(aligner: &Aligner, piece: Range<i64>, rough: i64) -> Option<Drif
     let reference = aligner.reference.get(piece.clone())?;
     let len = 4 * PIECE as usize;
     let mut transform = Transform::forward(len);
-    let mut best = (0.0, None);
+    let mut highest = 0.0;
+    let mut best = None;
     for delay in rough - SLACK..=rough + SLACK {
         let Some(signal) = aligner.signal.get(piece.start + delay..piece.end + delay) else {
             continue;
@@ -52,20 +53,18 @@ fn search_piece(aligner: &Aligner, piece: Range<i64>, rough: i64) -> Option<Drif
         bins.resize(len, C32::ZERO);
         transform.in_place(&mut bins);
         for (bin, value) in bins.iter().enumerate() {
-            if value.norm_sqr() > best.0 {
+            if value.norm_sqr() > highest {
                 let frequency = (bin as f64 / len as f64 + 0.5).fract() - 0.5;
-                best = (
-                    value.norm_sqr(),
-                    Some(Drift {
-                        delay: delay as f64,
-                        phase_slope: TAU * frequency,
-                        ..Drift::default()
-                    }),
-                );
+                highest = value.norm_sqr();
+                best = Some(Drift {
+                    delay: delay as f64,
+                    phase_slope: TAU * frequency,
+                    ..Drift::default()
+                });
             }
         }
     }
-    best.1
+    best
 }
 
 /// A rough delay, from the first `len` samples of each window.

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::histogram::Histogram;
-use crate::units::db;
+use crate::units::{db, power};
 
 /// A point of a CCDF is given only if at least this many values lie beyond it.
 const FEWEST: f64 = 5.0;
@@ -48,12 +48,10 @@ impl Ccdf<'_> {
     pub fn curve(&self) -> Vec<(f64, f64)> {
         let top_db = db(self.histogram.exceeded_by(0.0) / self.mean_power);
         let chance = |level_db| {
-            (self
+            let above = self
                 .histogram
-                .count_above(self.mean_power * crate::units::power(level_db))
-                .max(1.0)
-                / self.count)
-                .min(1.0)
+                .count_above(self.mean_power * power(level_db));
+            (above.max(1.0) / self.count).min(1.0)
         };
         let levels = (0..400)
             .map(|step| f64::from(step) / 10.0)

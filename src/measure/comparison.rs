@@ -124,6 +124,7 @@ impl ByCarrier {
     }
 }
 
+#[derive(Default)]
 pub struct Comparison {
     aligner: Aligner,
     reference_len: Option<u64>,
@@ -148,17 +149,10 @@ impl Comparison {
         rate_hz: Option<f64>,
     ) -> Self {
         Self {
-            aligner: Aligner::default(),
             reference_len,
             rate_hz,
-            chunk: Vec::new(),
-            drift: None,
-            first: None,
-            delay_change: 0.0,
-            phase_change: 0.0,
-            evm: EvmTracker::default(),
             by_carrier: layout.map(ByCarrier::new),
-            finished: false,
+            ..Self::default()
         }
     }
 

@@ -76,13 +76,9 @@ impl Delay {
 
     /// The delay at which the two are most alike, or `None` if they are not alike at any.
     pub fn find(reference: &[C32], signal: &[C32]) -> Option<Self> {
-        let Correlation {
-            values: correlation,
-            top,
-            lag,
-        } = Correlation::of(reference, signal)?;
-        let len = correlation.len();
-        let at = |offset: i64| correlation[(top as i64 + offset).rem_euclid(len as i64) as usize];
+        let Correlation { values, top, lag } = Correlation::of(reference, signal)?;
+        let at =
+            |offset: i64| values[(top as i64 + offset).rem_euclid(values.len() as i64) as usize];
         let between = |whole: i64, offset: f64| -> f64 {
             let weight = |t: f64| sinc(t) * kaiser(t / (REACH as f64 + 1.0), BETA);
             let reach = REACH as i64;
@@ -125,17 +121,12 @@ impl Delay {
         let filtered = Self::new(whole + offset);
         let is_short = reference.len().min(signal.len()) < 4 * REACH;
         let judged = [whole, whole + offset].map(Self::new).map(|delay| {
-            let mut sums = Sums::default();
-            for (&x, n) in reference
+            let pairs = reference
                 .iter()
                 .zip(0..)
                 .filter(|&(_, n)| is_short || filtered.reaches(signal, n))
-            {
-                delay
-                    .undo(signal, n)
-                    .into_iter()
-                    .for_each(|y| sums.add(x, y));
-            }
+                .filter_map(|(&x, n)| Some((x, delay.undo(signal, n)?)));
+            let sums = Sums::of_pairs(pairs);
             (
                 sums.evm() * if delay.fraction == 0.0 { 1.0 } else { 1.002 },
                 sums.count as usize,

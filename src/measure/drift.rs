@@ -166,11 +166,7 @@ impl Aligner {
 
     /// The sums of some of `places`, evenly spread.
     pub fn sample(&mut self, drift: &Drift, places: Range<i64>) -> Sums {
-        let mut sums = Sums::default();
-        for (x, y) in spread(places).filter_map(|place| self.pair(drift, place)) {
-            sums.add(x, y);
-        }
-        sums
+        Sums::of_pairs(spread(places).filter_map(|place| self.pair(drift, place)))
     }
 
     /// One step of the Gauss-Newton method. The phase is moved so that the signal's gain is a real multiple of `gain`.

@@ -41,11 +41,12 @@ impl Sums {
     }
 
     pub fn of(reference: &[C32], signal: &[C32]) -> Self {
+        Self::of_pairs(reference.iter().copied().zip(signal.iter().copied()))
+    }
+
+    pub fn of_pairs(pairs: impl Iterator<Item = (C32, C32)>) -> Self {
         let mut sums = Self::default();
-        reference
-            .iter()
-            .zip(signal)
-            .for_each(|(&reference, &signal)| sums.add(reference, signal));
+        pairs.for_each(|(reference, signal)| sums.add(reference, signal));
         sums
     }
 

@@ -36,14 +36,7 @@ pub const STRIDE: Key<usize> = key::int(
 .default(1);
 pub const CHANNEL: Key<Option<f64>> = BANDWIDTH.doc("the channel's width for ACLR, or up to 1 as a share of the rate; unset, the signal's and a tenth");
 
-pub const PARAMS: &[Param] = &[
-    SYMBOL.param,
-    SPECTRUM.param,
-    STRIDE.param,
-    CHANNEL.param,
-    GATE.param,
-    LOOP.param,
-];
+pub const PARAMS: &[Param] = MeterOptions::KEYS;
 
 /// What to measure.
 #[derive(Debug, Clone, PartialEq)]
@@ -157,7 +150,7 @@ impl Meter {
     pub fn readings(&self) -> Option<Measurement> {
         let peaks = &self.peaks;
         let on = peaks.on().filter(|_| peaks.samples() > 0)?;
-        let per_symbol = peaks.counts_symbols().then(|| peaks.per_symbol(on));
+        let per_symbol = peaks.per_symbol(on);
         let is_guess = self.channel_width.is_none();
         let spectrum = self.spectrum().map(|(spectrum, channel)| {
             SpectrumReadings::new(spectrum, channel, is_guess, self.rate_hz)

@@ -346,13 +346,13 @@ impl PeakMeter {
         }
     }
 
-    /// Symbols whose peak is 10 dB under the mean are silence.
-    pub fn per_symbol(&self, on: On) -> Ccdf<'_> {
-        Ccdf {
+    /// `None` without a symbol length. Symbols whose peak is 10 dB under the mean are silence.
+    pub fn per_symbol(&self, on: On) -> Option<Ccdf<'_>> {
+        self.symbol_samples.map(|_| Ccdf {
             histogram: &self.per_symbol,
             count: self.per_symbol.count_above(on.mean_power / 10.0).round(),
             mean_power: on.mean_power,
-        }
+        })
     }
 
     pub fn samples(&self) -> u64 {
@@ -361,10 +361,6 @@ impl PeakMeter {
 
     pub fn sample_peak_power(&self) -> f64 {
         self.sample_peak.into()
-    }
-
-    pub fn counts_symbols(&self) -> bool {
-        self.symbol_samples.is_some()
     }
 }
 

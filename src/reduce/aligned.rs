@@ -6,7 +6,7 @@
 use super::bank::{Bank, symbols_per_job};
 use super::empty_tones;
 use super::method::Method;
-use super::symbol_method::{Family, SymbolInfo, SymbolMethod};
+use super::symbol_method::{CountedMethod, Family, SymbolInfo};
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::error::{Result, failed, usage};
@@ -22,53 +22,47 @@ const MEMORY: f64 = 65536.0;
 const OCCUPIED_SHARE: f64 = 0.03;
 
 /// The mean power of the symbols that are on.
-#[derive(Debug, Clone, Copy)]
-pub enum MeanPower {
-    Known(f64),
-    Running { mean: f64, samples: f64, quiet: f64 },
+#[derive(Default)]
+pub struct MeanPower {
+    /// Without this, it is a running mean.
+    pub known: Option<f64>,
+    mean: f64,
+    samples: f64,
+    quiet: f64,
 }
 
 impl MeanPower {
     pub fn new(known: Option<f64>) -> Self {
-        known.map_or(
-            Self::Running {
-                mean: 0.0,
-                samples: 0.0,
-                quiet: 0.0,
-            },
-            Self::Known,
-        )
+        Self {
+            known,
+            ..Self::default()
+        }
     }
 
     /// Takes in one more symbol, and gives the mean.
     fn update(&mut self, symbol: &[C32]) -> f64 {
-        let (mean, samples, quiet) = match self {
-            Self::Known(mean) => return *mean,
-            Self::Running {
-                mean,
-                samples,
-                quiet,
-            } => (mean, samples, quiet),
-        };
+        if let Some(known) = self.known {
+            return known;
+        }
         let len = symbol.len() as f64;
         let power = energy(symbol) / len;
-        let is_silent = power <= silence_level(*mean);
-        *quiet = if is_silent && power > 0.0 {
-            *quiet + len
+        let is_silent = power <= silence_level(self.mean);
+        self.quiet = if is_silent && power > 0.0 {
+            self.quiet + len
         } else {
             0.0
         };
         // It starts anew if all before was silence beside this symbol, or a burst beside those since.
-        let is_new = *mean < silence_level(power) || *quiet > MEMORY;
+        let is_new = self.mean < silence_level(power) || self.quiet > MEMORY;
         if is_new || !is_silent {
-            *samples = if is_new {
+            self.samples = if is_new {
                 len
             } else {
-                (*samples + len).min(MEMORY.max(len))
+                (self.samples + len).min(MEMORY.max(len))
             };
-            *mean += (power - *mean) * len / *samples;
+            self.mean += (power - self.mean) * len / self.samples;
         }
-        *mean
+        self.mean
     }
 }
 
@@ -90,13 +84,12 @@ struct Evidence {
 
 /// What one thread needs to reduce a symbol.
 struct SymbolWorker {
-    method: Box<dyn SymbolMethod>,
+    method: CountedMethod,
     modem: Modem,
     before: Vec<C32>,
     after: Vec<C32>,
     /// What the method adds to the symbol's samples, without the prefix.
     change: Vec<C32>,
-    skipped: u64,
     evidence: Evidence,
     /// Room to list the empty carriers, if those are the tones.
     empty: Option<Vec<u32>>,
@@ -126,12 +119,11 @@ impl Aligned {
         let bank = Bank::new(|| {
             let modem = Modem::new(layout);
             Ok(SymbolWorker {
-                method: method.plan(layout)?,
+                method: CountedMethod::new(method.plan(layout)?),
                 before: vec![C32::ZERO; layout.fft],
                 after: vec![C32::ZERO; layout.fft],
                 change: vec![C32::ZERO; modem.body_samples()],
                 modem,
-                skipped: 0,
                 evidence: Evidence {
                     on_tones: vec![(0.0, 0.0); layout.fft],
                     ..Evidence::default()
@@ -151,20 +143,8 @@ impl Aligned {
         })
     }
 
-    /// Symbols in which the method found nothing to work with.
-    pub fn skipped(&self) -> u64 {
-        self.bank
-            .workers()
-            .iter()
-            .map(|worker| worker.skipped)
-            .sum()
-    }
-
-    pub fn threshold(&self) -> Option<f32> {
-        self.bank
-            .workers()
-            .iter()
-            .find_map(|worker| worker.method.threshold())
+    pub fn methods(&self) -> impl Iterator<Item = &CountedMethod> {
+        self.bank.workers().iter().map(|worker| &worker.method)
     }
 
     /// Reduces whole symbols in place. The first is number `first` of the stream.
@@ -301,15 +281,12 @@ impl SymbolWorker {
             *all += total;
         }
         self.after.copy_from_slice(&self.before);
-        if !self.method.reduce(&mut self.after, info) {
-            self.skipped += 1;
-            match self
-                .empty
-                .as_mut()
-                .map(|empty| empty_tones::find(&self.before, empty))
-            {
-                Some(None) => self.evidence.unclear_symbols += 1.0,
-                Some(Some(occupied)) if occupied.count == self.before.len() => {
+        if !self.method.reduce(&mut self.after, info)
+            && let Some(empty) = &mut self.empty
+        {
+            match empty_tones::find(&self.before, empty) {
+                None => self.evidence.unclear_symbols += 1.0,
+                Some(occupied) if occupied.count == self.before.len() => {
                     self.evidence.full_symbols += 1.0
                 }
                 _ => {}

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::aligned::{Aligned, MeanPower};
 use super::bank::{Bank, symbols_per_job};
 use super::method::Method;
-use super::symbol_method::{Family, SymbolInfo, SymbolMethod};
+use super::symbol_method::{CountedMethod, Family, SymbolInfo};
 use crate::dsp::{C32, appended, check_finite};
 use crate::error::{Result, usage};
 use crate::ofdm::Layout;
@@ -56,45 +56,25 @@ pub struct SymbolReadings {
     pub notices: Vec<Notice>,
 }
 
-struct CarrierWorker {
-    method: Box<dyn SymbolMethod>,
-    /// Symbols in which the method found nothing to work with.
-    skipped: u64,
-}
-
 enum Workers {
-    Carriers(Bank<CarrierWorker>),
+    Carriers(Bank<CountedMethod>),
     Samples(Box<Aligned>),
 }
 
 impl Workers {
     fn new(method: &Method, layout: &Layout, form: SymbolForm) -> Result<Self> {
-        let carrier_worker = || {
-            Result::Ok(CarrierWorker {
-                method: method.plan(layout)?,
-                skipped: 0,
-            })
-        };
+        let carrier_worker = || method.plan(layout).map(CountedMethod::new);
         Ok(match form {
             SymbolForm::Carriers => Self::Carriers(Bank::new(carrier_worker)?),
             SymbolForm::Samples => Self::Samples(Box::new(Aligned::new(method, layout)?)),
         })
     }
 
-    fn skipped(&self) -> u64 {
+    /// One for each thread.
+    fn methods(&self) -> Vec<&CountedMethod> {
         match self {
-            Self::Carriers(bank) => bank.workers().iter().map(|worker| worker.skipped).sum(),
-            Self::Samples(aligned) => aligned.skipped(),
-        }
-    }
-
-    fn threshold(&self) -> Option<f32> {
-        match self {
-            Self::Carriers(bank) => bank
-                .workers()
-                .iter()
-                .find_map(|worker| worker.method.threshold()),
-            Self::Samples(aligned) => aligned.threshold(),
+            Self::Carriers(bank) => bank.workers().iter().collect(),
+            Self::Samples(aligned) => aligned.methods().collect(),
         }
     }
 }
@@ -125,11 +105,7 @@ impl Engine {
             Workers::Carriers(bank) => bank,
         };
         let layout = &self.layout;
-        let carrier_power = if let MeanPower::Known(power) = self.mean_power {
-            power
-        } else {
-            1.0
-        };
+        let carrier_power = self.mean_power.known.unwrap_or(1.0);
         let mean_power = carrier_power as f32 * layout.symbol_power();
         let group = symbols_per_job(layout.fft);
         bank.run(
@@ -138,10 +114,7 @@ impl Engine {
                 let indices = first + (job * group) as u64..;
                 for (symbol, index) in symbols.chunks_exact_mut(layout.fft).zip(indices) {
                     if !layout.is_protected(index) {
-                        let worked = worker
-                            .method
-                            .reduce(symbol, SymbolInfo { index, mean_power });
-                        worker.skipped += u64::from(!worked);
+                        worker.reduce(symbol, SymbolInfo { index, mean_power });
                     }
                 }
             },
@@ -243,7 +216,9 @@ impl SymbolReducer {
             ..
         } = &self.engine;
         let mut notices = Vec::new();
-        if workers.skipped() > symbols / 10 {
+        let methods = workers.methods();
+        let skipped: u64 = methods.iter().map(|method| method.skipped).sum();
+        if skipped > symbols / 10 {
             let cause = match method.family() {
                 Family::Tones => "have no empty carrier that can be told from data",
                 _ => "do not hold this layout's constellation",
@@ -251,8 +226,7 @@ impl SymbolReducer {
             notices.push(
                 notice!(
                     "symbols-skipped",
-                    "{} of {symbols} symbols {cause}, and were left alone",
-                    workers.skipped()
+                    "{skipped} of {symbols} symbols {cause}, and were left alone"
                 )
                 .advise("check the layout")
                 .miss(),
@@ -269,7 +243,8 @@ impl SymbolReducer {
                 self.left_over
             ));
         }
-        let threshold = workers.threshold().filter(|_| !self.engine.bypass);
+        let threshold = methods.iter().find_map(|method| method.inner.threshold());
+        let threshold = threshold.filter(|_| !self.engine.bypass);
         SymbolReadings {
             method: method.to_string(),
             symbols: *symbols,

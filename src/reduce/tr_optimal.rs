@@ -64,12 +64,10 @@ struct Admm {
 impl Admm {
     fn new(len: usize) -> Self {
         let per_sample = || Vec::with_capacity(len);
-        let dual_indices = Vec::with_capacity(len + 16);
-        let amplitudes = Vec::with_capacity(len);
         Self {
-            dual_indices,
+            dual_indices: Vec::with_capacity(len + 16),
             dual: per_sample(),
-            amplitudes,
+            amplitudes: Vec::with_capacity(len),
             dual_at_tones: per_sample(),
             previous_dual_at_tones: per_sample(),
             scratch: planar(len),

@@ -31,7 +31,6 @@ pub const ADAPTIVE: Entry = entry(
     |settings, layout| Reservation::plan(Scaling::Adaptive, settings, layout),
 );
 
-#[derive(PartialEq)]
 enum Scaling {
     One,
     Constant,
@@ -60,11 +59,11 @@ fn adaptive_factor(symbol: &Symbol) -> f32 {
 impl Search for Scaling {
     fn search(&mut self, symbol: &mut Symbol, iterations: usize) {
         let clip = symbol.threshold;
-        for _ in 0..if *self == Self::Constant {
-            1
-        } else {
-            iterations
-        } {
+        let passes = match self {
+            Self::Constant => 1,
+            Self::One | Self::Adaptive => iterations,
+        };
+        for _ in 0..passes {
             if symbol.observe(clip) <= clip {
                 return;
             }

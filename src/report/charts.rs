@@ -16,6 +16,15 @@ fn unit(most: f64, units: [(&'static str, f64); 3]) -> (&'static str, f64) {
         .unwrap_or(units[2])
 }
 
+pub fn spectrum_chart(title: &str) -> Chart {
+    Chart::new(
+        title,
+        "Frequency (share of the sample rate)",
+        "Density against the channel's mean (dB)",
+        false,
+    )
+}
+
 struct Charts {
     per_sample: Chart,
     per_symbol: Chart,
@@ -32,12 +41,7 @@ impl Charts {
         Self {
             per_sample: Chart::new("CCDF per sample", level, "Share of the time above", true),
             per_symbol: Chart::new("CCDF per symbol", level, "Share of symbols above", true),
-            spectrum: Chart::new(
-                "Spectrum",
-                "Frequency (share of the sample rate)",
-                "Density against the channel's mean (dB)",
-                false,
-            ),
+            spectrum: spectrum_chart("Spectrum"),
             envelope: Chart::new(
                 "Envelope: the highest sample of each stretch",
                 "Sample",
@@ -67,9 +71,8 @@ impl Charts {
         self.per_sample
             .line(name, meter.peaks.per_sample(on).curve());
         self.lowest_probability = self.lowest_probability.min(1.0 / on.samples as f64);
-        if meter.peaks.per_symbol(on).count > 0.0 {
-            self.per_symbol
-                .line(name, meter.peaks.per_symbol(on).curve());
+        if let Some(ccdf) = meter.peaks.per_symbol(on).filter(|ccdf| ccdf.count > 0.0) {
+            self.per_symbol.line(name, ccdf.curve());
         }
         let (Some(detail), Some((spectrum, own_channel))) = (&meter.detail, meter.spectrum())
         else {

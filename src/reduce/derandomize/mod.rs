@@ -69,21 +69,11 @@ pub const ENTRY: Entry = Entry {
     summary: "Constellation extension, as in Kou, Lu and Antoniou",
     receiver: "folds extended points",
     family: Family::Choice,
-    params: &[
-        ESTIMATOR.param,
-        ROTATIONS.param,
-        FLIPS.param,
-        CANDIDATES.param,
-        GAMMA_SCALE.param,
-        OVERSAMPLE.param,
-    ],
+    params: DerandomizeOptions::KEYS,
     coding: folded,
     plan: |settings, layout| {
-        Ok(Box::new(Refined::new(
-            Derandomizer::new(&DerandomizeOptions::read(settings), layout),
-            settings,
-            layout,
-        )))
+        let search = Derandomizer::new(&DerandomizeOptions::read(settings), layout);
+        Ok(Box::new(Refined::new(search, settings, layout)))
     },
 };
 

@@ -60,12 +60,7 @@ pub const ENTRY: Entry = Entry {
     summary: "Constellation extension by tabu search: the one to use with our receiver",
     receiver: "folds extended points",
     family: Family::Choice,
-    params: &[
-        EFFORT.param,
-        CANDIDATES.param,
-        THRESHOLD.param,
-        OVERSAMPLE.param,
-    ],
+    params: ExtendOptions::KEYS,
     coding: folded,
     plan: |settings, layout| {
         let options = ExtendOptions::read(settings);

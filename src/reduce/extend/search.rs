@@ -82,8 +82,7 @@ impl Extender {
         }
         Self {
             path: Vec::with_capacity(plan.steps + layout.fft),
-            batch: (plan.batch_steps > 0)
-                .then(|| Box::new(Batch::new(layout.fft, len, plan.batch_steps))),
+            batch: (plan.batch_steps > 0).then(|| Box::new(Batch::new(layout.fft, len))),
             plan,
             constellation: layout.constellation,
             is_data,
@@ -131,14 +130,14 @@ impl Extender {
         }
     }
 
-    /// Lists the samples that count in the ranking.
+    /// Lists the samples whose power is over `level`.
     #[inline(always)]
-    fn find_high_samples<S: Simd>(&mut self, s: S, peak: f32) {
+    fn find_high_samples<S: Simd>(&mut self, s: S, level: f32) {
         let waveform = &self.waveform;
         scan(
             s,
             self.grid.samples(),
-            peak * self.plan.high_sample_ratio,
+            level,
             &mut self.high_samples,
             #[inline(always)]
             |i| Z::new(s, &waveform[i]),
@@ -193,7 +192,7 @@ impl Extender {
     /// Scores every flip for this step, and forbids those that are tabu.
     #[inline(always)]
     fn rank_flips<S: Simd, const STEEP: bool>(&mut self, s: S, step: usize, peak: f32) {
-        self.find_high_samples(s, peak);
+        self.find_high_samples(s, peak * self.plan.high_sample_ratio);
         self.scores.copy_from_slice(&self.initial_scores);
         // The tenure varies, because a fixed one lets the search repeat a cycle.
         let tenure = 1 + hash(0, step as u64) as usize % MAX_TABU_TENURE;

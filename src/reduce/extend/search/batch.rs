@@ -6,9 +6,9 @@
 use super::gradient::Batch;
 use super::{Best, Extender};
 use crate::dsp::C32;
-use crate::dsp::envelope::{peak, scan};
+use crate::dsp::envelope::peak;
 
-use crate::dsp::simd::{LANES, Simd, Z, at, put};
+use crate::dsp::simd::{LANES, Simd, at, put};
 
 /// The level, as a share of the threshold's amplitude.
 const LEVEL: f32 = 0.85;
@@ -25,15 +25,7 @@ impl Extender {
     /// Fills the gradient. Gives the cost, and its curvature for a flip of unit power.
     #[inline(always)]
     fn differentiate<S: Simd>(&mut self, s: S, batch: &mut Batch, level: f32) -> (f32, f32) {
-        let waveform = &self.waveform;
-        scan(
-            s,
-            self.grid.samples(),
-            level * level,
-            &mut self.high_samples,
-            #[inline(always)]
-            |i| Z::new(s, &waveform[i]),
-        );
+        self.find_high_samples(s, level * level);
         batch.gradient.fill(C32::ZERO);
         let (mut cost, mut curvature) = (0.0, 0.0);
         for &n in &self.high_samples {
@@ -101,7 +93,7 @@ impl Extender {
         };
         let mut spare_energy = MOST_ADDED_POWER / self.plan.threshold;
         let mut last_step = 0;
-        for step in 0..batch.steps {
+        for step in 0..self.plan.batch_steps {
             let level = LEVEL.max(LEAST_LEVEL * best.peak.sqrt());
             let (cost, curvature) = self.differentiate(s, batch, level);
             self.list_promising(batch, curvature, last_step);

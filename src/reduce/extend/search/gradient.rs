@@ -8,16 +8,14 @@ pub struct Batch {
     pub gradient: Vec<C32>,
     /// The predicted change in cost, and the carrier.
     pub promising: Vec<(f32, usize)>,
-    pub steps: usize,
 }
 
 impl Batch {
-    pub fn new(fft: usize, len: usize, steps: usize) -> Self {
+    pub fn new(fft: usize, len: usize) -> Self {
         Self {
             forward: Transform::forward(len),
             gradient: vec![C32::ZERO; len],
             promising: Vec::with_capacity(fft),
-            steps,
         }
     }
 }
