@@ -29,9 +29,8 @@ impl Graph {
             .iter()
             .enumerate()
             .filter(|(i, node)| node.is_source() && self.input(*i).is_none());
-        let mut order: Vec<(usize, Option<Port>)> = sources
-            .map(|(i, node)| (i, node.kind.signature.ports[0].1))
-            .collect();
+        let mut order: Vec<(usize, Option<Port>)> =
+            sources.map(|(i, node)| (i, node.ports()[0].1)).collect();
         let mut next = 0;
         while let Some(&(from, port)) = order.get(next) {
             for edge in self.outputs(from) {
@@ -41,14 +40,9 @@ impl Graph {
                     edge.origin
                         .blame(usage!("`{from}` is a sink, and has no output"))
                 })?;
-                let Some(pairing) = to
-                    .kind
-                    .signature
-                    .ports
-                    .iter()
-                    .find(|pairing| pairing.0 == Some(port))
+                let Some(pairing) = to.ports().iter().find(|pairing| pairing.0 == Some(port))
                 else {
-                    let takes = to.kind.signature.ports[0].0.map_or("no input", Port::name);
+                    let takes = to.ports()[0].0.map_or("no input", Port::name);
                     return Err(edge.origin.blame(usage!(
                         "`{from}` gives {}, but `{}` takes {takes}",
                         port.name(),
@@ -136,9 +130,7 @@ impl Graph {
         for edge in self.outputs(node) {
             let next = &self.nodes[edge.to];
             if next
-                .kind
-                .signature
-                .ports
+                .ports()
                 .contains(&(Some(Port::Carriers), Some(Port::Carriers)))
             {
                 let needed = self.coding_after(

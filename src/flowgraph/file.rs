@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 use super::graph::{Edge, Graph, Node, Origin};
 use crate::blocks::FILE_VERSION;
 use crate::blocks::registry::KINDS;
-use crate::error::{About, Error, Result, unknown, usage};
+use crate::error::{About, Result, unknown, usage};
 use crate::iq::{is_pipe, open_input};
 use crate::job::configure::{METHOD, assign};
 use crate::ofdm::layout;
@@ -48,13 +48,8 @@ struct File<'a> {
 
 impl File<'_> {
     fn origin(&self, span: Range<usize>) -> Origin {
-        let line = self
-            .source
-            .bytes()
-            .take(span.start)
-            .filter(|&byte| byte == b'\n')
-            .count()
-            + 1;
+        let before = self.source.bytes().take(span.start);
+        let line = 1 + before.filter(|&byte| byte == b'\n').count();
         Origin(Some(format!("{}, line {line}", self.path.display())))
     }
 
@@ -85,13 +80,8 @@ impl File<'_> {
                 .is_some_and(|param| param.domain == Domain::Path)
                 && !is_pipe(value.as_ref())
             {
-                value = self
-                    .path
-                    .parent()
-                    .unwrap_or(Path::new(""))
-                    .join(value)
-                    .display()
-                    .to_string();
+                let folder = self.path.parent().unwrap_or(Path::new(""));
+                value = folder.join(value).display().to_string();
             }
             self.at(key.span(), assign(settings, key.get_ref(), &value))?;
         }
@@ -116,17 +106,11 @@ impl File<'_> {
             .get("type")
             .ok_or_else(|| origin.blame(usage!("block `{name}` has no `type`")))?;
         let wanted = self.at(stated.span(), text(stated.get_ref()))?;
-        let found = KINDS
-            .iter()
-            .find(|kind| kind.signature.name == wanted)
-            .ok_or_else(|| {
-                unknown(
-                    "block type",
-                    &wanted,
-                    KINDS.iter().map(|kind| kind.signature.name),
-                )
-            });
-        let kind = *self.at(stated.span(), found)?;
+        let names = || KINDS.iter().map(|kind| kind.signature.name);
+        let found = names()
+            .position(|name| name == wanted)
+            .ok_or_else(|| unknown("block type", &wanted, names()));
+        let kind = KINDS[self.at(stated.span(), found)?];
         let mut settings = kind.signature.defaults();
         self.fill(&mut settings, table)?;
         Ok(Node {
@@ -234,10 +218,10 @@ impl Graph {
             .read_to_end(&mut bytes)
             .about(path.display())?;
         if bytes.len() as u64 > LONGEST {
-            return Err(Error::Usage(format!(
+            return Err(usage!(
                 "{}: a flowgraph file is at most 1 MiB",
                 path.display()
-            )));
+            ));
         }
         let source = crate::text::decode(&bytes)
             .about(path.display())?

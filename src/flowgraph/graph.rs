@@ -51,6 +51,11 @@ impl Node {
         self.kind.signature.role
     }
 
+    /// Each kind of input that it takes, with the output that it then gives.
+    pub fn ports(&self) -> &'static [(Option<Port>, Option<Port>)] {
+        self.kind.signature.ports
+    }
+
     pub fn writes(&self) -> bool {
         self.role() == Role::File && self.is_sink()
     }
@@ -168,7 +173,7 @@ impl Graph {
         let is_outlet = |i: &usize| {
             let node = &self.nodes[*i];
             matches!(node.role(), Role::File | Role::Radio)
-                && node.kind.signature.ports[0] == (Some(Port::Samples), None)
+                && node.ports()[0] == (Some(Port::Samples), None)
         };
         match (0..self.nodes.len()).filter(is_outlet).collect::<Vec<_>>()[..] {
             [sink] => Ok(sink),

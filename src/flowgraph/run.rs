@@ -70,8 +70,7 @@ impl Graph {
                     ..StreamFacts::default()
                 },
             };
-            let maps_bytes =
-                node.kind.signature.ports[0] == (Some(Port::Bytes), Some(Port::Carriers));
+            let maps_bytes = node.ports()[0] == (Some(Port::Bytes), Some(Port::Carriers));
             if maps_bytes && let Some(layout) = &layout {
                 stream.coding = self.coding_after(i, layout, &[])?;
             }

@@ -1,6 +1,7 @@
 //! The report of `drive`.
 
-use super::page::Page;
+use super::charts::spectrum_chart;
+use super::page::{Page, for_command};
 use crate::amplifier::{DriveReadings, DriveRow};
 use crate::plot::Chart;
 
@@ -21,12 +22,7 @@ fn row(name: &str, row: Option<DriveRow>) -> Vec<String> {
 }
 
 fn spectrum(readings: &DriveReadings) -> Chart {
-    let mut chart = Chart::new(
-        "Spectrum after the amplifier's model",
-        "Frequency (share of the sample rate)",
-        "Density against the channel's mean (dB)",
-        false,
-    );
+    let mut chart = spectrum_chart("Spectrum after the amplifier's model");
     let [plain, driven] = readings.spectra.clone();
     chart.line("the plain signal, at the same mean level", plain);
     chart.line("the output of drive", driven);
@@ -59,11 +55,7 @@ pub fn page(readings: &DriveReadings, live: &str, is_fitted: bool) -> Page {
         title: "The best drive".into(),
         tables: vec![table],
         remarks,
-        notices: readings
-            .notices
-            .iter()
-            .map(|notice| notice.worded(crate::Host::Command))
-            .collect(),
+        notices: for_command(&readings.notices),
         charts: vec![spectrum(readings)],
     }
 }

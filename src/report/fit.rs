@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use super::page::Page;
+use super::charts::spectrum_chart;
+use super::page::{Page, for_command};
 use crate::amplifier::Fit;
 use crate::amplifier::fit::{CaptureReadings, FitReadings};
 use crate::dsp::C32;
 use crate::plot::Chart;
+use crate::signal::spectrum::Spectrum;
 use crate::units::db;
 
 fn in_db(value: f64) -> String {
@@ -61,19 +63,12 @@ fn capture_table(readings: &FitReadings) -> Vec<Vec<String>> {
         "ACLR, measured",
         "ACLR, modelled",
     ];
-    let fitted = polynomial
-        .captures
-        .iter()
-        .zip(1..)
-        .map(|(capture, number): (_, u32)| row(number.to_string(), capture));
-    let test = polynomial
-        .test
-        .iter()
-        .map(|capture| row("test".into(), capture));
-    std::iter::once(head.map(String::from).into())
-        .chain(fitted)
-        .chain(test)
-        .collect()
+    let mut rows = vec![head.map(String::from).into()];
+    for (index, capture) in polynomial.captures.iter().enumerate() {
+        rows.push(row((index + 1).to_string(), capture));
+    }
+    rows.extend(polynomial.test.iter().map(|test| row("test".into(), test)));
+    rows
 }
 
 fn charts(fit: &Fit) -> Vec<Chart> {
@@ -89,27 +84,14 @@ fn charts(fit: &Fit) -> Vec<Chart> {
         chart.dashed_line("modelled", modelled);
         chart
     };
-    let mut spectrum = Chart::new(
-        "Spectrum",
-        "Frequency (share of the sample rate)",
-        "Density against the channel's mean (dB)",
-        false,
-    );
-    let in_channel =
-        |index: usize| comparison.spectra[index].0.share(fit.channel) * comparison.spectra[index].1;
-    for (index, name) in ["sent", "heard", "modelled", "the model's error"]
-        .into_iter()
-        .enumerate()
-        .take(comparison.spectra.len())
-    {
-        let offset_db = db(in_channel(index) / in_channel(0));
-        let points = comparison.spectra[index].0.curve(fit.channel, 256);
-        spectrum.line(
-            name,
-            points
-                .into_iter()
-                .map(|(frequency, density_db)| (frequency, density_db + offset_db)),
-        );
+    let mut spectrum = spectrum_chart("Spectrum");
+    let in_channel = |(spectrum, energy): &(Spectrum, f64)| spectrum.share(fit.channel) * energy;
+    let names = ["sent", "heard", "modelled", "the model's error"];
+    for (name, signal) in names.into_iter().zip(&comparison.spectra) {
+        let offset_db = db(in_channel(signal) / in_channel(&comparison.spectra[0]));
+        let points = signal.0.curve(fit.channel, 256);
+        let shifted = |(frequency, density_db)| (frequency, density_db + offset_db);
+        spectrum.line(name, points.into_iter().map(shifted));
     }
     vec![
         curve_chart("AM/AM", "Gain against the mean (dB)", |gain| {
@@ -145,11 +127,7 @@ pub fn page(fit: &Fit, saved: Option<&Path>) -> Page {
                 readings.amplifier
             ),
         ],
-        notices: readings
-            .notices
-            .iter()
-            .map(|notice| notice.worded(crate::Host::Command))
-            .collect(),
+        notices: for_command(&readings.notices),
         charts: charts(fit),
     }
 }

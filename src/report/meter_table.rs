@@ -18,7 +18,7 @@ fn width(share: f64, hz: Option<f64>) -> Option<String> {
 }
 
 struct Table<'a> {
-    meters: Vec<&'a Part>,
+    meters: Vec<Option<&'a Measurement>>,
     rows: Vec<Vec<String>>,
 }
 
@@ -33,10 +33,7 @@ impl Table<'_> {
     }
 
     fn figure(&mut self, label: &str, cell: impl Fn(&Measurement) -> Option<String>) {
-        let cells = self
-            .meters
-            .iter()
-            .map(|meter| cell(meter.readings.measurement()?));
+        let cells = self.meters.iter().map(|&meter| cell(meter?));
         self.add(label, cells.collect());
     }
 
@@ -63,13 +60,10 @@ pub fn rows(summary: &Report) -> Vec<Vec<String>> {
         .of_kind("symbol-meter")
         .map(|meter| meter.readings.ccdf_per_symbol())
         .collect();
-    let per_sample: Vec<_> = readings
+    let measured: Vec<_> = readings.iter().map(|meter| meter.measurement()).collect();
+    let per_sample: Vec<_> = measured
         .iter()
-        .map(|meter| {
-            meter
-                .measurement()
-                .map_or(&[][..], |meter| &meter.ccdf_per_sample)
-        })
+        .map(|meter| meter.map_or(&[][..], |meter| &meter.ccdf_per_sample))
         .collect();
     let samples = readings.iter().map(|meter| match meter {
         Readings::Silence { samples, .. } => Some(samples.to_string()),
@@ -77,18 +71,12 @@ pub fn rows(summary: &Report) -> Vec<Vec<String>> {
     });
 
     let mut table = Table {
-        meters,
+        meters: measured,
         rows: Vec::new(),
     };
-    if table.meters.len() > 1 {
-        table.add(
-            "",
-            table
-                .meters
-                .iter()
-                .map(|meter| Some(meter.name.clone()))
-                .collect(),
-        );
+    if meters.len() > 1 {
+        let names = meters.iter().map(|meter| Some(meter.name.clone()));
+        table.add("", names.collect());
     }
     table.figure("PAPR, true peak", |meter| decibels(meter.papr_db, "dB"));
     table.figure("PAPR, on the samples only", |meter| {

@@ -1,7 +1,8 @@
 //! One self-contained HTML page.
 
+use super::table;
 use crate::error::Result;
-use crate::notice::{Notice, warnings};
+use crate::notice::{Host, Notice, warnings};
 use crate::plot::{Chart, svg};
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2228;background:#fff;max-width:900px;margin:2em auto;padding:0 1em}\
@@ -17,6 +18,12 @@ pub struct Page {
     pub remarks: Vec<String>,
     pub notices: Vec<Notice>,
     pub charts: Vec<Chart>,
+}
+
+/// The notices, with the command's names for the options.
+pub fn for_command(notices: &[Notice]) -> Vec<Notice> {
+    let worded = |notice: &Notice| notice.worded(Host::Command);
+    notices.iter().map(worded).collect()
 }
 
 fn escape(text: &str) -> String {
@@ -36,17 +43,10 @@ fn wrap(tag: &str, inside: impl IntoIterator<Item = String>) -> String {
 impl Page {
     /// The tables and remarks.
     pub fn text(&self) -> String {
-        let tables: Vec<String> = self
-            .tables
-            .iter()
-            .map(|rows| super::table::text(rows))
-            .collect();
-        tables.join("\n")
-            + &self
-                .remarks
-                .iter()
-                .map(|remark| format!("{remark}\n"))
-                .collect::<String>()
+        let tables: Vec<String> = self.tables.iter().map(|rows| table::text(rows)).collect();
+        let mut text = tables.join("\n");
+        text.extend(self.remarks.iter().map(|remark| format!("{remark}\n")));
+        text
     }
 
     pub fn html(&self) -> Result<String> {

@@ -7,20 +7,16 @@ use crate::measure::EvmReadings;
 use crate::radio::Counts;
 use crate::reduce::BlindReadings;
 
-fn change(
-    Change {
-        peak_gain_db,
-        added_power_db,
-    }: Change,
-) -> String {
-    let way = if peak_gain_db < -0.005 {
+fn change(change: Change) -> String {
+    let way = if change.peak_gain_db < -0.005 {
         "rose"
     } else {
         "fell"
     };
     format!(
-        "The highest peak {way} by {:.2} dB, and the mean power changed by {added_power_db:+.2} dB.",
-        peak_gain_db.abs()
+        "The highest peak {way} by {:.2} dB, and the mean power changed by {:+.2} dB.",
+        change.peak_gain_db.abs(),
+        change.added_power_db
     )
 }
 

@@ -4,6 +4,11 @@ use super::page::Page;
 
 use crate::simulate::{FEWEST, Results, Row};
 
+/// The figures that a row has only after an amplifier.
+fn amplified(row: &Row) -> [Option<f64>; 3] {
+    [row.output_backoff_db, row.out_of_band_db, row.shoulder_db]
+}
+
 fn gains(results: &Results) -> Vec<Vec<String>> {
     let mut head = vec![
         "method",
@@ -13,13 +18,10 @@ fn gains(results: &Results) -> Vec<Vec<String>> {
         "rate lost",
         "µs/symbol",
     ];
-    head.extend(
-        results
-            .amplifier
-            .iter()
-            .flat_map(|_| ["output back-off dB", "out of band dB", "shoulder dB"])
-            .chain(["receiver"]),
-    );
+    if results.amplifier.is_some() {
+        head.extend(["output back-off dB", "out of band dB", "shoulder dB"]);
+    }
+    head.push("receiver");
     let row = |row: &Row| {
         let mut cells = vec![
             row.method.clone(),
@@ -29,13 +31,8 @@ fn gains(results: &Results) -> Vec<Vec<String>> {
             format!("{:.1} %", row.rate_lost_percent),
             format!("{:.1}", row.microseconds_per_symbol),
         ];
-        cells.extend(
-            [row.output_backoff_db, row.out_of_band_db, row.shoulder_db]
-                .into_iter()
-                .flatten()
-                .map(|db| format!("{db:.1}"))
-                .chain([row.receiver.into()]),
-        );
+        cells.extend(amplified(row).iter().flatten().map(|db| format!("{db:.1}")));
+        cells.push(row.receiver.into());
         cells
     };
     std::iter::once(head.into_iter().map(Into::into).collect())
@@ -44,25 +41,20 @@ fn gains(results: &Results) -> Vec<Vec<String>> {
 }
 
 fn bit_errors(results: &Results) -> Option<Vec<Vec<String>>> {
-    let points = &results
-        .methods
-        .first()
-        .filter(|row| !row.ber.is_empty())?
-        .ber;
-    let head = std::iter::once("BER at Eb/N0".into())
-        .chain(points.iter().map(|point| format!("{} dB", point.ebn0_db)));
-    let row = |row: &Row| {
-        let rates = row
-            .ber
-            .iter()
-            .map(|point| point.ber.map_or("-".into(), |ber| format!("{ber:.1e}")));
-        std::iter::once(row.method.clone()).chain(rates).collect()
-    };
-    Some(
-        std::iter::once(head.collect())
-            .chain(results.methods.iter().map(row))
-            .collect(),
-    )
+    let first = results.methods.first().filter(|row| !row.ber.is_empty())?;
+    let mut head = vec!["BER at Eb/N0".into()];
+    for point in &first.ber {
+        head.push(format!("{} dB", point.ebn0_db));
+    }
+    let mut rows = vec![head];
+    for row in &results.methods {
+        let mut cells = vec![row.method.clone()];
+        for point in &row.ber {
+            cells.push(point.ber.map_or("-".into(), |ber| format!("{ber:.1e}")));
+        }
+        rows.push(cells);
+    }
+    Some(rows)
 }
 
 pub fn page(results: &Results) -> Page {
@@ -101,14 +93,9 @@ pub fn page(results: &Results) -> Page {
 /// One line for each method, with a column for each Eb/N0.
 pub fn csv(results: &Results) -> String {
     let mut text = "method,receiver,symbols,probability,gain_db,gain_low_db,gain_high_db,added_power_db,papr_db,rate_lost_percent,microseconds_per_symbol,output_backoff_db,out_of_band_db,shoulder_db".to_owned();
-    text.extend(
-        results
-            .methods
-            .iter()
-            .take(1)
-            .flat_map(|row| &row.ber)
-            .map(|point| format!(",ber_at_{}_db", point.ebn0_db)),
-    );
+    for point in results.methods.iter().take(1).flat_map(|row| &row.ber) {
+        text += &format!(",ber_at_{}_db", point.ebn0_db);
+    }
     for row in &results.methods {
         text += &format!(
             "\n\"{}\",{},{},{}",
@@ -123,19 +110,12 @@ pub fn csv(results: &Results) -> String {
             row.rate_lost_percent,
             row.microseconds_per_symbol,
         ];
-        let figures = figures.map(Some).into_iter().chain([
-            row.output_backoff_db,
-            row.out_of_band_db,
-            row.shoulder_db,
-        ]);
-        text.extend(
-            figures.map(|figure| figure.map_or(",".into(), |figure| format!(",{figure:.4}"))),
-        );
-        text.extend(
-            row.ber
-                .iter()
-                .map(|point| point.ber.map_or(",".into(), |ber| format!(",{ber:.4e}"))),
-        );
+        for figure in figures.map(Some).into_iter().chain(amplified(row)) {
+            text += &figure.map_or(",".into(), |figure| format!(",{figure:.4}"));
+        }
+        for point in &row.ber {
+            text += &point.ber.map_or(",".into(), |ber| format!(",{ber:.4e}"));
+        }
     }
     text + "\n"
 }

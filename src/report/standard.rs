@@ -59,15 +59,12 @@ pub fn remarks(summary: &Report) -> Vec<String> {
     let meter = summary.measurement(AFTER).or(summary.measurement(METER));
     let mut remarks = Vec::new();
     for found in summary.standards() {
-        remarks.extend(
-            found
-                .mode_text
-                .as_ref()
-                .map(|mode| match found.mode_changes {
-                    0 => format!("The mode is {mode}."),
-                    changes => format!("The mode changed {changes} time(s). The last is {mode}."),
-                }),
-        );
+        if let Some(mode) = &found.mode_text {
+            remarks.push(match found.mode_changes {
+                0 => format!("The mode is {mode}."),
+                changes => format!("The mode changed {changes} time(s). The last is {mode}."),
+            });
+        }
         remarks.push(frames(found));
         remarks.extend(tones(found));
         remarks.extend(found.mer_db.map(|mer_db| {

@@ -2,32 +2,22 @@
 
 /// The first column is set left, and the rest right.
 pub fn text(rows: &[Vec<String>]) -> String {
-    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..columns).map(width).collect();
-    let cell = |(column, (cell, &width)): (usize, (&String, &usize))| {
-        if column == 0 {
-            format!("{cell:<width$}")
-        } else {
-            format!("  {cell:>width$}")
+    let mut widths = vec![0; rows.iter().map(Vec::len).max().unwrap_or(0)];
+    for row in rows {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().max(*width);
         }
-    };
-    rows.iter()
-        .map(|row| {
-            row.iter()
-                .zip(&widths)
-                .enumerate()
-                .map(cell)
-                .collect::<String>()
-                .trim_end()
-                .to_owned()
-                + "\n"
-        })
-        .collect()
+    }
+    let mut text = String::new();
+    for row in rows {
+        let mut line = String::new();
+        for (column, (cell, &width)) in row.iter().zip(&widths).enumerate() {
+            line += &match column {
+                0 => format!("{cell:<width$}"),
+                _ => format!("  {cell:>width$}"),
+            };
+        }
+        text += &format!("{}\n", line.trim_end());
+    }
+    text
 }
