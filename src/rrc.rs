@@ -15,7 +15,7 @@ use crate::dsp::C32;
 use crate::dsp::rrc::{self as filters, Rrc};
 use crate::dsp::taps::Taps;
 use crate::error::Result;
-use crate::settings::{Key, Param, Settings, bind_keys, key};
+use crate::settings::{Key, Param, Settings, declare_options, key};
 use crate::stage::Stage;
 
 pub(crate) const FACTOR: Key<usize> =
@@ -32,7 +32,7 @@ const SPAN: Key<Option<usize>> = key::int(
 
 pub(crate) const PARAMS: &[Param] = &[FACTOR.param, ROLL_OFF.param, SPAN.param];
 
-bind_keys! {
+declare_options! {
     /// The shape of a root-raised-cosine filter.
     #[derive(PartialEq)]
     pub struct RrcOptions {

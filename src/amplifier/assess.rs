@@ -188,7 +188,7 @@ impl Assessor {
                 (output - 2.0 * (cross * gain.conj()).re) / (gain.norm_sqr() * reference) + 1.0
             }
         };
-        let errors = carriers.iter().filter(|_| carriers.len() > 1).map(error_in);
+        let errors = carriers.iter().map(error_in);
         let error = errors.fold((output / wanted - 1.0).max(0.0), f64::max);
         Quality {
             gain_db: db(wanted / reference),

@@ -1,7 +1,7 @@
 //! The amplifier model's options.
 
 use crate::error::Result;
-use crate::settings::{Choice, Domain, Key, Param, Settings, bind_keys, key};
+use crate::settings::{Choice, Domain, Key, Param, Settings, declare_options, key};
 
 /// How an amplifier's output amplitude follows its input. Below, u is the input power over the saturation power.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -87,7 +87,7 @@ pub fn parse(text: &str) -> Result<Settings> {
     Ok(settings)
 }
 
-bind_keys! {
+declare_options! {
     /// Describes an amplifier: a memoryless curve whose gain for small signals is one, or a file.
     #[derive(PartialEq)]
     pub struct AmplifierOptions {

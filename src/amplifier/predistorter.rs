@@ -10,7 +10,7 @@ use crate::dsp::envelope::peak_power;
 use crate::dsp::upsample::Upsampling;
 use crate::dsp::{C32, append, around_loop, check_finite};
 use crate::error::Result;
-use crate::settings::{Key, Settings, bind_keys, key};
+use crate::settings::{Key, Settings, declare_options, key};
 use crate::signal::loops::{LOOP, check_loop_length};
 use crate::signal::spectrum::{Band, Welch};
 use crate::stage::Stage;
@@ -28,7 +28,7 @@ const NOTABLE_SHARE: f64 = 0.06;
 /// More samples than the upsampler and any polynomial read on each side.
 const LOOP_REACH: usize = 256;
 
-bind_keys! {
+declare_options! {
     /// How to predistort a stream.
     #[derive(PartialEq)]
     pub struct PredistortOptions {

@@ -11,7 +11,7 @@ use crate::iq::{
     Choice, MOST_CHANNELS, Reader, Writer, format_for_output, is_file_name, stated_format,
 };
 use crate::metadata::Info;
-use crate::settings::bind_keys;
+use crate::settings::declare_options;
 use crate::signal::gate::{GATE, Gating};
 use crate::signal::loops::LOOP;
 
@@ -40,7 +40,7 @@ pub const CHANNEL: Key<Option<usize>> = key::int(
 );
 pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
-bind_keys! {
+declare_options! {
     /// How an [`IqSource`] reads its file.
     #[derive(PartialEq)]
     pub struct SourceOptions {
@@ -73,7 +73,7 @@ pub fn choice(settings: &Settings) -> Choice {
     }
 }
 
-bind_keys! {
+declare_options! {
     /// How an [`IqSink`] writes its file.
     #[derive(PartialEq)]
     pub struct SinkOptions {

@@ -8,7 +8,7 @@ use crate::ofdm::CodeRate;
 use crate::ofdm::fec::FEC;
 use crate::ofdm::frame::{Assembler, Receiver, Sender};
 use crate::reduce::Method;
-use crate::settings::bind_keys;
+use crate::settings::declare_options;
 use crate::units::db;
 
 pub const PARTIAL: Key<bool> = key::flag(
@@ -17,7 +17,7 @@ pub const PARTIAL: Key<bool> = key::flag(
     "keep a payload with lost frames, with zeros in their place",
 );
 
-bind_keys! {
+declare_options! {
     /// What a [`FrameReceiver`] does about lost frames.
     #[derive(PartialEq)]
     pub struct ReceiverOptions {
@@ -26,7 +26,7 @@ bind_keys! {
     }
 }
 
-bind_keys! {
+declare_options! {
     /// How a [`Framer`] protects its frames.
     #[derive(PartialEq)]
     pub struct FramerOptions {

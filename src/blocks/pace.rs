@@ -6,7 +6,7 @@ use super::host::stop::Stop;
 use super::prelude::*;
 use crate::job::control::Demand;
 pub use crate::job::options::RATE;
-use crate::settings::bind_keys;
+use crate::settings::declare_options;
 
 /// How often paced samples are let through. FutureSDR's throttle works in bursts of 100 ms.
 const TICK: Duration = Duration::from_millis(4);
@@ -16,7 +16,7 @@ pub const REAL_TIME: Key<bool> =
 pub const DURATION: Key<Option<f64>> =
     key::float("duration", 0.0, 1e9, "end the run after this much signal").unit("s");
 
-bind_keys! {
+declare_options! {
     /// How a [`Pace`] block keeps time.
     #[derive(PartialEq)]
     pub struct PaceOptions {

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::option_groups::{LayoutArgs, ReportArgs, methods};
-use super::terminal::{eprint, print, progress_bar};
+use super::terminal::{print, progress_bar};
 use super::unused;
 use crate::error::{About, Result, failed, usage};
-use crate::iq::open_input;
-use crate::iq::output::{Output, resolve};
+use crate::iq::output::Output;
+use crate::iq::{check_distinct, open_input};
 use crate::ofdm::layout::options::{FFT, PROFILE};
 use crate::report::simulation;
 use crate::simulate::{Part, Plan, Results};
@@ -164,11 +164,10 @@ pub fn simulate(args: &Simulate) -> Result<()> {
     };
     plan.probability(args.presentation.probability)?;
     args.presentation.report.check()?;
-    for warning in unused::of_single_symbols(&args.layout)
-        .iter()
-        .filter(|_| args.channel.is_none())
-    {
-        eprint(&format!("warning: {warning}\n"));
+    if args.channel.is_none() {
+        unused::of_single_symbols(&args.layout)
+            .iter()
+            .for_each(super::watch::tell);
     }
     let shard = args.shard.unwrap_or((1, 1));
     let bar = progress_bar(Some(plan.symbols * plan.methods.len() as u64 / shard.1));
@@ -186,16 +185,10 @@ pub fn simulate(args: &Simulate) -> Result<()> {
 
 pub fn merge(args: &Merge) -> Result<()> {
     let report = &args.presentation.report;
-    if let Some(path) = report.files().into_iter().find(|file| {
-        args.shards
-            .iter()
-            .any(|shard| resolve(shard) == resolve(file))
-    }) {
-        return Err(usage!(
-            "{}: this output is the same file as an input; choose another name",
-            path.display()
-        ));
-    }
+    check_distinct(
+        args.shards.iter().cloned(),
+        report.files().into_iter().map(PathBuf::from),
+    )?;
     // One file may hold several shards, as when GNU parallel collects what its jobs print.
     let read = |path: &Path| -> Result<Vec<Part>> {
         let parts = serde_json::Deserializer::from_reader(BufReader::new(

@@ -28,6 +28,7 @@ impl Undistorted {
         lock(&self.0).push(Arc::downgrade(&queue));
         Follower {
             queue,
+            changed: Vec::new(),
             evm: EvmTracker::default(),
         }
     }
@@ -36,16 +37,24 @@ impl Undistorted {
 /// A later reducer's side.
 pub struct Follower {
     queue: Arc<Queue>,
+    changed: Vec<C32>,
     evm: EvmTracker,
 }
 
 impl Follower {
-    pub fn compare(&mut self, output: &[C32]) {
+    /// Until the `end` it takes whole stretches, so that the sums do not depend on how the stream is cut.
+    pub fn compare(&mut self, output: &[C32], end: bool) {
+        append(&mut self.changed, output);
         let mut queue = lock(&self.queue);
-        let count = output.len().min(queue.len());
-        for (original, changed) in queue[..count].chunks(STRETCH).zip(output.chunks(STRETCH)) {
+        let ready = self.changed.len().min(queue.len());
+        let count = if end { ready } else { ready - ready % STRETCH };
+        for (original, changed) in queue[..count]
+            .chunks(STRETCH)
+            .zip(self.changed.chunks(STRETCH))
+        {
             self.evm.add(Sums::of(original, changed));
         }
+        self.changed.drain(..count);
         queue.drain(..count);
     }
 

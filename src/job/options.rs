@@ -8,7 +8,7 @@ use crate::ofdm::Layout;
 use crate::ofdm::layout::{self, set_tones_aside};
 use crate::reduce::blind::options::{CEILING, LATENCY, MAX_EVM, Over};
 use crate::reduce::{Family, Method};
-use crate::settings::{Key, Settings, bind_keys, key};
+use crate::settings::{Key, Settings, declare_options, key};
 use crate::signal::gate::{GATE, Gating};
 use crate::signal::loops::LOOP;
 use crate::signal::occupancy::BANDWIDTH;
@@ -38,7 +38,7 @@ const UPSAMPLE: Key<Option<usize>> = key::int(
 pub const STRICT: Key<bool> = key::flag("strict", false, "fail if a target or a limit is missed");
 pub const RATE: Key<Option<f64>> = key::float("rate", 1.0, 1e12, "the sample rate").unit("Hz");
 
-bind_keys! {
+declare_options! {
     /// What is to be done to a signal: lower its peaks, set its level, and predistort it.
     ///
     /// The fields are the options of `lowcrest reduce`, and give the same samples, figures and notices.

@@ -1,6 +1,6 @@
 //! How to set a stream's level.
 
-use crate::settings::{Key, Param, Settings, bind_keys, key};
+use crate::settings::{Key, Param, Settings, declare_options, key};
 
 pub const BACKOFF: Key<f64> = key::float(
     "backoff-db",
@@ -38,7 +38,7 @@ pub fn is_idle(settings: &Settings, param: &Param) -> bool {
     settings.has(&PEAK.param) && param.key == idle.key
 }
 
-bind_keys! {
+declare_options! {
     /// How to set a stream's level.
     #[derive(PartialEq)]
     pub struct LevelOptions {

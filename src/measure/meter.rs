@@ -7,7 +7,7 @@ use super::readings::{Measurement, SpectrumReadings};
 use crate::dsp::{C32, append, check_finite};
 use crate::error::Result;
 use crate::notice::warnings;
-use crate::settings::{Key, Param, Settings, bind_keys, key};
+use crate::settings::{Key, Param, Settings, declare_options, key};
 use crate::signal::gate::{GATE, Gating};
 use crate::signal::loops::LOOP;
 use crate::signal::occupancy::{BANDWIDTH, Occupancy, share_of_rate};
@@ -38,7 +38,7 @@ pub const CHANNEL: Key<Option<f64>> = BANDWIDTH.doc("the channel's width for ACL
 
 pub const PARAMS: &[Param] = MeterOptions::KEYS;
 
-bind_keys! {
+declare_options! {
     /// What to measure.
     #[derive(PartialEq)]
     pub struct MeterOptions {

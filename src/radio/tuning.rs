@@ -7,7 +7,7 @@ use super::ranges::Ranges;
 use super::readings::Tuning;
 use super::soapy::{Device, Direction, Knob, Stream};
 use crate::error::{Error, Result, unknown, usage};
-use crate::settings::{Domain, Key, Param, Settings, bind_keys, key};
+use crate::settings::{Domain, Key, Param, Settings, declare_options, key};
 use crate::units::si;
 
 pub const DEVICE: Key<Option<String>> = key::text(
@@ -47,7 +47,7 @@ pub const PARAMS: &[Param] = &[
     CHANNEL.param,
 ];
 
-bind_keys! {
+declare_options! {
     /// How to set a radio up. Each value is read back from the driver.
     #[derive(PartialEq)]
     pub struct RadioOptions {

@@ -16,10 +16,10 @@ use crate::dsp::simd::{Pair, at, planar};
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Settings, bind_keys};
+use crate::settings::{Settings, declare_options};
 use crate::units::power;
 
-bind_keys! {
+declare_options! {
     /// The options of `ace`.
     #[derive(PartialEq)]
     pub struct AceOptions {

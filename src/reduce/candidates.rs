@@ -13,7 +13,7 @@ use crate::ofdm::coding::pattern;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Key, Settings, bind_keys, key};
+use crate::settings::{Key, Settings, declare_options, key};
 
 const COUNT: Key<Option<usize>> = key::int(
     "candidates",
@@ -24,7 +24,7 @@ const COUNT: Key<Option<usize>> = key::int(
 /// Selective mapping lists it with a default of its own.
 pub const CANDIDATES: Key<usize> = COUNT.default(1);
 
-bind_keys! {
+declare_options! {
     /// The options of `slm`.
     #[derive(PartialEq)]
     pub struct SlmOptions {

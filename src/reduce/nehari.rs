@@ -9,7 +9,7 @@ use crate::dsp::{C32, C64, narrow, widen};
 use crate::error::{Result, usage};
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{Key, Settings, bind_keys, key};
+use crate::settings::{Key, Settings, declare_options, key};
 
 const MOST_CARRIERS: usize = 2048;
 /// Lanczos steps. The recurrence below is stable only with an accurate singular vector.
@@ -22,7 +22,7 @@ const DUMMIES: Key<Option<usize>> = key::int(
     "dummy carriers, at the top of the band; unset, half of all",
 );
 
-bind_keys! {
+declare_options! {
     /// The options of `nehari`.
     #[derive(PartialEq)]
     pub struct NehariOptions {

@@ -9,7 +9,7 @@ use crate::dsp::C32;
 use crate::ofdm::coding::Signs;
 use crate::ofdm::layout::Role;
 use crate::ofdm::{Coding, Layout};
-use crate::settings::{self, Key, Settings, bind_keys, key};
+use crate::settings::{self, Key, Settings, declare_options, key};
 
 /// The constellation from whose points and their negatives `signs` chooses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,7 +31,7 @@ const POINTS: Key<SignPoints> = key::choice(
     "32 keeps 16-QAM's rate on a symmetric 32-point cross, at twice the power",
 );
 
-bind_keys! {
+declare_options! {
     /// The options of `signs`.
     #[derive(PartialEq)]
     pub struct SignsOptions {

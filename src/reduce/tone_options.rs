@@ -3,7 +3,7 @@
 use super::symbol_method::{Entry, ITERATIONS, OVERSAMPLE, THRESHOLD};
 use super::tones::TONE_LIMIT;
 use super::{tr, tr_active_set, tr_optimal, tr_scaling};
-use crate::settings::bind_keys;
+use crate::settings::declare_options;
 
 /// A way to search for the values of reserved tones.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl ToneMethod {
     }
 }
 
-bind_keys! {
+declare_options! {
     /// The options of tone reservation.
     #[derive(PartialEq)]
     pub struct ToneOptions {

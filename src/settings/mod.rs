@@ -3,13 +3,13 @@
 //! Methods, blocks and layouts each declare their keys once. The command line, flowgraph files, messages and the web
 //! UI all parse text into [`Settings`] by those keys, and code reads typed values back through the same keys.
 
-mod bind;
+mod declare;
 pub mod key;
 mod param;
 
 use std::fmt;
 
-pub(crate) use bind::bind_keys;
+pub(crate) use declare::declare_options;
 pub use key::{Choice, Key, Setting};
 pub use param::{Domain, Listed, Param, Scalar, Value};
 

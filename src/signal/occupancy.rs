@@ -55,16 +55,19 @@ impl Occupancy {
             occupied.width().max(FEWEST as f64 / BINS as f64),
         );
         let as_band = |line: &Line| Band::around(line.frequency, 0.0);
+        let continuum = Spectrum(density.iter().map(|share| share / rest).collect());
+        let (mut bands, weak) = match rest > WEAK_POWER {
+            true => find_bands(&continuum, independent, rest),
+            false => Default::default(),
+        };
         if rest < LEAST_CONTINUUM {
             return Self {
+                span: bands.iter().copied().fold(occupied, Band::joined),
+                weak: bands,
                 bands: lines.iter().map(as_band).collect(),
-                weak: Vec::new(),
-                span: occupied,
                 continuum: spectrum.clone(),
             };
         }
-        let continuum = Spectrum(density.iter().map(|share| share / rest).collect());
-        let (mut bands, weak) = find_bands(&continuum, independent, rest);
         if bands.is_empty() {
             bands.push(occupied);
         }
@@ -99,9 +102,10 @@ impl Occupancy {
 
     /// Every carrier, weak or not, if there are several. A limit on the EVM holds in each.
     pub fn carriers(&self) -> Vec<Band> {
-        let all = [&self.bands[..], &self.weak].concat();
-        let are_several = all.len() > 1 && self.width() > 0.0;
-        if are_several { all } else { Vec::new() }
+        let mut all = [&self.bands[..], &self.weak].concat();
+        let are_several = all.len() > 1;
+        all.retain(|band| are_several && band.width() > 0.0);
+        all
     }
 
     /// The share of the rate that the bands take up.

@@ -18,7 +18,7 @@ pub use reducer::StandardReducer;
 pub(crate) use view::Cells;
 
 use crate::reduce::blind::options::PAPR;
-use crate::settings::{Choice, Key, bind_keys, key};
+use crate::settings::{Choice, Key, declare_options, key};
 
 /// A standard whose frames can be followed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -59,7 +59,7 @@ pub(crate) const STANDARD_PAPR: Key<Option<f64>> = key::float(
 .unit("dB")
 .live();
 
-bind_keys! {
+declare_options! {
     /// How to lower the peaks of a standard's signal.
     #[derive(PartialEq)]
     pub struct StandardOptions {

@@ -120,7 +120,7 @@ fn strict_exits_with_3_on_a_miss_and_still_writes_the_output() {
 fn a_pipe_that_is_still_open_gives_its_notice_at_once() {
     let scratch = Scratch::new();
     let mut command =
-        scratch.command("reduce - -o /dev/null --out-format cf32 --peak-dbfs -1 --ceiling-dbfs 30");
+        scratch.command("reduce - -o /dev/null --out-format cf32 --peak-dbfs -1 --papr 30");
     let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
     let mut pipe = child.stdin.take().unwrap();
     for gain in [0.01, 0.1, 0.1] {

@@ -30,7 +30,9 @@ fn folder(page: &str) -> Scratch {
     }
     scratch.write_samples("heard.cf32", &amplified(&signal()));
     for name in ["wave.mat", "mimo.cs16", "modem.wav"] {
-        scratch.ok(&format!("reduce in.cf32 -o {name} --method none"));
+        scratch.ok(&format!(
+            "reduce in.cf32 -o {name} --method none --rate 10M"
+        ));
     }
     scratch.ok("reduce in.cf32 -o antennas.npy --channels 2 --method none");
     scratch.copy_in("tests/fixtures/dvb-t2-1k.cs16", "t2.cs16");

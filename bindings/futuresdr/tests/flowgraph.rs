@@ -23,6 +23,23 @@ fn carriers(symbols: usize) -> Vec<Complex32> {
 }
 
 #[test]
+fn a_job_as_a_block_gives_its_plans_samples_and_notices() -> Result<()> {
+    let wanted: lowcrest::Job = "papr-db=4,peak-dbfs=-1".parse()?;
+    let mut plan = wanted.plan()?;
+    let expected = plan.process_all(&carriers(400))?;
+
+    let source = VectorSource::<Complex32>::new(carriers(400));
+    let (block, sink) = (job(&wanted)?, VectorSink::<Complex32>::new(0));
+    let handle = block.handle();
+    let mut fg = Flowgraph::new();
+    connect!(fg, source > block > sink);
+    let fg = Runtime::new().run(fg)?;
+    assert!(*fg.block(&sink)?.items() == expected);
+    assert!(!plan.notices().is_empty() && handle.with(|own| own.notices()) == plan.notices());
+    Ok(())
+}
+
+#[test]
 fn the_five_blocks_and_the_blind_reducer_give_their_stages_samples() -> Result<()> {
     let layout: Layout = "fft=64,reserved=-32..-29".parse()?;
     let (extension, tones) = (DerandomizeOptions::default(), ToneOptions::default());

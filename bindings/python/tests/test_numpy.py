@@ -82,7 +82,7 @@ def test_a_miss_is_the_commands_notice_in_pythons_words(command):
 
 
 def test_a_stream_warns_before_it_ends():
-    reducer = lowcrest.Reducer(ceiling_dbfs=30, peak_dbfs=-1, max_evm=1)
+    reducer = lowcrest.Reducer(papr=30, peak_dbfs=-1)
     reducer.process(noise(rms=0.01))
     time.sleep(0.2)
     with pytest.warns(lowcrest.LowcrestWarning, match="gain has moved"):

@@ -211,7 +211,7 @@ fn unmet(
     }
     let model_percent = 100.0 * benches[0].device.model_error().sqrt();
     let cause = match model_percent > 0.7 * limits.evm_percent {
-        _ if benches[0].carriers.len() > 1 => {
+        _ if !benches[0].carriers.is_empty() => {
             "; the EVM is that of its worst carrier, so raise the weaker ones, or the limit".into()
         }
         true => format!(

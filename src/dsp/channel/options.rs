@@ -1,7 +1,7 @@
 //! The channel model's options.
 
 use crate::error::{Result, usage};
-use crate::settings::{Domain, Key, Param, Settings, bind_keys, key};
+use crate::settings::{Domain, Key, Param, Settings, declare_options, key};
 
 const LONGEST_ECHO: usize = 1 << 16;
 const MOST_ECHOES: usize = 32;
@@ -126,7 +126,7 @@ pub struct Echo {
     pub phase_deg: f64,
 }
 
-bind_keys! {
+declare_options! {
     /// What a model of a radio channel does to a signal. The default does nothing.
     #[derive(PartialEq)]
     pub struct ChannelOptions {

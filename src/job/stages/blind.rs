@@ -202,7 +202,7 @@ impl Stage for Reducing {
         self.reducer.process(input, output)?;
         match &mut self.place {
             Place::First(undistorted) => undistorted.hand_on(input),
-            Place::Later(follower) => follower.compare(&output[start..]),
+            Place::Later(follower) => follower.compare(&output[start..], false),
         }
         Ok(())
     }
@@ -211,7 +211,7 @@ impl Stage for Reducing {
         let start = output.len();
         self.reducer.flush(output)?;
         if let Place::Later(follower) = &mut self.place {
-            follower.compare(&output[start..]);
+            follower.compare(&output[start..], true);
         }
         Ok(())
     }

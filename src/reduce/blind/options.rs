@@ -2,7 +2,7 @@
 
 use crate::error::{Result, usage};
 use crate::level::options::PEAK;
-use crate::settings::{Choice, Key, Param, Settings, bind_keys, key};
+use crate::settings::{Choice, Key, Param, Settings, declare_options, key};
 use crate::signal::gate::{GATE, Gating, On};
 use crate::signal::loops::LOOP;
 use crate::signal::occupancy::{BANDWIDTH, share_of_rate};
@@ -108,7 +108,7 @@ pub const CLIP_FILTER_PARAMS: &[Param] = &[
 pub const PEAK_CANCEL_PARAMS: &[Param] =
     CLIP_FILTER_PARAMS.split_at(CLIP_FILTER_PARAMS.len() - 1).0;
 
-bind_keys! {
+declare_options! {
     /// How to lower the peaks of any waveform.
     #[derive(PartialEq)]
     pub struct ReduceOptions {

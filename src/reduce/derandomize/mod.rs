@@ -17,7 +17,7 @@ use crate::dsp::envelope::peak;
 use crate::ofdm::Layout;
 use crate::ofdm::constellation::Constellation;
 use crate::ofdm::layout::Role;
-use crate::settings::{self, Key, bind_keys, key};
+use crate::settings::{self, Key, declare_options, key};
 
 impl settings::Choice for Estimator {
     const NAMES: &[&str] = &["polynomial", "chernoff"];
@@ -37,7 +37,7 @@ const GAMMA_SCALE: Key<Option<f64>> = key::float(
     "factor on the paper's γ; unset, 1.5 for the polynomial and 1 for Chernoff",
 );
 
-bind_keys! {
+declare_options! {
     /// The options of `derandomize`: constellation extension as in Kou, Lu and Antoniou.
     #[derive(PartialEq)]
     pub struct DerandomizeOptions {

@@ -14,7 +14,7 @@ use super::candidates::{CANDIDATES, Refined, folded};
 use super::symbol_method::{Entry, Family, OVERSAMPLE, THRESHOLD};
 use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
-use crate::settings::{Choice, Key, bind_keys, key};
+use crate::settings::{Choice, Key, declare_options, key};
 use crate::units::power;
 
 /// How long `extend` searches.
@@ -34,7 +34,7 @@ impl Choice for Effort {
 
 const EFFORT: Key<Effort> = key::choice("effort", "how long to search");
 
-bind_keys! {
+declare_options! {
     /// The options of `extend`: constellation extension by tabu search.
     #[derive(PartialEq)]
     pub struct ExtendOptions {

@@ -2,7 +2,7 @@
 
 /// Declares a struct of options, with each field's key after `=`. That gives the struct `Default`, `FromStr`, `read` from
 /// settings and `write` to them. Writing checks every range. A field with no key starts at its type's default.
-macro_rules! bind_keys {
+macro_rules! declare_options {
     (@default $key:expr) => { $key.default_value() };
     (@default) => { Default::default() };
     (
@@ -18,7 +18,7 @@ macro_rules! bind_keys {
 
         impl Default for $options {
             fn default() -> Self {
-                Self { $($field: bind_keys!(@default $($key)?),)* }
+                Self { $($field: declare_options!(@default $($key)?),)* }
             }
         }
 
@@ -56,4 +56,4 @@ macro_rules! bind_keys {
     };
 }
 
-pub(crate) use bind_keys;
+pub(crate) use declare_options;
