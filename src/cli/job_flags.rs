@@ -25,7 +25,7 @@ fn flags() -> impl Iterator<Item = Arg> {
     };
     let of_key = move |param: &Param| {
         let value = match (param.domain, param.unit) {
-            (Domain::Choice(_), _) => "NAME",
+            (Domain::Choice(names), _) => &names.join("|").leak()[..],
             (_, "dB" | "dBFS") => "DB",
             (_, "%") => "PERCENT",
             (Domain::Int(..), _) => "N",

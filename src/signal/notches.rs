@@ -6,8 +6,8 @@ use super::spectrum::{Band, typical_power};
 use crate::dsp::grid::Transform;
 use crate::dsp::{C32, C64};
 
-/// The most samples that are looked at. They show a notch down to 0.0001 of the rate.
-pub const SEARCHED: usize = 1 << 17;
+/// The most samples that are looked at. They show a notch down to 0.0002 of the rate.
+pub const SEARCHED: usize = 1 << 16;
 /// A notch is this many bins in a row 25 dB under their band. Noise has such a run in one of 10⁹ bins.
 const FEWEST_BINS: usize = 9;
 const DEEP: f32 = 3e-3;

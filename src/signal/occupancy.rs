@@ -48,14 +48,15 @@ impl Occupancy {
     pub fn of(spectrum: &Spectrum, independent: u64, samples: u64) -> Self {
         let mut density = spectrum.0.clone();
         let lines = take_lines(&mut density, samples);
-        let rest: f64 = density.iter().sum();
+        let (continuum, rest) = Spectrum::normalised(density);
+        let continuum = continuum.unwrap_or_else(|| spectrum.clone());
         let occupied = spectrum.occupied();
         let occupied = Band::around(
             occupied.centre(),
             occupied.width().max(FEWEST as f64 / BINS as f64),
         );
         let as_band = |line: &Line| Band::around(line.frequency, 0.0);
-        let continuum = Spectrum(density.iter().map(|share| share / rest).collect());
+
         let (mut bands, weak) = match rest > WEAK_POWER {
             true => find_bands(&continuum, independent, rest),
             false => Default::default(),
@@ -134,7 +135,7 @@ fn take_lines(density: &mut [f64], samples: u64) -> Vec<Line> {
     let mut lines = Vec::new();
     for bin in 2 * lobe..BINS - 2 * lobe {
         let height = whole[bin];
-        if height < WEAKEST_LINE || height <= whole[bin - 1] || height < whole[bin + 1] {
+        if height < WEAKEST_LINE {
             continue;
         }
         // Two lines close together need twice the room.
@@ -143,6 +144,9 @@ fn take_lines(density: &mut [f64], samples: u64) -> Vec<Line> {
         let Some(reach) = [lobe, 2 * lobe].into_iter().find(stands_out) else {
             continue;
         };
+        if height <= whole[bin - 1] || height < whole[bin + 1] {
+            continue;
+        }
         // The lobe is nearly Gaussian, so a parabola through its logarithm finds its centre.
         let [before, own, after] = [bin - 1, bin, bin + 1].map(|bin| whole[bin].max(1e-30).ln());
         let offset = (after - before) / (2.0 * (2.0 * own - before - after));
@@ -168,7 +172,9 @@ fn find_hills(density: &[f64], least: f64) -> (Vec<Hill>, f64) {
     // No bin this weak can count, and most of an oversampled signal's are.
     let strong = (0..BINS).filter(|&bin| density[bin] > least / 4.0 / BINS as f64);
     let mut tops: Vec<usize> = strong.collect();
-    let median = main_level(tops.iter().map(|&bin| (density[bin], 1.0)));
+    // Neighbouring bins are much alike, so a few hundred serve.
+    let some = tops.iter().step_by(1 + tops.len() / 256);
+    let median = main_level(some.map(|&bin| (density[bin], 1.0)));
     tops.retain(|&bin| density[bin] > least * median);
 
     // From the strongest bin down, each hill counts unless it is the skirt of one found before.

@@ -200,8 +200,7 @@ impl Welch {
             sums = short.sums;
         }
         sums.rotate_left(BINS / 2);
-        let total: f64 = sums.iter().sum();
-        (total > 0.0).then(|| Spectrum(sums.iter().map(|sum| sum / total).collect()))
+        Spectrum::normalised(sums).0
     }
 }
 
@@ -235,6 +234,15 @@ impl Spectrum {
         let mut welch = Welch::new(weight_by_energy);
         welch.push(samples);
         welch.spectrum()
+    }
+
+    /// The shares of these powers, unless they are all zero, and their sum.
+    pub fn normalised(mut powers: Vec<f64>) -> (Option<Self>, f64) {
+        // Short sums do not wait for each other.
+        let total: f64 = powers.chunks(16).map(|part| part.iter().sum::<f64>()).sum();
+        let scale = total.recip();
+        powers.iter_mut().for_each(|power| *power *= scale);
+        ((total > 0.0).then_some(Self(powers)), total)
     }
 
     /// The share of the power in a band.

@@ -5,7 +5,7 @@
 
 use super::limiter::{Limiter, PADDING};
 use super::options::Target;
-use super::survey::Survey;
+use super::survey::{Extent, Survey};
 use crate::dsp::{C32, narrow};
 use crate::measure::evm::Sums;
 use crate::measure::peaks::true_peak_power;
@@ -64,12 +64,13 @@ impl<'a> Calibration<'a> {
             target,
             limiter,
             scale: 1.0,
-            on_samples: 0,
+            on_samples: survey.description.on.samples,
         };
-        let levels = [survey.description.on, calibration.level_of(&survey.excerpt)];
-        let [whole, excerpt] = levels.map(|level| target.over.power(&level));
-        calibration.scale = whole / excerpt;
-        calibration.on_samples = levels[1].samples;
+        if !matches!(survey.extent, Extent::Whole | Extent::Preview) {
+            let own = calibration.level_of(survey.excerpt());
+            calibration.scale = target.over.power(&survey.description.on) / target.over.power(&own);
+            calibration.on_samples = own.samples;
+        }
         calibration
     }
 
@@ -91,7 +92,7 @@ impl<'a> Calibration<'a> {
     fn carrier_evm(&self, reduced: &[C32], sums: &Sums) -> Option<f64> {
         let carriers = self.survey.description.occupancy.carriers();
         self.target.max_evm.filter(|_| !carriers.is_empty())?;
-        let (excerpt, gain) = (&self.survey.excerpt, narrow(sums.gain()));
+        let (excerpt, gain) = (self.survey.excerpt(), narrow(sums.gain()));
         let pairs = reduced.iter().zip(excerpt);
         let error: Vec<C32> = pairs.map(|(y, x)| y - x * gain).collect();
         let (error, signal) = (Spectrum::of(&error, false)?, Spectrum::of(excerpt, false)?);
@@ -100,8 +101,12 @@ impl<'a> Calibration<'a> {
     }
 
     fn try_out(&mut self, ceiling_dbfs: f64) -> Trial {
-        let excerpt = &self.survey.excerpt;
-        let (reduced, reached) = self.limiter.limit_all(excerpt, amplitude(ceiling_dbfs));
+        let (excerpt, padded) = (self.survey.excerpt(), &self.survey.padded);
+        let mut reduced = padded.clone();
+        let range = PADDING..PADDING + excerpt.len() + self.limiter.overlap();
+        let reached =
+            self.limiter
+                .limit_range(padded, &mut reduced, range, amplitude(ceiling_dbfs));
         let reduced = &reduced[PADDING..][..excerpt.len()];
         let sums = Sums::of_change(excerpt, reduced);
         let peak_power = if sums.evm() > HEAVY_EVM {

@@ -237,21 +237,6 @@ impl Limiter {
         highest
     }
 
-    /// Limits all of `samples`, with silence taken to lie around them. Gives the result with [`PADDING`] on each side,
-    /// and its highest peak as [`Self::limit`] does.
-    pub fn limit_all(&mut self, samples: &[C32], ceiling: f32) -> (Vec<C32>, f32) {
-        let padding = [C32::ZERO; PADDING];
-        let original = [&padding, samples, &padding].concat();
-        let mut changed = original.clone();
-        let highest = self.limit_range(
-            &original,
-            &mut changed,
-            PADDING..PADDING + samples.len() + self.overlap,
-            ceiling,
-        );
-        (changed, highest)
-    }
-
     /// As [`Self::limit`], for a range of any length that does not follow the last.
     pub fn limit_range(
         &mut self,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::limiter::PADDING;
 use crate::dsp::envelope::peak_power;
 use crate::dsp::{C32, append};
 use crate::signal::description::{Description, Observer};
@@ -30,8 +31,8 @@ pub enum Extent {
 
 pub struct Survey {
     pub description: Description,
-    /// It leaves out the zeros around the signal.
-    pub excerpt: Vec<C32>,
+    /// The excerpt, with [`PADDING`] zeros in place of those around the signal.
+    pub padded: Vec<C32>,
     pub extent: Extent,
     pub notches: Vec<Band>,
     /// Of the samples themselves.
@@ -52,6 +53,10 @@ impl Survey {
         surveyor.observer.period = Some(period.len() as u64);
         (0..PREVIEW.div_ceil(period.len())).for_each(|_| surveyor.push(&period));
         surveyor.finish(Extent::Period(period))
+    }
+
+    pub fn excerpt(&self) -> &[C32] {
+        &self.padded[PADDING..self.padded.len() - PADDING]
     }
 
     pub fn period(&self) -> Option<&[C32]> {
@@ -127,22 +132,25 @@ impl Surveyor {
     /// `extent` is that of the samples that were pushed. `None` if they were all zeros.
     pub fn finish(mut self, extent: Extent) -> Option<Arc<Survey>> {
         let description = self.observer.describe()?;
-        // A trial's blocks are then those of the stream.
-        let zeros = self.excerpt.iter().take_while(|x| **x == C32::ZERO).count();
-        self.excerpt.drain(..zeros);
         let head = self.head.as_ref().unwrap_or(&self.excerpt);
+        // A loop's empty frequencies are kept empty one by one.
+        let notches = match extent {
+            Extent::Period(_) => Vec::new(),
+            _ => notches::find(head, &description.occupancy.bands),
+        };
+        // A trial's blocks count from the first sample that is not zero, as those of the stream do.
+        let zeros = self.excerpt.iter().take_while(|x| **x == C32::ZERO).count();
+        self.excerpt.reserve_exact(2 * PADDING);
+        self.excerpt.splice(..zeros, [C32::ZERO; PADDING]);
+        self.excerpt.extend([C32::ZERO; PADDING]);
         Some(Arc::new(Survey {
-            // A loop's empty frequencies are kept empty one by one.
-            notches: match extent {
-                Extent::Period(_) => Vec::new(),
-                _ => notches::find(head, &description.occupancy.bands),
-            },
+            notches,
             extent: match extent {
                 Extent::Whole if self.stride > 1 => Extent::Pieces,
                 extent => extent,
             },
             description,
-            excerpt: self.excerpt,
+            padded: self.excerpt,
             peak_power: self.peak_power,
             welch: self.observer.welch,
         }))

@@ -28,7 +28,7 @@ const LEAST_CHANGE: f64 = 1.05;
 const SLOW_SAMPLES: f64 = (1 << 21) as f64;
 /// The spectrum is taken from the first few blocks of each cycle. Taken in a run, they have few seams.
 const CYCLE_BLOCKS: usize = 16;
-const SPECTRUM_BLOCKS: usize = 4;
+const SPECTRUM_BLOCKS: usize = 3;
 
 /// Follows the stream from the first block of a survey's preview.
 pub struct Tracker {

@@ -55,7 +55,7 @@ kernel! {
     fn add_blocks[s](samples: &'a [[C32; BLOCK]], blocks: &'a mut Vec<Block>) {
         for block in samples {
             let halves = block.as_chunks().0;
-let (early, late) = (Z::load(s, &halves[0]), Z::load(s, &halves[1]));
+            let (early, late) = (Z::load(s, &halves[0]), Z::load(s, &halves[1]));
             let power: V<S> = early.power() + late.power();
             // The pair's place moves, so that it does not keep step with a signal that repeats.
             let place = blocks.len() % (BLOCK - 1);
@@ -89,9 +89,9 @@ pub struct Gate {
     splitter: Splitter,
     /// Samples that do not fill a block yet.
     partial: Vec<C32>,
-    /// The blocks of the present part, and the first of them since the last [`Self::lap`].
+    /// The blocks of the present part.
     blocks: Vec<Block>,
-    lap_start: usize,
+
     /// The earlier parts, joined where their means lie within a tenth of a dB.
     parts: BTreeMap<i32, On>,
     samples: u64,
@@ -109,7 +109,8 @@ impl Gate {
     pub fn of(samples: &[C32], gating: Gating, width: f64) -> Option<On> {
         let mut gate = Self::new(gating);
         gate.width = width;
-        gate.push(samples);
+        // In parts that stay in the cache between its passes.
+        samples.chunks(4096).for_each(|part| gate.push(part));
         gate.on()
     }
 
@@ -132,7 +133,7 @@ impl Gate {
     fn take(&mut self, mut samples: &[C32]) {
         while !samples.is_empty() {
             if self.blocks.len() == PART_BLOCKS {
-                self.close_part();
+                self.lap();
             }
             let taken = if self.partial.is_empty() && samples.len() >= BLOCK {
                 let whole = samples.as_chunks().0;
@@ -156,23 +157,19 @@ impl Gate {
         judge(blocks, self.gating == Gating::Auto, self.width)
     }
 
-    fn close_part(&mut self) {
+    /// Ends the present part, and gives its level.
+    pub fn lap(&mut self) -> Option<On> {
+        let judged = self.judge(&self.blocks);
         let zeros = On {
-            samples: (PART_BLOCKS * BLOCK) as u64,
+            samples: (self.blocks.len() * BLOCK) as u64,
             ..On::default()
         };
-        let on = self.judge(&self.blocks).unwrap_or(zeros);
+        let on = judged.or((zeros.samples > 0).then_some(zeros))?;
         let like = self.parts.entry((10.0 * db(on.mean_power)) as i32);
         like.and_modify(|like| *like = joined(*like, on))
             .or_insert(on);
         self.blocks.clear();
-        self.lap_start = 0;
-    }
-
-    /// The level of the latest samples: those since the last call, within the present part.
-    pub fn lap(&mut self) -> Option<On> {
-        let start = std::mem::replace(&mut self.lap_start, self.blocks.len());
-        self.judge(&self.blocks[start..])
+        judged
     }
 
     /// The level of the stream so far. `None` while there have been only zeros.

@@ -97,28 +97,26 @@ fn coherence_time<'a>(blocks: impl Iterator<Item = &'a Block>, dc: C32) -> f64 {
     (energy / (2.0 * (energy - lagged.norm())).max(f64::MIN_POSITIVE)).sqrt()
 }
 
-/// The samples in some blocks, and their energy.
-fn sums(blocks: &[Block]) -> (f64, f64) {
-    blocks.iter().fold((0.0, 0.0), |(samples, energy), block| {
-        (
-            samples + f64::from(block.samples),
-            energy + f64::from(block.samples * block.power),
-        )
-    })
+/// What one pass over some blocks gives.
+#[derive(Default)]
+struct Totals {
+    samples: f64,
+    energy: f64,
+    sum: C64,
+    highest_power: f32,
 }
 
-/// A steady signal has no three blocks in a row that lie far under its highest, and is spared the rest of the work.
-fn may_have_silence(blocks: &[Block], dc: C32) -> bool {
-    let higher = |a: f32, b: f32| if a > b { a } else { b };
-    let (mut highest, mut lowest_run) = (0f32, f32::INFINITY);
-    let mut earlier = [f32::INFINITY; 2];
-    for power in blocks.iter().map(|block| block.ac_power(dc)) {
-        highest = higher(highest, power);
-        let run = higher(power, higher(earlier[0], earlier[1]));
-        lowest_run = if run < lowest_run { run } else { lowest_run };
-        earlier = [earlier[1], power];
+fn totals(blocks: &[Block]) -> Totals {
+    let mut totals = Totals::default();
+    for block in blocks {
+        totals.samples += f64::from(block.samples);
+        totals.energy += f64::from(block.samples * block.power);
+        totals.sum += widen(block.mean * block.samples);
+        if block.power > totals.highest_power {
+            totals.highest_power = block.power;
+        }
     }
-    lowest_run * (SILENCE_RATIO as f32) < highest
+    totals
 }
 
 /// The samples that are on and their energy, if there are silences between bursts.
@@ -132,14 +130,14 @@ fn without_silences(blocks: &[Block], dc: C32) -> Option<(f64, f64)> {
 
     let (mut samples, mut energy, mut has_burst) = (0.0, 0.0, false);
     let mut add = |on: &[Block], borders: [bool; 2]| {
-        let (count, sum) = sums(on);
+        let own = totals(on);
         let mean = on.iter().map(ac_power).sum::<f64>() / on.len() as f64;
         // A block at the edge of a burst is on only in part, which its power tells.
         let edges = [on.first(), on.last()].into_iter().zip(borders);
         let edges = edges.filter_map(|(block, borders)| block.filter(|_| borders));
         let off = edges.map(|block| BLOCK as f64 * (1.0 - ac_power(block) / mean).max(0.0));
-        samples += count - off.sum::<f64>();
-        energy += sum;
+        samples += own.samples - off.sum::<f64>();
+        energy += own.energy;
     };
     let (mut start, mut end) = (0, 0);
     for run in blocks.chunk_by(|a, b| is_loud(a) == is_loud(b)) {
@@ -158,14 +156,14 @@ fn without_silences(blocks: &[Block], dc: C32) -> Option<(f64, f64)> {
 /// The highest mean power that a signal sustains, if it fills `width` of its rate.
 fn loudest_power(blocks: &[Block], width: f64) -> Option<f64> {
     let len = (STRETCH_INTERVALS / width / BLOCK as f64).ceil().max(8.0) as usize;
-    let power = |stretch: &[Block]| sums(stretch).1 / (len as f64 * BLOCK as f64);
+    let power =
+        |stretch: &[Block]| stretch.iter().map(|block| block.power).sum::<f32>() / len as f32;
+    let powers: Vec<f32> = blocks.chunks_exact(len).map(power).collect();
     // Each stretch's power, and the least among it and its neighbours.
     let sustained = || {
-        let powers = blocks.chunks_exact(len).map(power);
-        powers.scan([0.0f64; 2], |earlier, next| {
-            let [before, own] = std::mem::replace(earlier, [earlier[1], next]);
-            Some((own, own.min(before).min(next)))
-        })
+        powers
+            .windows(3)
+            .map(|run| (f64::from(run[1]), f64::from(run[0].min(run[1]).min(run[2]))))
     };
     let highest = sustained().map(|(_, least)| least).reduce(f64::max)?;
     // The highest stretches are high partly by chance. So start from them, and move to the mean of their level.
@@ -182,15 +180,23 @@ fn loudest_power(blocks: &[Block], width: f64) -> Option<f64> {
 
 /// Applies the rule. `gated` leaves the silences out. The loudest level is sought if the signal's `width` is not zero.
 pub fn judge(blocks: &[Block], gated: bool, width: f64) -> Option<On> {
-    let (count, total) = sums(blocks);
+    let Totals {
+        samples: count,
+        energy: total,
+        sum,
+        highest_power,
+    } = totals(blocks);
     if total <= 0.0 {
         return None;
     }
-    let sum: C64 = blocks.iter().map(|b| widen(b.mean * b.samples)).sum();
+
     let dc = narrow(sum / count);
+    // A steady signal has no three blocks in a row that lie far under its highest, and is spared the rest of the work.
+    let is_quiet = |block: &Block| block.ac_power(dc) * (SILENCE_RATIO as f32) < highest_power;
+    let may_have_silence = blocks.windows(3).any(|run| run.iter().all(is_quiet));
     // What is quiet without its DC, but is the stronger with it, is a carrier and no silence.
     let is_stronger = |on: &(f64, f64)| on.1 / on.0 > total / count;
-    let (samples, energy) = (gated && may_have_silence(blocks, dc))
+    let (samples, energy) = (gated && may_have_silence)
         .then(|| without_silences(blocks, dc).filter(is_stronger))
         .flatten()
         .unwrap_or((count, total));
