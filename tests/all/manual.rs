@@ -2,6 +2,7 @@
 
 use crate::signals::{C32, Dice, fft};
 use crate::support::{ROOT, Scratch, succeeded};
+use crate::zoo::specimens::filtered;
 
 /// Commands with these need a radio, run until they are stopped, or take hours. Only their flags are checked.
 const NOT_RUN: [&str; 4] = ["--device", "devices", "--ui", "shard"];
@@ -25,10 +26,14 @@ fn amplified(samples: &[C32]) -> Vec<C32> {
 /// A folder with every file that a page's commands read.
 fn folder(page: &str) -> Scratch {
     let scratch = Scratch::new();
-    for name in ["in", "out", "other", "sent", "signal"] {
+    let clean = filtered(&signal(), |f| f64::from(f.abs() < 0.1));
+    for name in ["in", "out", "other"] {
         scratch.write_samples(&format!("{name}.cf32"), &signal());
     }
-    scratch.write_samples("heard.cf32", &amplified(&signal()));
+    for name in ["sent", "signal"] {
+        scratch.write_samples(&format!("{name}.cf32"), &clean);
+    }
+    scratch.write_samples("heard.cf32", &amplified(&clean));
     for name in ["wave.mat", "mimo.cs16", "modem.wav"] {
         scratch.ok(&format!(
             "reduce in.cf32 -o {name} --method none --rate 10M"

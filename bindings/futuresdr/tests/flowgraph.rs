@@ -33,8 +33,8 @@ fn a_job_as_a_block_gives_its_plans_samples_and_notices() -> Result<()> {
     let handle = block.handle();
     let mut fg = Flowgraph::new();
     connect!(fg, source > block > sink);
-    let fg = Runtime::new().run(fg)?;
-    assert!(*fg.block(&sink)?.items() == expected);
+    let ended = Runtime::new().run(fg)?;
+    assert!(*ended.block(&sink)?.items() == expected);
     assert!(!plan.notices().is_empty() && handle.with(|own| own.notices()) == plan.notices());
     Ok(())
 }

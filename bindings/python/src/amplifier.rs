@@ -88,5 +88,8 @@ pub fn drive<'py>(
     let driven = interruptibly(py, move || {
         amplifier::drive(samples.items(), &amplifier, &options)
     })?;
-    Ok((driven.samples.into_pyarray(py), to_json(&driven.readings, &driven.readings.notices)))
+    Ok((
+        driven.samples.into_pyarray(py),
+        to_json(&driven.readings, &driven.readings.notices),
+    ))
 }

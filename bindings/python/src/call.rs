@@ -19,9 +19,10 @@ pub fn value_error(error: lowcrest::Error) -> PyErr {
 
 /// With `warnings` and `notices` in the words of Python.
 pub fn to_json(readings: &impl Serialize, notices: &[Notice]) -> String {
-let mut json = serde_json::json!(readings);
-Host::Python.add_notices(&mut json, notices);
-json.to_string() }
+    let mut json = serde_json::json!(readings);
+    Host::Python.add_notices(&mut json, notices);
+    json.to_string()
+}
 
 /// A contiguous array that is kept alive for as long as another thread reads it.
 pub struct Shared<T> {

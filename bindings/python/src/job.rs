@@ -38,7 +38,9 @@ impl Job {
 
     #[staticmethod]
     fn keywords() -> Vec<String> {
-        lowcrest::Job::names().map(|name| name.replace('-', "_")).collect()
+        lowcrest::Job::names()
+            .map(|name| name.replace('-', "_"))
+            .collect()
     }
 
     /// Gives each channel's output, and the report.
@@ -47,7 +49,10 @@ impl Job {
         py: Python<'py>,
         channels: Vec<PyReadonlyArray1<'py, Complex32>>,
     ) -> PyResult<(Vec<Samples<'py>>, String)> {
-        let channels = channels.iter().map(Shared::new).collect::<PyResult<Vec<_>>>()?;
+        let channels = channels
+            .iter()
+            .map(Shared::new)
+            .collect::<PyResult<Vec<_>>>()?;
         let job = self.0.clone();
         let (outputs, report) = interruptibly(py, move || {
             job.run_channels(&channels.iter().map(Shared::items).collect::<Vec<_>>())

@@ -15,8 +15,8 @@ mod _core {
     use super::amplifier::{Amplifier, drive, fit};
     #[pymodule_export]
     use super::job::Job;
-#[pymodule_export]
-use super::slices::{analytic, channel_axis, measure};
+    #[pymodule_export]
+    use super::slices::{analytic, channel_axis, measure};
     #[pymodule_export]
     use super::stream::Stream;
     #[pymodule_export]

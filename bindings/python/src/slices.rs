@@ -44,6 +44,7 @@ pub fn measure(
 /// The axis that holds channels, if one does, and any notice of that.
 #[pyfunction]
 pub fn channel_axis(shape: Vec<u64>, channels: Option<usize>) -> PyResult<(Option<usize>, String)> {
-    let (axis, doubt) = lowcrest::channel_axis(&shape, channels, false, Host::Python).map_err(value_error)?;
+    let (axis, doubt) =
+        lowcrest::channel_axis(&shape, channels, false, Host::Python).map_err(value_error)?;
     Ok((axis, to_json(&(), doubt.as_slice())))
 }

@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use lowcrest::amplifier;
 use lowcrest::measure::Meter;
-use lowcrest::reduce::{ SymbolOptions, SymbolReducer};
+use lowcrest::reduce::{SymbolOptions, SymbolReducer};
 
 use lowcrest::{Complex32, Plan, Stage};
 use numpy::{IntoPyArray, PyReadonlyArray1};
@@ -22,7 +22,7 @@ const CHUNK: usize = 1 << 16;
 enum AnyStage {
     Plan(Box<Plan>),
     Symbols(Box<SymbolReducer>),
-    
+
     Amplifier(Box<amplifier::Amplifier>),
     Meter(Box<Meter>),
 }
@@ -32,7 +32,7 @@ impl AnyStage {
         match self {
             Self::Plan(stage) => &mut **stage,
             Self::Symbols(stage) => &mut **stage,
-            
+
             Self::Amplifier(stage) => &mut **stage,
             Self::Meter(stage) => &mut **stage,
         }
@@ -48,13 +48,18 @@ impl Stream {
         Ok(Self(Mutex::new(wrap(stage.map_err(value_error)?))))
     }
 
-    fn change(&self, py: Python, change: impl FnOnce(&mut Plan) -> lowcrest::Result<()> + Send) -> PyResult<()> {
-py.detach(|| match &mut *self.lock() {
-AnyStage::Plan(plan) => change(plan).map_err(value_error),
-_ => Err(PyValueError::new_err("it has no settings that can change")),
-}) }
+    fn change(
+        &self,
+        py: Python,
+        change: impl FnOnce(&mut Plan) -> lowcrest::Result<()> + Send,
+    ) -> PyResult<()> {
+        py.detach(|| match &mut *self.lock() {
+            AnyStage::Plan(plan) => change(plan).map_err(value_error),
+            _ => Err(PyValueError::new_err("it has no settings that can change")),
+        })
+    }
 
-fn lock(&self) -> MutexGuard<'_, AnyStage> {
+    fn lock(&self) -> MutexGuard<'_, AnyStage> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -62,13 +67,15 @@ fn lock(&self) -> MutexGuard<'_, AnyStage> {
 #[pymethods]
 impl Stream {
     #[staticmethod]
-    fn plan(job: &Job) -> PyResult<Self> { Self::of(job.0.plan().map(Box::new), AnyStage::Plan) }
+    fn plan(job: &Job) -> PyResult<Self> {
+        Self::of(job.0.plan().map(Box::new), AnyStage::Plan)
+    }
 
-/// For carriers at a mean power of one.
-#[staticmethod]
-fn symbols(layout: &str, method: &str) -> PyResult<Self> {
-let options = SymbolOptions::default();
-let method = method.parse().map_err(value_error)?;
+    /// For carriers at a mean power of one.
+    #[staticmethod]
+    fn symbols(layout: &str, method: &str) -> PyResult<Self> {
+        let options = SymbolOptions::default();
+        let method = method.parse().map_err(value_error)?;
         let stage = lowcrest::Layout::for_method(layout, &method)
             .and_then(|layout| SymbolReducer::new(&layout, &method, &options));
         Self::of(stage.map(Box::new), AnyStage::Symbols)
@@ -113,15 +120,23 @@ let method = method.parse().map_err(value_error)?;
     fn readings(&self, py: Python) -> String {
         py.detach(|| match &*self.lock() {
             AnyStage::Plan(plan) => to_json(&plan.report(), &plan.notices()),
-AnyStage::Symbols(stage) => to_json(&stage.readings(), &stage.readings().notices),
-AnyStage::Amplifier(stage) => to_json(&stage.readings(), &stage.readings().notices),
-AnyStage::Meter(stage) => {
-let readings = stage.readings();
-to_json(&readings, readings.as_ref().map_or(&[], |readings| &readings.notices))
-}
-}) }
+            AnyStage::Symbols(stage) => to_json(&stage.readings(), &stage.readings().notices),
+            AnyStage::Amplifier(stage) => to_json(&stage.readings(), &stage.readings().notices),
+            AnyStage::Meter(stage) => {
+                let readings = stage.readings();
+                to_json(
+                    &readings,
+                    readings.as_ref().map_or(&[], |readings| &readings.notices),
+                )
+            }
+        })
+    }
 
-fn set(&self, py: Python, job: &Job) -> PyResult<()> { self.change(py, |plan| plan.set_job(&job.0)) }
+    fn set(&self, py: Python, job: &Job) -> PyResult<()> {
+        self.change(py, |plan| plan.set_job(&job.0))
+    }
 
-fn set_bypass(&self, py: Python, bypass: bool) -> PyResult<()> { self.change(py, |plan| plan.set_bypass(bypass)) }
+    fn set_bypass(&self, py: Python, bypass: bool) -> PyResult<()> {
+        self.change(py, |plan| plan.set_bypass(bypass))
+    }
 }

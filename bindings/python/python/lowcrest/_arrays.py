@@ -90,9 +90,7 @@ class Channels:
         self.outer_shape = moved.shape[:-1]
         if not 1 <= count <= MOST_CHANNELS:
             raise ValueError(f"there are {count} channels, and there must be 1 to {MOST_CHANNELS}")
-        rows = [
-            flat(row, np.float32 if self.is_real else np.complex64) for row in moved.reshape(count, -1)
-        ]
+        rows = [flat(row, np.float32 if self.is_real else np.complex64) for row in moved.reshape(count, -1)]
         self.each: list[NDArray[Any]] = (
             [row / np.float32(self.full_scale) for row in rows] if self.dtype.kind == "i" else rows
         )
