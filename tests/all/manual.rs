@@ -12,7 +12,7 @@ fn signal() -> Vec<C32> {
     let mut dice = Dice(1);
     let mut carrier = |k: usize| {
         let point = C32::cis((dice.roll() % 4) as f32 * std::f32::consts::FRAC_PI_2);
-        point * f32::from(k.min(8192 - k) < 820 && k % 100 != 0) * 0.4
+        point * f32::from(k.min(8192 - k) < 820 && !k.is_multiple_of(100)) * 0.4
     };
     let mut symbol = |_| fft(&(0..8192).map(&mut carrier).collect::<Vec<_>>(), 8192, true);
     (0..6).flat_map(&mut symbol).collect()

@@ -78,7 +78,7 @@ class BypassableStage(Stage):
     def readings(self) -> Readings:
         """What its first stage has found and done so far, and the notices of all. "blocks" has each stage's figures."""
         report = super().readings
-        first = next(iter(report["blocks"].values()), {})
+        first: Readings = next(iter(report["blocks"].values()), {})
         return {**first, **{key: report[key] for key in ("blocks", "warnings", "notices")}}
 
     def set_bypass(self, bypass: bool) -> None:
