@@ -37,6 +37,8 @@ pub struct Outcome {
     /// The energy of the error that the gain window has made.
     pub windowed: f64,
     pub tone: Option<Tone>,
+    /// The next samples that leave were dealt with before the target changed, and do not count.
+    pub stale: usize,
 }
 
 impl Outcome {
@@ -50,6 +52,7 @@ impl Outcome {
             out_of_reach: false,
             windowed: 0.0,
             tone: None,
+            stale: 0,
         };
         if !target.looped && (!target.is_strict() || Geometry::within(target.latency).is_short()) {
             outcome.watch_peak();
@@ -61,6 +64,7 @@ impl Outcome {
     pub fn restart(&mut self, target: &Target) {
         let old = std::mem::replace(self, Self::new(target));
         (self.gate.width, self.out_of_reach) = (old.gate.width, old.out_of_reach);
+        self.stale = Geometry::within(target.latency).margin();
         if old.watch.is_some() {
             self.watch_peak();
         }
@@ -79,6 +83,10 @@ impl Outcome {
 
     /// Takes the next samples, as they came and as they leave, and their sums.
     pub fn add(&mut self, original: &[C32], changed: &[C32], sums: Sums) {
+        if self.stale > 0 {
+            self.stale = self.stale.saturating_sub(changed.len());
+            return;
+        }
         self.sums += sums;
         self.gate.push(changed);
         if let Some(watch) = &mut self.watch {

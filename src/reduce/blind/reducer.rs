@@ -328,3 +328,18 @@ fn a_change_is_worked_out_while_the_stream_runs_and_then_only_swapped_in() {
     });
     assert!(outputs[0] == outputs[1]);
 }
+
+#[test]
+fn what_was_held_back_before_a_change_is_no_miss_of_the_new_target() {
+    let input = crate::dsp::random::shaped_noise(1, 1 << 17, |f| f64::from(f.abs() < 0.1));
+    for was_bypassed in [false, true] {
+        let first_db = if was_bypassed { 5.0 } else { 9.0 };
+        let mut reducer = BlindReducer::new(&ReduceOptions::papr(first_db)).unwrap();
+        reducer.set_bypass(was_bypassed);
+        reducer.process(&input, &mut Vec::new()).unwrap();
+        reducer.set_bypass(false);
+        reducer.set_options(&ReduceOptions::papr(5.0)).unwrap();
+        reducer.process_all(&input).unwrap();
+        assert_eq!(reducer.readings().notices, []);
+    }
+}

@@ -84,6 +84,9 @@ impl BlindStream {
     pub fn set_target(&mut self, target: Target, plan: Option<Plan>) {
         self.target = target;
         self.record.outcome = Outcome::new(&target);
+        if self.has_begun {
+            self.record.outcome.stale = self.line.geometry.margin();
+        }
         self.surveyed.clear();
         let old = self.tracker.take();
         self.is_surveying = true;
