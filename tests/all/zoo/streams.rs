@@ -188,9 +188,10 @@ fn a_pipe_is_followed_through_silence_a_leap_in_level_and_a_move_in_frequency() 
             part_papr_db(after)
         );
         let mut stretches = before.chunks(1 << 15).zip(after.chunks(1 << 15));
-        // The block in which a signal leaves its band keeps the error out of that band, which costs more.
+        // Where the signal moves, the error stays in the tenth of its band that it keeps. That may cost ten times the
+        // power in two blocks of the stretch's eight.
         let (before, after) = stretches.next_back().unwrap();
-        assert!(evm(before, after) < 0.065, "{start}");
+        assert!(evm(before, after) < 0.1, "{start}");
         assert!(
             stretches.all(|(before, after)| evm(before, after) < 0.055),
             "{start}"
