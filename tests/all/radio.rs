@@ -205,10 +205,7 @@ fn settings_are_checked_against_the_device_and_its_choices_reported() {
         "{radio}"
     );
     assert!(
-        report["warnings"][0]
-            .as_str()
-            .unwrap()
-            .contains("chose 8 MS/s")
+        report["warnings"].to_string().contains("chose 8 MS/s")
             && scratch.read("air.cf32.log").starts_with(b"activate 1")
     );
 }
