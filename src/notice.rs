@@ -6,6 +6,9 @@ use std::fmt::{self, Display};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Value, json};
 
+/// A true peak this far over what was asked for has missed it.
+pub const MISS_DB: f64 = 0.15;
+
 /// A way to use lowcrest. Each spells the options in its own way.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]

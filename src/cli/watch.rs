@@ -160,16 +160,12 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
                 bar.set_message(format!("({underflows} underflows)"));
             }
         }
+        if !tells {
+            return;
+        }
         let lag = lag(&running.graph, &running.monitors).filter(|_| started.elapsed() > SETTLED);
-        let notices = running
-            .monitors
-            .iter()
-            .filter(|_| tells)
-            .flat_map(Monitor::notices);
-        for notice in notices
-            .chain(lag)
-            .filter(|notice| tells && notice.is_warning())
-        {
+        let notices = running.monitors.iter().flat_map(Monitor::notices);
+        for notice in notices.chain(lag).filter(Notice::is_warning) {
             if told.insert(notice.code) {
                 bar.suspend(|| tell(&notice));
             }

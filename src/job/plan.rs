@@ -39,9 +39,7 @@ pub struct Plan {
 impl Job {
     /// The stages for a stream, which is surveyed as it comes.
     pub fn plan(&self) -> Result<Plan> {
-        let mut steps = self.steps()?;
-        steps.retain(|(_, step)| self.keeps(step));
-        Plan::new(self, steps, &mut Facts::of_job(self))
+        Plan::new(self, self.stream_steps()?, &mut Facts::of_job(self))
     }
 }
 
@@ -69,8 +67,7 @@ impl Plan {
 
     /// Changes the target, the limits or the level while the stream runs. A refused job changes nothing.
     pub fn set_job(&mut self, job: &Job) -> Result<()> {
-        let mut steps = job.steps()?;
-        steps.retain(|(_, step)| job.keeps(step));
+        let steps = job.stream_steps()?;
         let fixed = |job: &Job| (job.rate_hz, job.looped, job.gate, job.latency, job.upsample);
         let names = self.stages.iter().map(|planned| &planned.name);
         if fixed(job) != fixed(&self.job) || !names.eq(steps.iter().map(|(name, _)| name)) {

@@ -5,7 +5,7 @@ use super::options::Job;
 use super::plan::Plan;
 use super::replay::Replay;
 use super::report::Report;
-use super::steps::{PEAK, Step};
+use super::steps::{PEAK, Step, Steps};
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
 use crate::measure::doubts::{ONLY_ZEROS, check_signal};
@@ -16,10 +16,9 @@ impl Job {
     ///
     /// A signal that is empty, is all zeros, or holds a NaN or an infinity is an error.
     pub fn run(&self, samples: &[C32]) -> Result<(Vec<C32>, Report)> {
-        let facts = self.facts_of(samples);
-        self.steps()?;
+        let steps = self.steps()?;
         check_signal(samples).about("the signal")?;
-        let (output, report) = self.run_from(samples, facts)?;
+        let (output, report) = self.run_from(samples, steps, self.facts_of(samples))?;
         Ok((output, self.judged(report)?))
     }
 
@@ -48,7 +47,7 @@ impl Job {
             };
             facts.common = common;
             let (output, report) = self
-                .run_from(channels[number], facts)
+                .run_from(channels[number], self.steps()?, facts)
                 .about(format!("channel {number}"))?;
             outputs.push(output);
             reports.push(Some(report));
@@ -59,7 +58,7 @@ impl Job {
         ))
     }
 
-    pub(crate) fn facts_of<'a>(&self, samples: &'a [C32]) -> Facts<'a> {
+    fn facts_of<'a>(&self, samples: &'a [C32]) -> Facts<'a> {
         let mut facts = Facts::of_job(self);
         facts.info.samples = Some(samples.len() as u64);
         facts.set_origin(Replay::of_slice(samples));
@@ -67,8 +66,13 @@ impl Job {
     }
 
     /// `facts` are those of `samples`.
-    pub(crate) fn run_from(&self, samples: &[C32], mut facts: Facts) -> Result<(Vec<C32>, Report)> {
-        let mut plan = Plan::new(self, self.steps()?, &mut facts)?;
+    fn run_from(
+        &self,
+        samples: &[C32],
+        steps: Steps,
+        mut facts: Facts,
+    ) -> Result<(Vec<C32>, Report)> {
+        let mut plan = Plan::new(self, steps, &mut facts)?;
         Ok((plan.process_all(samples)?, plan.report()))
     }
 

@@ -242,8 +242,15 @@ impl Job {
         Ok(steps)
     }
 
+    /// The steps for a stream, which has no meters at all if it is `unmetered`.
+    pub(super) fn stream_steps(&self) -> Result<Steps> {
+        let mut steps = self.steps()?;
+        steps.retain(|(_, step)| self.keeps(step));
+        Ok(steps)
+    }
+
     /// Whether a step stays when no notice depends on it.
-    pub(super) fn keeps(&self, step: &Step) -> bool {
+    fn keeps(&self, step: &Step) -> bool {
         !(self.unmetered && matches!(step, Step::Meter(_)))
     }
 

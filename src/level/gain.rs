@@ -7,15 +7,13 @@ use super::options::LevelOptions;
 use crate::dsp::C32;
 use crate::error::{Result, usage};
 use crate::measure::peaks::PeakMeter;
-use crate::notice::{Notice, notice};
+use crate::notice::{MISS_DB, Notice, notice};
 use crate::signal::gate::Gating;
 use crate::stage::Stage;
 use crate::units::{amplitude, db};
 
 /// A peak amplitude up to this belongs to a signal that was meant for full scale, and is left to saturate.
 const OVERSHOOT: f32 = 1.75;
-/// A true peak this far over the one asked for has missed it.
-const MISS_DB: f64 = 0.15;
 /// A gain that has moved by this much is worth a notice.
 const NOTABLE_DB: f64 = 0.5;
 

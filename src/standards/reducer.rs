@@ -9,7 +9,7 @@ use crate::dsp::envelope::peak_power;
 use crate::dsp::{C32, append, check_finite};
 use crate::error::{Error, Result, failed, usage};
 use crate::measure::peaks::true_peak_power;
-use crate::notice::{Notice, notice, warnings};
+use crate::notice::{MISS_DB, Notice, notice, warnings};
 use crate::settings::Settings;
 use crate::stage::Stage;
 use crate::units::db;
@@ -18,8 +18,6 @@ use crate::units::db;
 pub const MOST_SEARCHED: usize = 1 << 25;
 /// Input is taken this much at a time, so that the buffer stays small.
 const PIECE: usize = 1 << 16;
-/// A peak this far over the ceiling has missed it.
-const MISS_DB: f64 = 0.15;
 
 /// A [`Stage`] that follows the frames of a broadcast signal, and lowers its peaks with the reserved tones.
 ///
@@ -116,6 +114,7 @@ impl StandardReducer {
         let error = self.error_power / self.counts.symbols.max(1) as f64;
         let tones = self.census.verdict();
         let has_tones = self.highest_tone > 0.0 && tones != Some(Tones::NotReserved);
+        let notices = self.notices();
         StandardReadings {
             mode: mode.cloned(),
             mode_text: mode.map(ToString::to_string),
@@ -126,8 +125,8 @@ impl StandardReducer {
             mer_db: (error > 0.0).then(|| -db(error)),
             bypass: self.bypass,
             latency_samples: self.framing.latency(),
-            warnings: warnings(&self.notices()),
-            notices: self.notices(),
+            warnings: warnings(&notices),
+            notices,
             ..self.counts.clone()
         }
     }

@@ -119,9 +119,18 @@ impl Stream {
 
     fn readings(&self, py: Python) -> String {
         py.detach(|| match &*self.lock() {
-            AnyStage::Plan(plan) => to_json(&plan.report(), &plan.notices()),
-            AnyStage::Symbols(stage) => to_json(&stage.readings(), &stage.readings().notices),
-            AnyStage::Amplifier(stage) => to_json(&stage.readings(), &stage.readings().notices),
+            AnyStage::Plan(plan) => {
+                let report = plan.report();
+                to_json(&report, &report.notices)
+            }
+            AnyStage::Symbols(stage) => {
+                let readings = stage.readings();
+                to_json(&readings, &readings.notices)
+            }
+            AnyStage::Amplifier(stage) => {
+                let readings = stage.readings();
+                to_json(&readings, &readings.notices)
+            }
             AnyStage::Meter(stage) => {
                 let readings = stage.readings();
                 to_json(

@@ -9,12 +9,11 @@ use super::survey::{Extent, Survey};
 use crate::dsp::{C32, narrow};
 use crate::measure::evm::Sums;
 use crate::measure::peaks::true_peak_power;
+use crate::notice::MISS_DB;
 use crate::signal::gate::{Gate, On};
 use crate::signal::spectrum::Spectrum;
 use crate::units::{amplitude, db};
 
-/// A peak this far over what was asked for has missed it.
-pub const MISS_DB: f64 = 0.15;
 /// A signal that cannot meet its target is changed only if its PAPR falls by this much.
 pub const WORTHWHILE_DB: f64 = 1.0;
 /// A lower ceiling is worth its error while the PAPR falls by this share of each dB.

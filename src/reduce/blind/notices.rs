@@ -1,13 +1,13 @@
 //! What the user should know about a blind reduction, with the remedy.
 
-use super::calibration::{MISS_DB, RUINOUS_EVM};
+use super::calibration::RUINOUS_EVM;
 use super::geometry::Geometry;
 use super::options::{BlindMethod, Target};
 use super::plan::{LEAST_SHARE, MOST_NOTCHES, Plan};
 use super::record::Outcome;
 use super::survey::Extent;
 use crate::measure::doubts;
-use crate::notice::{Notice, notice};
+use crate::notice::{MISS_DB, Notice, notice};
 use crate::units::db;
 
 /// A gain window that makes this share of the error is worth a notice, if that is over -50 dB of the signal.

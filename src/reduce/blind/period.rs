@@ -5,13 +5,14 @@
 //! their mean. Then the error is taken out of every frequency at which the input is empty. Both steps let peaks
 //! regrow a little, so all is done again until they do not.
 
-use super::calibration::{Ceilings, MISS_DB, WORTHWHILE_DB};
+use super::calibration::{Ceilings, WORTHWHILE_DB};
 use super::limiter::{Limiter, PADDING};
 use super::options::Target;
 use super::window::TOLERANCE;
 use crate::dsp::C32;
 use crate::dsp::grid::Transform;
 use crate::measure::peaks::true_peak_power;
+use crate::notice::MISS_DB;
 use crate::signal::gate::Gate;
 use crate::signal::spectrum::Band;
 use crate::units::{amplitude, db};
