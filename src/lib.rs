@@ -19,6 +19,7 @@
 //! | A slice | [`reduce()`], [`measure()`] and [`measure_against`] |
 //! | Real samples, such as a modem's audio | [`audio`] |
 //! | A stream | A [`Stage`] from [`mod@reduce`], [`mod@measure`], [`rrc`] or [`amplifier`] |
+//! | Packets | [`Stage::end_burst`], or a [`Runner`] for a stream with tags |
 //! | DVB-T2 | [`standards`] |
 //! | An amplifier to get more power from | [`amplifier`] |
 //! | A [FutureSDR](https://www.futuresdr.org) flowgraph | `blocks`, with `futuresdr = "=0.0.40"` |
@@ -82,6 +83,7 @@ pub mod reduce;
 #[cfg(feature = "cli")]
 mod report;
 pub mod rrc;
+mod runner;
 mod settings;
 mod signal;
 pub mod simulate;
@@ -105,6 +107,7 @@ pub use notice::{Host, Notice};
 pub use num_complex::Complex32;
 pub use ofdm::Layout;
 pub use reduce::{Method, ReduceOptions, Reduced, reduce};
+pub use runner::{Mark, Runner};
 pub use signal::gate::Gating;
 pub use signal::shape::channel_axis;
 pub use stage::Stage;

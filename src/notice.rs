@@ -25,12 +25,13 @@ pub enum Host {
 }
 
 /// The options whose flag or field is not spelt as their key is: the key, the flag and the field.
-const IRREGULAR: [[&str; 3]; 5] = [
+const IRREGULAR: [[&str; 3]; 6] = [
     ["papr-db", "papr", "papr_db"],
     ["max-evm", "max-evm", "max_evm_percent"],
     ["aclr-limit", "aclr-limit", "aclr_limit_db"],
     ["rate", "rate", "rate_hz"],
     ["loop", "loop", "looped"],
+    ["burst-idle", "burst-idle", "burst_idle_seconds"],
 ];
 
 /// The command's flag for a key, without its dashes.

@@ -56,13 +56,20 @@ impl RrcOptions {
 
 /// A [`Stage`] that raises the sample rate and keeps the mean power.
 ///
-/// The output is late by half the span. Flushing gives the tail of `span * factor` samples.
-pub struct Upsampler(filters::Upsampler);
+/// The output is late by half the span. The end of a stream or a burst gives the tail of `span * factor` samples.
+pub struct Upsampler {
+    filter: filters::Upsampler,
+    /// The last burst has had its tail, and nothing has come since.
+    is_drained: bool,
+}
 
 impl Upsampler {
     /// Refuses options that are out of range.
     pub fn new(options: &RrcOptions) -> Result<Self> {
-        Ok(Self(filters::Upsampler::new(options.shape()?)))
+        Ok(Self {
+            filter: filters::Upsampler::new(options.shape()?),
+            is_drained: false,
+        })
     }
 }
 
@@ -71,21 +78,28 @@ impl Stage for Upsampler {
     type Output = C32;
 
     fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
-        self.0.process(input, output);
+        self.is_drained &= input.is_empty();
+        self.filter.process(input, output);
         Ok(())
     }
 
     fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
-        self.0.flush(output);
+        if !std::mem::replace(&mut self.is_drained, true) {
+            self.filter.flush(output);
+        }
         Ok(())
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)
+    }
+
     fn latency(&self) -> usize {
-        self.0.shape.span / 2
+        self.filter.shape.span / 2
     }
 
     fn output_index(&self, input_index: u64) -> u64 {
-        input_index * self.0.shape.factor as u64 + self.0.shape.delay()
+        input_index * self.filter.shape.factor as u64 + self.filter.shape.delay()
     }
 }
 
@@ -120,6 +134,11 @@ impl Stage for Decimator {
         let count = self.window.len().div_ceil(factor).saturating_sub(span);
         output.extend((0..count).map(|n| self.taps.apply(&self.window[n * factor..])));
         self.window.drain(..count * factor);
+        Ok(())
+    }
+
+    fn end_burst(&mut self, _: &mut Vec<C32>) -> Result<()> {
+        self.window.clear();
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! The streaming interface that every reducer, filter, amplifier and meter has.
 
-use crate::error::{Result, failed};
+use crate::error::{Error, Result, failed, usage};
 
 /// One step in the processing of a stream. It needs no runtime: call it with slices.
 ///
@@ -38,6 +38,28 @@ pub trait Stage: Send {
         Ok(())
     }
 
+    /// Ends a burst, and appends all that was held back. What comes next is a stream of its own, and is counted from
+    /// zero. Settings and readings go on.
+    ///
+    /// The default suits a stage that holds nothing back. For one with a [`Self::latency`] it is an error, at which a
+    /// [`Runner`](crate::Runner) lets later items push the burst out.
+    fn end_burst(&mut self, _output: &mut Vec<Self::Output>) -> Result<()> {
+        match self.latency() {
+            0 => Ok(()),
+            _ => Err(cannot_end_bursts()),
+        }
+    }
+
+    /// In place of [`Self::process`], takes items that lie between two bursts. They are not to be taken for a signal.
+    /// [`Self::end_burst`] comes before and after them.
+    fn pass_silence(
+        &mut self,
+        input: &[Self::Input],
+        output: &mut Vec<Self::Output>,
+    ) -> Result<()> {
+        self.process(input, output)
+    }
+
     /// The most input items that must follow an item before its output appears.
     fn latency(&self) -> usize {
         0
@@ -72,6 +94,10 @@ pub trait Stage: Send {
         self.flush(&mut output)?;
         Ok(output)
     }
+}
+
+pub fn cannot_end_bursts() -> Error {
+    usage!("this stage holds items back, and has no `end_burst` of its own")
 }
 
 /// Copies as many whole groups of `multiple` items as both slices have room for, and gives the copy.

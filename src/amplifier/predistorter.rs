@@ -220,6 +220,15 @@ impl Stage for Predistorter {
         Ok(())
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        let is_loop = self.period.is_some();
+        if self.period.as_ref().is_none_or(|period| !period.is_empty()) {
+            self.flush(output)?;
+        }
+        self.period = is_loop.then(Vec::new);
+        Ok(())
+    }
+
     fn latency(&self) -> usize {
         let held = self.period.as_ref().map_or(0, Vec::len);
         held + self.upsampling.latency() + self.transfer.latency().div_ceil(self.upsampling.factor)

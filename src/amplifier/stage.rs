@@ -135,6 +135,10 @@ impl Stage for Amplifier {
         Ok(())
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)
+    }
+
     fn latency(&self) -> usize {
         self.transfer.latency()
     }

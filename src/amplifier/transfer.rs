@@ -180,8 +180,13 @@ impl Transfer {
         samples.len()
     }
 
+    /// Gives what it holds. Silence then lies before the next sample.
     pub fn finish(&mut self, output: &mut Vec<C32>) {
         self.push(&vec![C32::ZERO; self.latency()], output);
+        if let Shape::Polynomial(_, workspace) = &self.shape {
+            self.window.clear();
+            self.window.resize(workspace.past, C32::ZERO);
+        }
     }
 
     /// The output for a whole signal, with silence before and after it.

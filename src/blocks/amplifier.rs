@@ -41,7 +41,7 @@ block! {
     /// let amplifier = lowcrest::blocks::Amplifier::new("smoothness=3,backoff-db=6")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Amplifier: C32 => C32, signature: AMPLIFIER, plan: plan;
+    Amplifier: C32 => C32, signature: AMPLIFIER, plan: plan, numbers: backoff_db, saturation_dbfs;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {

@@ -31,7 +31,7 @@ block! {
     /// let reducer = lowcrest::blocks::BlindReducer::new(&"peak-cancel:papr-db=7,max-evm=4".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    BlindReducer: C32 => C32, signature: REDUCER, plan: plan;
+    BlindReducer: C32 => C32, signature: REDUCER, plan: plan, numbers: papr_db, max_evm, ceiling_dbfs;
 
     /// Makes the block.
     pub fn new(method: &Method) -> Result<Self> {

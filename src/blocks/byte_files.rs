@@ -3,17 +3,17 @@
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::files::{PATH, REPEAT, commit, repeats, with_path};
+use super::files::{PATH, REPEAT, commit, note_timing, repeats, with_path};
 use super::host::endpoint::replay;
 use super::prelude::*;
-use crate::iq::is_file_name;
 use crate::iq::open_input;
 use crate::iq::output::Output;
+use crate::signal::gate::bursts::{BURST_IDLE, BURSTS};
 
 pub const BYTE_SOURCE: Signature = Signature {
     name: "byte-source",
     summary: "Reads a payload",
-    params: &[PATH.param, REPEAT.param],
+    params: &[PATH.param, REPEAT.param, BURSTS.param, BURST_IDLE.param],
     ports: &[(None, Some(Port::Bytes))],
     role: Role::File,
 };
@@ -32,7 +32,7 @@ endpoint! {
     /// `output`: the bytes.
     ///
     /// # Settings
-    /// `repeat` (false).
+    /// `repeat` (false). With `bursts` (false), a payload ends when the pipe has been idle for `burst-idle` (0.1 s).
     ByteSource: Source<u8>, signature: BYTE_SOURCE, plan: ByteInput::open;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
@@ -58,7 +58,7 @@ impl ByteInput {
         stream.port = Port::Bytes;
         stream.info.samples = length.filter(|_| !repeat);
         let again = path.clone();
-        stream.replay = is_file_name(&path).then(|| {
+        stream.replay = note_timing(settings, &path, stream)?.then(|| {
             replay(&path.display().to_string(), move |repeats| {
                 Ok(Self {
                     path: again.clone(),

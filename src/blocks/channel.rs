@@ -37,7 +37,7 @@ block! {
     /// | `bits` | The converter's, with full scale at 1 | 2 to 16 | Floats |
     ///
     /// All but `echoes`, `clock-ppm`, `delay` and `seed` can change while it runs.
-    Channel: C32 => C32, signature: CHANNEL, plan: plan;
+    Channel: C32 => C32, signature: CHANNEL, plan: plan, numbers: snr_db;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(layout: &Layout, settings: &str) -> Result<Self> {

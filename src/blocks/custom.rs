@@ -5,7 +5,7 @@ use std::any::TypeId;
 use bytemuck::Pod;
 use futuresdr::runtime::dev::prelude::CpuSample;
 
-use super::host::define::{handlers, stage_kernel};
+use super::host::define::{handlers, input, output, stage_kernel};
 use super::prelude::*;
 
 const CUSTOM: Signature = Signature {
@@ -16,7 +16,7 @@ const CUSTOM: Signature = Signature {
     ports: SAMPLES,
 };
 
-/// Runs any [`Stage`] as a block. Chunking, tags, the flush and errors are handled as for our own blocks.
+/// Runs any [`Stage`] as a block. Chunking, tags, bursts, the flush and errors are handled as for our own blocks.
 ///
 /// # Stream inputs
 /// `input`: the stage's input. A tag moves to [`Stage::output_index`].
@@ -82,16 +82,14 @@ where
         } else {
             Port::Bytes
         });
-        let mut input = I::default();
-        input.set_min_buffer_size_in_items(buffer_items::<A>(&stream));
-        let mut output = O::default();
-        output.set_min_buffer_size_in_items(buffer_items::<B>(&stream));
+        let run = &RunOptions::default();
+        let (input, output) = (input(&stream, run), output(&stream, run));
         let setup = Setup {
             signature: &CUSTOM,
             type_name: "StageBlock",
             settings: CUSTOM.defaults(),
             stream: &stream,
-            run: &RunOptions::default(),
+            run,
         };
         Self {
             input,

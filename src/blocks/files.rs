@@ -2,6 +2,7 @@
 //! or a cut sample as errors, and an output file appears whole or not at all.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::host::endpoint::replay;
 use super::pace::RATE;
@@ -12,6 +13,8 @@ use crate::iq::{
 };
 use crate::metadata::Info;
 use crate::settings::declare_options;
+use crate::signal::analytic::HILBERT_REACH;
+use crate::signal::gate::bursts::{BURST_IDLE, BURSTS};
 use crate::signal::gate::{GATE, Gating};
 use crate::signal::loops::LOOP;
 
@@ -40,6 +43,12 @@ pub const CHANNEL: Key<Option<usize>> = key::int(
 );
 pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
+pub const CARRIERS: Key<bool> = key::flag(
+    "carriers",
+    false,
+    "the file holds each symbol's carriers, from the lowest frequency up, and not samples",
+);
+
 declare_options! {
     /// How an [`IqSource`] reads its file.
     #[derive(PartialEq)]
@@ -60,6 +69,10 @@ declare_options! {
         pub looped: bool = LOOP,
         /// Whether silence is left out of the mean power. In a flowgraph file, the blocks after it are told so.
         pub gate: Gating = GATE,
+        /// Cuts the stream into bursts, at silences and where a pipe is idle. Each of our blocks then treats them apart.
+        pub bursts: bool = BURSTS,
+        /// How long a pipe must be idle to end a burst. The default is 0.1.
+        pub burst_idle_seconds: f64 = BURST_IDLE,
     }
 }
 
@@ -86,7 +99,7 @@ declare_options! {
 
 pub const IQ_SOURCE: Signature = Signature {
     name: "iq-source",
-    summary: "Reads samples",
+    summary: "Reads samples, or carriers",
     params: &[
         PATH.param,
         FORMAT.param,
@@ -97,15 +110,18 @@ pub const IQ_SOURCE: Signature = Signature {
         VARIABLE.param,
         CHANNELS.param,
         CHANNEL.param,
+        BURSTS.param,
+        BURST_IDLE.param,
+        CARRIERS.param,
     ],
-    ports: &[(None, Some(Port::Samples))],
+    ports: &[(None, Some(Port::Samples)), (None, Some(Port::Carriers))],
     role: Role::File,
 };
 pub const IQ_SINK: Signature = Signature {
     name: "iq-sink",
-    summary: "Writes samples",
+    summary: "Writes samples or carriers",
     params: &[PATH.param, FORMAT.param, RATE.param],
-    ports: &[(Some(Port::Samples), None)],
+    ports: &[(Some(Port::Samples), None), (Some(Port::Carriers), None)],
     role: Role::File,
 };
 pub fn with_path(signature: &Signature, path: &Path, settings: &str) -> Result<Settings> {
@@ -124,6 +140,21 @@ pub fn repeats(settings: &Settings, path: &Path) -> Result<bool> {
     Ok(repeat)
 }
 
+/// Notes whether a source cuts its stream into bursts, and whether it may pause. Gives whether the stream can be played
+/// beforehand, which tells nothing of one burst.
+pub fn note_timing(settings: &Settings, path: &Path, stream: &mut StreamFacts) -> Result<bool> {
+    let bursts = settings.get(&BURSTS);
+    if settings.is_given(&BURST_IDLE.param) && !bursts {
+        return Err(usage!("`burst-idle` needs `bursts`"));
+    }
+    if bursts && settings.get(&LOOP) {
+        return Err(usage!("`bursts` cannot be used with `loop`"));
+    }
+    stream.burst_idle = bursts.then(|| Duration::from_secs_f64(settings.get(&BURST_IDLE)));
+    stream.never_pauses = is_file_name(path);
+    Ok(stream.never_pauses && !bursts)
+}
+
 pub fn commit(output: Output) -> Commit {
     Box::new(|| output.commit())
 }
@@ -136,7 +167,8 @@ endpoint! {
     /// An empty input, a NaN or a cut sample is an error.
     ///
     /// # Settings
-    /// `format` (unset, the extension tells), `rate` in Hz, `repeat` (false), `loop` (false) and `gate` (`auto`).
+    /// `format` (unset, the extension tells), `rate` in Hz, `repeat` (false), `loop` (false), `gate` (`auto`),
+    /// `bursts` (false) and `burst-idle` (0.1 s).
     /// `variable`, `channels` and `channel` choose the signal in a file that holds several.
     IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open;
 
@@ -163,12 +195,17 @@ struct Signal {
     path: PathBuf,
     choice: Choice,
     looped: bool,
+    /// Real samples are left so, since each burst gets an analytic signal of its own.
+    bursts: bool,
 }
 
 impl Signal {
     fn open(&self) -> Result<Reader> {
         let mut reader = Reader::open(&self.path, &self.choice)?;
         reader.looped = self.looped;
+        if self.bursts {
+            reader.keep_real();
+        }
         Ok(reader)
     }
 }
@@ -188,17 +225,19 @@ impl SampleInput {
             path,
             choice: choice(settings),
             looped: options.looped,
+            bursts: options.bursts,
         };
+        let has_replay = note_timing(settings, &signal.path, stream)?;
         let mut reader = signal.open()?;
         reader.verify()?;
         stream.read_as = reader.other_format;
         stream.gating = options.gate;
         stream.looped = options.looped;
-        stream.latency = reader.latency();
+        stream.latency = reader.info.real_format.map_or(0, |_| HILBERT_REACH);
         stream.info = reader.info.clone();
         stream.info.rate_hz = options.rate_hz.or(reader.info.rate_hz);
         stream.info.samples = reader.info.samples.filter(|_| !repeat);
-        if is_file_name(&signal.path) {
+        if has_replay {
             let (name, signal) = (signal.path.display().to_string(), signal.clone());
             stream.set_origin(replay(&name, move |repeats| {
                 Ok(Self {
@@ -209,6 +248,13 @@ impl SampleInput {
             }));
         }
         stream.align_symbols();
+        if settings.get(&CARRIERS) {
+            if reader.info.real_format.is_some() {
+                return Err(usage!("carriers are complex, and this input is real"));
+            }
+            // Its power is no sample's.
+            (stream.port, stream.origin) = (Port::Carriers, None);
+        }
         Ok(Self {
             signal,
             repeat,
@@ -299,6 +345,9 @@ impl SampleFile {
     fn create(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Self> {
         let path = &PathBuf::from(settings.required(&PATH)?);
         let options = SinkOptions::read(settings);
+        if stream.port == Port::Carriers {
+            stream.info = Info::default();
+        }
         stream.info.rate_hz = options.rate_hz.or(stream.info.rate_hz);
         let writer = create_writer(
             path,

@@ -6,9 +6,10 @@ use crate::job::control::View;
 use crate::job::readings::{LinkFailure, LinkQuality, LinkReadings};
 use crate::ofdm::CodeRate;
 use crate::ofdm::fec::FEC;
-use crate::ofdm::frame::{Assembler, Receiver, Sender};
+use crate::ofdm::frame::{Messages, Receiver, Sender};
 use crate::reduce::Method;
 use crate::settings::declare_options;
+use crate::signal::gate::bursts::BURSTS;
 use crate::units::db;
 
 pub const PARTIAL: Key<bool> = key::flag(
@@ -17,14 +18,25 @@ pub const PARTIAL: Key<bool> = key::flag(
     "keep a payload with lost frames, with zeros in their place",
 );
 
+pub const MESSAGES: Key<bool> =
+    BURSTS.doc("give each payload in turn as it arrives, and go on listening");
+
 declare_options! {
-    /// What a [`FrameReceiver`] does about lost frames.
+    /// What a [`FrameReceiver`] does about lost frames, and later payloads.
     #[derive(PartialEq)]
     pub struct ReceiverOptions {
         /// Gives zeros in their place, and does not fail.
         pub partial: bool = PARTIAL,
+        /// Gives each payload in turn as it arrives, and goes on listening.
+        pub bursts: bool = MESSAGES,
     }
 }
+
+const TAG_FRAMES: Key<bool> = key::flag(
+    "tag-frames",
+    false,
+    "tag the start of each frame; in a flowgraph file it always is",
+);
 
 declare_options! {
     /// How a [`Framer`] protects its frames.
@@ -32,20 +44,22 @@ declare_options! {
     pub struct FramerOptions {
         /// The rate of the error-correcting code. The default is no code.
         pub fec: Option<CodeRate> = FEC,
+        /// Tags the start of each frame, so that a `RadioSink` leaves no gap inside one. The command always does.
+        pub tag_frames: bool = TAG_FRAMES,
     }
 }
 
 pub const FRAMER: Signature = Signature {
     name: "framer",
     summary: "In place of scrambler and mapper: makes frames with a preamble, a header and a CRC",
-    params: &[FEC.param],
+    params: FramerOptions::KEYS,
     ports: &[(Some(Port::Bytes), Some(Port::Carriers))],
     role: Role::Plain,
 };
 pub const RECEIVER: Signature = Signature {
     name: "frame-receiver",
     summary: "Finds and decodes frames in a noisy stream",
-    params: &[PARTIAL.param],
+    params: ReceiverOptions::KEYS,
     ports: &[(Some(Port::Samples), Some(Port::Bytes))],
     role: Role::Plain,
 };
@@ -58,13 +72,14 @@ block! {
     /// constellation method that follows, or `none`.
     ///
     /// # Stream inputs
-    /// `input`: the payload. A tag moves to the start of its frame.
+    /// `input`: the payload. A tag moves to the start of its frame. Each burst is a payload of its own.
     ///
     /// # Stream outputs
     /// `output`: carriers. A frame leaves once a byte of the next has come, or the payload has ended.
     ///
     /// # Settings
-    /// `fec` (none) is the rate of an error-correcting code: `1/2`, `2/3` or `3/4`.
+    /// `fec` (none) is the rate of an error-correcting code: `1/2`, `2/3` or `3/4`. Set `tag-frames` (false) before a `RadioSink`
+    /// if the payload may pause.
     ///
     /// # Usage
     /// ```
@@ -90,21 +105,32 @@ block! {
     }
 }
 
-fn plan_sender(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Sender> {
-    stream.port = Port::Carriers;
-    Sender::new(
-        &*stream.layout()?,
-        stream.coding,
-        FramerOptions::read(settings).fec,
-    )
+struct Framing {
+    sender: Sender,
+    tags_frames: bool,
 }
 
-impl Control for Sender {
+hosts!(Framing, sender: Sender);
+
+fn plan_sender(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Framing> {
+    let options = FramerOptions::read(settings);
+    stream.port = Port::Carriers;
+    Ok(Framing {
+        sender: Sender::new(&*stream.layout()?, stream.coding, options.fec)?,
+        tags_frames: options.tag_frames || run.supervised,
+    })
+}
+
+impl Control for Framing {
     fn readings(&self) -> Readings {
         Readings::Framer {
-            frames: self.header.sequence,
-            frame_bytes: self.capacity,
+            frames: self.sender.frames,
+            frame_bytes: self.sender.capacity,
         }
+    }
+
+    fn frame_items(&self) -> Option<u64> {
+        self.tags_frames.then_some(self.sender.carriers as u64)
     }
 
     fn flush_ends_payload(&self) -> bool {
@@ -124,7 +150,8 @@ block! {
     /// and its error names the missing bytes.
     ///
     /// # Settings
-    /// With `partial` (false), lost frames come out as zeros, and it does not fail.
+    /// With `partial` (false), lost frames come out as zeros, and it does not fail. With `bursts` (false), or after a
+    /// tagged burst, it gives each payload in turn, and `messages` counts them.
     ///
     /// # Readings
     /// `good_frames`, `lost_frames`, `damaged_frames` (lost, but with a good header) and `missing`: a list of the first byte of each hole and the one after it, which
@@ -151,7 +178,7 @@ block! {
 
 struct Receiving {
     receiver: Receiver,
-    assembler: Assembler,
+    messages: Messages,
     /// A radio does not end by itself, so the last frame ends it.
     radio: Option<Stop>,
     /// The run reports a failure itself, after the readings.
@@ -162,13 +189,12 @@ struct Receiving {
 
 impl Receiving {
     fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Self> {
-        let mut assembler = Assembler::default();
-        assembler.partial = ReceiverOptions::read(settings).partial;
+        let options = ReceiverOptions::read(settings);
         stream.port = Port::Bytes;
-        let radio = stream.from_radio.then(|| run.stop.clone());
+        let radio = (stream.from_radio && !options.bursts).then(|| run.stop.clone());
         Ok(Self {
             receiver: Receiver::new(&*stream.layout()?)?,
-            assembler,
+            messages: Messages::new(options.partial, options.bursts),
             radio,
             supervised: run.supervised,
             ended: false,
@@ -196,24 +222,36 @@ impl Receiving {
 
 impl Control for Receiving {
     fn readings(&self) -> Readings {
-        let assembler = &self.assembler;
+        let (messages, assembler) = (&self.messages, &self.messages.assembler);
         let mut notices = Vec::new();
         if assembler.ignored_frames > 0 {
-            notices.push(notice!(
-                "other-transmission",
-                "{} frame(s) of another transmission were passed over",
-                assembler.ignored_frames
-            ));
+            notices.push(
+                notice!(
+                    "other-transmission",
+                    "{} frame(s) of another transmission were passed over",
+                    assembler.ignored_frames
+                )
+                .advise("<bursts=true> gives each transmission in turn"),
+            );
         }
-        let partial = assembler.partial && assembler.good > 0;
+        let failure = messages.failure(self.ended);
+        // A listener may run for long, so it tells of a loss at once.
+        notices.extend(
+            failure
+                .as_ref()
+                .filter(|_| !self.ended)
+                .map(|cause| notice!("message-lost", "{cause}").miss()),
+        );
+        let (good_frames, lost_frames, damaged_frames) = messages.frames(self.ended);
+        let partial = (assembler.partial || messages.are_several) && good_frames > 0;
         Readings::Link(LinkReadings {
-            good_frames: assembler.good,
-            lost_frames: assembler.lost(self.ended),
-            damaged_frames: assembler.damaged_frames,
+            good_frames,
+            lost_frames,
+            damaged_frames,
+            messages: messages.are_several.then(|| messages.count()),
             missing: assembler.missing(self.ended),
             quality: self.quality(),
-            failure: assembler
-                .failure()
+            failure: failure
                 .filter(|_| self.ended)
                 .map(|cause| LinkFailure { cause, partial }),
             notices,
@@ -232,9 +270,13 @@ impl Stage for Receiving {
     fn process(&mut self, input: &[C32], out: &mut Vec<u8>) -> Result<()> {
         let start = out.len();
         self.receiver
-            .process(input, |frame| self.assembler.take(frame, out))?;
+            .process(input, |frame| self.messages.take(frame, out))?;
+        if self.messages.are_several {
+            self.receiver
+                .look_ahead(|frame| self.messages.take(frame, out))?;
+        }
         self.written += (out.len() - start) as u64;
-        if self.assembler.ended
+        if self.messages.assembler.ended
             && let Some(radio) = &self.radio
         {
             radio.request();
@@ -244,12 +286,17 @@ impl Stage for Receiving {
 
     fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
         self.receiver
-            .finish(|frame| self.assembler.take(frame, out))?;
+            .finish(|frame| self.messages.take(frame, out))?;
         self.ended = true;
-        self.assembler
-            .failure()
-            .filter(|_| !self.supervised && !self.assembler.partial)
+        self.messages
+            .failure(true)
+            .filter(|_| !self.supervised && !self.messages.assembler.partial)
             .map_or(Ok(()), |failure| Err(failed!("{failure}")))
+    }
+
+    fn end_burst(&mut self, out: &mut Vec<u8>) -> Result<()> {
+        (self.messages.are_several, self.written) = (true, 0);
+        self.receiver.finish(|frame| self.messages.take(frame, out))
     }
 
     fn output_index(&self, _: u64) -> u64 {

@@ -32,7 +32,7 @@ block! {
     ///
     /// # Readings
     /// `gain_db`.
-    Level: C32 => C32, signature: LEVEL, plan: plan;
+    Level: C32 => C32, signature: LEVEL, plan: plan, numbers: backoff_db, peak_dbfs;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {

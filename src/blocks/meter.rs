@@ -168,6 +168,15 @@ impl Stage for Metering {
         self.meter.flush(output)
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.meter.end_burst(output)
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        self.meter.is_silent = true;
+        self.process(input, output)
+    }
+
     fn process_into(&mut self, input: &[C32], output: &mut [C32]) -> Result<usize> {
         let count = copy_whole(input, output, 1).len();
         self.measure(&input[..count])?;

@@ -6,9 +6,14 @@
 //!   Both check them.
 //! - The output is the same, bit for bit, however the stream is chunked. Tails are flushed at the end.
 //! - Tags follow their items across changes of rate.
+//! - `Tag::NamedUsize("burst_start", length)` starts a burst, which is a stream of its own. It leaves whole as soon as its
+//!   last item has come, with that tag on its first item and its new length. Output buffers hold 2²⁰ items, or more if
+//!   FutureSDR's `buffer_size` or the next block asks.
 //! - The message input `set` takes `Pmt::String("key=value,...")` or a `Pmt::MapStrPmt`, and answers `Pmt::Ok` or
-//!   `Pmt::InvalidValue`. `Pmt::Null` asks for the settings. `get` answers with the readings, which blocks
-//!   between a source and a sink also post on the message output `readings` when they end.
+//!   `Pmt::InvalidValue`. `Pmt::Null` asks for the settings. `get` answers with the settings and the readings, and `set`
+//!   takes that answer back. Blocks between a source and a sink post their readings on `readings` when they end.
+//! - A block's main numbers have message inputs of their own, which take a bare number: `papr_db`, `max_evm`,
+//!   `ceiling_dbfs`, `threshold_db`, `backoff_db`, `peak_dbfs`, `saturation_dbfs`, `snr_db`, `freq` and `gain`.
 //! - `monitor` gives a [`Monitor`], which is safe to use after the block has finished.
 //!
 //! [`StageBlock`] makes a block of a [`Stage`](crate::Stage) of your own.

@@ -158,11 +158,17 @@ impl Stage for Demodulating {
         }
         match self.buffer.check_complete("samples") {
             Err(error) if self.on_cut == OnCut::Warn => {
-                self.notices.push(notice!("cut-symbol", "{error}"));
+                self.notices = vec![notice!("cut-symbol", "{error}")];
                 Ok(())
             }
             checked => checked,
         }
+    }
+
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)?;
+        self.buffer.take_partial();
+        Ok(())
     }
 
     fn latency(&self) -> usize {

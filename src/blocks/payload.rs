@@ -174,6 +174,11 @@ impl Stage for Demapping {
         self.buffer.check_complete("carriers")
     }
 
+    fn end_burst(&mut self, output: &mut Vec<u8>) -> Result<()> {
+        self.demapper.restart();
+        self.flush(output)
+    }
+
     fn latency(&self) -> usize {
         self.buffer.symbol_len() - 1
     }

@@ -34,7 +34,7 @@ block! {
     /// let predistorter = lowcrest::blocks::Predistorter::new("smoothness=2,saturation-dbfs=-6")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Predistorter: C32 => C32, signature: PREDISTORTER, plan: plan;
+    Predistorter: C32 => C32, signature: PREDISTORTER, plan: plan, numbers: saturation_dbfs;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {

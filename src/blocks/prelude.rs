@@ -8,7 +8,7 @@ pub(crate) use futuresdr::runtime::dev::prelude::{
 
 #[cfg(any(feature = "files", feature = "radio"))]
 pub(crate) use super::host::define::endpoint;
-pub(crate) use super::host::define::{Kind, StreamFacts, applied, block, buffer_items};
+pub(crate) use super::host::define::{Kind, StreamFacts, applied, block};
 pub(crate) use super::host::driver::Driver;
 pub(crate) use super::host::endpoint::{Consumer, Endpoint, Producer};
 pub(crate) use super::host::monitor::{Commit, Monitor, Setup};

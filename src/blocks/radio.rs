@@ -1,14 +1,19 @@
 //! Radios, through SoapySDR.
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futuresdr::runtime::dev::prelude::Tag;
 
 use super::host::endpoint::{Apply, CHUNK};
+use super::host::outbox::{mark_of, time_of};
 use super::prelude::*;
+use crate::runner::Mark;
+use crate::signal::gate::bursts::BURST_IDLE;
 use crate::sync::lock;
 
 use crate::radio::{
-    Counting, DEVICE, Direction, PARAMS, Radio, RadioOptions, RadioReadings, Receiver, Transmitter,
-    Tuning,
+    Counting, DEVICE, Direction, Feed, PARAMS, Radio, RadioOptions, RadioReadings, Receiver, Tuning,
 };
 
 /// Seconds of samples that may wait between the flowgraph and the radio.
@@ -37,7 +42,9 @@ endpoint! {
     /// `END_BURST` follow it.
     ///
     /// # Stream inputs
-    /// `input`: samples. I and Q saturate at 1. A NaN is an error, and never reaches the radio.
+    /// `input`: samples. I and Q saturate at 1. A NaN is an error, and never reaches the radio. A tagged burst
+    /// goes out once it is whole, padded to the driver's packet and ended. `Tag::NamedUsize("tx_time", nanoseconds)` on its
+    /// first sample says when, on the radio's clock and at most 60 s ahead.
     ///
     /// # Settings
     /// `freq` and `rate` in Hz are needed. `gain` in dB (the lowest), `antenna`, `bandwidth` in Hz and `channel` (0)
@@ -52,7 +59,7 @@ endpoint! {
     /// let radio = lowcrest::blocks::RadioSink::new("driver=hackrf", "freq=433.92M,rate=8M,gain=20")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    RadioSink: Sink<C32>, signature: RADIO_SINK, plan: plan_sink;
+    RadioSink: Sink<C32>, signature: RADIO_SINK, plan: plan_sink, numbers: freq, gain;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(device: &str, settings: &str) -> Result<Self> {
@@ -79,7 +86,7 @@ endpoint! {
     ///
     /// # Readings
     /// `samples`, `overflows`, and what the device chose.
-    RadioSource: Source<C32>, signature: RADIO_SOURCE, plan: plan_source;
+    RadioSource: Source<C32>, signature: RADIO_SOURCE, plan: plan_source, numbers: freq, gain;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(device: &str, settings: &str) -> Result<Self> {
@@ -107,12 +114,15 @@ struct Tuned<S> {
     last_tuning: Mutex<Tuning>,
 }
 
-fn plan_sink(
-    settings: &Settings,
-    stream: &mut StreamFacts,
-    _: &RunOptions,
-) -> Result<Tuned<Transmitter>> {
-    Tuned::open(settings, stream, Direction::Transmit, Transmitter::new)
+fn plan_sink(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Tuned<Feed>> {
+    let usual_idle = Duration::from_secs_f64(BURST_IDLE.default_value());
+    let (idle, may_pause) = (
+        stream.burst_idle.unwrap_or(usual_idle),
+        !stream.never_pauses,
+    );
+    Tuned::open(settings, stream, Direction::Transmit, |radio| {
+        Feed::new(radio, idle, may_pause)
+    })
 }
 
 fn plan_source(
@@ -120,7 +130,7 @@ fn plan_source(
     stream: &mut StreamFacts,
     _: &RunOptions,
 ) -> Result<Tuned<Receiver>> {
-    stream.from_radio = true;
+    (stream.from_radio, stream.never_pauses) = (true, true);
     Tuned::open(settings, stream, Direction::Receive, Receiver::new)
 }
 
@@ -129,7 +139,7 @@ impl<S> Tuned<S> {
         settings: &Settings,
         facts: &mut StreamFacts,
         direction: Direction,
-        start: fn(&Radio) -> Result<S>,
+        start: impl FnOnce(&Radio) -> Result<S>,
     ) -> Result<Self> {
         let radio = Radio::open(settings, direction, facts.info.rate_hz, facts.occupancy)?;
         facts.info.rate_hz = Some(radio.rate_hz());
@@ -165,7 +175,31 @@ impl<S: Counting + Send + 'static> Endpoint for Tuned<S> {
     }
 }
 
-impl Consumer<C32> for Tuned<Transmitter> {
+impl Consumer<C32> for Tuned<Feed> {
+    fn takes_tags(&self) -> bool {
+        true
+    }
+
+    /// What starts a burst comes first, and what ends one last.
+    fn tags(&mut self, tags: &[Tag]) -> Result<()> {
+        let mut marks: Vec<Mark> = tags.iter().map(mark_of).collect();
+        marks.sort_by_key(|&mark| (mark == Mark::Last, !mark.cuts()));
+        marks
+            .into_iter()
+            .try_for_each(|mark| self.stream.mark(mark))?;
+        tags.iter()
+            .filter_map(time_of)
+            .try_for_each(|nanos| self.stream.set_time(nanos))
+    }
+
+    fn patience(&self) -> Option<Duration> {
+        self.stream.patience()
+    }
+
+    fn pause(&mut self) -> Result<()> {
+        self.stream.pause()
+    }
+
     fn write(&mut self, samples: &[C32]) -> Result<()> {
         self.stream.write(samples)
     }

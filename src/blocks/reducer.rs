@@ -7,13 +7,13 @@ use crate::reduce::{DerandomizeOptions, Family, Method, ToneOptions};
 
 pub const REDUCER: Signature = Signature {
     name: "reduce",
-    summary: "Lowers peaks by any method; it takes the method's keys too",
+    summary: "Lowers peaks by any method; it takes the keys that `lowcrest methods` lists too. The default is peak-cancel, or tr with reserved tones",
     params: PARAMS,
     ports: &[
         (Some(Port::Carriers), Some(Port::Carriers)),
         (Some(Port::Samples), Some(Port::Samples)),
     ],
-    role: Role::Reducer,
+    role: Role::Plain,
 };
 
 block! {
@@ -30,14 +30,14 @@ block! {
     /// could not decode is refused.
     ///
     /// # Readings
-    /// `method`, `symbols`, and `threshold_db` if the method has one.
+    /// `method`, `symbols`, `skipped_symbols`, and `threshold_db` if the method has one.
     ///
     /// # Usage
     /// ```
     /// let reducer = lowcrest::blocks::Reducer::new(&"fft=64".parse()?, &"extend:effort=best".parse()?)?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    Reducer: C32 => C32, signature: REDUCER, plan: plan;
+    Reducer: C32 => C32, signature: REDUCER, plan: plan, numbers: threshold_db;
 
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
@@ -56,7 +56,7 @@ block! {
     ///
     /// # Stream outputs
     /// `output`: as many samples, with their tags. A symbol that needs nothing keeps every bit.
-    SampleReducer: C32 => C32, signature: REDUCER, plan: plan;
+    SampleReducer: C32 => C32, signature: REDUCER, plan: plan, numbers: threshold_db;
 
     /// Makes the block.
     pub fn new(layout: &Layout, method: &Method) -> Result<Self> {
@@ -126,7 +126,7 @@ block! {
     /// let scaler = lowcrest::blocks::ToneReserver::new(&layout, "tr-adaptive:threshold-db=6.2,tone-limit-db=10")?;
     /// # Ok::<(), lowcrest::Error>(())
     /// ```
-    ToneReserver: C32 => C32, signature: REDUCER, plan: plan;
+    ToneReserver: C32 => C32, signature: REDUCER, plan: plan, numbers: threshold_db;
 
     /// Makes the block.
     pub fn new(layout: &Layout, method: &str) -> Result<Self> {

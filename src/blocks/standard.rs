@@ -27,7 +27,7 @@ block! {
     ///
     /// # Readings
     /// The fields of [`standards::StandardReadings`].
-    StandardReducer: C32 => C32, signature: STANDARD_REDUCER, plan: plan;
+    StandardReducer: C32 => C32, signature: STANDARD_REDUCER, plan: plan, numbers: papr_db;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.
     pub fn new(settings: &str) -> Result<Self> {

@@ -3,7 +3,7 @@
 use super::chain::{Chain, filter, flag};
 use super::command::{Measure, Reduce, Rx, Tx};
 use super::job_flags::job_of;
-use super::option_groups::{Waveform, methods};
+use super::option_groups::{Waveform, methods, set_given};
 use crate::blocks::files::{PATH, REPEAT};
 use crate::blocks::frames::PARTIAL;
 use crate::blocks::modem::CUT;
@@ -24,11 +24,17 @@ use crate::ofdm::layout;
 use crate::ofdm::layout::options::{FRAMED, PROFILE};
 use crate::reduce::{Family, Method};
 use crate::settings::Settings;
+use crate::signal::gate::bursts::{BURST_IDLE, BURSTS};
 use crate::signal::occupancy::BANDWIDTH;
 use crate::standards::STANDARD;
 
 /// The layout of `tx` and `rx`.
 fn link(waveform: &Waveform) -> Result<Option<Settings>> {
+    if waveform.bursts.bursts && !waveform.framed {
+        return Err(usage!(
+            "only frames can be told apart as messages: with --bursts, give --framed, to `tx` and to `rx`"
+        ));
+    }
     let mut layout = waveform.layout.settings(Some((PROFILE.param, "link64")))?;
     layout
         .iter_mut()
@@ -47,6 +53,10 @@ pub fn tx(args: &Tx) -> Result<Graph> {
             (PATH.param, Some(&args.payload)),
             (REPEAT.param, flag(stream.repeat)),
         ],
+    )?;
+    set_given(
+        &mut chain.graph.nodes[0].settings,
+        &waveform.bursts.options(),
     )?;
     if waveform.framed {
         chain
@@ -134,7 +144,10 @@ pub fn rx(args: &Rx) -> Result<Graph> {
         chain.add(
             "receiver",
             FrameReceiver::KIND,
-            &[(PARTIAL.param, flag(args.partial))],
+            &[
+                (PARTIAL.param, flag(args.partial)),
+                (BURSTS.param, flag(waveform.bursts.bursts)),
+            ],
         )?;
     } else if args.input.is_none() {
         return Err(usage!(
@@ -166,6 +179,9 @@ pub fn rx(args: &Rx) -> Result<Graph> {
 pub fn reduce(args: &Reduce) -> Result<(Graph, Job)> {
     let mut job = args.job.job()?;
     job.looped = args.signal.looped;
+    for (param, value) in args.bursts.options() {
+        value.map_or(Ok(()), |value| job.set(param.key, value))?;
+    }
     if let Some(layout) = args.layout.settings(None)? {
         job.lay_out(layout)?;
     }
@@ -179,6 +195,9 @@ pub fn reduce(args: &Reduce) -> Result<(Graph, Job)> {
         .filter(|_| args.input == "-" && destination.output.as_deref() == Some("-")));
     chain.samples_from(Some(&args.input), &args.part, stream, &args.session)?;
     chain.describe(&args.signal)?;
+    let source = &mut chain.graph.nodes[0].settings;
+    source.put(&BURSTS, &job.bursts)?;
+    source.put(&BURST_IDLE, &job.burst_idle_seconds)?;
     let written = destination
         .output
         .as_ref()

@@ -8,7 +8,7 @@ use super::drive::DriveArgs;
 use super::ends::{Destination, Part, Stream, plain_bandwidth};
 use super::fit::FitArgs;
 use super::job_flags::{JobFlags, PREDISTORT_HELP};
-use super::option_groups::{LayoutArgs, Session, Signal, Waveform};
+use super::option_groups::{Bursts, LayoutArgs, Session, Signal, Waveform};
 use super::simulate::{Merge, Simulate};
 
 /// Lowers the peak-to-average power ratio (PAPR) of OFDM signals, and measures what it cost.
@@ -47,7 +47,7 @@ pub enum Command {
     /// List the reduction methods and their keys
     Methods(Listing),
     /// List the blocks that a flowgraph file may use, and their keys
-    Blocks(Listing),
+    Blocks(Blocks),
 }
 
 #[derive(Args)]
@@ -104,6 +104,8 @@ pub struct Reduce {
     #[command(flatten)]
     pub job: JobFlags,
     #[command(flatten)]
+    pub bursts: Bursts,
+    #[command(flatten)]
     pub signal: Signal,
     #[command(flatten)]
     pub part: Part,
@@ -154,6 +156,11 @@ pub struct Run {
     /// Change a key of a block, or of the layout
     #[arg(long, value_name = "BLOCK.KEY=VALUE")]
     pub set: Vec<String>,
+    /// Find what is wrong with the file, without running it, writing anything or opening a radio
+    #[arg(long)]
+    pub check: bool,
+    #[command(flatten)]
+    pub bursts: Bursts,
     #[command(flatten)]
     pub stream: Stream,
     #[command(flatten)]
@@ -165,6 +172,14 @@ pub struct Devices {
     /// List only those that match, such as driver=hackrf
     #[arg(default_value = "", hide_default_value = true)]
     pub filter: String,
+    #[command(flatten)]
+    pub listing: Listing,
+}
+
+#[derive(Args)]
+pub struct Blocks {
+    /// List only this type, or `layout`
+    pub name: Option<String>,
     #[command(flatten)]
     pub listing: Listing,
 }

@@ -7,6 +7,7 @@ use crate::job::options::{Job, RATE, STRICT};
 use crate::notice::{Host, flag_of};
 use crate::settings::{Domain, Param};
 use crate::signal::gate::GATE;
+use crate::signal::gate::bursts::{BURST_IDLE, BURSTS};
 use crate::signal::loops::LOOP;
 
 pub const PREDISTORT_HELP: &str =
@@ -34,7 +35,14 @@ fn flags() -> impl Iterator<Item = Arg> {
         flag(flag_of(param.key), value, param.doc)
     };
     // Other commands have these too, in groups that they share.
-    let shared = [RATE.param, LOOP.param, GATE.param, STRICT.param];
+    let shared = [
+        RATE.param,
+        LOOP.param,
+        GATE.param,
+        STRICT.param,
+        BURSTS.param,
+        BURST_IDLE.param,
+    ];
     let is_own = move |param: &&Param| shared.iter().all(|other| other.key != param.key);
     let method = "NAME[:key=value,...]; see `lowcrest methods` [default: peak-cancel, or tr with --reserved]";
     Job::KEYS.iter().filter(is_own).map(of_key).chain([

@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::blocks::registry::KINDS;
+use crate::blocks::registry::{KINDS, kind_named};
 use crate::job::facts::Port;
+use crate::ofdm::layout;
 use crate::reduce::{Family, REGISTRY};
 use crate::settings::Param;
 
@@ -47,7 +48,14 @@ pub fn methods(json: bool) -> String {
         .collect()
 }
 
-pub fn blocks(json: bool) -> String {
+/// The types of block and the layout's keys, or else only those of `name`.
+pub fn blocks(name: Option<&str>, json: bool) -> crate::Result<String> {
+    let kinds = match name {
+        None => KINDS,
+        Some("layout") => &[],
+        Some(name) => std::slice::from_ref(kind_named(name)?),
+    };
+    let has_layout = kinds.len() != 1;
     let ports = |ports: &[(Option<Port>, Option<Port>)]| -> Vec<String> {
         ports
             .iter()
@@ -61,12 +69,20 @@ pub fn blocks(json: bool) -> String {
             .collect()
     };
     if json {
-        let blocks = KINDS.iter().map(|kind| kind.signature).map(
+        let blocks = kinds.iter().map(|kind| kind.signature).map(
             |k| json!({ "type": k.name, "summary": k.summary, "ports": ports(k.ports), "keys": keys_json(k.params) }),
         );
-        return format!("{:#}\n", json!({ "blocks": blocks.collect::<Value>() }));
+        let mut all = json!({ "blocks": blocks.collect::<Value>() });
+        if has_layout {
+            all["layout"] = keys_json(layout::PARAMS);
+        }
+        return Ok(format!("{all:#}\n"));
     }
-    KINDS
+    let layout = format!(
+        "[layout]: The symbols, for blocks that work on them.\n{}",
+        keys_text(layout::PARAMS)
+    );
+    Ok(kinds
         .iter()
         .map(|kind| kind.signature)
         .map(|k| {
@@ -78,7 +94,8 @@ pub fn blocks(json: bool) -> String {
                 keys_text(k.params)
             )
         })
-        .collect()
+        .chain(has_layout.then_some(layout))
+        .collect())
 }
 
 pub fn devices(filter: &str, json: bool) -> crate::Result<String> {

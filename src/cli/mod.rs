@@ -75,6 +75,21 @@ fn execute(cli: Cli) -> Result<()> {
             };
             channels::run(chains::measure(&args)?, &Job::unchanging(), &telling)
         }
+        Command::Run(args) if args.check => {
+            let graph = run::graph(&args)?;
+            graph.check()?;
+            let blocks = graph.nodes.len();
+            print(&match args.session.report.json {
+                true => format!(
+                    "{:#}\n",
+                    serde_json::json!({ "valid": true, "blocks": blocks })
+                ),
+                false => format!(
+                    "{}: its {blocks} blocks can run.\n",
+                    args.flowgraph.display()
+                ),
+            })
+        }
         Command::Run(args) => {
             session::run(run::graph(&args)?, &Telling::new(&args.session, Vec::new()))
         }
@@ -84,7 +99,7 @@ fn execute(cli: Cli) -> Result<()> {
         Command::Drive(args) => drive::drive(&args),
         Command::Merge(args) => simulate::merge(&args),
         Command::Methods(args) => print(&listing::methods(args.json)),
-        Command::Blocks(args) => print(&listing::blocks(args.json)),
+        Command::Blocks(args) => print(&listing::blocks(args.name.as_deref(), args.listing.json)?),
     }
 }
 

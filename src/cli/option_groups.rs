@@ -15,6 +15,7 @@ use crate::plot::renderer;
 use crate::reduce::Method;
 use crate::report::page::Page;
 use crate::settings::{Param, Settings};
+use crate::signal::gate::bursts::{BURST_IDLE, BURSTS};
 
 /// Sets each key whose option was given. The option has the key's name.
 pub fn set_given(settings: &mut Settings, options: &[(Param, Option<&str>)]) -> Result<()> {
@@ -41,7 +42,7 @@ pub fn methods(texts: &[String], default: &str) -> Result<Vec<Method>> {
 #[derive(Args)]
 #[command(next_help_heading = "Layout")]
 pub struct LayoutArgs {
-    /// A preset for the options below: link64 or link1024. Without it or --fft, `tx` and `rx` use link64
+    /// A preset for the options below: link64, link1024, or wifi for 802.11a and g. Without it or --fft, `tx` and `rx` use link64
     #[arg(long, value_name = "NAME")]
     profile: Option<String>,
     /// Carriers in a symbol, used or not: 2 to 32768. They are numbered from -N/2
@@ -145,6 +146,29 @@ pub struct Waveform {
     pub backoff_db: f64,
     #[command(flatten)]
     pub layout: LayoutArgs,
+    #[command(flatten)]
+    pub bursts: Bursts,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Bursts")]
+#[group(skip)]
+pub struct Bursts {
+    /// Treat each burst by itself, and let it leave whole. One ends at a silence, or when the input is idle. To `tx` and `rx`, each is a message
+    #[arg(long)]
+    pub bursts: bool,
+    /// How long the input must be idle to end a burst [default: 0.1]
+    #[arg(long, value_name = "SECONDS", requires = "bursts")]
+    pub burst_idle: Option<String>,
+}
+
+impl Bursts {
+    pub fn options(&self) -> [(Param, Option<&str>); 2] {
+        [
+            (BURSTS.param, self.bursts.then_some("true")),
+            (BURST_IDLE.param, self.burst_idle.as_deref()),
+        ]
+    }
 }
 
 /// What the user knows of the signal.

@@ -16,7 +16,7 @@ pub fn graph(args: &Run) -> Result<Graph> {
     for change in &args.set {
         graph.set(change).about(format!("--set {change}"))?;
     }
-    set_sources(&mut graph, &args.stream)?;
+    set_sources(&mut graph, args)?;
     set_pace(
         &mut graph,
         &args.stream,
@@ -29,13 +29,17 @@ pub fn graph(args: &Run) -> Result<Graph> {
     Ok(graph)
 }
 
-fn set_sources(graph: &mut Graph, stream: &Stream) -> Result<()> {
+fn set_sources(graph: &mut Graph, args: &Run) -> Result<()> {
+    let (stream, [bursts, burst_idle]) = (&args.stream, args.bursts.options());
     let options = [
         (REPEAT.param, stream.repeat.then_some("true")),
         (FORMAT.param, stream.format.as_deref()),
+        bursts,
+        burst_idle,
         (RATE.param, stream.rate.as_deref()),
     ];
-    for (param, _) in options.iter().take(2).filter(|(_, value)| value.is_some()) {
+    // A block other than the source may take the rate.
+    for (param, _) in options.iter().take(4).filter(|(_, value)| value.is_some()) {
         if !graph
             .nodes
             .iter()

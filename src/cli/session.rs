@@ -117,6 +117,7 @@ pub fn summarise(outcome: &Outcome, telling: &Telling) -> Result<Report> {
         .collect();
     summary.add_notices([idle, telling.unused.clone()].concat());
     summary.add_notices(watch::lag(&outcome.graph, &outcome.monitors));
+    summary.add_notices(watch::stall(&outcome.graph, &outcome.monitors));
     Ok(summary)
 }
 

@@ -16,6 +16,7 @@ use crate::measure::doubts::ONLY_ZEROS;
 use crate::notice::{Notice, notice};
 use crate::radio::{Counts, RadioReadings};
 
+use crate::signal::gate::bursts::BURSTS;
 use crate::sync::lock;
 use crate::units::si;
 use crate::web::{Bound, Ui, UiServer};
@@ -68,6 +69,26 @@ pub fn lag(graph: &Graph, monitors: &[Monitor]) -> Option<Notice> {
             si(crate::units::rounded(possible, 2), "S/s"),
             node.name,
             100.0 * busy(slowest) / total).figure("possible_hz", possible).advise("lower <rate>, or use a lighter method").miss().worded(graph.host()) })
+}
+
+/// Tells of a source that has stalled while its last items waited in the blocks, or in a radio's packet.
+pub fn stall(graph: &Graph, monitors: &[Monitor]) -> Option<Notice> {
+    let holds_back = |monitor: &Monitor| {
+        monitor.0.holds_back.load(Relaxed) || monitor.0.signature.role == Role::Radio
+    };
+    let has_stalled = monitors
+        .iter()
+        .any(|monitor| monitor.0.has_stalled.load(Relaxed));
+    let has_output = graph
+        .nodes
+        .iter()
+        .any(|node| node.is_sink() && node.role() != Role::Plain);
+    let is_stated = graph.nodes.iter().any(|node| node.settings.get(&BURSTS));
+    (has_stalled && !is_stated && has_output && monitors.iter().any(holds_back)).then(|| {
+        notice!("source-stalled", "the input paused while the end of what had come was still held back, so that waited for more")
+            .advise("if it sends packets, <bursts=true> lets each leave whole")
+            .worded(graph.host())
+    })
 }
 
 fn radio_readings(monitor: &Monitor) -> Option<RadioReadings> {
@@ -165,7 +186,8 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
         }
         let lag = lag(&running.graph, &running.monitors).filter(|_| started.elapsed() > SETTLED);
         let notices = running.monitors.iter().flat_map(Monitor::notices);
-        for notice in notices.chain(lag).filter(Notice::is_warning) {
+        let stall = stall(&running.graph, &running.monitors);
+        for notice in notices.chain(lag).chain(stall).filter(Notice::is_warning) {
             if told.insert(notice.code) {
                 bar.suspend(|| tell(&notice));
             }

@@ -131,6 +131,11 @@ impl Upsampler {
         }
     }
 
+    /// Puts silence before the next sample.
+    pub fn forget(&mut self) {
+        self.window.fill(C32::ZERO);
+    }
+
     pub fn flush(&mut self, out: &mut Vec<C32>) {
         self.process(&vec![C32::ZERO; self.shape.span], out);
     }

@@ -39,8 +39,11 @@ impl Upsampling {
         self.early -= dropped;
     }
 
+    /// Gives what it holds. Silence then lies before the next sample.
     pub fn finish(&mut self, output: &mut Vec<C32>) {
         self.push(&[C32::ZERO; REACH][..self.latency()], output);
+        self.filter.forget();
+        self.early = REACH * self.factor;
     }
 
     pub fn run(mut self, input: &[C32]) -> Vec<C32> {

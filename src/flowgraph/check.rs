@@ -2,16 +2,59 @@
 
 use std::path::{Path, PathBuf};
 
-use super::graph::Graph;
+use super::graph::{Graph, Node};
 use crate::amplifier::options::FILE;
+use crate::blocks::files::{CARRIERS, FORMAT, PATH, note_timing, repeats};
+use crate::blocks::host::define::StreamFacts;
 use crate::blocks::host::signature::Role;
-use crate::error::{Result, usage};
-use crate::iq::{check_distinct, is_pipe};
+use crate::error::{Result, failed, usage};
+use crate::iq::{check_distinct, format_for_input, format_for_output, is_file_name, is_pipe};
 use crate::job::configure::method_of;
 use crate::job::facts::Port;
+use crate::job::options::RATE;
 use crate::ofdm::layout::set_tones_aside;
 use crate::ofdm::{Coding, Layout};
+use crate::radio::Radio;
 use crate::reduce::{Family, Method};
+
+impl Node {
+    /// If building it would open a radio, a pipe or an output, checks its settings in place of that, and gives true.
+    pub(super) fn stand_in(&self, stream: &mut StreamFacts) -> Result<bool> {
+        let settings = &self.settings;
+        let rate_hz = settings.get(&RATE).or(stream.info.rate_hz);
+        if self.role() == Role::Radio {
+            Radio::check(settings, rate_hz)?;
+        } else if self.role() == Role::File {
+            let (path, format) = (
+                PathBuf::from(settings.required(&PATH)?),
+                settings.get(&FORMAT),
+            );
+            let folder = path
+                .parent()
+                .filter(|folder| !folder.as_os_str().is_empty());
+            match self.is_sink() {
+                true if folder.is_some_and(|folder| !folder.is_dir()) || path.is_dir() => {
+                    return Err(failed!("{}: no file can be made there", path.display()));
+                }
+                true if settings.has(&FORMAT.param) => {
+                    format_for_output(&path, format.as_deref(), &stream.info).map(drop)?
+                }
+                true => {}
+                false if is_file_name(&path) => return Ok(false),
+                false => {
+                    repeats(settings, &path)?;
+                    note_timing(settings, &path, stream)?;
+                    format_for_input(&path, format.as_deref())?;
+                }
+            }
+        } else {
+            return Ok(false);
+        }
+        stream.info.rate_hz = rate_hz;
+        stream.port = self.ports()[0].1.unwrap_or(stream.port);
+        Ok(true)
+    }
+}
 
 impl Graph {
     /// The blocks in an order that has each after its input.
@@ -43,8 +86,14 @@ impl Graph {
                 let Some(pairing) = to.ports().iter().find(|pairing| pairing.0 == Some(port))
                 else {
                     let takes = to.ports()[0].0.map_or("no input", Port::name);
+                    let hint = match self.nodes[edge.from].settings.has(&CARRIERS.param)
+                        && takes == "carriers"
+                    {
+                        true => "; if its file holds carriers, give it `carriers = true`",
+                        false => "",
+                    };
                     return Err(edge.origin.blame(usage!(
-                        "`{from}` gives {}, but `{}` takes {takes}",
+                        "`{from}` gives {}, but `{}` takes {takes}{hint}",
                         port.name(),
                         to.name
                     )));

@@ -9,11 +9,13 @@ use toml::de::{DeTable, DeValue};
 
 use super::graph::{Edge, Graph, Node, Origin};
 use crate::blocks::FILE_VERSION;
-use crate::blocks::registry::KINDS;
+use crate::blocks::registry::{ANY_REDUCER, kind_named};
 use crate::error::{About, Result, unknown, usage};
 use crate::iq::{is_pipe, open_input};
 use crate::job::configure::{METHOD, assign};
-use crate::ofdm::layout;
+use crate::job::steps::default_method;
+use crate::ofdm::{Layout, layout};
+use crate::reduce::blind::options::{CEILING, PAPR};
 use crate::settings::{Domain, Settings};
 
 const LONGEST: u64 = 1 << 20;
@@ -88,7 +90,12 @@ impl File<'_> {
         Ok(())
     }
 
-    fn node(&self, name: &Spanned<std::borrow::Cow<str>>, item: &Item) -> Result<Node> {
+    fn node(
+        &self,
+        name: &Spanned<std::borrow::Cow<str>>,
+        item: &Item,
+        layout: Option<&Layout>,
+    ) -> Result<Node> {
         let origin = self.origin(name.span());
         let name = name.get_ref().to_string();
         if name.is_empty()
@@ -106,12 +113,20 @@ impl File<'_> {
             .get("type")
             .ok_or_else(|| origin.blame(usage!("block `{name}` has no `type`")))?;
         let wanted = self.at(stated.span(), text(stated.get_ref()))?;
-        let names = || KINDS.iter().map(|kind| kind.signature.name);
-        let found = names()
-            .position(|name| name == wanted)
-            .ok_or_else(|| unknown("block type", &wanted, names()));
-        let kind = KINDS[self.at(stated.span(), found)?];
+        let kind = *self.at(stated.span(), kind_named(&wanted))?;
         let mut settings = kind.signature.defaults();
+        if kind.signature.name == ANY_REDUCER.signature.name
+            && table.get(METHOD.param.key).is_none()
+        {
+            // Only a method for any waveform takes a target.
+            let has_target = [PAPR.param, CEILING.param]
+                .iter()
+                .any(|param| table.get(param.key).is_some());
+            settings.set(
+                METHOD.param.key,
+                default_method(layout.filter(|_| !has_target)),
+            )?;
+        }
         self.fill(&mut settings, table)?;
         Ok(Node {
             name,
@@ -192,9 +207,13 @@ impl File<'_> {
                 self.path.display()
             ));
         }
+        let layout = graph
+            .layout
+            .as_ref()
+            .and_then(|settings| Layout::new(settings).ok());
         graph.nodes = blocks
             .iter()
-            .map(|(name, item)| self.node(name, item))
+            .map(|(name, item)| self.node(name, item, layout.as_ref()))
             .collect::<Result<_>>()?;
         let connections = root
             .get("connections")

@@ -1,6 +1,6 @@
 //! One description of a flowgraph, from a file or from flags.
 
-use crate::blocks::files::PATH;
+use crate::blocks::files::{CARRIERS, PATH};
 use crate::blocks::host::define::Kind;
 use crate::blocks::host::signature::Role;
 use crate::blocks::pace::REAL_TIME;
@@ -53,7 +53,17 @@ impl Node {
 
     /// Each kind of input that it takes, with the output that it then gives.
     pub fn ports(&self) -> &'static [(Option<Port>, Option<Port>)] {
-        self.kind.signature.ports
+        let ports = self.kind.signature.ports;
+        match ports {
+            [samples, carriers] if self.is_source() => std::slice::from_ref(
+                if self.settings.has(&CARRIERS.param) && self.settings.get(&CARRIERS) {
+                    carriers
+                } else {
+                    samples
+                },
+            ),
+            _ => ports,
+        }
     }
 
     pub fn writes(&self) -> bool {

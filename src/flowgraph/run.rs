@@ -45,14 +45,19 @@ fn runtime_error(error: futuresdr::runtime::Error) -> Error {
 /// A block that has been added to the flowgraph.
 #[derive(Clone)]
 struct Placed {
-    id: BlockId,
-    monitor: Monitor,
+    block: Option<(BlockId, Monitor)>,
     output: StreamFacts,
 }
 
 impl Graph {
     /// Adds every block to `flowgraph`, and connects it. Gives the monitors in the order of the nodes.
-    fn build(&self, flowgraph: &mut Flowgraph, run: &RunOptions) -> Result<Vec<Monitor>> {
+    /// For a `trial`, what would open a radio, a pipe or an output is only checked.
+    fn build(
+        &self,
+        flowgraph: &mut Flowgraph,
+        run: &RunOptions,
+        trial: bool,
+    ) -> Result<Vec<Monitor>> {
         let order = self.checked_order()?;
         let layout = self.resolved_layout()?.map(Arc::new);
         let mut placed: Vec<Option<Placed>> = vec![None; self.nodes.len()];
@@ -75,11 +80,22 @@ impl Graph {
                 stream.coding = self.coding_after(i, layout, &[])?;
             }
 
+            if trial
+                && node
+                    .stand_in(&mut stream)
+                    .map_err(|error| node.blame(error))?
+            {
+                placed[i] = Some(Placed {
+                    block: None,
+                    output: stream,
+                });
+                continue;
+            }
             let (id, monitor) = (node.kind.add)(flowgraph, node.settings.clone(), &mut stream, run)
                 .map_err(|error| node.blame(error))?;
-            if let Some(input) = input {
+            if let Some((input, _)) = input.and_then(|input| input.block.as_ref()) {
                 flowgraph
-                    .stream_dyn(input.id, "output", id, "input")
+                    .stream_dyn(*input, "output", id, "input")
                     .map_err(runtime_error)?;
             }
             if !node.is_sink() && self.outputs(i).next().is_none() {
@@ -89,29 +105,38 @@ impl Graph {
                     .map_err(runtime_error)?;
             }
             placed[i] = Some(Placed {
-                id,
-                monitor,
+                block: Some((id, monitor)),
                 output: stream,
             });
         }
         Ok(placed
             .into_iter()
             .flatten()
-            .map(|placed| placed.monitor)
+            .filter_map(|placed| Some(placed.block?.1))
             .collect())
     }
 
-    /// With `plots`, every meter keeps what they need. `ready` is called just before anything flows.
-    pub fn start(self, plots: bool, ready: impl FnOnce()) -> Result<Running> {
-        let run = RunOptions {
+    fn run_options(&self, plots: bool) -> RunOptions {
+        RunOptions {
             plots,
             supervised: true,
             is_live: self.clock().is_some(),
             host: self.host(),
             stop: Stop::default(),
-        };
+        }
+    }
+
+    /// Finds what would refuse a run. It reads the input files, and touches nothing else.
+    pub fn check(&self) -> Result<()> {
+        self.build(&mut Flowgraph::new(), &self.run_options(false), true)
+            .map(drop)
+    }
+
+    /// With `plots`, every meter keeps what they need. `ready` is called just before anything flows.
+    pub fn start(self, plots: bool, ready: impl FnOnce()) -> Result<Running> {
+        let run = self.run_options(plots);
         let mut flowgraph = Flowgraph::new();
-        let monitors = self.build(&mut flowgraph, &run)?;
+        let monitors = self.build(&mut flowgraph, &run, false)?;
         ready();
         let runtime = runtime();
         let running = runtime.start(flowgraph).map_err(runtime_error)?;

@@ -162,9 +162,9 @@ impl Reader {
         }
     }
 
-    /// The most samples that it holds back.
-    pub fn latency(&self) -> usize {
-        self.analytic.as_ref().map_or(0, Analytic::latency)
+    /// Gives real samples as they are, with no imaginary part.
+    pub fn keep_real(&mut self) {
+        self.analytic = None;
     }
 
     /// Replaces `out` with the next samples of the chosen channel.

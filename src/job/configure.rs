@@ -27,6 +27,18 @@ pub fn has_live_method(settings: &Settings) -> bool {
         .is_some_and(|param| param.live)
 }
 
+/// Whether each key has the same value in both, given or not. So must each key of their methods.
+pub fn has_same_values(a: &Settings, b: &Settings) -> bool {
+    a.params()
+        .iter()
+        .all(|param| match (param.domain, method_of(a), method_of(b)) {
+            (Domain::Method, Ok(Some(a)), Ok(Some(b))) => {
+                a.name() == b.name() && has_same_values(&a.settings, &b.settings)
+            }
+            _ => a.value(param) == b.value(param),
+        })
+}
+
 /// Sets a block's key, or a key of its method. Gives the key's description.
 pub fn assign(settings: &mut Settings, name: &str, value: &str) -> Result<Param> {
     if let Some(&param) = settings.param(name) {

@@ -73,6 +73,11 @@ pub trait Control: Send + 'static {
         false
     }
 
+    /// The items in a frame of its output, if it makes frames that a gap must not split.
+    fn frame_items(&self) -> Option<u64> {
+        None
+    }
+
     /// Whether a flush tells the receiver that the payload is complete. It is then left out if that is not so.
     fn flush_ends_payload(&self) -> bool {
         false

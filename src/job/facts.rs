@@ -1,6 +1,7 @@
 //! Facts about a stream. A stage is given those of its input, and leaves those of its output.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytemuck::Pod;
 
@@ -67,6 +68,10 @@ pub struct Facts<'a> {
     pub is_rehearsal: bool,
     pub common: Common,
     pub from_radio: bool,
+    /// If its source cuts it into bursts, how long that must be idle to end one.
+    pub burst_idle: Option<Duration>,
+    /// Its source is a file or a radio, and not a pipe.
+    pub never_pauses: bool,
     /// The stream has been cut to the run's duration.
     pub timed: bool,
     /// A modulator is known to fill nearly all of the sample rate.
@@ -230,6 +235,16 @@ impl<'a> Facts<'a> {
             .as_ref()
             .map_or(0, |layout| 8 * layout.symbol_samples())
             .clamp(1 << 14, 1 << 20)
+    }
+
+    /// The items of `T` that one block should run ahead of the next.
+    pub fn items_ahead<T>(&self) -> usize {
+        // One byte may become many carriers.
+        if size_of::<T>() == 1 {
+            4096
+        } else {
+            self.buffer_items()
+        }
     }
 
     /// Notes that a block changes the samples, for the metadata of whatever is written downstream.

@@ -9,6 +9,7 @@ use crate::ofdm::layout::{self, set_tones_aside};
 use crate::reduce::blind::options::{CEILING, LATENCY, MAX_EVM, Over};
 use crate::reduce::{Family, Method};
 use crate::settings::{Key, Settings, declare_options, key};
+use crate::signal::gate::bursts::{BURST_IDLE, BURSTS};
 use crate::signal::gate::{GATE, Gating};
 use crate::signal::loops::LOOP;
 use crate::signal::occupancy::BANDWIDTH;
@@ -88,6 +89,10 @@ declare_options! {
         pub looped: bool = LOOP,
         /// Whether silence is left out of the mean power.
         pub gate: Gating = GATE,
+                /// Treats each burst by itself. One ends at a silence, unless the `gate` is off, and at [`Stage::end_burst`](crate::Stage::end_burst).
+        pub bursts: bool = BURSTS,
+        /// How long a pipe must be idle for the command to end a burst. The default is 0.1.
+        pub burst_idle_seconds: f64 = BURST_IDLE,
         /// The samples are the [analytic signal](crate::audio::analytic) of real ones, and only their real part is kept.
         pub real: bool,
         /// The output will saturate at full scale, so a signal far over that is scaled to fit, unless its level is set.

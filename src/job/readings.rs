@@ -67,6 +67,9 @@ pub struct LinkReadings {
     pub lost_frames: u64,
     /// Those of the lost frames whose header was read.
     pub damaged_frames: u64,
+    /// The payloads, if there may be several. `missing` is then of the last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub messages: Option<u64>,
     /// The first byte of each hole, and the one after it if that is known.
     pub missing: Vec<(u64, Option<u64>)>,
     #[serde(flatten)]

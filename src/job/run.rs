@@ -61,7 +61,10 @@ impl Job {
     fn facts_of<'a>(&self, samples: &'a [C32]) -> Facts<'a> {
         let mut facts = Facts::of_job(self);
         facts.info.samples = Some(samples.len() as u64);
-        facts.set_origin(Replay::of_slice(samples));
+        // What is learnt of the whole says nothing of one burst.
+        if !self.bursts {
+            facts.set_origin(Replay::of_slice(samples));
+        }
         facts
     }
 
@@ -89,6 +92,11 @@ impl Job {
 
     /// What each channel must be given so that all have one ceiling and one gain. It is `None` for a silent one.
     pub(crate) fn agree(&self, inputs: &[Facts]) -> Result<Vec<Option<Common>>> {
+        if self.bursts {
+            return Err(self.refusal(
+                "<bursts> takes one channel, since several must keep one ceiling and one gain",
+            ));
+        }
         let mut steps = self.steps()?;
         steps.retain(|(_, step)| !matches!(step, Step::Meter(_) | Step::Predistort(..)));
         let has_peak = steps.pop_if(|(name, _)| name == PEAK).is_some();

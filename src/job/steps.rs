@@ -11,13 +11,15 @@ use crate::dsp::C32;
 use crate::error::{About, Result, usage};
 use crate::level::options::{self as level_options, LevelOptions};
 use crate::measure::{MeterOptions, meter::PARAMS as METER_PARAMS};
-use crate::notice::{Notice, notice};
+use crate::notice::{Host, Notice, notice};
+use crate::ofdm::Layout;
 use crate::ofdm::layout::Role;
 use crate::ofdm::layout::options::{PILOTS, QAM, RESERVED};
 use crate::reduce::blind::options::{CEILING, LATENCY, MAX_EVM, PAPR, PEAK_CANCEL_PARAMS};
 use crate::reduce::{Family, Method};
 use crate::settings::{Param, Settings};
 use crate::signal::gate::GATE;
+use crate::signal::gate::bursts::BURST_IDLE;
 use crate::signal::loops::LOOP;
 use crate::signal::occupancy::BANDWIDTH;
 use crate::standards::StandardOptions;
@@ -101,6 +103,14 @@ fn is_blind(method: &Method) -> bool {
     method.family() == Family::Waveform
 }
 
+/// The name of the method for a user who gives none.
+pub fn default_method(layout: Option<&Layout>) -> &'static str {
+    match layout {
+        Some(layout) if layout.reserve_empty || layout.count(Role::Reserved) > 0 => "tr",
+        _ => "peak-cancel",
+    }
+}
+
 impl Job {
     /// Refuses options that are out of range, or that do not go together.
     fn check(&self) -> Result<()> {
@@ -123,12 +133,15 @@ impl Job {
                 ],
             ),
             ("ceiling-dbfs", &["papr-db", "over"]),
-            ("loop", &["latency"]),
+            ("loop", &["latency", "bursts"]),
         ];
         for (key, others) in conflicts.into_iter().filter(|(key, _)| is_given(key)) {
             if let Some(other) = others.iter().find(|other| is_given(other)) {
                 return Err(self.refusal(&format!("<{other}> cannot be used with <{key}>")));
             }
+        }
+        if is_given("burst-idle") && !self.bursts {
+            return Err(self.refusal("<burst-idle> needs <bursts>"));
         }
         if self.upsample.is_some() && self.predistort.is_none() {
             return Err(self.refusal("<upsample> needs <predistort>"));
@@ -136,7 +149,7 @@ impl Job {
         Ok(())
     }
 
-    fn refusal(&self, text: &str) -> crate::Error {
+    pub(super) fn refusal(&self, text: &str) -> crate::Error {
         usage!("{}", self.host.word(text))
     }
 
@@ -146,15 +159,12 @@ impl Job {
             return Ok(self.methods.clone());
         }
         let has_target = self.papr_db.or(self.ceiling_dbfs).is_some();
-        let name = match &self.layout {
-            Some(layout) if layout.reserve_empty || layout.count(Role::Reserved) > 0 => "tr",
-            Some(_) if !has_target => {
-                let text =
-                    "with a layout, give <method>, <reserved> for tone reservation, or <papr-db>";
-                return Err(self.refusal(text));
-            }
-            _ => "peak-cancel",
-        };
+        let name = default_method(self.layout.as_ref());
+        if name != "tr" && self.layout.is_some() && !has_target {
+            let text =
+                "with a layout, give <method>, <reserved> for tone reservation, or <papr-db>";
+            return Err(self.refusal(text));
+        }
         Ok(vec![name.parse()?])
     }
 
@@ -286,6 +296,14 @@ impl Job {
         let reason = "has no effect: this method works on the waveform, and spares no carrier";
         let notice =
             |param: &Param| notice!("no-effect", "{} {reason}", self.host.spell(param.key));
-        params.iter().filter(is_given).map(notice).collect()
+        let has_idle =
+            self.host != Host::Command && self.burst_idle_seconds != BURST_IDLE.default_value();
+        let idle = has_idle.then(|| notice!("no-effect", "{} has no effect: only the caller knows when its source is idle, and then calls `end_burst`", self.host.spell(BURST_IDLE.param.key)));
+        params
+            .iter()
+            .filter(is_given)
+            .map(notice)
+            .chain(idle)
+            .collect()
     }
 }

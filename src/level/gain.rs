@@ -64,29 +64,45 @@ enum Mode {
     Following(Box<Follower>),
 }
 
+impl Mode {
+    /// `home` is the gain to keep, in place of one that the signal asks for.
+    fn new(options: &LevelOptions, foresight: Foresight, home: Option<f32>) -> Self {
+        let follow = |limit, home, is_true_peak| {
+            Self::Following(Follower::new(limit, home, is_true_peak, foresight.is_period).into())
+        };
+        match (options.peak_dbfs, foresight.peak_power) {
+            (Some(_), Some(peak_power)) if foresight.is_hurried => {
+                let watch = PeakMeter::new(None, Gating::Off, false);
+                Self::Fixed((PEAK.home)(peak_power), Some(watch.into()))
+            }
+            // Even a known peak may be passed, after a live change before this stage.
+            (Some(_), peak_power) => follow(PEAK, peak_power.map(PEAK.home).or(home), true),
+            (None, None) if options.fit => follow(FIT, home, false),
+            (None, peak_power) => Self::Fixed(peak_power.map_or(1.0, FIT.most), None),
+        }
+    }
+}
+
 pub struct Gain {
     options: LevelOptions,
+    foresight: Foresight,
     mode: Mode,
+    /// The samples lie between two bursts, and keep the gain of the one before.
+    is_silent: bool,
+    /// What [`Self::fits`] gave at the end of the last burst, and the most by which the gain has moved inside any.
+    last_fits: [f32; 3],
+    widest_range: f32,
 }
 
 impl Gain {
     pub fn new(options: &LevelOptions, foresight: Foresight) -> Self {
-        let follow = |limit, home, is_true_peak| {
-            Mode::Following(Follower::new(limit, home, is_true_peak, foresight.is_period).into())
-        };
-        let mode = match (options.peak_dbfs, foresight.peak_power) {
-            (Some(_), Some(peak_power)) if foresight.is_hurried => {
-                let watch = PeakMeter::new(None, Gating::Off, false);
-                Mode::Fixed((PEAK.home)(peak_power), Some(watch.into()))
-            }
-            // Even a known peak may be passed, after a live change before this stage.
-            (Some(_), peak_power) => follow(PEAK, peak_power.map(PEAK.home), true),
-            (None, None) if options.fit => follow(FIT, None, false),
-            (None, peak_power) => Mode::Fixed(peak_power.map_or(1.0, FIT.most), None),
-        };
         Self {
             options: options.clone(),
-            mode,
+            foresight,
+            mode: Mode::new(options, foresight, None),
+            is_silent: false,
+            last_fits: [1.0; 3],
+            widest_range: 1.0,
         }
     }
 
@@ -110,7 +126,10 @@ impl Gain {
     fn fits(&self) -> [f32; 3] {
         match &self.mode {
             Mode::Fixed(fit, _) => [*fit; 3],
-            Mode::Following(follower) => follower.gains.unwrap_or([1.0; 3]),
+            Mode::Following(follower) => follower
+                .gains
+                .filter(|_| !self.is_silent)
+                .unwrap_or(self.last_fits),
         }
     }
 
@@ -121,7 +140,8 @@ impl Gain {
 
     pub fn readings(&self) -> LevelReadings {
         let [fit_db, lowest_db, highest_db] = self.fits().map(|fit| 2.0 * db(fit.into()));
-        let (range_db, mut notices) = (highest_db - lowest_db, Vec::new());
+        let range_db = (highest_db - lowest_db).max(2.0 * db(self.widest_range.into()));
+        let mut notices = Vec::new();
         if let Mode::Fixed(_, Some(watch)) = &self.mode {
             let excess_db = db(watch.peak_power()) + fit_db;
             notices.extend((excess_db > MISS_DB).then(|| {
@@ -174,6 +194,27 @@ impl Stage for Gain {
             Mode::Fixed(_, watch) => watch.iter_mut().for_each(|watch| watch.finish()),
         }
         Ok(())
+    }
+
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        match &mut self.mode {
+            Mode::Fixed(_, watch) => watch.iter_mut().for_each(|watch| watch.end_burst()),
+            Mode::Following(_) => {
+                self.flush(output)?;
+                self.last_fits = self.fits();
+                self.widest_range = self.widest_range.max(self.last_fits[2] / self.last_fits[1]);
+                self.mode = Mode::new(&self.options, self.foresight, None);
+            }
+        }
+        self.is_silent = false;
+        Ok(())
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        if !std::mem::replace(&mut self.is_silent, true) && self.latency() > 0 {
+            self.mode = Mode::new(&self.options, self.foresight, Some(self.last_fits[0]));
+        }
+        self.process(input, output)
     }
 
     fn latency(&self) -> usize {

@@ -8,7 +8,8 @@ use crate::dsp::{C32, append, check_finite};
 use crate::error::Result;
 use crate::notice::warnings;
 use crate::settings::{Key, Param, Settings, declare_options, key};
-use crate::signal::gate::{GATE, Gating};
+use crate::signal::gate::bursts::SHORTEST_JUDGED;
+use crate::signal::gate::{GATE, Gate, Gating};
 use crate::signal::loops::LOOP;
 use crate::signal::occupancy::{BANDWIDTH, Occupancy, share_of_rate};
 use crate::signal::spectrum::{Band, Spectrum};
@@ -61,7 +62,7 @@ declare_options! {
 
 /// A [`Stage`] that passes samples on unchanged, and measures them in constant memory.
 ///
-/// The last few hundred samples count only once it has been flushed.
+/// The last few hundred samples count only once it has been flushed, or their burst has ended.
 ///
 /// ```
 /// use lowcrest::measure::{Meter, MeterOptions};
@@ -80,7 +81,21 @@ pub struct Meter {
     /// The signal is known to fill nearly all of its rate, whatever the spectrum shows.
     pub(crate) undersampled: bool,
     channel_width: Option<f64>,
+    gating: Gating,
     taken: u64,
+    bursts: Option<Bursts>,
+    /// The present samples lie between two bursts.
+    pub(crate) is_silent: bool,
+}
+
+/// What is known once a burst has ended.
+struct Bursts {
+    count: u64,
+    /// The highest peak power of all, and the highest PAPR of any that is long enough to judge.
+    peak_power: f64,
+    papr_db: Option<f64>,
+    /// Of the present one.
+    gate: Gate,
 }
 
 impl Meter {
@@ -100,6 +115,9 @@ impl Meter {
             undersampled: false,
             channel_width: share_of_rate(options.bandwidth, options.rate_hz)?,
             taken: 0,
+            bursts: None,
+            is_silent: false,
+            gating: options.gate,
         })
     }
 
@@ -108,6 +126,9 @@ impl Meter {
         check_finite(samples, self.taken)?;
         self.taken += samples.len() as u64;
         self.peaks.push(samples);
+        if let Some(bursts) = self.bursts.as_mut().filter(|_| !self.is_silent) {
+            bursts.gate.push(samples);
+        }
         if let Some(detail) = &mut self.detail {
             detail.push(samples);
         }
@@ -152,11 +173,17 @@ impl Meter {
             .into_iter()
             .chain(doubts::dc_offset(&on))
             .collect();
+        let bursts = self.bursts.as_ref();
+        let peak_power = peaks
+            .peak_power()
+            .max(bursts.map_or(0.0, |bursts| bursts.peak_power));
         Some(Measurement {
             samples: peaks.samples(),
             mean_dbfs: db(on.mean_power),
-            peak_dbfs: db(peaks.peak_power()),
-            papr_db: db(peaks.peak_power() / on.mean_power),
+            peak_dbfs: db(peak_power),
+            papr_db: db(peak_power / on.mean_power),
+            bursts: bursts.map(|bursts| bursts.count),
+            burst_papr_db: bursts.and_then(|bursts| bursts.papr_db),
             sample_papr_db: db(peaks.sample_peak_power() / on.mean_power),
             duty_cycle: (on.samples as f64 / peaks.samples() as f64).min(1.0),
             overs: peaks.overs(),
@@ -186,6 +213,34 @@ impl Stage for Meter {
     fn flush(&mut self, _: &mut Vec<C32>) -> Result<()> {
         self.finish();
         Ok(())
+    }
+
+    fn end_burst(&mut self, _: &mut Vec<C32>) -> Result<()> {
+        self.peaks.end_burst();
+        let peak_power = f64::from(self.peaks.take_peak_power());
+        let old = self.bursts.take();
+        let on = old
+            .as_ref()
+            .map_or_else(|| self.peaks.on(), |old| old.gate.on());
+        let on = on.filter(|_| !self.is_silent);
+        let judged = on.filter(|on| on.samples >= SHORTEST_JUDGED as u64);
+        let papr_db = judged.map(|on| db(peak_power / on.mean_power));
+        let (count, highest_peak, highest_db) = old.map_or((0, 0.0, None), |old| {
+            (old.count, old.peak_power, old.papr_db)
+        });
+        self.bursts = Some(Bursts {
+            count: count + u64::from(on.is_some()),
+            peak_power: peak_power.max(highest_peak),
+            papr_db: papr_db.into_iter().chain(highest_db).reduce(f64::max),
+            gate: Gate::new(self.gating),
+        });
+        self.is_silent = false;
+        Ok(())
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        self.is_silent = true;
+        self.process(input, output)
     }
 
     fn process_into(&mut self, input: &[C32], output: &mut [C32]) -> Result<usize> {

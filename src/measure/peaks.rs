@@ -208,6 +208,13 @@ impl PeakMeter {
         }
     }
 
+    /// Measures what it holds. Silence then lies before the next sample, which starts a symbol.
+    pub fn end_burst(&mut self) {
+        self.finish();
+        self.window = vec![C32::ZERO; MARGIN];
+        (self.loop_start, self.symbol, self.smooth_frames) = (None, (0, 0.0), 0);
+    }
+
     /// For sample `n` of the frame, the samples that the stream has on its shorter side. A loop has no ends.
     fn room(&self, n: usize, left: usize) -> usize {
         if self.loop_start.is_some() {
@@ -299,7 +306,7 @@ impl PeakMeter {
     fn measure(&mut self, window: &[C32], left: usize) {
         let valid = left.min(FRAME);
         let near = &window[MARGIN - REACH..];
-        if self.smooth_frames > 0 || self.samples.is_multiple_of(SMOOTHNESS_RETRY) {
+        if self.smooth_frames > 0 || self.samples % SMOOTHNESS_RETRY < FRAME as u64 {
             let is_smooth = self.interpolator.run_quickly(near, &mut self.phases);
             self.smooth_frames = if is_smooth { self.smooth_frames + 1 } else { 0 };
         } else {

@@ -19,7 +19,13 @@ pub struct Measurement {
     pub peak_dbfs: f64,
     /// That peak over that mean.
     pub papr_db: f64,
-    /// The same from the samples alone, which flatters every method.
+    /// How many bursts have ended, if the stream is one of bursts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bursts: Option<u64>,
+    /// The highest PAPR that any of them has by itself, among those of 1000 samples or more.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub burst_papr_db: Option<f64>,
+    /// The PAPR from the samples alone, which flatters every method.
     pub sample_papr_db: f64,
     /// The share of the samples that are on.
     pub duty_cycle: f64,

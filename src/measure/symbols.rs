@@ -93,6 +93,11 @@ impl Stage for SymbolPeakMeter {
         })
     }
 
+    fn end_burst(&mut self, _: &mut Vec<C32>) -> Result<()> {
+        self.buffer.take_partial();
+        Ok(())
+    }
+
     fn preferred_multiple(&self) -> usize {
         self.buffer.symbol_len()
     }

@@ -255,6 +255,12 @@ impl Stage for Mapper {
         Ok(())
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)?;
+        self.index = 0;
+        Ok(())
+    }
+
     fn output_index(&self, index: u64) -> u64 {
         index * 8 / self.map.bits() as u64 * self.map.fft as u64
     }
@@ -276,6 +282,11 @@ impl Demapper {
             bit_buffer: 0,
             buffered_bits: 0,
         }
+    }
+
+    /// Drops the bits that fill no byte.
+    pub fn restart(&mut self) {
+        self.buffered_bits = 0;
     }
 
     pub fn process(&mut self, symbols: &[C32], out: &mut Vec<u8>) {

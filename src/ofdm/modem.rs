@@ -132,6 +132,12 @@ impl Stage for Modulator {
         self.buffer.check_complete("carriers")
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)?;
+        self.tail.fill(C32::ZERO);
+        Ok(())
+    }
+
     fn latency(&self) -> usize {
         self.buffer.symbol_len() - 1
     }

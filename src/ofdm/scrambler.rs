@@ -62,6 +62,13 @@ impl Stage for Scrambler {
         .concat();
         self.process(&trailer, out)
     }
+
+    /// Each burst is a payload.
+    fn end_burst(&mut self, output: &mut Vec<u8>) -> Result<()> {
+        self.flush(output)?;
+        *self = Self::default();
+        Ok(())
+    }
 }
 
 #[derive(Default)]
@@ -70,6 +77,8 @@ pub struct Descrambler {
     /// Descrambled bytes that have not been released.
     held: Vec<u8>,
     crc: Hasher,
+    /// The stream may end with nothing after that burst.
+    has_had_burst: bool,
 }
 
 impl Descrambler {
@@ -96,6 +105,9 @@ impl Stage for Descrambler {
 
     /// Finds the trailer, releases the rest of the payload, and checks its CRC.
     fn flush(&mut self, out: &mut Vec<u8>) -> Result<()> {
+        if self.has_had_burst && self.held.is_empty() {
+            return Ok(());
+        }
         let is_end = |(position, trailer): &(usize, &[u8])| {
             trailer[..MARKER_BYTES] == length_marker(self.released_bytes + *position as u64)
         };
@@ -110,6 +122,15 @@ impl Stage for Descrambler {
                 "the payload fails its checksum: the samples are damaged, or too distorted for this constellation"
             ));
         }
+        Ok(())
+    }
+
+    fn end_burst(&mut self, output: &mut Vec<u8>) -> Result<()> {
+        self.flush(output)?;
+        *self = Self {
+            has_had_burst: true,
+            ..Self::default()
+        };
         Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! Radios, through a SoapySDR library that is loaded at run time.
 
+mod feed;
 mod play_out;
 mod ranges;
 mod readings;
@@ -8,10 +9,11 @@ mod soapy;
 mod transmit;
 pub mod tuning;
 
+pub use feed::Feed;
 pub use readings::{Counting, Counts, RadioReadings, Tuning};
 pub use receive::Receiver;
 pub use soapy::{Direction, enumerate};
-pub use transmit::Transmitter;
+
 pub use tuning::{DEVICE, PARAMS, Radio, RadioOptions};
 
 /// A device that moves no sample for this long has gone.

@@ -12,12 +12,17 @@ const MOST_LAG: Duration = Duration::from_secs(2);
 /// No device holds more samples than this, or more than `MOST_LAG` of them if that is more.
 const DEEPEST_FIFO: f64 = 8_388_608.0;
 
+/// A device may start this long after its first samples, so the clock cannot tell a shorter gap.
+const SHORTEST_GAP: Duration = Duration::from_millis(10);
+
 pub struct PlayOut {
     rate_hz: f64,
     /// When all that was written will have gone out: at the nominal rate, and by the fastest clock.
     nominal: Instant,
     earliest: Instant,
     written: Duration,
+    /// When the last burst that had a time starts.
+    timed: Instant,
 }
 
 impl PlayOut {
@@ -28,6 +33,7 @@ impl PlayOut {
             nominal: now,
             earliest: now,
             written: Duration::ZERO,
+            timed: now,
         }
     }
 
@@ -35,9 +41,25 @@ impl PlayOut {
         let now = Instant::now();
         let duration = Duration::from_secs_f64(samples as f64 / self.rate_hz);
         let deepest = Duration::from_secs_f64(DEEPEST_FIFO / self.rate_hz).max(MOST_LAG);
-        self.nominal = self.nominal.clamp(now, now + deepest) + duration;
+        self.nominal = self.nominal.clamp(now, self.timed.max(now) + deepest) + duration;
         self.earliest = self.earliest.max(now) + duration.mul_f64(1.0 - FASTEST_CLOCK);
         self.written += duration;
+    }
+
+    /// The next samples go out no sooner than after this `wait`.
+    pub fn postpone(&mut self, wait: Duration) {
+        self.timed = Instant::now() + wait;
+        self.nominal = self.nominal.max(self.timed);
+    }
+
+    pub fn has_run_dry(&self) -> bool {
+        Instant::now() > self.nominal + SHORTEST_GAP
+    }
+
+    /// How long all but the last `held` samples will last.
+    pub fn time_left(&self, held: u64) -> Duration {
+        let all = self.nominal.saturating_duration_since(Instant::now());
+        all.saturating_sub(Duration::from_secs_f64(held as f64 / self.rate_hz))
     }
 
     /// Waits until more may be written.

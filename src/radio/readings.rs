@@ -51,6 +51,8 @@ pub enum Counts {
         underflows: Option<u64>,
         timeouts: u64,
         faults: u64,
+        #[serde(skip)]
+        untimed_bursts: u64,
     },
     Receive {
         samples: u64,
@@ -87,6 +89,7 @@ impl RadioReadings {
                 saturated,
                 underflows,
                 faults,
+                untimed_bursts,
                 ..
             } => vec![
                 doubts::saturated(saturated),
@@ -99,6 +102,11 @@ impl RadioReadings {
                     "radio-fault",
                     faults,
                     "other fault(s) were reported by the driver, so the signal may be damaged",
+                ),
+                trouble(
+                    "time-ignored",
+                    untimed_bursts,
+                    "burst(s) came with a time, but the radio has no clock, so they went out at once",
                 ),
             ],
             Counts::Receive { overflows, .. } => vec![trouble(

@@ -22,6 +22,7 @@ const NAMES: [&str; 6] = [
 const INSTALL: &str = "install SoapySDR 0.8 and your radio's module (Debian and Ubuntu: apt install soapysdr-tools soapysdr-module-hackrf, or another; macOS: brew install soapysdr), or set LOWCREST_SOAPY_LIBRARY to the library's path";
 
 const END_ABRUPT: c_int = 1 << 3;
+const HAS_TIME: c_int = 1 << 2;
 const END_BURST: c_int = 1 << 1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -87,6 +88,8 @@ api! {
     driver = "SoapySDRDevice_getDriverKey": fn(Handle) -> *mut c_char;
     has_agc = "SoapySDRDevice_hasGainMode": fn(Handle, c_int, usize) -> bool;
     set_agc = "SoapySDRDevice_setGainMode": fn(Handle, c_int, usize, bool) -> c_int;
+        has_time = "SoapySDRDevice_hasHardwareTime": fn(Handle, *const c_char) -> bool;
+    time = "SoapySDRDevice_getHardwareTime": fn(Handle, *const c_char) -> c_longlong;
     channels = "SoapySDRDevice_getNumChannels": fn(Handle, c_int) -> usize;
     antennas = "SoapySDRDevice_listAntennas": fn(Handle, c_int, usize, *mut usize) -> *mut *mut c_char;
     set_antenna = "SoapySDRDevice_setAntenna": fn(Handle, c_int, usize, *const c_char) -> c_int;
@@ -472,16 +475,24 @@ impl Stream {
         Ok(())
     }
 
-    /// Gives how many of the samples it took.
+    /// Nanoseconds on the device's own clock, if it has one.
+    pub fn device_time(&self) -> Option<i64> {
+        let &Device { api, handle, .. } = &*self.device;
+        // SAFETY: an open handle, and an empty C string for the default clock.
+        unsafe { (api.has_time)(handle, c"".as_ptr()).then(|| (api.time)(handle, c"".as_ptr())) }
+    }
+
+    /// Gives how many of the samples it took. The first goes out at `time` on that clock.
     pub fn write(
         &mut self,
         samples: &[C32],
+        time: Option<i64>,
         end_burst: bool,
         timeout: Duration,
     ) -> std::result::Result<usize, Fault> {
         let api = self.device.api;
         let buffer = samples.as_ptr().cast();
-        let mut flags = if end_burst { END_BURST } else { 0 };
+        let mut flags = if end_burst { END_BURST } else { 0 } | time.map_or(0, |_| HAS_TIME);
         // SAFETY: open handles, and one buffer of CF32 for the one channel.
         let status = unsafe {
             (api.write)(
@@ -490,7 +501,7 @@ impl Stream {
                 &buffer,
                 samples.len(),
                 &mut flags,
-                0,
+                time.unwrap_or(0),
                 timeout.as_micros() as c_long,
             )
         };

@@ -1,16 +1,13 @@
-//! Sends every sample once, and leaves the air clean however the stream ends.
+//! Sends every sample once, and leaves the air clean however a burst or the stream ends.
 
 use std::time::{Duration, Instant};
 
 use super::play_out::PlayOut;
 use super::soapy::{Fault, Stream};
 use super::{Counting, Counts, MOST_EVENTS, Radio, SILENT};
-use crate::dsp::{C32, check_finite};
+use crate::dsp::C32;
 use crate::error::{Result, failed};
-use crate::measure::peaks::overs;
 
-/// Some drivers multiply by 32768, and would wrap 1 itself.
-const FULL_SCALE: f32 = 32767.0 / 32768.0;
 const WRITE_TIMEOUT: Duration = Duration::from_millis(100);
 /// Time for the queue before the radio to fill, before the first sample goes.
 const HEAD_START: Duration = Duration::from_millis(50);
@@ -20,84 +17,140 @@ const MOST_DRIBBLES: u32 = 16;
 const DRIBBLE: usize = 8;
 /// A larger packet is not gathered to test a device that has dribbled.
 const LARGEST_GATHERED_PACKET: usize = 1 << 14;
-
 /// Packets of zeros after the signal. HackRF's library keeps four on their way, and drops them when it stops.
 const TAIL_PACKETS: usize = 5;
+/// A burst's time may lie this far ahead, since the run cannot be stopped while it waits.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
 pub struct Transmitter {
     stream: Stream,
-    /// Saturated samples that are still to be written.
-    pending: Vec<C32>,
+    packet: usize,
     play_out: PlayOut,
+    /// The device loses its last packets when it stops, even after the end of a burst.
+    drops_tail: bool,
+    /// Samples that the device has taken: in all, and since it last ended a burst.
+    written: u64,
+    in_burst: u64,
+    /// When the next sample is to go out, in nanoseconds on the device's clock.
+    time: Option<i64>,
     /// The last write took only a few samples at some point.
     has_dribbled: bool,
     has_events: bool,
     ended: bool,
-    pub sent: u64,
-    pub overs: u64,
-    pub underflows: u64,
-    pub timeouts: u64,
+    /// Those that the driver has told of, and those that the clock has shown.
+    underflows: u64,
+    gaps: u64,
+    timeouts: u64,
     /// Other trouble that the driver has told of, such as a corrupt packet.
-    pub faults: u64,
+    faults: u64,
+    /// Those with a time, for a device that has no clock.
+    untimed_bursts: u64,
 }
 
 impl Transmitter {
     /// Nothing goes on the air before the first write.
     pub fn new(radio: &Radio) -> Result<Self> {
+        let stream = radio.stream()?;
         Ok(Self {
-            stream: radio.stream()?,
-            pending: Vec::new(),
+            packet: stream.packet().clamp(1, 1 << 18),
+            stream,
             play_out: PlayOut::new(radio.rate_hz()),
+            drops_tail: radio.is_hackrf(),
+            written: 0,
+            in_burst: 0,
+            time: None,
             has_dribbled: false,
             has_events: true,
             ended: false,
-            sent: 0,
-            overs: 0,
             underflows: 0,
+            gaps: 0,
             timeouts: 0,
             faults: 0,
+            untimed_bursts: 0,
         })
     }
 
-    pub fn write(&mut self, samples: &[C32]) -> Result<()> {
-        check_finite(samples, self.sent)?;
-        if !self.stream.is_active() {
-            std::thread::sleep(HEAD_START);
-            self.stream.activate()?;
+    /// The fewest samples to write at a time. A few may honestly complete a packet, and only a write of several packets
+    /// tells that from a failure.
+    pub fn least_write(&self) -> usize {
+        match self.has_dribbled && self.packet <= LARGEST_GATHERED_PACKET {
+            true => 3 * self.packet,
+            false => 0,
         }
-        let saturate =
-            |x: &C32| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE));
-        self.pending.extend(samples.iter().map(saturate));
-        self.overs += overs(samples);
-        // A few samples may honestly complete a packet. Only a write of several packets tells that from a failure.
-        let packet = self.stream.packet();
-        if self.has_dribbled && packet <= LARGEST_GATHERED_PACKET && self.pending.len() < 3 * packet
-        {
+    }
+
+    /// Until it has had a whole packet, a device that runs dry makes no gap in the signal.
+    pub fn has_started(&self) -> bool {
+        self.in_burst >= self.packet as u64
+    }
+
+    pub fn is_in_burst(&self) -> bool {
+        self.in_burst > 0
+    }
+
+    /// How long the whole packets that the device holds will last.
+    pub fn time_left(&self) -> Duration {
+        self.play_out.time_left(self.written % self.packet as u64)
+    }
+
+    /// The next sample is to go out at this time on the device's clock.
+    pub fn set_time(&mut self, nanos: i64) {
+        self.time = Some(nanos);
+    }
+
+    /// A gap before or among these samples is a fault unless they `may_break`.
+    pub fn write(&mut self, samples: &[C32], may_break: bool) -> Result<()> {
+        if samples.is_empty() {
             return Ok(());
         }
+        self.activate()?;
+        let counts_gaps = self.has_started() && !may_break;
+        self.gaps += u64::from(counts_gaps && self.play_out.has_run_dry());
         self.play_out.wait_for_room();
-        // Until it has had a whole packet, a device that runs dry makes no gap in the signal.
-        let has_started = self.sent >= packet as u64;
         let underflows = self.underflows;
-        self.send_pending(SILENT)?;
-        self.take_events();
-        if !has_started {
+        self.send(samples, false, SILENT)?;
+        // A driver may have counted underflows all the time that it was idle.
+        self.take_events(if counts_gaps {
+            MOST_EVENTS
+        } else {
+            MOST_EVENTS.pow(2)
+        });
+        if !counts_gaps {
             self.underflows = underflows;
         }
         Ok(())
     }
 
-    fn send_pending(&mut self, patience: Duration) -> Result<()> {
-        let mut pending = std::mem::take(&mut self.pending);
-        self.send(&pending, false, patience)?;
-        self.sent += pending.len() as u64;
-        pending.clear();
-        self.pending = pending;
+    /// Sends the `last` samples of a burst, and zeros up to the end of their packet. Gives how many zeros.
+    pub fn end_burst(&mut self, last: &[C32]) -> Result<usize> {
+        let mut padded = last.to_vec();
+        let filled = self.written as usize % self.packet + last.len();
+        let zeros = filled.next_multiple_of(self.packet) - filled;
+        let zeros = if zeros + last.len() == 0 {
+            self.packet
+        } else {
+            zeros
+        };
+        padded.resize(last.len() + zeros, C32::ZERO);
+        // The end goes on a lone sample, which no driver can take in part.
+        let (most, lone) = padded.split_at(padded.len() - 1);
+        self.write(most, last.is_empty())?;
+        self.activate()?;
+        self.send(lone, true, SILENT)?;
+        self.in_burst = 0;
+        Ok(zeros)
+    }
+
+    fn activate(&mut self) -> Result<()> {
+        if !self.stream.is_active() {
+            std::thread::sleep(HEAD_START);
+            self.stream.activate()?;
+        }
         Ok(())
     }
 
-    fn take_events(&mut self) {
-        for _ in 0..MOST_EVENTS {
+    fn take_events(&mut self, most: usize) {
+        for _ in 0..most {
             if !self.has_events {
                 break;
             }
@@ -111,15 +164,41 @@ impl Transmitter {
         }
     }
 
+    /// How long the device will hold the next sample for its time.
+    fn wait_for_time(&mut self) -> Result<Duration> {
+        let Some(time) = self.time else {
+            return Ok(Duration::ZERO);
+        };
+        let now = self.stream.device_time();
+        self.untimed_bursts += u64::from(now.is_none());
+        let wait =
+            Duration::from_nanos(now.map_or(0, |now| time.saturating_sub(now).max(0)) as u64);
+        if wait > LONGEST_WAIT {
+            return Err(failed!(
+                "a burst's time is {} s ahead of the radio's clock, and the limit is {} s",
+                wait.as_secs(),
+                LONGEST_WAIT.as_secs()
+            ));
+        }
+        self.play_out.postpone(wait);
+        Ok(wait)
+    }
+
     fn send(&mut self, mut samples: &[C32], end_burst: bool, patience: Duration) -> Result<()> {
+        let patience = patience + self.wait_for_time()?;
         let mut progress = Instant::now();
         let mut dribbles = 0;
         self.has_dribbled = false;
         while !samples.is_empty() {
-            match self.stream.write(samples, end_burst, WRITE_TIMEOUT) {
+            match self
+                .stream
+                .write(samples, self.time, end_burst, WRITE_TIMEOUT)
+            {
                 Ok(count @ 1..) => {
                     samples = &samples[count..];
-                    progress = Instant::now();
+                    (progress, self.time) = (Instant::now(), None);
+                    self.written += count as u64;
+                    self.in_burst += count as u64;
                     self.play_out.add(count);
                     let is_dribble = count <= DRIBBLE && !samples.is_empty();
                     self.has_dribbled |= is_dribble;
@@ -127,7 +206,7 @@ impl Transmitter {
                     if dribbles == MOST_DRIBBLES {
                         return Err(failed!(
                             "the radio takes only {count} samples at a time, after {}; is it still plugged in?",
-                            self.sent
+                            self.written
                         ));
                     }
                 }
@@ -135,7 +214,7 @@ impl Transmitter {
                     return Err(failed!(
                         "the radio has taken no sample for {} s, after {}; is it still plugged in?",
                         patience.as_secs(),
-                        self.sent
+                        self.written
                     ));
                 }
                 Ok(_) | Err(Fault::Timeout) => self.timeouts += 1,
@@ -143,7 +222,7 @@ impl Transmitter {
                 Err(fault) => {
                     return Err(failed!(
                         "the radio failed after {} samples ({fault}); is it still plugged in?",
-                        self.sent
+                        self.written
                     ));
                 }
             }
@@ -151,34 +230,23 @@ impl Transmitter {
         Ok(())
     }
 
-    /// Zeros push out the packets that the driver still holds. The end of the burst goes on a lone zero,
-    /// which no driver can take in part.
+    /// Zeros push out the packets that the driver still holds. Then it waits until all has gone out.
     pub fn end(&mut self, patience: Duration) -> Result<()> {
         if std::mem::replace(&mut self.ended, true) || !self.stream.is_active() {
             return Ok(());
         }
-        let signal = self.send_pending(patience);
-        let zeros = self.send(
-            &vec![C32::ZERO; TAIL_PACKETS * self.stream.packet().clamp(256, 1 << 18)],
-            false,
-            patience,
-        );
-        signal
-            .and(zeros)
-            .and(self.send(&[C32::ZERO], true, patience))?;
-        while let Some(left) =
-            (self.play_out.end() + HEAD_START).checked_duration_since(Instant::now())
-        {
-            match self.stream.event(left.min(WRITE_TIMEOUT)) {
-                Ok(true) => break,
-                _ => std::thread::sleep(Duration::from_millis(1)),
-            }
+        let is_open = self.is_in_burst();
+        if is_open || self.drops_tail {
+            let filled = self.written as usize % self.packet;
+            let total =
+                (filled + TAIL_PACKETS * self.packet.max(256)).next_multiple_of(self.packet);
+            let zeros = self.send(&vec![C32::ZERO; total - filled - 1], false, patience);
+            zeros.and(self.send(&[C32::ZERO], is_open, patience))?;
         }
+        // Only the clock is sure: one driver tells of a burst's end too early if there was a gap in it.
+        let end = self.play_out.end() + HEAD_START;
+        std::thread::sleep(end.saturating_duration_since(Instant::now()));
         Ok(())
-    }
-
-    pub fn finish(&mut self) -> Result<()> {
-        self.end(SILENT)
     }
 }
 
@@ -189,13 +257,16 @@ impl Drop for Transmitter {
 }
 
 impl Counting for Transmitter {
+    /// The samples are those that the device took, and none is counted as saturated.
     fn counts(&self) -> Counts {
+        let underflows = self.underflows.max(self.gaps);
         Counts::Transmit {
-            samples: self.sent,
-            saturated: self.overs,
-            underflows: (self.has_events || self.underflows > 0).then_some(self.underflows),
+            samples: self.written,
+            saturated: 0,
+            underflows: (self.has_events || underflows > 0).then_some(underflows),
             timeouts: self.timeouts,
             faults: self.faults,
+            untimed_bursts: self.untimed_bursts,
         }
     }
 }

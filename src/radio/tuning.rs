@@ -104,14 +104,8 @@ pub struct Radio {
 }
 
 impl Radio {
-    /// `stream_rate_hz` stands in for a `rate` that is not given. `occupancy` is the share of the rate, around the
-    /// centre, that the signal fills, if that is known.
-    pub fn open(
-        settings: &Settings,
-        direction: Direction,
-        stream_rate_hz: Option<f64>,
-        occupancy: Option<f64>,
-    ) -> Result<Self> {
+    /// Refuses settings that no radio could take. `stream_rate_hz` stands in for a `rate` that is not given.
+    pub fn check(settings: &Settings, stream_rate_hz: Option<f64>) -> Result<RadioOptions> {
         let arguments = &settings.required(&DEVICE)?;
         if !arguments
             .split(',')
@@ -128,7 +122,22 @@ impl Radio {
         if options.rate_hz.is_none() {
             return Err(usage!("the radio's sample rate is not known: give --rate"));
         }
-        let device = Arc::new(Device::open(arguments, direction, options.channel)?);
+        Ok(options)
+    }
+
+    /// `occupancy` is the share of the rate, around the centre, that the signal fills, if that is known.
+    pub fn open(
+        settings: &Settings,
+        direction: Direction,
+        stream_rate_hz: Option<f64>,
+        occupancy: Option<f64>,
+    ) -> Result<Self> {
+        let mut options = Self::check(settings, stream_rate_hz)?;
+        let device = Arc::new(Device::open(
+            &settings.required(&DEVICE)?,
+            direction,
+            options.channel,
+        )?);
         if let Some(antenna) = &options.antenna {
             let known = device.antennas();
             if !known.contains(antenna) {
@@ -153,9 +162,7 @@ impl Radio {
         };
         radio.tune(options.knobs())?;
         radio.fit_filter(occupancy);
-        if radio.device.driver().eq_ignore_ascii_case("hackrf")
-            && radio.rate_hz() < HACKRF_LEAST_RATE_HZ
-        {
+        if radio.is_hackrf() && radio.rate_hz() < HACKRF_LEAST_RATE_HZ {
             radio.notices.push(
                 notice!(
                     "radio-filter",
@@ -249,6 +256,10 @@ impl Radio {
         if self.chosen[2] > 0.0 && self.chosen[2] < width_hz {
             self.notices.push(notice!("radio-filter", "the radio's filter of {} is narrower than the signal's {}, and cuts its outer carriers", si(self.chosen[2], "Hz"), si(width_hz, "Hz")));
         }
+    }
+
+    pub(super) fn is_hackrf(&self) -> bool {
+        self.device.driver().eq_ignore_ascii_case("hackrf")
     }
 
     pub fn rate_hz(&self) -> f64 {

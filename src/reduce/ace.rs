@@ -4,6 +4,7 @@
 //! rate, two transforms an iteration and about 1 dB of power. It gains most on QPSK, where every point is
 //! outer. Receivers are unchanged.
 
+use super::guarded::ON_POINT;
 use super::line_search::LineSearch;
 use super::symbol_method::{
     Entry, Family, ITERATIONS, OVERSAMPLE, SymbolInfo, SymbolMethod, THRESHOLD, UNCHANGED,
@@ -110,7 +111,7 @@ impl Ace {
         self.data.iter().all(|&k| {
             let point = carriers[k] * scale;
             self.outward[k] = C32::new(sign(point.re), sign(point.im));
-            (qam.point(qam.word(point)) - point).norm_sqr() < (qam.unit / 3.0).powi(2)
+            (qam.point(qam.word(point)) - point).norm_sqr() < (qam.unit * ON_POINT).powi(2)
         })
     }
 }

@@ -5,8 +5,9 @@
 
 use super::bank::{Bank, symbols_per_job};
 use super::empty_tones;
+use super::guarded::{GuardedMethod, SILENT_SHARE};
 use super::method::Method;
-use super::symbol_method::{CountedMethod, Family, SymbolInfo};
+use super::symbol_method::{Family, SymbolInfo};
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::error::{Result, failed, usage};
@@ -17,9 +18,6 @@ use crate::signal::gate::silence_level;
 
 /// The running mean remembers this many samples, and takes as many that are far under it for a new level.
 const MEMORY: f64 = 65536.0;
-
-/// A reserved tone with this share of a carrier's power, -15 dB, holds something.
-const OCCUPIED_SHARE: f64 = 0.03;
 
 /// The mean power of the symbols that are on.
 #[derive(Default)]
@@ -37,6 +35,10 @@ impl MeanPower {
             known,
             ..Self::default()
         }
+    }
+
+    pub fn last(&self) -> f64 {
+        self.known.unwrap_or(self.mean)
     }
 
     /// Takes in one more symbol, and gives the mean.
@@ -69,8 +71,6 @@ impl MeanPower {
 /// Energies that show whether the layout fits the signal.
 #[derive(Default)]
 struct Evidence {
-    /// For each carrier, over the symbols in which it is a reserved tone: its own, and that of all carriers.
-    on_tones: Vec<(f64, f64)>,
     /// The symbols looked at; those that were changed; those whose empty carriers could not be told from the others;
     /// and those with no empty carrier at all, even at the edges.
     symbols: f64,
@@ -84,7 +84,7 @@ struct Evidence {
 
 /// What one thread needs to reduce a symbol.
 struct SymbolWorker {
-    method: CountedMethod,
+    method: GuardedMethod,
     modem: Modem,
     before: Vec<C32>,
     after: Vec<C32>,
@@ -97,7 +97,7 @@ struct SymbolWorker {
 
 pub struct Aligned {
     layout: Layout,
-    uses_tones: bool,
+
     ramp: Vec<f32>,
     bank: Bank<SymbolWorker>,
     /// The symbols of a batch. One that must be left alone has a mean power of zero.
@@ -119,15 +119,12 @@ impl Aligned {
         let bank = Bank::new(|| {
             let modem = Modem::new(layout);
             Ok(SymbolWorker {
-                method: CountedMethod::new(method.plan(layout)?),
+                method: GuardedMethod::new(method, layout)?,
                 before: vec![C32::ZERO; layout.fft],
                 after: vec![C32::ZERO; layout.fft],
                 change: vec![C32::ZERO; modem.body_samples()],
                 modem,
-                evidence: Evidence {
-                    on_tones: vec![(0.0, 0.0); layout.fft],
-                    ..Evidence::default()
-                },
+                evidence: Evidence::default(),
                 empty: (layout.reserve_empty && method.family() == Family::Tones)
                     .then(|| Vec::with_capacity(layout.fft + 32)),
             })
@@ -135,7 +132,7 @@ impl Aligned {
         let ramp = ramp(layout);
         Ok(Self {
             layout: layout.clone(),
-            uses_tones: method.family() == Family::Tones,
+
             tails: vec![C32::ZERO; ramp.len() + 1],
             ramp,
             bank,
@@ -143,7 +140,7 @@ impl Aligned {
         })
     }
 
-    pub fn methods(&self) -> impl Iterator<Item = &CountedMethod> {
+    pub fn methods(&self) -> impl Iterator<Item = &GuardedMethod> {
         self.bank.workers().iter().map(|worker| &worker.method)
     }
 
@@ -156,7 +153,6 @@ impl Aligned {
     ) -> Result<()> {
         let Self {
             layout,
-            uses_tones,
             ramp,
             bank,
             infos,
@@ -192,12 +188,8 @@ impl Aligned {
                 .zip(tails.chunks_exact_mut(tail_len));
             for ((symbol, tail), &info) in symbols.zip(infos) {
                 let (prefix, body) = symbol.split_at_mut(prefix_len);
-                let tones = if *uses_tones {
-                    layout.reserved_tones(info.index)
-                } else {
-                    &[]
-                };
-                if info.mean_power > 0.0 && worker.find_change(body, info, tones) {
+
+                if info.mean_power > 0.0 && worker.find_change(body, info) {
                     worker.compare_prefix(&prefix[ramp.len()..], body);
                     worker.add_change(prefix, body, tail, ramp);
                 }
@@ -208,17 +200,16 @@ impl Aligned {
             .chunks_exact_mut(len)
             .zip(tails.chunks_exact(tail_len))
         {
-            // Adding a zero would turn -0 into +0.
-            for (x, fade) in symbol
-                .iter_mut()
-                .zip(tail)
-                .filter(|(_, fade)| **fade != C32::ZERO)
-            {
-                *x += fade;
-            }
+            add_fade(symbol, tail);
         }
         tails.copy_within(tail_len * infos.len().., 0);
         self.check_layout()
+    }
+
+    /// Ends a burst whose `rest` made no whole symbol. The last symbol's change fades out in it.
+    pub fn end_burst(&mut self, rest: &mut [C32]) {
+        add_fade(rest, &self.tails[..self.ramp.len()]);
+        self.tails.fill(C32::ZERO);
     }
 
     /// Fails if the symbols so far show that the layout is not the signal's.
@@ -247,39 +238,31 @@ impl Aligned {
                 "the symbols are not aligned, or are too noisy: their empty carriers cannot be told from data, which reducing would destroy. Check `fft` and `cp`, and that the first symbol starts at the first sample"
             ));
         }
-        let carriers = f64::from(self.layout.symbol_power());
-        let is_occupied = |&k: &usize| {
-            total(&|sums| sums.on_tones[k].0) * carriers
-                > OCCUPIED_SHARE * total(&|sums| sums.on_tones[k].1)
-        };
-        if self.infos.iter().rev().take(8).any(|info| {
-            self.layout
-                .reserved_tones(info.index)
-                .iter()
-                .any(is_occupied)
-        }) {
-            return Err(failed!(
-                "the reserved tones are not empty, and reducing would destroy what they carry: check `fft`, `cp` and `reserved`, and that the first symbol starts at the first sample"
-            ));
-        }
-        Ok(())
+        GuardedMethod::check(self.methods())
+    }
+}
+
+fn add_fade(samples: &mut [C32], tail: &[C32]) {
+    // Adding a zero would turn -0 into +0.
+    for (x, fade) in samples
+        .iter_mut()
+        .zip(tail)
+        .filter(|(_, fade)| **fade != C32::ZERO)
+    {
+        *x += fade;
     }
 }
 
 impl SymbolWorker {
     /// Leaves in `change` what the method adds to this symbol. False if it adds nothing.
-    fn find_change(&mut self, body: &[C32], info: SymbolInfo, tones: &[usize]) -> bool {
+    fn find_change(&mut self, body: &[C32], info: SymbolInfo) -> bool {
         self.modem.demodulate(body, &mut self.before);
         let total = energy(&self.before);
-        if total < f64::from(info.mean_power) / 100.0 {
+        if total < SILENT_SHARE * f64::from(info.mean_power) {
             return false;
         }
         self.evidence.symbols += 1.0;
-        for &k in tones {
-            let (own, all) = &mut self.evidence.on_tones[k];
-            *own += f64::from(self.before[k].norm_sqr());
-            *all += total;
-        }
+
         self.after.copy_from_slice(&self.before);
         if !self.method.reduce(&mut self.after, info)
             && let Some(empty) = &mut self.empty

@@ -11,6 +11,7 @@ mod candidates;
 pub(crate) mod derandomize;
 mod empty_tones;
 mod extend;
+mod guarded;
 mod line_search;
 mod method;
 mod nehari;

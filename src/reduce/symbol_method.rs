@@ -26,24 +26,6 @@ pub trait SymbolMethod: Send {
     }
 }
 
-/// A method that counts the symbols in which it found nothing to work with.
-pub struct CountedMethod {
-    pub inner: Box<dyn SymbolMethod>,
-    pub skipped: u64,
-}
-
-impl CountedMethod {
-    pub fn new(inner: Box<dyn SymbolMethod>) -> Self {
-        Self { inner, skipped: 0 }
-    }
-
-    pub fn reduce(&mut self, carriers: &mut [C32], info: SymbolInfo) -> bool {
-        let worked = self.inner.reduce(carriers, info);
-        self.skipped += u64::from(!worked);
-        worked
-    }
-}
-
 /// What a method changes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Family {

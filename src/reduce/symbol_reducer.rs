@@ -5,9 +5,11 @@ use serde::Serialize;
 
 use super::aligned::{Aligned, MeanPower};
 use super::bank::{Bank, symbols_per_job};
+use super::guarded::GuardedMethod;
 use super::method::Method;
-use super::symbol_method::{CountedMethod, Family, SymbolInfo};
-use crate::dsp::{C32, appended, check_finite};
+use super::symbol_method::{Family, SymbolInfo};
+use crate::dsp::envelope::energy;
+use crate::dsp::{C32, append, appended, check_finite};
 use crate::error::{Result, usage};
 use crate::ofdm::Layout;
 use crate::stage::{Stage, SymbolBuffer, copy_whole};
@@ -46,6 +48,8 @@ pub struct SymbolReadings {
     pub method: String,
     /// The symbols so far.
     pub symbols: u64,
+    /// Those that the present method left alone, since they were not what it needs.
+    pub skipped_symbols: u64,
     /// The peak that the method aims for, over the mean power before reduction, if it has one.
     pub threshold_db: Option<f64>,
     /// What the user should know, in words.
@@ -57,13 +61,13 @@ pub struct SymbolReadings {
 }
 
 enum Workers {
-    Carriers(Bank<CountedMethod>),
+    Carriers(Bank<GuardedMethod>),
     Samples(Box<Aligned>),
 }
 
 impl Workers {
     fn new(method: &Method, layout: &Layout, form: SymbolForm) -> Result<Self> {
-        let carrier_worker = || method.plan(layout).map(CountedMethod::new);
+        let carrier_worker = || GuardedMethod::new(method, layout);
         Ok(match form {
             SymbolForm::Carriers => Self::Carriers(Bank::new(carrier_worker)?),
             SymbolForm::Samples => Self::Samples(Box::new(Aligned::new(method, layout)?)),
@@ -71,7 +75,7 @@ impl Workers {
     }
 
     /// One for each thread.
-    fn methods(&self) -> Vec<&CountedMethod> {
+    fn methods(&self) -> Vec<&GuardedMethod> {
         match self {
             Self::Carriers(bank) => bank.workers().iter().collect(),
             Self::Samples(aligned) => aligned.methods().collect(),
@@ -88,12 +92,14 @@ struct Engine {
     mean_power: MeanPower,
     bypass: bool,
     symbols: u64,
+    /// The first symbol of the present burst.
+    burst_start: u64,
 }
 
 impl Engine {
     fn reduce(&mut self, items: &mut [C32], symbol_len: usize) -> Result<()> {
-        let first = self.symbols;
-        check_finite(items, first * symbol_len as u64)?;
+        check_finite(items, self.symbols * symbol_len as u64)?;
+        let first = self.symbols - self.burst_start;
         self.symbols += (items.len() / symbol_len) as u64;
         if self.bypass || self.method.family() == Family::None {
             return Ok(());
@@ -119,11 +125,14 @@ impl Engine {
                 }
             },
         );
-        Ok(())
+        GuardedMethod::check(bank.workers())
     }
 }
 
 /// A [`Stage`] that lowers the peak of each OFDM symbol by any [`Method`].
+///
+/// Reserved tones that hold data are an error. A symbol that is not of the layout's constellation is left alone by the
+/// methods that move points, and counted.
 ///
 /// It uses all the threads of rayon's global pool, and gives the same bits on any number.
 ///
@@ -174,6 +183,7 @@ impl SymbolReducer {
             mean_power: MeanPower::new(options.mean_power),
             bypass: false,
             symbols: 0,
+            burst_start: 0,
         };
         Ok(Self {
             engine,
@@ -218,17 +228,22 @@ impl SymbolReducer {
         let mut notices = Vec::new();
         let methods = workers.methods();
         let skipped: u64 = methods.iter().map(|method| method.skipped).sum();
-        if skipped > symbols / 10 {
-            let cause = match method.family() {
-                Family::Tones => "have no empty carrier that can be told from data",
-                _ => "do not hold this layout's constellation",
-            };
+        // Headers of another constellation are usual among data, and symbols with no empty carrier are not.
+        let (cause, most) = match method.family() {
+            Family::Tones => (
+                "have no empty carrier that can be told from data",
+                symbols / 10,
+            ),
+            _ => ("do not hold this layout's constellation", symbols / 2),
+        };
+        if skipped > most {
             notices.push(
                 notice!(
                     "symbols-skipped",
                     "{skipped} of {symbols} symbols {cause}, and were left alone"
                 )
-                .advise("check the layout")
+                .advise("check the layout, and that a data carrier has a mean power of one")
+                .figure("skipped_symbols", skipped as f64)
                 .miss(),
             );
         }
@@ -248,6 +263,7 @@ impl SymbolReducer {
         SymbolReadings {
             method: method.to_string(),
             symbols: *symbols,
+            skipped_symbols: skipped,
             threshold_db: threshold.map(|ratio| (100.0 * db(ratio.into())).round() / 100.0),
             warnings: warnings(&notices),
             notices,
@@ -272,8 +288,36 @@ impl Stage for SymbolReducer {
         // A windowed stream ends with its last symbol's fade.
         let is_fade = self.engine.form == SymbolForm::Samples
             && rest.len() == layout.window * layout.oversample;
-        self.left_over = if is_fade { 0 } else { rest.len() };
+        if !is_fade && !rest.is_empty() {
+            self.left_over = rest.len();
+        }
         output.extend(rest);
+        Ok(())
+    }
+
+    /// The next symbol is number zero again, so a layout's preamble is that of each burst.
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        let (start, earlier) = (output.len(), self.left_over);
+        self.flush(output)?;
+        let (engine, rest) = (&mut self.engine, &mut output[start..]);
+        if let Workers::Samples(aligned) = &mut engine.workers {
+            aligned.end_burst(rest);
+        }
+        // What follows a burst's last symbol is its fade and the start of the silence, unless it is as loud as a symbol.
+        let line = engine.mean_power.last() / 2.0 * rest.len() as f64;
+        let is_cut = engine.form == SymbolForm::Carriers || energy(rest) > line;
+        self.left_over = if is_cut {
+            self.left_over.max(earlier)
+        } else {
+            earlier
+        };
+        engine.burst_start = engine.symbols;
+        engine.mean_power = MeanPower::new(engine.mean_power.known);
+        Ok(())
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        append(output, input);
         Ok(())
     }
 

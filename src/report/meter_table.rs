@@ -79,6 +79,9 @@ pub fn rows(summary: &Report) -> Vec<Vec<String>> {
         table.add("", names.collect());
     }
     table.figure("PAPR, true peak", |meter| decibels(meter.papr_db, "dB"));
+    table.figure("PAPR of the worst burst", |meter| {
+        decibels(meter.burst_papr_db?, "dB")
+    });
     table.figure("PAPR, on the samples only", |meter| {
         decibels(meter.sample_papr_db, "dB")
     });
@@ -110,6 +113,7 @@ pub fn rows(summary: &Report) -> Vec<Vec<String>> {
     table.figure("Duty cycle", |meter| {
         Some(format!("{:.1} %", 100.0 * meter.duty_cycle))
     });
+    table.figure("Bursts", |meter| Some(meter.bursts?.to_string()));
     table.add("Samples", samples.collect());
     table.figure("Samples over full scale", |meter| {
         Some(meter.overs.to_string())

@@ -76,6 +76,12 @@ fn costs(summary: &Report) -> Vec<String> {
 fn power_won(summary: &Report) -> Option<String> {
     let [before, after, output] = [BEFORE, AFTER, OUTPUT].map(|name| summary.measurement(name));
     let (before, after, output) = (before?, after?, output?);
+    if output.bursts > Some(1) {
+        return Some(format!(
+            "Each burst has a gain of its own, and the highest true peak is at {:.2} dBFS.",
+            output.peak_dbfs
+        ));
+    }
     let gain_db = output.mean_dbfs - after.mean_dbfs;
     let mut sentence = format!(
         "A gain of {gain_db:+.2} dB put the true peak at {:.2} dBFS. The mean power is then {:.2} dBFS, which is {:.2} dB more than without reduction.",
@@ -186,8 +192,11 @@ pub fn remarks(summary: &Report) -> Vec<String> {
         }
     }
     for link in summary.links() {
+        let messages = link
+            .messages
+            .map_or(String::new(), |count| format!(", in {count} message(s)"));
         remarks.push(format!(
-            "Frames: {} good, {} lost.",
+            "Frames: {} good, {} lost{messages}.",
             link.good_frames, link.lost_frames
         ));
         remarks.extend(link.quality.as_ref().map(link_quality));

@@ -77,6 +77,13 @@ impl Stage for Analytic {
         self.process(&[0.0; HILBERT_REACH], output)
     }
 
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)?;
+        self.window.clear();
+        self.window.resize(HILBERT_REACH, 0.0);
+        Ok(())
+    }
+
     fn latency(&self) -> usize {
         HILBERT_REACH
     }

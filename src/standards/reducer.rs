@@ -48,6 +48,8 @@ pub struct StandardReducer {
     /// The samples that the framing waits for.
     needed: usize,
     taken: u64,
+    /// A burst has ended. Its framing stays for the readings, until the next comes.
+    has_ended: bool,
     /// The output so far, until there has been a symbol to work on.
     withheld: Option<Vec<C32>>,
     counts: StandardReadings,
@@ -82,6 +84,7 @@ impl StandardReducer {
             start: 0,
             needed: 1,
             taken: 0,
+            has_ended: false,
             withheld: Some(Vec::new()),
             counts: StandardReadings::default(),
             census: ToneCensus::default(),
@@ -163,7 +166,8 @@ impl StandardReducer {
 
     /// The cells of the latest symbol.
     pub(crate) fn cells(&self) -> Option<Cells> {
-        (self.counts.symbols > 0).then(|| Cells::of(self.framing.last_symbol()))
+        (self.counts.symbols > 0 && self.framing.mode().is_some())
+            .then(|| Cells::of(self.framing.last_symbol()))
     }
 
     fn refusal(&self) -> Error {
@@ -297,6 +301,11 @@ impl Stage for StandardReducer {
     fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
         check_finite(input, self.taken)?;
         self.taken += input.len() as u64;
+        if !input.is_empty() && std::mem::take(&mut self.has_ended) {
+            (self.framing, self.search) = ((self.entry.framing)(), None);
+            self.buffer.clear();
+            self.start = 0;
+        }
         for piece in input.chunks(PIECE) {
             append(&mut self.buffer, piece);
             if self.buffer.len() - self.start >= self.needed {
@@ -312,6 +321,18 @@ impl Stage for StandardReducer {
             Some(_) if self.taken > 0 => Err(self.refusal()),
             _ => Ok(()),
         }
+    }
+
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)?;
+        self.has_ended = true;
+        Ok(())
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        check_finite(input, self.taken)?;
+        append(output, input);
+        Ok(())
     }
 
     fn latency(&self) -> usize {

@@ -147,8 +147,14 @@ fn chunking_changes_no_bit_and_tags_follow_their_items() -> anyhow::Result<()> {
 #[test]
 fn symbols_of_32k_pass_whole_between_small_buffers_and_beside_a_tap() -> anyhow::Result<()> {
     let layout: Layout = "fft=32768,cp=1024,reserved=-9000,77,4321".parse()?;
+    let mut carriers = Dice(2).noise(3 * 32768);
+    for symbol in carriers.chunks_mut(32768) {
+        [7384, 16461, 20705]
+            .iter()
+            .for_each(|&tone| symbol[tone] = C32::ZERO);
+    }
     let (source, sink) = (
-        VectorSource::<C32>::new(Dice(2).noise(3 * 32768)),
+        VectorSource::<C32>::new(carriers),
         VectorSink::<C32>::new(0),
     );
     let (tap, tapped) = (PaprMeter::new("")?, NullSink::<C32>::new());

@@ -8,13 +8,24 @@ use serde_json::Value;
 use crate::radio::{with_radio, without_last_zeros};
 use crate::support::*;
 
-fn device(like: &str, rate: &str) -> String {
+pub fn device(like: &str, rate: &str) -> String {
     format!("--freq 433.92M --rate {rate} --device driver=imitation,air=air.cf32,like={like}")
 }
 
 /// What the device was really set to.
 fn true_settings(scratch: &Scratch) -> Value {
     serde_json::from_slice(&scratch.read("air.cf32.log")).unwrap()
+}
+
+/// The sample before which each event of this kind fell, and its number.
+pub fn events(scratch: &Scratch, kind: &str) -> Vec<[usize; 2]> {
+    let text = std::fs::read_to_string(scratch.path("air.cf32.events")).unwrap_or_default();
+    let lines = text
+        .lines()
+        .filter_map(|line| line.strip_prefix(kind)?.trim().split_once(' '));
+    lines
+        .map(|(place, number)| [place, number].map(|word| word.parse().unwrap()))
+        .collect()
 }
 
 /// A busy test machine may be too slow for the rate, which is no fault of the driver's.
@@ -70,8 +81,9 @@ fn tx_and_reduce_put_every_sample_on_the_air_with_no_false_warning() {
                 "{like}: {radio}"
             );
             assert!(
-                driver_warnings(&report).is_empty()
-                    && radio["underflows"].is_null() == (like == "pluto"),
+                !events(&scratch, "gap").is_empty()
+                    || driver_warnings(&report).is_empty()
+                        && radio["underflows"].is_null() == (like == "pluto"),
                 "{like}: {report}"
             );
         }

@@ -6,6 +6,7 @@ mod air;
 mod amplifier;
 mod audio;
 mod blocks;
+mod bursts;
 mod channels;
 mod cheap_radios;
 mod containers;

@@ -4,6 +4,8 @@
 //   driver=imitation,like=hackrf|rtlsdr|pluto|uhd|bladerf|lime,air=FILE[,fault=unplug|overflow]
 //
 // FILE gets the samples that had left the device when the stream was stopped, and FILE.log the device's true settings.
+// FILE.events gets a line for each event, with the sample before which it fell and one more number: `gap` and the samples
+// for which the device had nothing to send, `end` of a burst, and `time` in nanoseconds.
 // A receiver hears FILE after some idle time, with noise, and with the faults of its kind.
 
 #include <SoapySDR/Device.hpp>
@@ -17,6 +19,7 @@
 #include <random>
 #include <stdexcept>
 #include <thread>
+#include <utility>
 
 namespace {
 
@@ -30,7 +33,8 @@ RangeList examples(const std::vector<double> &megahertz) {
     return list;
 }
 
-// What all have in common: a FIFO that drains at the sample rate, and that loses what it holds when it is stopped.
+// What all have in common: a FIFO of whole packets that drains at the sample rate, and that loses what it holds when it is
+// stopped.
 class Imitation : public SoapySDR::Device {
 public:
     Imitation(SoapySDR::Kwargs args, const std::string &driverKey, size_t packetSamples, size_t fifoSamples)
@@ -52,6 +56,8 @@ public:
     double getSampleRate(int, size_t) const override { return rate; }
     void setBandwidth(int, size_t, double value) override { bandwidth = value; }
     double getBandwidth(int, size_t) const override { return bandwidth; }
+    bool hasHardwareTime(const std::string &) const override { return hasClock; }
+    long long getHardwareTime(const std::string &) const override { return std::chrono::nanoseconds(Clock::now() - opened).count(); }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return packet; }
 
     SoapySDR::Stream *setupStream(int direction, const std::string &, const std::vector<size_t> &, const SoapySDR::Kwargs &) override {
@@ -61,6 +67,7 @@ public:
 
     int activateStream(SoapySDR::Stream *, int, long long, size_t) override {
         std::ofstream(air + ".log") << "{\"filter\":" << trueFilter() << ",\"gain\":" << gain << ",\"agc\":" << (agc && !transmitting) << "}";
+        if (transmitting) events.open(air + ".events");
         if (!transmitting) heard.open(air, std::ios::binary);
         drained = Clock::now();
         return 0;
@@ -74,14 +81,21 @@ public:
         return 0;
     }
 
-    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags, long long, long) override {
-        const size_t count = std::min(offered, packet - taken.size() % packet);
-        drained = std::max(drained, Clock::now());
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags, long long timeNs, long) override {
+        const size_t count = std::min(offered, packet - (taken.size() - pushed));
         std::this_thread::sleep_until(drained - time(fifo));
-        drained += time(count);
+        if ((flags & SOAPY_SDR_HAS_TIME) != 0 && hasClock) {
+            events << "time " << taken.size() << ' ' << timeNs << std::endl;
+            notBefore = opened + std::chrono::nanoseconds(timeNs);
+        }
         const auto *samples = static_cast<const Sample *>(buffers[0]);
         taken.insert(taken.end(), samples, samples + count);
-        ended = (flags & SOAPY_SDR_END_BURST) != 0 && count == offered;
+        const bool ends = (flags & SOAPY_SDR_END_BURST) != 0 && count == offered;
+        if (ends) events << "end " << taken.size() << " 0" << std::endl;
+        if (ends && padsEnd) taken.resize(pushed + packet);
+        if (taken.size() == pushed + packet || (ends && flushesEnd)) push();
+        ended = ends;
+        inBurst = inBurst && !ends;
         return static_cast<int>(count);
     }
 
@@ -100,9 +114,26 @@ public:
     }
 
 protected:
+    // Hands the samples that have been taken to the FIFO.
+    void push() {
+        // A device that has run dry takes a while to start again.
+        const auto now = Clock::now();
+        const auto start = std::max(now > drained ? now + std::chrono::milliseconds(30) : drained, notBefore);
+        if (start > drained && pushed > 0) {
+            events << "gap " << pushed << ' ' << static_cast<size_t>(std::chrono::duration<double>(start - drained).count() * rate) << std::endl;
+            ranDry(start - drained);
+        }
+        if (!inBurst) gapless = start;
+        inBurst = true;
+        gapless += time(taken.size() - pushed);
+        drained = start + time(taken.size() - pushed);
+        pushed = taken.size();
+    }
+
+    virtual void ranDry(Clock::duration) {}
     virtual double trueFilter() const { return bandwidth; }
     // Samples that have left the FIFO, but that stopping still loses.
-    virtual size_t heldBack() const { return ended ? 0 : taken.size() % packet; }
+    virtual size_t heldBack() const { return taken.size() - pushed; }
     virtual Sample convert(Sample x) const { return x; }
 
     // A receiver with no correction for DC or imbalance, and 8 bits.
@@ -117,10 +148,10 @@ protected:
 
     size_t queued() const { return static_cast<size_t>(std::max(0.0, std::chrono::duration<double>(drained - Clock::now()).count() * rate)); }
 
-    // For the drivers that acknowledge the end of a burst once it has gone out.
-    int acknowledge(int &flags, long timeoutUs) const {
+    // For the drivers that acknowledge the end of a burst, at the time `due`.
+    int acknowledge(Clock::time_point due, int &flags, long timeoutUs) const {
         if (!transmitting) return SOAPY_SDR_NOT_SUPPORTED;
-        if (ended && queued() == 0) {
+        if (ended && Clock::now() >= due) {
             flags = SOAPY_SDR_END_BURST;
             return 0;
         }
@@ -129,28 +160,35 @@ protected:
     }
 
     std::string key, air, fault;
-    size_t packet, fifo, position = 0;
+    size_t packet, fifo, position = 0, pushed = 0, underflows = 0;
     double rate = 1e6, frequency = 0, bandwidth = 0, gain = 0, reportedGain = 0;
-    bool transmitting = false, ended = false, hasAgc = false, agc = false;
-    Clock::time_point drained;
+    bool transmitting = false, ended = false, inBurst = false, hasAgc = false, agc = false, hasClock = false, flushesEnd = true, padsEnd = false;
+    // When the FIFO runs dry, and when it would have if the burst had had no gap.
+    Clock::time_point drained, gapless, notBefore, opened = Clock::now();
+    std::ofstream events;
     std::vector<Sample> taken;
     std::ifstream heard;
     std::minstd_rand random;
     std::uniform_real_distribution<float> noise{-0.003F, 0.003F};
 };
 
-// It repeats any rate, flags an underflow as it starts, and reports a gain that it never sent to the device.
+// It repeats any rate, flags an underflow as it starts and whenever it is idle, ignores the end of a burst, and
+// reports a gain that it never sent to the device.
 class HackRf : public Imitation {
 public:
-    explicit HackRf(const SoapySDR::Kwargs &args) : Imitation(args, "HackRF", 131072, 15 * 131072) { reportedGain = 32; }
+    explicit HackRf(const SoapySDR::Kwargs &args) : Imitation(args, "HackRF", 131072, 15 * 131072) {
+        reportedGain = 32;
+        flushesEnd = false;
+    }
     RangeList getSampleRateRange(int, size_t) const override { return examples({1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20}); }
     RangeList getBandwidthRange(int, size_t) const override { return examples({1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28}); }
 
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &, long long &, long timeoutUs) override {
         if (!transmitting) return SOAPY_SDR_NOT_SUPPORTED;
         // Its callback finds nothing until a whole packet has been written.
-        if (reported < taken.size() && reported < packet) {
+        if ((reported < taken.size() && reported < packet) || underflows > 0) {
             reported = taken.size();
+            underflows = 0;
             return SOAPY_SDR_UNDERFLOW;
         }
         std::this_thread::sleep_for(std::chrono::microseconds(timeoutUs));
@@ -159,7 +197,8 @@ public:
 
 private:
     double trueFilter() const override { return bandwidth > 0 ? bandwidth : 0.75 * rate; }
-    size_t heldBack() const override { return 4 * packet + taken.size() % packet; }
+    size_t heldBack() const override { return 4 * packet + taken.size() - pushed; }
+    void ranDry(Clock::duration) override { underflows++; }
     Sample convert(Sample x) const override { return cheaply(x); }
     size_t reported = 0;
 };
@@ -184,7 +223,7 @@ private:
 class Pluto : public Imitation {
 public:
     explicit Pluto(const SoapySDR::Kwargs &args) : Imitation(args, "PlutoSDR", 4096, 16 * 4096) {
-        hasAgc = true;
+        hasAgc = padsEnd = true;
         bandwidth = 18e6;
     }
     RangeList getSampleRateRange(int, size_t) const override { return examples({0.065105, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10}); }
@@ -206,7 +245,10 @@ private:
 // It lists divisions of its present clock, and changes that clock to suit a rate.
 class Uhd : public Imitation {
 public:
-    explicit Uhd(const SoapySDR::Kwargs &args) : Imitation(args, "b200", 2040, 65536) { bandwidth = 56e6; }
+    explicit Uhd(const SoapySDR::Kwargs &args) : Imitation(args, "b200", 2040, 65536) {
+        hasClock = true;
+        bandwidth = 56e6;
+    }
     RangeList getSampleRateRange(int, size_t) const override {
         RangeList list;
         for (int division = 256; division > 0; division--) list.emplace_back(clock / division, clock / division);
@@ -217,7 +259,10 @@ public:
         rate = std::min(value, 61.44e6);
         clock = rate * std::floor(61.44e6 / rate);
     }
-    int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override { return acknowledge(flags, timeoutUs); }
+    int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override {
+        if (std::exchange(underflows, 0) > 0) return SOAPY_SDR_UNDERFLOW;
+        return acknowledge(drained, flags, timeoutUs);
+    }
 
     int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t room, int &flags, long long &timeNs, long timeoutUs) override {
         if (fault == "overflow" && ++calls == 5) return SOAPY_SDR_CORRUPTION;
@@ -225,15 +270,17 @@ public:
     }
 
 private:
+    void ranDry(Clock::duration) override { underflows += inBurst ? 1 : 0; }
     double clock = 16e6;
     int calls = 0;
 };
 
-// It starts with a wide filter at any rate, and receives in AGC, where a gain is ignored.
+// It starts with a wide filter at any rate, and receives in AGC, where a gain is ignored. It never reports an underflow,
+// and works out the end of a burst from its start and its length.
 class BladeRf : public Imitation {
 public:
     explicit BladeRf(const SoapySDR::Kwargs &args) : Imitation(args, "bladeRF", 4096, 32 * 4096) {
-        hasAgc = true;
+        hasAgc = hasClock = true;
         bandwidth = 18e6;
     }
     RangeList getSampleRateRange(int, size_t) const override { return {{520834, 61.44e6}}; }
@@ -246,16 +293,20 @@ public:
         agc = !manual;
         return Imitation::activateStream(stream, flags, timeNs, count);
     }
-    int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override { return acknowledge(flags, timeoutUs); }
+    int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &, long timeoutUs) override { return acknowledge(gapless, flags, timeoutUs); }
 
 private:
     bool manual = false;
 };
 
-// It has a deep FIFO, never acknowledges a burst, and tells of overflows only by events.
+// It has a deep FIFO, never acknowledges a burst, and tells of overflows only by events. It counts an underflow for
+// each 100 ms that it is idle.
 class Lime : public Imitation {
 public:
-    explicit Lime(const SoapySDR::Kwargs &args) : Imitation(args, "FX3", 1020, 4 << 20) { bandwidth = -1; }
+    explicit Lime(const SoapySDR::Kwargs &args) : Imitation(args, "FX3", 1020, 4 << 20) {
+        hasClock = true;
+        bandwidth = -1;
+    }
     RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 61.44e6}}; }
     RangeList getBandwidthRange(int direction, size_t) const override {
         if (direction == SOAPY_SDR_RX) return {{1.4e6, 130e6}};
@@ -264,11 +315,16 @@ public:
 
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &, long long &, long timeoutUs) override {
         if (fault == "overflow" && ++calls == 3) return SOAPY_SDR_OVERFLOW;
+        if (underflows > 0) {
+            underflows--;
+            return SOAPY_SDR_UNDERFLOW;
+        }
         std::this_thread::sleep_for(std::chrono::microseconds(timeoutUs));
         return SOAPY_SDR_TIMEOUT;
     }
 
 private:
+    void ranDry(Clock::duration gap) override { underflows += static_cast<size_t>(gap / std::chrono::milliseconds(100)); }
     int calls = 0;
 };
 

@@ -1,13 +1,18 @@
 //! The one block, which runs any stage on complex samples.
 
-use std::collections::VecDeque;
+use std::any::type_name;
+use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
-use lowcrest::Stage;
+use lowcrest::{Mark, Runner, Stage};
 
 /// The most input that is taken in one call, so that other blocks get their turn.
 const CHUNK: usize = 1 << 14;
+/// The output buffer holds a burst of this many samples.
+const BURST_SAMPLES: usize = 1 << 20;
+const BURST_START: &str = "burst_start";
 
 struct Shared<S> {
     stage: S,
@@ -40,6 +45,9 @@ impl<S> Handle<S> {
 }
 
 /// Runs a [`Stage`]. Tags follow their samples, and the tail is flushed when the input ends.
+///
+/// A burst that starts with `Tag::NamedUsize("burst_start", length)` is a stream of its own. It leaves whole as soon as its
+/// last sample has come, with that tag on its first sample and its new length.
 #[derive(Block)]
 pub struct StageBlock<S, I = DefaultCpuReader<Complex32>, O = DefaultCpuWriter<Complex32>>
 where
@@ -52,14 +60,9 @@ where
     #[output]
     output: O,
     handle: Handle<S>,
-    /// What the stage has given, of which the first `sent` samples have left.
-    ready: Vec<Complex32>,
-    sent: usize,
-    /// The samples so far, in and out.
-    consumed: u64,
-    produced: u64,
-    /// Tags that wait for their output sample.
-    tags: VecDeque<(u64, Tag)>,
+    runner: Runner<Complex32, Tag>,
+    /// Wakes the block while it waits for the next one to read.
+    timer: Option<Timer>,
     is_flushed: bool,
 }
 
@@ -78,15 +81,18 @@ where
 {
     /// As [`Self::new`], for buffers other than FutureSDR's default ones.
     pub fn with_buffers(stage: S) -> Self {
+        let mut output = O::default();
+        if is_ring::<O>() {
+            let configured =
+                futuresdr::runtime::config::config().buffer_size / size_of::<Complex32>();
+            output.set_min_buffer_size_in_items(BURST_SAMPLES.max(configured));
+        }
         Self {
             input: I::default(),
-            output: O::default(),
+            output,
             handle: Handle(Arc::new(Mutex::new(Shared { stage, error: None }))),
-            ready: Vec::new(),
-            sent: 0,
-            consumed: 0,
-            produced: 0,
-            tags: VecDeque::new(),
+            runner: Runner::default(),
+            timer: None,
             is_flushed: false,
         }
     }
@@ -98,8 +104,6 @@ where
 
     /// Feeds the stage, or flushes it if the input has ended. Gives whether there was anything to do.
     fn take(&mut self) -> lowcrest::Result<bool> {
-        self.ready.clear();
-        self.sent = 0;
         // This is asked first, since samples may arrive between the two questions.
         let has_ended = self.input.finished();
         let (samples, tags) = self.input.slice_with_tags();
@@ -108,40 +112,59 @@ where
         if count == 0 {
             self.is_flushed = has_ended;
             return if has_ended {
-                stage.flush(&mut self.ready).map(|()| true)
+                self.runner.flush(stage).map(|()| true)
             } else {
                 Ok(false)
             };
         }
-        let placed = tags.iter().filter(|tag| tag.index < count);
-        self.tags.extend(placed.map(|tag| {
-            (
-                stage.output_index(self.consumed + tag.index as u64),
-                tag.tag.clone(),
-            )
-        }));
-        self.tags.make_contiguous().sort_by_key(|(index, _)| *index);
-        stage.process(&samples[..count], &mut self.ready)?;
-        self.consumed += count as u64;
+        let marks = tags
+            .iter()
+            .filter(|tag| tag.index < count)
+            .map(|tag| (tag.index, mark_of(&tag.tag), tag.tag.clone()));
+        self.runner.run(stage, &samples[..count], marks)?;
         self.input.consume(count);
         Ok(true)
     }
 
-    fn give(&mut self) {
-        let (room, mut tags) = self.output.slice_with_tags();
-        let waiting = &self.ready[self.sent..];
-        let count = waiting.len().min(room.len());
-        room[..count].copy_from_slice(&waiting[..count]);
-        while let Some((index, tag)) = self
-            .tags
-            .pop_front_if(|(index, _)| *index < self.produced + count as u64)
-        {
-            tags.add_tag(index.saturating_sub(self.produced) as usize, tag);
+    /// Gives whether all that is ready has gone.
+    fn give(&mut self) -> bool {
+        while !self.runner.ready().is_empty() {
+            let (buffer, mut tags) = self.output.slice_with_tags();
+            let room = match is_ring::<O>() {
+                true => self.runner.room(buffer.len(), CHUNK),
+                false => Some(buffer.len()),
+            };
+            self.timer = room
+                .is_none()
+                .then(|| Timer::after(Runner::<Complex32, Tag>::PATIENCE));
+            let count = room.unwrap_or(0).min(self.runner.ready().len());
+            if count == 0 {
+                return false;
+            }
+            buffer[..count].copy_from_slice(&self.runner.ready()[..count]);
+            self.runner.advance(count, |index, mark, tag| match mark {
+                Mark::Length(len) => {
+                    tags.add_tag(index, Tag::NamedUsize(BURST_START.into(), len as usize))
+                }
+                _ => tags.add_tag(index, tag),
+            });
+            self.output.produce(count);
         }
-        self.sent += count;
-        self.produced += count as u64;
-        self.output.produce(count);
+        true
     }
+}
+
+fn mark_of(tag: &Tag) -> Mark {
+    match tag {
+        Tag::NamedUsize(name, len) if name == BURST_START => Mark::Length(*len as u64),
+        Tag::NamedUsize(name, _) if name == "tx_time" => Mark::Time,
+        _ => Mark::Plain,
+    }
+}
+
+/// Whether this is FutureSDR's ring buffer, in which a reader sees each sample at once.
+fn is_ring<O>() -> bool {
+    type_name::<O>() == type_name::<DefaultCpuWriter<Complex32>>()
 }
 
 #[doc(hidden)]
@@ -151,17 +174,21 @@ where
     I: CpuBufferReader<Item = Complex32>,
     O: CpuBufferWriter<Item = Complex32>,
 {
+    type BlockOn = Timer;
+
+    fn block_on(&mut self) -> Option<Pin<&mut Timer>> {
+        self.timer.as_mut().map(Pin::new)
+    }
+
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
-        let mut has_worked = self.sent < self.ready.len();
-        if !has_worked && !self.is_flushed {
-            has_worked = self
+        if !self.give() {
+            return Ok(());
+        }
+        io.finished = self.is_flushed;
+        if !self.is_flushed {
+            io.call_again = self
                 .take()
                 .inspect_err(|error| self.handle.lock().error = Some(error.clone()))?;
-        }
-        self.give();
-        if self.sent == self.ready.len() {
-            io.finished = self.is_flushed;
-            io.call_again = has_worked && !self.is_flushed;
         }
         Ok(())
     }

@@ -163,3 +163,96 @@ fn a_failure_ends_the_run_and_keeps_its_cause() -> Result<()> {
     );
     Ok(())
 }
+
+/// Sends packets with `burst_start`, each only once the one before has reached the [`Catcher`].
+#[derive(Block)]
+struct Thrower {
+    #[output]
+    output: DefaultCpuWriter<Complex32>,
+    packets: Vec<Vec<Complex32>>,
+    sent: (usize, usize),
+    caught: Caught,
+}
+
+type Caught = std::sync::Arc<std::sync::Mutex<Vec<Vec<Complex32>>>>;
+
+impl Kernel for Thrower {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        let (packet, start) = self.sent;
+        io.call_again = true;
+        if self.caught.lock().unwrap().len() < packet {
+            futuresdr::runtime::Timer::after(std::time::Duration::from_millis(1)).await;
+            return Ok(());
+        }
+        let Some(samples) = self.packets.get(packet) else {
+            io.finished = true;
+            return Ok(());
+        };
+        let (room, mut tags) = self.output.slice_with_tags();
+        let count = room.len().min(samples.len() - start);
+        room[..count].copy_from_slice(&samples[start..][..count]);
+        if start == 0 && count > 0 {
+            tags.add_tag(0, Tag::NamedUsize("burst_start".into(), samples.len()));
+        }
+        self.output.produce(count);
+        self.sent = if start + count == samples.len() {
+            (packet + 1, 0)
+        } else {
+            (packet, start + count)
+        };
+        io.call_again = count > 0;
+        Ok(())
+    }
+}
+
+/// Takes a burst only when its tag is on the first sample and all of it is in the buffer, as a radio sink does.
+#[derive(Block)]
+struct Catcher {
+    #[input]
+    input: DefaultCpuReader<Complex32>,
+    caught: Caught,
+}
+
+impl Kernel for Catcher {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
+        io.finished = self.input.finished();
+        let (samples, tags) = self.input.slice_with_tags();
+        let len = tags.iter().find_map(|tag| match &tag.tag {
+            Tag::NamedUsize(_, len) if tag.index == 0 && *len <= samples.len() => Some(*len),
+            _ => None,
+        });
+        if let Some(len) = len {
+            self.caught.lock().unwrap().push(samples[..len].to_vec());
+            self.input.consume(len);
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn each_packet_arrives_whole_before_the_next_is_sent() -> Result<()> {
+    let packets = [400, 20, 400].map(carriers).to_vec();
+    let (rrc, target) = (RrcOptions::default(), ReduceOptions::papr(4.0));
+    let mut expected = Vec::new();
+    for packet in &packets {
+        let wide = Upsampler::new(&rrc)?.process_all(packet)?;
+        expected.push(BlindReducer::new(&target)?.process_all(&wide)?);
+    }
+    let caught = Caught::default();
+    let thrower = Thrower {
+        output: Default::default(),
+        packets,
+        sent: (0, 0),
+        caught: caught.clone(),
+    };
+    let catcher = Catcher {
+        input: Default::default(),
+        caught: caught.clone(),
+    };
+    let (upsample, reduce) = (rrc_upsampler(&rrc)?, blind_reducer(&target)?);
+    let mut fg = Flowgraph::new();
+    connect!(fg, thrower > upsample > reduce > catcher);
+    Runtime::new().run(fg)?;
+    assert!(*caught.lock().unwrap() == expected);
+    Ok(())
+}

@@ -4,6 +4,7 @@
 mod amplifier;
 mod call;
 mod job;
+mod runner;
 mod slices;
 mod stream;
 
@@ -15,6 +16,8 @@ mod _core {
     use super::amplifier::{Amplifier, drive, fit};
     #[pymodule_export]
     use super::job::Job;
+    #[pymodule_export]
+    use super::runner::Runner;
     #[pymodule_export]
     use super::slices::{analytic, channel_axis, measure};
     #[pymodule_export]

@@ -5,6 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use lowcrest::amplifier;
 use lowcrest::measure::Meter;
 use lowcrest::reduce::{SymbolOptions, SymbolReducer};
+use lowcrest::rrc::Upsampler;
 
 use lowcrest::{Complex32, Plan, Stage};
 use numpy::{IntoPyArray, PyReadonlyArray1};
@@ -19,22 +20,22 @@ use crate::slices::{Samples, meter_options};
 /// It looks for Ctrl-C after this many samples.
 const CHUNK: usize = 1 << 16;
 
-enum AnyStage {
+pub enum AnyStage {
     Plan(Box<Plan>),
     Symbols(Box<SymbolReducer>),
-
     Amplifier(Box<amplifier::Amplifier>),
     Meter(Box<Meter>),
+    Rrc(Box<Upsampler>),
 }
 
 impl AnyStage {
-    fn stage(&mut self) -> &mut dyn Stage<Input = Complex32, Output = Complex32> {
+    pub fn stage(&mut self) -> &mut dyn Stage<Input = Complex32, Output = Complex32> {
         match self {
             Self::Plan(stage) => &mut **stage,
             Self::Symbols(stage) => &mut **stage,
-
             Self::Amplifier(stage) => &mut **stage,
             Self::Meter(stage) => &mut **stage,
+            Self::Rrc(stage) => &mut **stage,
         }
     }
 }
@@ -59,7 +60,7 @@ impl Stream {
         })
     }
 
-    fn lock(&self) -> MutexGuard<'_, AnyStage> {
+    pub fn lock(&self) -> MutexGuard<'_, AnyStage> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -94,6 +95,14 @@ impl Stream {
         )
     }
 
+    #[staticmethod]
+    fn rrc(settings: &str) -> PyResult<Self> {
+        let stage = settings
+            .parse()
+            .and_then(|options| Upsampler::new(&options));
+        Self::of(stage.map(Box::new), AnyStage::Rrc)
+    }
+
     fn process<'py>(&self, samples: PyReadonlyArray1<'py, Complex32>) -> PyResult<Samples<'py>> {
         let py = samples.py();
         let samples = Shared::new(&samples)?;
@@ -109,6 +118,13 @@ impl Stream {
     fn flush<'py>(&self, py: Python<'py>) -> PyResult<Samples<'py>> {
         let mut output = Vec::new();
         py.detach(|| self.lock().stage().flush(&mut output))
+            .map_err(value_error)?;
+        Ok(output.into_pyarray(py))
+    }
+
+    fn end_burst<'py>(&self, py: Python<'py>) -> PyResult<Samples<'py>> {
+        let mut output = Vec::new();
+        py.detach(|| self.lock().stage().end_burst(&mut output))
             .map_err(value_error)?;
         Ok(output.into_pyarray(py))
     }
@@ -131,6 +147,7 @@ impl Stream {
                 let readings = stage.readings();
                 to_json(&readings, &readings.notices)
             }
+            AnyStage::Rrc(_) => to_json(&(), &[]),
             AnyStage::Meter(stage) => {
                 let readings = stage.readings();
                 to_json(

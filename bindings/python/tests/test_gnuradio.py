@@ -13,7 +13,7 @@ import numpy as np
 import pmt
 import pytest
 from conftest import dvb_t2, noise, papr_db
-from gnuradio import blocks, gr, pdu
+from gnuradio import blocks, digital, gr, pdu
 
 CURVE = "smoothness=2,saturation-dbfs=-6"
 
@@ -81,6 +81,83 @@ def test_a_tagged_burst_leaves_whole_while_the_stream_stays_open():
         graph.wait()
     assert tags_of(sink) == [(0, "packet_len", 8000), (8000, "packet_len", 8000)]
     assert sink.data()[:8000] == sink.data()[8000:] and reducer.readings()["evm_percent"] > 3
+
+
+def test_packets_of_ofdm_tx_reach_ofdm_rx_one_at_a_time():
+    graph, source = gr.top_block(), pdu.pdu_to_tagged_stream(gr.types.byte_t, "packet_len")
+    sender = digital.ofdm_tx(packet_length_tag_key="packet_len", bps_payload=2)
+    reducer, sent = blocks_under_test.reducer(6, length_tag="packet_len"), blocks.vector_sink_c()
+    graph.connect(source, sender, reducer, sent)
+    # The receiver is a stream, which needs the silence that a radio would hear after each packet.
+    air = digital.burst_shaper_cc([], 500, 2000, False, "packet_len")
+    received = blocks.vector_sink_b()
+    graph.connect(reducer, air, digital.ofdm_rx(packet_length_tag_key="rx_len", bps_payload=2), received)
+    random, expected = np.random.default_rng(1), []
+    graph.start()
+    try:
+        for length in (400, 300, 500, 400):
+            payload = random.integers(0, 256, length).tolist()
+            expected += payload
+            source.to_basic_block()._post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(length, payload)))
+            eventually(lambda: list(received.data()) == expected)
+    finally:
+        graph.stop()
+        graph.wait()
+    packets = np.split(np.array(sent.data(), np.complex64), [offset for offset, key, _ in tags_of(sent)[1:]])
+    assert len(packets) == 4 and all(papr_db(packet) < 6.15 for packet in packets)
+
+
+def test_the_rrc_gives_each_burst_its_tail_and_keeps_its_tags_on_its_ends():
+    marks = [tag(0, "tx_sob"), tag(0, "tx_time", 5), tag(999, "tx_eob"), tag(1000, "n", 1000), tag(1010, "mark")]
+    y, tags = run(blocks_under_test.rrc(4, length_tag="n"), np.tile(noise(1000), 2), marks)
+    assert np.array_equal(y[:4128], y[4128:])
+    assert tags == [
+        (0, "tx_sob", True),
+        (0, "tx_time", 5),
+        (4127, "tx_eob", True),
+        (4128, "n", 4128),
+        (4232, "mark", True),
+    ]
+
+
+def test_the_amplifier_follows_rapps_curve_through_a_small_buffer():
+    x, block = noise(20_000), blocks_under_test.amplifier(CURVE)
+    block.set_max_output_buffer(4096)
+    assert np.allclose(run(block, x)[0], x / (1 + (abs(x) / 10 ** (-6 / 20)) ** 4) ** 0.25, atol=1e-5)
+
+
+def test_the_extension_leaves_headers_alone_and_counts_lengths_in_symbols():
+    x = (np.random.default_rng(1).choice([-3, -1, 1, 3], (40, 64, 2)) @ [1, 1j] / np.sqrt(10)).astype(np.complex64)
+    x[::10] = np.sign(x[::10].real)
+    graph, sink, block = gr.top_block(), blocks.vector_sink_c(64), blocks_under_test.extension(64, length_tag="n")
+    graph.connect(
+        blocks.vector_source_c(x.ravel(), vlen=64, tags=[tag(n, "n", 10) for n in range(0, 40, 10)]), block, sink
+    )
+    graph.run()
+    y = np.array(sink.data(), np.complex64).reshape(40, 64)
+    folded = [(part * np.sqrt(10) + 4) % 8 - 4 for part in (y.real, y.imag)]
+    assert np.array_equal(y[::10], x[::10]) and (y != x).any() and block.readings()["skipped_symbols"] == 4
+    assert np.allclose((folded[0] + 1j * folded[1]) / np.sqrt(10), x, atol=1e-5)
+    assert tags_of(sink) == [(n, "n", 10) for n in range(0, 40, 10)]
+
+
+def test_a_length_tag_that_is_not_followed_is_told_of():
+    block = blocks_under_test.reducer(7)
+    run(block, noise(5000), [tag(0, "packet_len", 5000)])
+    assert "length-tag-unused" in block.worker.warned
+
+
+def test_the_blocks_go_where_this_companion_looks(tmp_path):
+    def installed(**environment):
+        subprocess.run([sys.executable, "-m", "lowcrest.grc"], env={"HOME": str(tmp_path), **environment}, check=True)
+        return {file.parent.name for file in tmp_path.glob("*/lowcrest_rrc.block.yml")}
+
+    assert installed(GRC_HIER_PATH=str(tmp_path / "hier")) == {"hier"}
+    # A stand-in for GNU Radio 3.10.11 and later.
+    (tmp_path / "gnuradio").mkdir()
+    (tmp_path / "gnuradio/__init__.py").touch()
+    (tmp_path / "gnuradio/gr.py").write_text(f"class paths:\n    persistent = lambda: {str(tmp_path / 'state')!r}")
+    assert installed(PYTHONPATH=str(tmp_path)) == {"hier", "state"}
 
 
 def test_each_burst_that_ends_in_a_tag_is_reduced_by_itself():

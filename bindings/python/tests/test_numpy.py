@@ -182,6 +182,18 @@ def test_symbol_methods_lower_the_peak_and_keep_the_data():
     assert np.allclose(np.delete(y - x, tones + 32, axis=1), 0, atol=1e-6) and peak_db(y) < peak_db(x) - 1.5
 
 
+def test_bursts_come_out_as_the_commands_whether_a_silence_or_the_caller_ends_them(command):
+    packets = [noise(5000), noise(7000, seed=2, rms=0.01)]
+    x = np.concatenate([part for packet in packets for part in (packet, np.zeros(500, np.complex64))])
+    y = lowcrest.reduce(x, 6, bursts=True, peak_dbfs=-1)
+    assert np.array_equal(y, command("reduce - -o - --papr 6 --bursts --peak-dbfs -1", pipe=x))
+    reducer = lowcrest.Reducer(6)
+    for packet in packets:
+        assert np.array_equal(
+            np.concatenate([reducer.process(packet), reducer.end_burst()]), lowcrest.reduce(packet, 6)
+        )
+
+
 def test_symbols_are_taken_at_their_own_scale_or_refused():
     random = np.random.default_rng(1)
     x = (random.choice([-3, -1, 1, 3], (200, 64, 2)) @ [1, 1j]).astype(np.complex64)
@@ -191,7 +203,7 @@ def test_symbols_are_taken_at_their_own_scale_or_refused():
     for symbols, options in [(x / 8, {}), (x, {"qam": 64}), (x / np.sqrt(10), {"qam": 4})]:
         with pytest.raises(ValueError, match="-QAM at a mean power"):
             lowcrest.reduce_symbols(symbols, "extend", **options)
-    with pytest.raises(ValueError, match=r"not empty.*-20, 3"):
+    with pytest.raises(ValueError, match=r"not empty.*carrier (-20|3) of symbol 0"):
         lowcrest.reduce_symbols(x, "tr", reserved=[-20, 3])
     x[:, [12, 35]] = 0
     filled = [lowcrest.reduce_symbols(x * scale, "tr", reserved=[-20, 3]) / scale for scale in (1, 1 / 64)]

@@ -2,11 +2,13 @@
 //!
 //! Each block names its `signature`, and its `plan`: a function that makes its stage, producer or consumer from
 //! settings, the facts of the stream and the options of the run. Its constructors follow. From `new` comes
-//! `with_buffers` too.
+//! `with_buffers` too. Each of its `numbers` is a message input for the key of that name.
 
+use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuBufferWriter};
 use futuresdr::runtime::{BlockId, Flowgraph};
 
 use super::monitor::Monitor;
+use super::outbox::is_ring;
 use super::run::RunOptions;
 use super::signature::Signature;
 use crate::error::Result;
@@ -34,19 +36,51 @@ pub struct Kind {
     pub add: Add,
 }
 
-/// The items that a buffer of `T` should hold.
-pub fn buffer_items<T>(stream: &StreamFacts) -> usize {
-    // One byte may become many carriers.
-    if size_of::<T>() == 1 {
-        4096
+/// In a user's flowgraph, an output buffer holds a burst of this many items.
+const BURST_ITEMS: usize = 1 << 20;
+
+/// Gives a port's buffer its least size. FutureSDR's own setting counts only for a port that has none.
+fn least_items<T>(stream: &StreamFacts, run: &RunOptions) -> usize {
+    let configured = || futuresdr::runtime::config::config().buffer_size / size_of::<T>().max(1);
+    stream
+        .items_ahead::<T>()
+        .max(if run.supervised { 0 } else { configured() })
+}
+
+pub fn input<R: CpuBufferReader>(stream: &StreamFacts, run: &RunOptions) -> R {
+    let mut port = R::default();
+    port.set_min_buffer_size_in_items(least_items::<R::Item>(stream, run));
+    port
+}
+
+/// The next block may be one that waits for a whole burst, unless the flowgraph is the command's.
+pub fn output<W: CpuBufferWriter>(stream: &StreamFacts, run: &RunOptions) -> W {
+    let for_bursts = if !run.supervised && is_ring::<W>() {
+        BURST_ITEMS
     } else {
-        stream.buffer_items()
-    }
+        0
+    };
+    let mut port = W::default();
+    port.set_min_buffer_size_in_items(least_items::<W::Item>(stream, run).max(for_bursts));
+    port
 }
 
 /// The methods that every block has.
 macro_rules! handlers {
-    () => {
+    ($($number:ident),*) => {
+        $(
+            async fn $number(
+                &mut self,
+                _: &mut WorkIo,
+                _: &mut MessageOutputs,
+                _: &mut BlockMeta,
+                message: Pmt,
+            ) -> anyhow::Result<Pmt> {
+                let key = stringify!($number).replace('_', "-");
+                Ok($crate::blocks::host::message::set_number(&self.host.monitor, &key, &message))
+            }
+        )*
+
         /// A handle for readings, settings and the cause of a failure.
         pub fn monitor(&self) -> Monitor {
             self.host.monitor.clone()
@@ -80,7 +114,7 @@ macro_rules! handlers {
 /// How a block is built, by itself or for the registry.
 macro_rules! builders {
     (
-        $name:ident, $host:ident, $signature:expr, $plan:expr, $($port:ident: $buffer:ident<$item:ty>: $bound:ident),*;
+        $name:ident, $host:ident, $signature:expr, $plan:expr, [$($number:ident),*], $($port:ident: $buffer:ident<$item:ty>: $bound:ident),*;
         $(#[$doc:meta])* pub fn new($($argument:ident: $type:ty),*) -> Result<Self> $body:block
         $($others:tt)*
     ) => {
@@ -113,16 +147,13 @@ macro_rules! builders {
 
             fn build_in(settings: Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Self> {
                 let work = $plan(&settings, stream, run)?;
-                $(
-                    let mut $port = $buffer::default();
-                    $port.set_min_buffer_size_in_items(buffer_items::<$item>(stream));
-                )*
+                $(let $port = $crate::blocks::host::define::$port::<$buffer>(stream, run);)*
                 let type_name = stringify!($name);
                 let setup = Setup { signature: &$signature, type_name, settings, stream, run };
                 Ok(Self { $($port,)* host: $host::new(work, setup) })
             }
 
-            $crate::blocks::host::define::handlers!();
+            $crate::blocks::host::define::handlers!($($number),*);
         }
     };
 }
@@ -141,23 +172,31 @@ macro_rules! stage_kernel {
                 .await
         }
 
-        async fn deinit(
+        async fn init(
             &mut self,
-            _: &mut MessageOutputs,
+            messages: &mut MessageOutputs,
             _: &mut BlockMeta,
         ) -> anyhow::Result<()> {
-            self.host.monitor.finish();
+            self.host.init(messages);
             Ok(())
+        }
+
+        async fn deinit(
+            &mut self,
+            messages: &mut MessageOutputs,
+            _: &mut BlockMeta,
+        ) -> anyhow::Result<()> {
+            self.host.deinit(messages).await
         }
     };
 }
 
 /// Declares a block with an input and an output.
 macro_rules! block {
-    ($(#[$doc:meta])* $name:ident: $from:ty => $to:ty, signature: $signature:expr, plan: $plan:expr; $($new:tt)*) => {
+    ($(#[$doc:meta])* $name:ident: $from:ty => $to:ty, signature: $signature:expr, plan: $plan:expr $(, numbers: $($number:ident),*)?; $($new:tt)*) => {
         $(#[$doc])*
         #[derive(Block)]
-        #[message_inputs(set, get)]
+        #[message_inputs(set, get $($(, $number)*)?)]
         #[message_outputs(readings)]
         pub struct $name<
             I: CpuBufferReader<Item = $from> = DefaultCpuReader<$from>,
@@ -176,7 +215,7 @@ macro_rules! block {
                 let (settings, run) = (settings.clone(), run.clone());
                 stream.add(move |stream| $plan(&settings, stream, &run))
             },
-            input: I<$from>: CpuBufferReader, output: O<$to>: CpuBufferWriter; $($new)*
+                        [$($($number),*)?], input: I<$from>: CpuBufferReader, output: O<$to>: CpuBufferWriter; $($new)*
         );
 
         #[doc(hidden)]
@@ -197,18 +236,18 @@ macro_rules! endpoint {
     };
     (
         @ $(#[$doc:meta])* $name:ident, $host:ident<$item:ty>, $port:ident: $bound:ident = $default:ident,
-        signature: $signature:expr, plan: $plan:expr; $($new:tt)*
+        signature: $signature:expr, plan: $plan:expr $(, numbers: $($number:ident),*)?; $($new:tt)*
     ) => {
         $(#[$doc])*
         #[derive(Block)]
-        #[message_inputs(set, get)]
+        #[message_inputs(set, get $($(, $number)*)?)]
         pub struct $name<B: $bound<Item = $item> = $default<$item>> {
             #[$port]
             $port: B,
             host: $host<$item>,
         }
 
-        $crate::blocks::host::define::builders!($name, $host, $signature, $plan, $port: B<$item>: $bound; $($new)*);
+        $crate::blocks::host::define::builders!($name, $host, $signature, $plan, [$($($number),*)?], $port: B<$item>: $bound; $($new)*);
 
         #[doc(hidden)]
         impl<B: $bound<Item = $item>> Kernel for $name<B> {

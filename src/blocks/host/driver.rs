@@ -1,20 +1,21 @@
-//! Runs a [`Stage`](crate::Stage) between FutureSDR's buffers: chunking, tags and the end of the stream.
+//! Runs a [`Stage`](crate::Stage) between FutureSDR's buffers.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use bytemuck::Pod;
-use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::{
     CpuBufferReader, CpuBufferWriter, CpuSample, MessageOutputs, WorkIo,
 };
+use futuresdr::runtime::{BlockId, Timer};
 
 use super::message::to_pmt;
 use super::monitor::{Monitor, Setup};
-use super::outbox::Outbox;
+use super::outbox::{Outbox, mark_of, marks_of};
 use crate::error::Result;
 use crate::job::control::{Demand, Hosted};
+use crate::runner::ratio;
 use crate::sync::lock;
 
 /// A stage takes input of any length, and its output waits here. So no size of symbol can deadlock on a neighbour's
@@ -24,8 +25,9 @@ pub struct Driver<A, B> {
     pub monitor: Monitor,
     /// The most input in one call.
     batch: usize,
-    consumed: u64,
     outbox: Outbox<B>,
+    /// Those who get the readings. FutureSDR would tell them that the block has ended before it could post its last.
+    listeners: Option<MessageOutputs>,
     /// The last call wrote straight into the output buffer, so it is worth waiting for room there.
     writes_directly: bool,
     flushed: bool,
@@ -45,25 +47,52 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
     pub fn new(mut hosted: impl Hosted<Input = A, Output = B>, setup: Setup) -> Self {
         // An input item may become thousands, so the batch is set by the output that it makes.
         let stage = hosted.stage();
-        let growth = stage
-            .output_index(1 << 24)
-            .saturating_sub(stage.output_index(0))
-            .div_ceil(1 << 24)
-            .max(1);
-        let batch = (setup.stream.buffer_items() / growth as usize)
+        let growth = ratio(stage).ceil().max(1.0) as usize;
+        let batch = (setup.stream.buffer_items() / growth)
             .max(stage.preferred_multiple())
             .max(1);
+        let holds_back = stage.latency() > 0;
+        let mut outbox = Outbox::new(setup.lead::<B>());
+        if let Some(len) = hosted.frame_items() {
+            outbox.runner.mark_frames(len);
+        }
         let hosted = Arc::new(Mutex::new(hosted));
         let monitor = Monitor::new(setup, hosted.clone());
+        monitor.0.holds_back.store(holds_back, Relaxed);
         Self {
             hosted,
             monitor,
             batch,
-            consumed: 0,
-            outbox: Outbox::default(),
+            outbox,
+            listeners: None,
             writes_directly: false,
             flushed: false,
         }
+    }
+
+    pub fn init(&mut self, messages: &mut MessageOutputs) {
+        let nobody = MessageOutputs::new(BlockId(0), Vec::new());
+        self.listeners = Some(std::mem::replace(messages, nobody));
+    }
+
+    /// Posts the last readings, whether the stream has ended or the next block has.
+    pub async fn deinit(&mut self, messages: &mut MessageOutputs) -> anyhow::Result<()> {
+        self.monitor.finish();
+        let Some(listeners) = self.listeners.take() else {
+            return Ok(());
+        };
+        *messages = listeners;
+        if !self.flushed {
+            self.post(messages).await?;
+        }
+        messages.notify_finished().await;
+        Ok(())
+    }
+
+    async fn post(&mut self, messages: &mut MessageOutputs) -> anyhow::Result<()> {
+        let readings = to_pmt(&self.monitor.readings());
+        let listeners = self.listeners.as_mut().unwrap_or(messages);
+        Ok(listeners.post("readings", readings).await?)
     }
 
     pub async fn work(
@@ -74,11 +103,8 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
         messages: &mut MessageOutputs,
     ) -> anyhow::Result<()> {
         let monitor = self.monitor.clone();
-        let readings_due = monitor.guard(|| self.step(input, output, io))?;
-        if readings_due {
-            messages
-                .post("readings", to_pmt(&monitor.readings()))
-                .await?;
+        if monitor.guard(|| self.step(input, output, io))? {
+            self.post(messages).await?;
         }
         Ok(())
     }
@@ -90,12 +116,12 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
         output: &mut impl CpuBufferWriter<Item = B>,
         io: &mut WorkIo,
     ) -> Result<bool> {
-        if !self.outbox.send(output, &self.monitor, self.flushed) {
+        if !self.outbox.send(output, &self.monitor, io) {
             return Ok(false);
         }
         if self.flushed {
             io.finished = true;
-            return Ok(true);
+            return Ok(false);
         }
         // This is read first, since more items may come before the input finishes.
         let finished = input.finished();
@@ -106,7 +132,7 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
             self.flush()?;
             io.call_again = true;
         }
-        Ok(false)
+        Ok(finished)
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -115,7 +141,7 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
         if hosted.flush_ends_payload() && self.monitor.0.stop.is_payload_cut() {
             return Ok(());
         }
-        hosted.stage().flush(&mut self.outbox.items)
+        self.outbox.runner.flush(hosted.stage())
     }
 
     /// Takes one batch of input. Gives whether to post the readings.
@@ -135,37 +161,36 @@ impl<A: CpuSample + Pod, B: CpuSample + Pod> Driver<A, B> {
                 return Ok(false);
             }
         };
-        let room = output.slice();
-        if room.is_empty() && self.writes_directly {
-            return Ok(false);
-        }
-
         let stage = hosted.stage();
-        let mut taken = aligned_count(offered, self.consumed, stage.preferred_multiple().max(1));
-        let written = stage.process_into(&items[..taken], room)?;
+        let multiple = stage.preferred_multiple().max(1);
+        let mut taken = aligned_count(offered, self.outbox.runner.taken_in_burst(), multiple);
+        let cuts = tags
+            .iter()
+            .any(|tag| tag.index < taken && mark_of(&tag.tag).cuts());
+        let mut written = 0;
+        if !cuts && !self.outbox.runner.is_open() {
+            let room = self.outbox.room(output, io);
+            if room == 0 && self.writes_directly {
+                return Ok(false);
+            }
+            let (marks, room) = (marks_of(tags, taken), &mut output.slice()[..room]);
+            written = self
+                .outbox
+                .runner
+                .run_into(stage, &items[..taken], marks, room)?;
+        }
         self.writes_directly = written > 0;
         if self.writes_directly {
             taken = written;
+            self.outbox.produce(output, written, &self.monitor, true);
         } else {
-            stage.process(&items[..taken], &mut self.outbox.items)?;
+            self.outbox
+                .runner
+                .run(stage, &items[..taken], marks_of(tags, taken))?;
         }
-
-        let tags = tags.iter().filter(|tag| tag.index < taken);
-        self.outbox.add_tags(tags.map(|tag| {
-            (
-                stage.output_index(self.consumed + tag.index as u64),
-                tag.tag.clone(),
-            )
-        }));
-        if self.writes_directly {
-            self.outbox.produce(output, written, &self.monitor, false);
-        }
-        self.consumed += taken as u64;
         input.consume(taken);
-        self.monitor
-            .0
-            .busy_nanos
-            .fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
+        let busy_nanos = started.elapsed().as_nanos() as u64;
+        self.monitor.0.busy_nanos.fetch_add(busy_nanos, Relaxed);
         io.call_again = true;
         Ok(hosted.readings_due())
     }

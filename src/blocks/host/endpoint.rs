@@ -11,9 +11,11 @@
 //! The block owns an [`IoThread`], which starts the thread and returns its result.
 
 use std::sync::{Arc, Mutex};
+use std::task::Poll;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
-use futuresdr::runtime::dev::prelude::{BlockNotifier, WorkIo};
+use futuresdr::runtime::dev::prelude::{BlockNotifier, Tag, WorkIo};
 
 use super::monitor::Commit;
 use crate::error::{About, Result};
@@ -82,9 +84,38 @@ pub fn replay<T: bytemuck::Pod, P: Producer<T>>(
 pub trait Consumer<T>: Endpoint {
     fn write(&mut self, items: &[T]) -> Result<()>;
 
+    /// Whether it wants the tags.
+    fn takes_tags(&self) -> bool {
+        false
+    }
+
+    /// Takes the tags of the next item.
+    fn tags(&mut self, _tags: &[Tag]) -> Result<()> {
+        Ok(())
+    }
+
+    /// How long it can wait for the next items before [`Self::pause`] must be called, if it ever must.
+    fn patience(&self) -> Option<Duration> {
+        None
+    }
+
+    fn pause(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Completes the output after the last item. Returns a [`Commit`] for each file that still has
     /// a temporary name. Calling the `Commit` gives the file its final name.
     fn finish(&mut self) -> Result<Vec<Commit>>;
+}
+
+/// Waits for the first of two futures.
+pub async fn either(a: impl Future, b: impl Future) {
+    let (mut a, mut b) = (std::pin::pin!(a), std::pin::pin!(b));
+    std::future::poll_fn(|context| match a.as_mut().poll(context).is_ready() {
+        true => Poll::Ready(()),
+        false => b.as_mut().poll(context).map(drop),
+    })
+    .await;
 }
 
 /// What the block's monitor uses in place of the endpoint, which belongs to the I/O thread.

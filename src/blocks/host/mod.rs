@@ -5,7 +5,7 @@ pub mod driver;
 pub mod endpoint;
 pub mod message;
 pub mod monitor;
-mod outbox;
+pub mod outbox;
 pub mod run;
 pub mod signature;
 pub mod sink;

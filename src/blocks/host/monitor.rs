@@ -13,7 +13,7 @@ use super::signature::Signature;
 use super::stop::Stop;
 use super::tap::Tap;
 use crate::error::{Error, Result, usage};
-use crate::job::configure::assign;
+use crate::job::configure::{assign, has_same_values};
 use crate::job::control::{Control, Effect, View};
 use crate::job::facts::Facts;
 use crate::job::facts::Port;
@@ -39,6 +39,13 @@ pub struct Setup<'a> {
     pub run: &'a RunOptions,
 }
 
+impl Setup<'_> {
+    /// How many items its output may run ahead, if its buffer is made larger than that for the sake of bursts.
+    pub fn lead<T>(&self) -> Option<usize> {
+        (!self.run.supervised).then(|| self.stream.items_ahead::<T>())
+    }
+}
+
 pub(crate) struct Shared {
     pub signature: &'static Signature,
     pub type_name: &'static str,
@@ -62,6 +69,9 @@ pub(crate) struct Shared {
     pub stop: Stop,
     pub items: AtomicU64,
     pub busy_nanos: AtomicU64,
+    /// Whether items wait in it for later ones, and whether a source has kept them waiting.
+    pub holds_back: AtomicBool,
+    pub has_stalled: AtomicBool,
     finished: AtomicBool,
     error: Mutex<Option<Error>>,
     /// A sink's files, which wait for the whole run to succeed.
@@ -103,6 +113,8 @@ impl Monitor {
             stop: run.stop.clone(),
             items: AtomicU64::new(0),
             busy_nanos: AtomicU64::new(0),
+            holds_back: AtomicBool::new(false),
+            has_stalled: AtomicBool::new(false),
             finished: AtomicBool::new(false),
             error: Mutex::default(),
             uncommitted: Mutex::default(),
@@ -151,9 +163,15 @@ impl Monitor {
         let _turn = lock(&self.0.changing);
         let mut settings = lock(&self.0.settings).clone();
         for (key, value) in changes {
-            if !assign(&mut settings, key, value)?.live {
+            let old = settings.clone();
+            if assign(&mut settings, key, value)?.live {
+                continue;
+            }
+            // A fixed key may be given the value that it has.
+            if !has_same_values(&old, &settings) {
                 return Err(usage!("`{key}` cannot change while the stream runs"));
             }
+            settings = old;
         }
         caught(|| {
             let slow_part = lock(&self.0.control).prepare(&settings);

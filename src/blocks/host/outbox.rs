@@ -1,80 +1,138 @@
-//! Output that waits for room downstream, and its tags.
+//! Moves a runner's output into FutureSDR's buffer, and turns marks into tags and back.
 
-use std::any::TypeId;
-use std::collections::VecDeque;
+use std::any::{TypeId, type_name};
 use std::sync::atomic::Ordering::Relaxed;
 
 use bytemuck::Pod;
-use futuresdr::runtime::dev::prelude::{CpuBufferWriter, CpuSample, Tag};
+use futuresdr::runtime::Timer;
+use futuresdr::runtime::dev::prelude::{
+    CpuBufferWriter, CpuSample, DefaultCpuWriter, ItemTag, Tag, WorkIo,
+};
 
 use super::monitor::Monitor;
 use crate::dsp::C32;
+use crate::runner::{Mark, Runner};
+
+/// FutureSDR's own name for the tag that starts a burst, and holds its length.
+const BURST_START: &str = "burst_start";
+/// It holds nanoseconds on the radio's clock.
+const TIME: &str = "tx_time";
+/// The marks that only lowcrest's blocks know, each as a [`Tag::String`].
+const OWN: [(Mark, &str); 4] = [
+    (Mark::Start, "lowcrest:burst"),
+    (Mark::Silence, "lowcrest:silence"),
+    (Mark::Last, "lowcrest:last"),
+    (Mark::Frame, "lowcrest:frame"),
+];
+
+pub fn mark_of(tag: &Tag) -> Mark {
+    match tag {
+        Tag::NamedUsize(name, len) if name == BURST_START => Mark::Length(*len as u64),
+        Tag::String(text) => OWN
+            .iter()
+            .find(|own| own.1 == text)
+            .map_or(Mark::Plain, |own| own.0),
+        _ if time_of(tag).is_some() => Mark::Time,
+        _ => Mark::Plain,
+    }
+}
+
+pub fn time_of(tag: &Tag) -> Option<i64> {
+    match tag {
+        Tag::NamedUsize(name, nanos) if name == TIME => i64::try_from(*nanos).ok(),
+        _ => None,
+    }
+}
+
+/// The tags as a runner takes them.
+pub fn marks_of(
+    tags: &[ItemTag],
+    count: usize,
+) -> impl Iterator<Item = (usize, Mark, Option<Tag>)> {
+    let own = tags.iter().filter(move |tag| tag.index < count);
+    own.map(|tag| (tag.index, mark_of(&tag.tag), Some(tag.tag.clone())))
+}
+
+fn tag_of(mark: Mark, tag: Option<Tag>) -> Option<Tag> {
+    match mark {
+        Mark::Length(len) => Some(Tag::NamedUsize(BURST_START.into(), len as usize)),
+        _ => tag.or_else(|| Some(Tag::String(OWN.iter().find(|own| own.0 == mark)?.1.into()))),
+    }
+}
+
+/// Whether this is FutureSDR's ring buffer, in which a reader sees each item at once.
+pub fn is_ring<W: CpuBufferWriter>() -> bool {
+    type_name::<W>() == type_name::<DefaultCpuWriter<W::Item>>()
+}
 
 /// Items that wait for room downstream, and the tags for these and later ones.
-#[derive(Default)]
 pub struct Outbox<B> {
-    pub items: Vec<B>,
-    sent: usize,
-    total: u64,
-    tags: VecDeque<(u64, Tag)>,
+    pub runner: Runner<B, Option<Tag>>,
+    /// How many items a stream may run ahead of the next block, if the buffer would hold more.
+    lead: Option<usize>,
 }
 
 impl<B: CpuSample + Pod> Outbox<B> {
-    /// Queues tags, each with the index of its item in the whole output.
-    pub fn add_tags(&mut self, tags: impl Iterator<Item = (u64, Tag)>) {
-        self.tags.extend(tags);
-        self.tags.make_contiguous().sort_by_key(|tag| tag.0);
+    pub fn new(lead: Option<usize>) -> Self {
+        Self {
+            runner: Runner::default(),
+            lead,
+        }
     }
 
-    /// Gives whether all has gone. At the `end`, tags with no item of their own go on the last one.
+    /// How many items may go into `output` now. If that is none, the block will be woken.
+    pub fn room<W: CpuBufferWriter<Item = B>>(&mut self, output: &mut W, io: &mut WorkIo) -> usize {
+        let free = output.slice().len();
+        let Some(lead) = self.lead.filter(|_| is_ring::<W>()) else {
+            return free;
+        };
+        self.runner.room(free, lead).unwrap_or_else(|| {
+            io.block_on(Timer::after(Runner::<B, Option<Tag>>::PATIENCE));
+            0
+        })
+    }
+
+    /// Gives whether all that is ready has gone.
     pub fn send(
         &mut self,
         output: &mut impl CpuBufferWriter<Item = B>,
         monitor: &Monitor,
-        end: bool,
+        io: &mut WorkIo,
     ) -> bool {
-        let room = output.slice();
-        let count = room.len().min(self.items.len() - self.sent);
-        if count > 0 {
-            room[..count].copy_from_slice(&self.items[self.sent..][..count]);
-            self.sent += count;
-            self.produce(output, count, monitor, end && self.sent == self.items.len());
+        while !self.runner.ready().is_empty() {
+            let count = self.room(output, io).min(self.runner.ready().len());
+            if count == 0 {
+                return false;
+            }
+            output.slice()[..count].copy_from_slice(&self.runner.ready()[..count]);
+            self.produce(output, count, monitor, false);
         }
-        if self.sent == self.items.len() {
-            self.items.clear();
-            self.sent = 0;
-        }
-        self.items.is_empty()
+        true
     }
 
-    /// Hands on `count` items, at least one, that are already in the output buffer.
+    /// Hands on `count` items that are already in the output buffer. If they are `direct`, the stage wrote them there.
     pub fn produce(
         &mut self,
         output: &mut impl CpuBufferWriter<Item = B>,
         count: usize,
         monitor: &Monitor,
-        last: bool,
+        direct: bool,
     ) {
         let (room, mut tags) = output.slice_with_tags();
         if TypeId::of::<B>() == TypeId::of::<C32>() {
-            monitor
-                .0
-                .tap
-                .offer(self.total, bytemuck::cast_slice(&room[..count]));
+            let items = bytemuck::cast_slice(&room[..count]);
+            monitor.0.tap.offer(self.runner.given(), items);
         }
-        let limit = if last {
-            u64::MAX
-        } else {
-            self.total + count as u64
+        let add = |index, mark, tag| {
+            if let Some(tag) = tag_of(mark, tag) {
+                tags.add_tag(index, tag);
+            }
         };
-        while let Some((place, tag)) = self.tags.pop_front_if(|tag| tag.0 < limit) {
-            tags.add_tag(
-                (place.saturating_sub(self.total) as usize).min(count - 1),
-                tag,
-            );
+        match direct {
+            true => self.runner.advance_direct(count, add),
+            false => self.runner.advance(count, add),
         }
         output.produce(count);
-        self.total += count as u64;
-        monitor.0.items.store(self.total, Relaxed);
+        monitor.0.items.store(self.runner.given(), Relaxed);
     }
 }

@@ -22,7 +22,7 @@ pub enum Role {
     Pace,
     Meter,
     SymbolMeter,
-    Reducer,
+
     /// It follows a standard's frames. Its readings are of use by themselves, as a meter's are.
     Standard,
     /// It holds a user's own stage.

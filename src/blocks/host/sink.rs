@@ -2,23 +2,45 @@
 //! thread. [`super::endpoint`] describes the design.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TrySendError, sync_channel};
 
 use bytemuck::Pod;
-use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuSample, WorkIo};
+use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuSample, Tag, WorkIo};
 
 use super::endpoint::{CHUNK, Consumer, IoThread};
 use super::monitor::{Monitor, Setup};
+use super::outbox::mark_of;
 use crate::dsp::append;
+use crate::error::Result;
+use crate::runner::Mark;
 use crate::sync::lock;
+
+/// Items, after the tags of the first of them.
+type Chunk<T> = (Vec<Tag>, Vec<T>);
+
+/// The next chunk, or `None` if the queue has been dropped.
+fn next_chunk<T>(
+    queue: &Receiver<Chunk<T>>,
+    consumer: &mut impl Consumer<T>,
+) -> Result<Option<Chunk<T>>> {
+    while let Some(patience) = consumer.patience() {
+        match queue.recv_timeout(patience) {
+            Err(RecvTimeoutError::Timeout) => consumer.pause()?,
+            chunk => return Ok(chunk.ok()),
+        }
+    }
+    Ok(queue.recv().ok())
+}
 
 pub struct Sink<T> {
     pub monitor: Monitor,
     thread: IoThread<T>,
     /// Chunks for the thread. An empty chunk marks the end. `None` when nothing more can be sent.
-    queue: Option<SyncSender<Vec<T>>>,
+    queue: Option<SyncSender<Chunk<T>>>,
     /// A chunk that was taken from the input, but did not fit in the queue.
-    unsent: Option<Vec<T>>,
+    unsent: Option<Chunk<T>>,
+    /// Whether chunks are cut at tags.
+    takes_tags: bool,
     /// Whether finished files get their final names only after the whole run has succeeded. If
     /// false, the sink commits them as soon as it finishes.
     defer_commits: bool,
@@ -27,18 +49,22 @@ pub struct Sink<T> {
 impl<T: CpuSample + Pod> Sink<T> {
     pub fn new(mut consumer: impl Consumer<T>, setup: Setup) -> Self {
         let mut thread = IoThread::new(&consumer);
-        let (queue, receiver) = sync_channel::<Vec<T>>(consumer.queue_chunks());
+        let (queue, receiver) = sync_channel(consumer.queue_chunks());
+        let takes_tags = consumer.takes_tags();
         let readings = lock(&thread.status).readings.clone();
         let notifier = thread.notifier.clone();
         let spare = thread.spare.clone();
         thread.job = Some(Box::new(move || {
-            for chunk in receiver {
+            while let Some((tags, chunk)) = next_chunk(&receiver, &mut consumer)? {
                 // The queue has room again, so wake the block.
                 notifier.notify();
                 let commits = if chunk.is_empty() {
                     consumer.finish().map(Some)
                 } else {
-                    consumer.write(&chunk).map(|()| None)
+                    consumer
+                        .tags(&tags)
+                        .and_then(|()| consumer.write(&chunk))
+                        .map(|()| None)
                 };
                 *lock(&readings) = consumer.readings();
                 if let Some(commits) = commits? {
@@ -57,6 +83,7 @@ impl<T: CpuSample + Pod> Sink<T> {
             thread,
             queue: Some(queue),
             unsent: None,
+            takes_tags,
             defer_commits,
         }
     }
@@ -88,19 +115,34 @@ impl<T: CpuSample + Pod> Sink<T> {
                 // Read this flag before the items, so that no item can arrive unseen between the
                 // two reads.
                 let finished = input.finished();
-                let items = input.slice();
+                let (items, tags) = input.slice_with_tags();
                 if items.is_empty() && !finished {
                     return;
                 }
                 let mut chunk = lock(&self.thread.spare).pop().unwrap_or_default();
                 chunk.clear();
-                append(&mut chunk, &items[..items.len().min(CHUNK)]);
+                let tags = tags
+                    .iter()
+                    .filter(|tag| self.takes_tags && mark_of(&tag.tag) != Mark::Plain);
+                let next_tag = tags
+                    .clone()
+                    .map(|tag| tag.index)
+                    .filter(|&index| index > 0)
+                    .min();
+                append(
+                    &mut chunk,
+                    &items[..items.len().min(CHUNK).min(next_tag.unwrap_or(CHUNK))],
+                );
+                let first = tags
+                    .filter(|tag| tag.index == 0)
+                    .map(|tag| tag.tag.clone())
+                    .collect();
                 input.consume(chunk.len());
                 self.monitor.0.items.fetch_add(chunk.len() as u64, Relaxed);
-                self.unsent = Some(chunk);
+                self.unsent = Some((first, chunk));
             }
             let chunk = self.unsent.take().unwrap_or_default();
-            let is_end = chunk.is_empty();
+            let is_end = chunk.1.is_empty();
             match queue.try_send(chunk) {
                 Ok(()) if !is_end => {}
                 Err(TrySendError::Full(chunk)) => {

@@ -180,6 +180,15 @@ impl Stage for Channel {
     fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
         self.process(&vec![C32::ZERO; self.past.len() + REACH], out)
     }
+
+    /// Each burst has the delay before it.
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.flush(output)?;
+        self.echoed.clear();
+        self.echoed.resize(2 * REACH, C32::ZERO);
+        (self.made, self.dropped) = (0, 0);
+        Ok(())
+    }
 }
 
 #[test]

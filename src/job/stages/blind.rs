@@ -193,27 +193,47 @@ impl Control for Reducing {
     }
 }
 
+impl Reducing {
+    /// Lets the reducer `work` on `input`, and compares what it gives. At an `end` it has given all.
+    fn follow(
+        &mut self,
+        input: &[C32],
+        output: &mut Vec<C32>,
+        end: bool,
+        work: impl FnOnce(&mut BlindReducer, &mut Vec<C32>) -> Result<()>,
+    ) -> Result<()> {
+        let start = output.len();
+        work(&mut self.reducer, output)?;
+        match &mut self.place {
+            Place::First(undistorted) => undistorted.hand_on(input),
+            Place::Later(follower) => follower.compare(&output[start..], end),
+        }
+        Ok(())
+    }
+}
+
 impl Stage for Reducing {
     type Input = C32;
     type Output = C32;
 
     fn process(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
-        let start = output.len();
-        self.reducer.process(input, output)?;
-        match &mut self.place {
-            Place::First(undistorted) => undistorted.hand_on(input),
-            Place::Later(follower) => follower.compare(&output[start..], false),
-        }
-        Ok(())
+        self.follow(input, output, false, |own, output| {
+            own.process(input, output)
+        })
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        self.follow(input, output, false, |own, output| {
+            own.pass_silence(input, output)
+        })
     }
 
     fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
-        let start = output.len();
-        self.reducer.flush(output)?;
-        if let Place::Later(follower) = &mut self.place {
-            follower.compare(&output[start..], true);
-        }
-        Ok(())
+        self.follow(&[], output, true, BlindReducer::flush)
+    }
+
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.follow(&[], output, true, BlindReducer::end_burst)
     }
 
     fn latency(&self) -> usize {

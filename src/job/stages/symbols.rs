@@ -5,6 +5,8 @@ use crate::job::configure::{BYPASS, METHOD, required_method};
 use crate::job::control::{Control, hosts};
 use crate::job::facts::{Facts, Port};
 use crate::job::readings::Readings;
+use crate::notice::{Notice, notice};
+use crate::ofdm::coding::Signs;
 use crate::ofdm::{Coding, Layout};
 use crate::reduce::{Method, SymbolForm, SymbolOptions, SymbolReducer};
 use crate::settings::{Param, Settings};
@@ -19,6 +21,8 @@ pub struct Reducing {
     coding: Coding,
     /// The methods before this one.
     earlier: Vec<Method>,
+    /// That the method takes bits which no mapper has left free.
+    doubt: Option<Notice>,
 }
 
 pub fn build(method: &Method, facts: &mut Facts) -> Result<Reducing> {
@@ -44,6 +48,11 @@ pub fn build(method: &Method, facts: &mut Facts) -> Result<Reducing> {
     )?;
     // This may read a whole file, so it comes after the method has been checked.
     reducer.set_mean_power(facts.mean_power()?);
+    let coding = method.coding(&layout)?;
+    let takes_bits = coding.label_bits > 0 || coding.signs != Signs::Data;
+    let doubt = (takes_bits && !facts.coding.decodes(&coding)).then(|| {
+ notice!("data-overwritten", "{method} takes bits that only lowcrest's mapper leaves free, so these symbols lose data").advise("use `ace`, `extend` with one candidate, or reserved tones").miss()
+});
     let earlier = facts.methods.clone();
     facts.record_reduction(method.to_string());
     facts.latency += reducer.latency();
@@ -52,6 +61,7 @@ pub fn build(method: &Method, facts: &mut Facts) -> Result<Reducing> {
         reducer,
         coding: facts.coding,
         earlier,
+        doubt,
     })
 }
 
@@ -67,7 +77,9 @@ impl Control for Reducing {
     }
 
     fn readings(&self) -> Readings {
-        Readings::Symbols(self.reducer.readings())
+        let mut readings = self.reducer.readings();
+        readings.notices.extend(self.doubt.clone());
+        Readings::Symbols(readings)
     }
 }
 

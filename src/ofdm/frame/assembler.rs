@@ -36,6 +36,34 @@ pub struct Assembler {
 }
 
 impl Assembler {
+    pub fn new(partial: bool) -> Self {
+        Self {
+            partial,
+            ..Self::default()
+        }
+    }
+
+    /// Sequence numbers wrap, so a difference that is negative as an `i32` means an old frame.
+    fn frames_ahead(&self, frame: &Frame) -> i32 {
+        frame.header.sequence.wrapping_sub(self.next_frame as u32) as i32
+    }
+
+    /// Whether the next frame, if it is good, has the CRC that the payload so far leads to.
+    fn is_continued_by(&self, frame: &Frame) -> bool {
+        let mut expected = crc32fast::Hasher::new_with_initial(self.running_crc);
+        expected.update(frame.payload);
+        self.after_hole
+            || frame
+                .running_crc
+                .is_none_or(|crc| crc == expected.finalize())
+    }
+
+    /// Whether this frame belongs to a later payload.
+    pub fn is_followed_by(&self, frame: &Frame) -> bool {
+        let ahead = self.frames_ahead(frame);
+        self.ended || ahead < 0 || ahead == 0 && self.next_frame > 0 && !self.is_continued_by(frame)
+    }
+
     /// Records that the next `frames` frames, with `bytes` bytes of payload, are lost.
     fn record_loss(&mut self, frames: u64, bytes: u64, out: &mut Vec<u8>) -> Result<()> {
         let start = self.next_byte;
@@ -64,8 +92,7 @@ impl Assembler {
 
     /// Appends the frame's payload to `out`, and records any frames that were lost before it.
     pub fn take(&mut self, frame: Frame, out: &mut Vec<u8>) -> Result<()> {
-        // Sequence numbers wrap, so a difference that is negative as an `i32` means an old frame.
-        let frames_ahead = frame.header.sequence.wrapping_sub(self.next_frame as u32) as i32;
+        let frames_ahead = self.frames_ahead(&frame);
         if frames_ahead < 0 || self.ended {
             self.ignored_frames += 1;
             return Ok(());
@@ -79,9 +106,7 @@ impl Assembler {
             self.damaged_frames += 1;
             return self.record_loss(1, frame.payload.len() as u64, out);
         };
-        let mut expected_crc = crc32fast::Hasher::new_with_initial(self.running_crc);
-        expected_crc.update(frame.payload);
-        let continues_payload = self.after_hole || expected_crc.finalize() == running_crc;
+        let continues_payload = self.is_continued_by(&frame);
         self.running_crc = running_crc;
         self.after_hole = false;
         if !continues_payload {

@@ -81,6 +81,7 @@ fn sums_plain(samples: &[C32], dc: C32) -> (C32, f32) {
 ///
 /// The signal's own mean blurs that, far more than a dense constellation can bear. So the value stays, at first at
 /// zero, until a mean is clearly different.
+#[derive(Clone)]
 pub struct DcTracker {
     pub value: C32,
     /// Zero while the value is trusted.

@@ -11,12 +11,14 @@ mod estimate;
 mod front_end;
 mod header;
 mod kernels;
+mod messages;
 mod receiver;
 mod sender;
 mod training;
 mod weights;
 
-pub use assembler::Assembler;
+use assembler::Assembler;
+pub use messages::Messages;
 pub use receiver::{Frame, Receiver};
 pub use sender::Sender;
 

@@ -125,6 +125,36 @@ impl Receiver {
         Ok(())
     }
 
+    /// Reads a frame that is already whole, but too short to be found until more samples follow. If there is none,
+    /// nothing changes.
+    pub fn look_ahead(&mut self, mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
+        let (len, symbol_samples) = (self.samples.len(), self.layout.symbol_samples());
+        let preamble = self.layout.preamble;
+        let before = (self.cursor, self.expected, self.observed, self.dc.clone());
+        let was_pending = self.pending.is_some();
+        self.samples.resize(len + 4 * symbol_samples, self.dc.value);
+        while self.pending.is_none()
+            && self.cursor + (preamble + 4) * symbol_samples <= self.samples.len()
+        {
+            self.search_at_cursor()?;
+        }
+        // A lock is on the first FFT window, so the last window ends a prefix before whole symbols from there would.
+        let end = len + self.layout.cp * self.layout.oversample;
+        let is_whole = |frame: &mut Announced| {
+            frame.lock.start + (preamble + frame.data_symbols) * symbol_samples <= end
+        };
+        let delivered = match self.pending.take_if(is_whole) {
+            Some(frame) => deliver(self.decode(frame)),
+            None => {
+                self.pending.take_if(|_| !was_pending);
+                (self.cursor, self.expected, self.observed, self.dc) = before;
+                Ok(())
+            }
+        };
+        self.samples.truncate(len);
+        delivered
+    }
+
     /// Ends the stream. It adds silence, so that a frame at the very end can be read.
     pub fn finish(&mut self, mut deliver: impl FnMut(Frame) -> Result<()>) -> Result<()> {
         let symbol_samples = self.layout.symbol_samples();

@@ -14,7 +14,9 @@ pub struct Sender {
     /// Payload bytes in a full frame.
     pub capacity: usize,
     /// Carriers in a full frame, over all its symbols.
-    carriers: usize,
+    pub carriers: usize,
+    /// The frames so far, of all payloads.
+    pub frames: u32,
     /// The header of the next frame.
     pub header: Header,
     training: Vec<C32>,
@@ -39,6 +41,7 @@ impl Sender {
         Ok(Self {
             capacity,
             carriers: layout.frame.unwrap_or(0) * layout.fft,
+            frames: 0,
             header: Header {
                 fec,
                 bits_per_point: layout.constellation.bits,
@@ -88,6 +91,7 @@ impl Sender {
             self.mapper.flush(out)?;
         }
         self.pending.clear();
+        self.frames = self.frames.wrapping_add(1);
         self.header.sequence = self.header.sequence.wrapping_add(1);
         Ok(())
     }
@@ -112,7 +116,19 @@ impl Stage for Sender {
     }
 
     fn flush(&mut self, out: &mut Vec<C32>) -> Result<()> {
+        // Only the end of a burst leaves nothing pending.
+        if self.frames > 0 && self.pending.is_empty() {
+            return Ok(());
+        }
         self.send(true, out)
+    }
+
+    /// Each burst is a payload, whose frames count from zero.
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.send(true, output)?;
+        self.header.sequence = 0;
+        self.running_crc.reset();
+        Ok(())
     }
 
     fn latency(&self) -> usize {

@@ -40,7 +40,7 @@ pub enum Role {
 ///
 /// | Key | Meaning | Range | Default |
 /// |---|---|---|---|
-/// | `profile` | A preset for the rest | `link64`, `link1024` | |
+/// | `profile` | A preset for the rest | `link64`, `link1024`, `wifi` | |
 /// | `fft` | Carriers, used or not | 2 to 32768 | |
 /// | `cp` | Cyclic prefix, in samples | 0 to `fft` | 0 |
 /// | `qam` | Constellation points | 2, 4, 16, 64, 256 | 16 |

@@ -13,11 +13,13 @@ pub enum Profile {
     Link64,
     /// 800 data carriers and 32 pilots, in an FFT of 1024.
     Link1024,
+    /// IEEE 802.11a and g as other modulators make them: the same carriers as `Link64`, with no window and no tones to spare.
+    Wifi,
 }
 
 impl Choice for Profile {
-    const NAMES: &[&str] = &["link64", "link1024"];
-    const VALUES: &[Self] = &[Self::Link64, Self::Link1024];
+    const NAMES: &[&str] = &["link64", "link1024", "wifi"];
+    const VALUES: &[Self] = &[Self::Link64, Self::Link1024, Self::Wifi];
 }
 
 impl Profile {
@@ -25,6 +27,7 @@ impl Profile {
         match self {
             Self::Link64 => "fft=64,cp=16,window=4,carriers=48,pilots=-21,-7,7,21",
             Self::Link1024 => "fft=1024,cp=128,window=16,carriers=800,pilots=32",
+            Self::Wifi => "fft=64,cp=16,carriers=48,pilots=-21,-7,7,21",
         }
     }
 
@@ -33,6 +36,7 @@ impl Profile {
         match self {
             Self::Link64 => 6,
             Self::Link1024 => 40,
+            Self::Wifi => 0,
         }
     }
 }

@@ -39,6 +39,11 @@ impl BlindLoop {
         })
     }
 
+    /// Starts on the next period, after a flush.
+    pub fn restart(&mut self) {
+        (self.len, self.is_whole, self.place, self.plan) = (None, false, 0, None);
+    }
+
     /// The whole period is held back.
     pub fn latency(&self) -> usize {
         self.len.unwrap_or(self.held.len())

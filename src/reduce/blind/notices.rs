@@ -8,6 +8,7 @@ use super::record::Outcome;
 use super::survey::Extent;
 use crate::measure::doubts;
 use crate::notice::{MISS_DB, Notice, notice};
+use crate::signal::gate::bursts::SHORTEST_JUDGED;
 use crate::units::db;
 
 /// A gain window that makes this share of the error is worth a notice, if that is over -50 dB of the signal.
@@ -65,6 +66,30 @@ pub fn wrong_band(share: f64) -> Option<Notice> {
             .advise("with a fixed ceiling that band is taken to be centred: widen <bandwidth>, or leave it to be found")
             .figure("in_band_percent", percent)
     })
+}
+
+/// A burst with this PAPR was too short to be surveyed.
+pub fn short_burst(papr_db: f64, target: &Target) -> Option<Notice> {
+    let miss_db = papr_db - target.papr_db;
+    (miss_db > MISS_DB).then(|| {
+        notice!("short-burst", "a burst of under {SHORTEST_JUDGED} samples is too short to show its spectrum, so it was left as it is, {miss_db:.2} dB over the target")
+            .advise("with <bandwidth> such bursts are reduced too")
+            .figure("miss_db", miss_db)
+            .miss()
+    })
+}
+
+/// Adds the notices of one more burst. Of each kind the worst miss stays, or else the first.
+pub fn merge(all: &mut Vec<Notice>, new: impl IntoIterator<Item = Notice>) {
+    let miss_db = |notice: &Notice| notice.figures.get("miss_db").copied();
+    for notice in new {
+        match all.iter_mut().find(|old| old.code == notice.code) {
+            Some(old) if miss_db(&notice) > miss_db(old) => *old = notice,
+            Some(_) => {}
+            None => all.push(notice),
+        }
+    }
+    all.sort_by_key(Notice::rank);
 }
 
 /// Why a target was missed, and what to do.

@@ -11,7 +11,7 @@ use super::plan::{Plan, check_bandwidth};
 use super::record::Record;
 use super::stream::{BlindStream, PREVIEW_LATENCY};
 use super::survey::Survey;
-use crate::dsp::{C32, check_finite};
+use crate::dsp::{C32, append, check_finite};
 use crate::error::{Result, usage};
 use crate::notice::{Notice, warnings};
 use crate::reduce::Method;
@@ -94,7 +94,8 @@ enum Engine {
 /// A [`Stage`] that lowers the peaks of any waveform as it comes, as `lowcrest reduce` does in a pipe.
 ///
 /// It surveys the start of the signal, and then follows its level and spectrum. Runs of zeros stay zeros. With
-/// `looped` it holds all samples until it is flushed.
+/// `looped` it holds all samples until it is flushed. [`Stage::end_burst`] lets a packet leave, and the next is surveyed by
+/// itself.
 ///
 /// ```
 /// use lowcrest::reduce::{BlindReducer, ReduceOptions};
@@ -116,6 +117,8 @@ pub struct BlindReducer {
     pub(crate) method: String,
     taken: u64,
     prepared: Prepared,
+    /// The readings at the end of the last burst, with the notices of all since the target was set.
+    last_burst: Option<BlindReadings>,
 }
 
 fn stream_target(options: &ReduceOptions) -> Result<Target> {
@@ -148,6 +151,7 @@ impl BlindReducer {
             method: Method::try_from(options)?.to_string(),
             taken: 0,
             prepared: Prepared::default(),
+            last_burst: None,
         };
         reducer.set_target(target)?;
         Ok(reducer)
@@ -173,7 +177,7 @@ impl BlindReducer {
             Engine::Stream(stream) => stream.set_target(target, plan),
             Engine::Loop(period) => period.set_target(target, plan),
         }
-        self.target = target;
+        (self.target, self.last_burst) = (target, None);
         Ok(())
     }
 
@@ -237,8 +241,18 @@ impl BlindReducer {
         if let Some(plan) = plan.as_ref().filter(|_| !record.bypass) {
             notices = notices::of_outcome(plan, target, &record.outcome, record.is_complete);
             notices.extend(found);
-            notices.sort_by_key(Notice::rank);
         }
+        let last = self.last_burst.as_ref();
+        notices::merge(
+            &mut notices,
+            last.iter().flat_map(|last| last.notices.clone()),
+        );
+        let bands = plan.as_ref().map(|plan| {
+            plan.bands
+                .iter()
+                .map(|band| [band.low, band.high])
+                .collect()
+        });
         BlindReadings {
             method: self.method.clone(),
             threshold_db: target.papr_db,
@@ -247,14 +261,15 @@ impl BlindReducer {
             evm_worst_percent: 100.0 * record.evm.worst(),
             end_to_end: None,
             ceiling_fixed: target.ceiling_dbfs.is_some(),
-            ceiling_dbfs: ceiling.map(|(dbfs, _)| dbfs),
-            evm_limited: record.outcome.evm_limited,
+            ceiling_dbfs: match plan {
+                Some(_) => ceiling.map(|(dbfs, _)| dbfs),
+                None => last.and_then(|last| last.ceiling_dbfs),
+            },
+            evm_limited: record.outcome.evm_limited || last.is_some_and(|last| last.evm_limited),
             bypass: record.bypass,
-            bands: plan
-                .iter()
-                .flat_map(|plan| &plan.bands)
-                .map(|band| [band.low, band.high])
-                .collect(),
+            bands: bands
+                .or(last.map(|last| last.bands.clone()))
+                .unwrap_or_default(),
             latency_samples,
             preview_samples,
             warnings: warnings(&notices),
@@ -281,6 +296,37 @@ impl Stage for BlindReducer {
             Engine::Stream(stream) => stream.flush(output),
             Engine::Loop(period) => period.flush(output),
         }
+    }
+
+    fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        let short = match &mut self.engine {
+            Engine::Stream(stream) => stream.release_if_short(output),
+            Engine::Loop(_) => None,
+        };
+        self.flush(output)?;
+        let mut readings = self.readings();
+        let short = short.filter(|_| !readings.bypass);
+        notices::merge(
+            &mut readings.notices,
+            short.and_then(|papr_db| notices::short_burst(papr_db, &self.target)),
+        );
+        // A burst is not played in a loop, however its ends join.
+        readings
+            .notices
+            .retain(|notice| notice.code != "looks-like-a-loop");
+        self.last_burst = Some(readings);
+        match &mut self.engine {
+            Engine::Stream(stream) => stream.restart(),
+            Engine::Loop(period) => period.restart(),
+        }
+        Ok(())
+    }
+
+    fn pass_silence(&mut self, input: &[C32], output: &mut Vec<C32>) -> Result<()> {
+        check_finite(input, self.taken)?;
+        self.taken += input.len() as u64;
+        append(output, input);
+        Ok(())
     }
 
     fn latency(&self) -> usize {

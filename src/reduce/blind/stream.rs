@@ -15,14 +15,16 @@ use super::record::{Outcome, Record};
 use super::survey::{Extent, PREVIEW, Survey};
 use super::tracking::{EvmControl, LEAP_RATIO, Tracker};
 use crate::dsp::C32;
-use crate::dsp::envelope::peak_power;
+use crate::dsp::envelope::{energy, peak_power};
 use crate::error::{Result, usage};
 use crate::measure::doubts::UNDERSAMPLED_SHARE;
 use crate::measure::evm::Sums;
+use crate::measure::peaks::true_peak_power;
 use crate::notice::Notice;
+use crate::signal::gate::bursts::SHORTEST_JUDGED;
 use crate::signal::gate::{Gate, silence_level};
 use crate::signal::spectrum::Welch;
-use crate::units::{amplitude, power};
+use crate::units::{amplitude, db, power};
 
 /// The samples that are held back while a preview is surveyed.
 pub const PREVIEW_LATENCY: usize = Geometry::FULL.margin() + PREVIEW;
@@ -35,6 +37,8 @@ pub struct BlindStream {
     pub plan: Option<Plan>,
     is_surveying: bool,
     has_begun: bool,
+    /// There have been bursts before this one.
+    is_under_way: bool,
     tracker: Option<Tracker>,
     evm_control: EvmControl,
     line: DelayLine,
@@ -55,6 +59,7 @@ impl BlindStream {
             plan: None,
             is_surveying: true,
             has_begun: false,
+            is_under_way: false,
             tracker: None,
             evm_control: EvmControl::default(),
             line: DelayLine::new(Geometry::within(target.latency)),
@@ -184,6 +189,36 @@ impl BlindStream {
         Ok(())
     }
 
+    /// If all that has come is too short to be surveyed, and nothing is stated, lets it go as it is. Gives its PAPR in dB.
+    pub fn release_if_short(&mut self, output: &mut Vec<C32>) -> Option<f64> {
+        let is_stated = self.target.ceiling_dbfs.or(self.target.bandwidth).is_some();
+        let held = self.line.coming(usize::MAX);
+        let is_signal = |x: &C32| x.re != 0.0 || !self.target.real && x.im != 0.0;
+        let signal = &held[held.iter().position(is_signal)?..=held.iter().rposition(is_signal)?];
+        if is_stated || self.plan.is_some() || signal.len() >= SHORTEST_JUDGED {
+            return None;
+        }
+        let papr_db = db(true_peak_power(signal, false) * signal.len() as f64 / energy(signal));
+        while self.line.held() > 0 {
+            self.release(self.line.geometry.block, output);
+        }
+        Some(papr_db)
+    }
+
+    /// Starts on the next burst, after a flush. Only a plan that owes nothing to the last burst stays.
+    pub fn restart(&mut self) {
+        let old = std::mem::replace(self, Self::new(self.target, self.whole.clone()));
+        (self.record.evm, self.record.bypass) = (old.record.evm, old.record.bypass);
+        self.is_under_way = old.is_under_way || old.plan.is_some();
+        if let Some(mut plan) = old
+            .plan
+            .filter(|plan| plan.survey.is_none() || self.whole.is_some())
+        {
+            plan.limiter.restart();
+            self.adopt(plan, 0);
+        }
+    }
+
     /// Does one block, or else finds that it starts a new signal, which must first be surveyed.
     fn step(&mut self, ended: bool, output: &mut Vec<C32>) -> Result<()> {
         let len = self.line.geometry.block;
@@ -255,6 +290,7 @@ impl BlindStream {
         // A stream that is under way is not stopped, and one that starts with white noise may not have started.
         if let Some(occupancy) = survey.as_ref().map(|survey| &survey.description.occupancy)
             && self.plan.is_none()
+            && !self.is_under_way
             && occupancy.span.width() < UNDERSAMPLED_SHARE
         {
             check_bandwidth(occupancy, &self.target)?;

@@ -3,6 +3,7 @@
 //! Runs of zeros are taken out first, so a packet's place among them changes nothing. The rest is judged in parts of
 //! 2²⁰ samples. Of a longer stream, the parts that are silent beside the others are then left out too.
 
+pub mod bursts;
 mod rule;
 #[cfg(test)]
 mod tests;

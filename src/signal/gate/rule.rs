@@ -15,7 +15,7 @@ pub const BLOCK: usize = 32;
 pub const SILENCE_RATIO: f64 = 50.0;
 /// The shortest silence or burst is this many samples and this many coherence times. If it were shorter, the lobes of a
 /// comb would pass for bursts. If it were longer, packets would not.
-const SHORTEST_SAMPLES: f64 = 96.0;
+pub const SHORTEST_SAMPLES: f64 = 96.0;
 const SHORTEST_COHERENCE_TIMES: f64 = 16.0;
 /// A stretch spans this many Nyquist intervals, so that its power varies by a tenth.
 const STRETCH_INTERVALS: f64 = 100.0;
@@ -49,7 +49,7 @@ impl Block {
 
     /// Its power without the DC. Where taking the DC out would add power, there is none to take out.
     #[inline(always)]
-    fn ac_power(&self, dc: C32) -> f32 {
+    pub fn ac_power(&self, dc: C32) -> f32 {
         let ac = self.power * (1.0 - ROUNDING) - 2.0 * (self.mean * dc.conj()).re + dc.norm_sqr();
         if ac < self.power { ac } else { self.power }
     }
@@ -87,14 +87,35 @@ pub fn main_level(items: impl Iterator<Item = (f64, f64)>) -> f64 {
     rest.first().map_or(0.0, |item| item.0)
 }
 
-/// One over 2π times the RMS bandwidth, in samples. For a flat spectrum that is 0.55 Nyquist intervals.
-fn coherence_time<'a>(blocks: impl Iterator<Item = &'a Block>, dc: C32) -> f64 {
-    let (mut energy, mut lagged) = (0.0, C64::ZERO);
-    for [early, late] in blocks.map(|block| block.pair.map(|x| widen(x - dc))) {
-        energy += (early.norm_sqr() + late.norm_sqr()) / 2.0;
-        lagged += late * early.conj();
+/// The sums that tell how fast a signal changes.
+#[derive(Default)]
+pub struct Coherence {
+    energy: f64,
+    lagged: C64,
+}
+
+impl Coherence {
+    pub fn add(&mut self, block: &Block, dc: C32) {
+        let [early, late] = block.pair.map(|x| widen(x - dc));
+        self.energy += (early.norm_sqr() + late.norm_sqr()) / 2.0;
+        self.lagged += late * early.conj();
     }
-    (energy / (2.0 * (energy - lagged.norm())).max(f64::MIN_POSITIVE)).sqrt()
+
+    /// One over 2π times the RMS bandwidth, in samples. For a flat spectrum that is 0.55 Nyquist intervals.
+    pub fn time(&self) -> f64 {
+        (self.energy / (2.0 * (self.energy - self.lagged.norm())).max(f64::MIN_POSITIVE)).sqrt()
+    }
+}
+
+fn coherence_time<'a>(blocks: impl Iterator<Item = &'a Block>, dc: C32) -> f64 {
+    let mut coherence = Coherence::default();
+    blocks.for_each(|block| coherence.add(block, dc));
+    coherence.time()
+}
+
+/// The blocks in the shortest silence or burst of a signal with this coherence time.
+pub fn shortest_blocks(time: f64) -> f64 {
+    (SHORTEST_SAMPLES + SHORTEST_COHERENCE_TIMES * time) / BLOCK as f64
 }
 
 /// What one pass over some blocks gives.
@@ -126,7 +147,7 @@ fn without_silences(blocks: &[Block], dc: C32) -> Option<(f64, f64)> {
     let line = main_level(powers) / SILENCE_RATIO;
     let is_loud = |block: &Block| ac_power(block) >= line;
     let time = coherence_time(blocks.iter().filter(|block| is_loud(block)), dc);
-    let shortest = (SHORTEST_SAMPLES + SHORTEST_COHERENCE_TIMES * time) / BLOCK as f64;
+    let shortest = shortest_blocks(time);
 
     let (mut samples, mut energy, mut has_burst) = (0.0, 0.0, false);
     let mut add = |on: &[Block], borders: [bool; 2]| {

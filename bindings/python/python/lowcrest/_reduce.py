@@ -46,6 +46,7 @@ def reduce(
         rate: The sample rate, for a `bandwidth` in Hz, and to check against that of `predistort`.
         loop: The signal is one period of one that repeats, and so is the output.
         gate: "off" counts silence in the mean power.
+        bursts: Treat each burst by itself. One ends at a silence.
         strict: Raise `ValueError` if a target or a limit is missed.
         axis: Where time runs, in an array of several channels.
         channels: How many channels the array holds, in place of `axis`. Without both, the command's rule guesses.

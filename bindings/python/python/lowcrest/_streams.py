@@ -40,8 +40,15 @@ class Stage:
         output = self._stream.process(complex_signal(array))
         if array.size:
             self._dtype = array.dtype
-        if time.monotonic() > self._looked + LOOK_EVERY:
-            self._look()
+        self._glance()
+        return output.astype(self._dtype, copy=False)
+
+    def end_burst(self) -> NDArray[Any]:
+        """Ends a burst, and gives the samples that were held back. What comes next is a stream of its own."""
+        if self._has_ended:
+            raise ValueError("this stream has been flushed; make a new one")
+        output = self._stream.end_burst()
+        self._look()
         return output.astype(self._dtype, copy=False)
 
     def flush(self) -> NDArray[Any]:
@@ -52,6 +59,10 @@ class Stage:
         output = self._stream.flush()
         self._look()
         return output.astype(self._dtype, copy=False)
+
+    def _glance(self) -> None:
+        if time.monotonic() > self._looked + LOOK_EVERY:
+            self._look()
 
     def _look(self) -> None:
         for notice in warnings_of(self.readings):

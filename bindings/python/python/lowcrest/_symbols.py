@@ -39,16 +39,6 @@ def _constellation_power(points: Samples, qam: int, given: float | None) -> floa
     )
 
 
-def _check_tones(given: Samples, output: Samples, fft: int) -> None:
-    overwritten = (abs(output - given) > 1e-4) & (abs(given) ** 2 > EMPTY)
-    if overwritten.any():
-        carriers = np.flatnonzero(overwritten.reshape(-1, fft).any(axis=0)) - fft // 2
-        raise ValueError(
-            f"the reserved tones are not empty: there is data on {carriers[:8].tolist()}; "
-            "give `reserved` as a list of empty carriers, numbered from -N/2"
-        )
-
-
 def reduce_symbols(
     symbols: ArrayLike, method: str = "extend", *, mean_power: float | None = None, **layout: LayoutValue
 ) -> NDArray[Any]:
@@ -83,16 +73,13 @@ def reduce_symbols(
     points = carriers[powers > EMPTY * np.mean(powers)] if carriers.any() else carriers[:0]
     if method == "none" or not len(points):
         return array.copy()
-    uses_tones = method.startswith("tr")
-    if uses_tones:
+    if method.startswith("tr"):
         mean_power = mean_power or float(np.mean(abs(points) ** 2))
     else:
         mean_power = _constellation_power(points, int(str(layout.get("qam", 16))), mean_power)
     scale = np.float32(np.sqrt(mean_power))
     given = (carriers / scale).astype(np.complex64)
     output, readings = run_whole(stream, given)
-    if uses_tones:
-        _check_tones(given, output, fft)
     report(readings)
     shape = array.shape
     reduced: NDArray[Any] = np.where((output == given).reshape(shape), array, (output * scale).reshape(shape))

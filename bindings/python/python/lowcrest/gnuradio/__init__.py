@@ -4,6 +4,6 @@ All carry tags to their samples and flush their tail when the stream ends. A bur
 whose length is in a `length_tag`, leaves whole at once, and is worked on by itself.
 """
 
-from ._blocks import dvb_t2, meter, predistorter, reducer
+from ._blocks import amplifier, dvb_t2, extension, meter, predistorter, reducer, rrc
 
-__all__ = ["dvb_t2", "meter", "predistorter", "reducer"]
+__all__ = ["amplifier", "dvb_t2", "extension", "meter", "predistorter", "reducer", "rrc"]

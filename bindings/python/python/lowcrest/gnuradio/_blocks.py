@@ -4,9 +4,11 @@ from typing import Any
 
 import pmt
 
+from .. import _core
 from .._amplifier import AmplifierLike, as_amplifier
-from .._streams import BypassableStage, Meter, Predistorter, Reducer
-from ._host import Block
+from .._options import LayoutValue, layout_text, settings
+from .._streams import BypassableStage, Meter, Predistorter, Reducer, Stage
+from ._host import Block, Shape
 
 OPTIONAL_FIGURES = ("aclr_db", "aclr_coverage", "dc_dbfs")
 
@@ -16,7 +18,7 @@ class Bypassable(Block):
 
     def __init__(self, name: str, bypass: bool, length_tag: str = "", factor: int = 1) -> None:
         self._bypass = bypass
-        super().__init__(name, self._make_bypassed, length_tag, factor)
+        super().__init__(name, self._make_bypassed, Shape(length_tag, factor))
 
     def _make(self) -> BypassableStage:
         raise NotImplementedError
@@ -107,6 +109,47 @@ class predistorter(Bypassable):
             self.worker.restart()
 
 
+class extension(Block):
+    """Constellation extension, or another `method` for symbols. `layout` has the keywords of `reduce_symbols`.
+
+    Each item is a vector of one symbol's carriers, from the lowest frequency up, with a mean power of one on each that
+    holds data. A length tag counts symbols. After `extend` the receiver must fold the outer points back.
+    """
+
+    def __init__(self, fft: int, method: str = "extend", *, length_tag: str = "", **layout: LayoutValue) -> None:
+        text = layout_text("extension", {**layout, "fft": fft})
+        shape = Shape(length_tag, vector=fft)
+        super().__init__("lowcrest extension", lambda: Stage(_core.Stream.symbols(text, method)), shape)
+
+
+class rrc(Block):
+    """Raises the rate by `factor` through a root-raised-cosine filter. Each burst gets the filter's tail."""
+
+    def __init__(
+        self, factor: int = 4, roll_off: float = 0.12, *, span: int | None = None, length_tag: str = ""
+    ) -> None:
+        text = settings(factor=factor, roll_off=roll_off, span=span)
+        super().__init__("lowcrest RRC", lambda: Stage(_core.Stream.rrc(text)), Shape(length_tag, max(factor, 1)))
+
+
+class amplifier(Block):
+    """A model of an amplifier: a file from `lowcrest fit`, a curve, or an `Amplifier`."""
+
+    def __init__(self, amplifier: AmplifierLike, *, length_tag: str = "") -> None:
+        self._amplifier = as_amplifier(amplifier)
+        super().__init__("lowcrest amplifier", self._make, Shape(length_tag))
+
+    def _make(self) -> Stage:
+        return Stage(_core.Stream.amplifier(self._amplifier.compiled))
+
+    def set_amplifier(self, amplifier: AmplifierLike) -> None:
+        """Changes the amplifier. No sample is lost."""
+        loaded = as_amplifier(amplifier)
+        with self.worker.lock:
+            self._amplifier = loaded
+            self.worker.restart()
+
+
 class meter(Block):
     """Measures a stream. Every `interval` samples and at the end, the port `readings` gets the figures."""
 
@@ -114,7 +157,7 @@ class meter(Block):
         self._options = {"rate": rate, "bandwidth": bandwidth}
         self._interval = interval
         self._unreported = 0
-        super().__init__("lowcrest meter", self._make, outputs=0)
+        super().__init__("lowcrest meter", self._make, Shape(), outputs=0)
         self.worker.only_watches = True
         self.worker.after_work = self._post
         self.worker.message_port_register_out(pmt.intern("readings"))

@@ -1,21 +1,26 @@
 """Runs a stage as a GNU Radio block."""
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
+from .. import _core
 from .._arrays import Samples
-from .._options import Readings, sentence
+from .._options import Readings, notice_of, sentence
 from .._streams import Stage
 
 # A call into Python costs as much as thousands of samples, so the buffers are made to hold twice this many.
 LARGE = 1 << 16
-END_OF_BURST = "tx_eob"
+# The kind of mark for each of gr-uhd's tags.
+FLAGS = {"tx_sob": "start", "tx_eob": "last", "tx_time": "time"}
+USUAL_LENGTH = "packet_len"
 RATE = "rx_rate"
 WORK_DONE = -1
 
@@ -24,22 +29,32 @@ WORK_DONE = -1
 _WORKERS: list["Worker"] = []
 
 
-class Worker(gr.basic_block):  # type: ignore[misc]
-    """Feeds one stage for each burst. `upstream` is the block before it."""
+@dataclass(frozen=True)
+class Shape:
+    """How a block's output lies against its input, and which tag holds a burst's length."""
 
-    def __init__(self, make: Callable[[], Stage], upstream: Any, length_tag: str, factor: int) -> None:
+    length_tag: str = ""
+    # The output samples for each, and the samples in an item.
+    factor: int = 1
+    vector: int = 1
+
+
+class Worker(gr.basic_block):  # type: ignore[misc]
+    """Turns tags into the marks of the core's runner, and back. `upstream` is the block before it."""
+
+    def __init__(self, make: Callable[[], Stage], upstream: Any, shape: Shape) -> None:
         super().__init__("lowcrest", [np.complex64], [np.complex64])
         _WORKERS.append(self)
         self.set_output_multiple(LARGE)
-        self.set_relative_rate(float(factor))
+        self.set_relative_rate(float(shape.factor))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.log = gr.logger("lowcrest")
         self.make = make
         self.upstream = upstream
-        self.length_tag = length_tag
-        self.factor = factor
+        self.shape = shape
         self.lock = threading.RLock()
         self.stage = self.new_stage()
+        self.runner = _core.Runner()
         self.has_samples = False
         # One that only watches has no bursts, and does not stop the flowgraph at an error.
         self.only_watches = False
@@ -49,11 +64,12 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         self.ready: deque[Samples] = deque()
         # GNU Radio's own counts of samples start again when a flowgraph does.
         self.taken = 0
+        self.made = 0
         self.given = 0
-        # The tags of samples that are held, each after its place in the output.
-        self.tags: list[tuple[int, Any, Any, Any]] = []
-        # The places just after the ends of bursts that are still to come.
-        self.burst_ends: set[int] = set()
+        # The tags that the runner holds, by their numbers, and those that are ready, after their places in the output.
+        self.numbers = itertools.count()
+        self.held: dict[int, tuple[Any, Any, Any]] = {}
+        self.tags: deque[tuple[int, Any, Any, Any]] = deque()
         self.warned: set[str] = set()
 
     def has_ended(self) -> bool:
@@ -81,58 +97,61 @@ class Worker(gr.basic_block):  # type: ignore[misc]
         return self.give(output_items[0])
 
     def take(self, samples: Samples) -> None:
-        if not len(samples) and self.has_ended():
-            self.end_burst()
-        first = self.taken
-        for tag in [] if self.only_watches else self.get_tags_in_window(0, 0, len(samples)):
-            self.forward(tag)
-        start = 0
-        for end in sorted(end for end in self.burst_ends if end <= first + len(samples)):
-            self.burst_ends.remove(end)
-            self.feed(samples[start : end - first])
-            self.end_burst()
-            start = end - first
-        self.feed(samples[start:])
+        if len(samples):
+            tags = [] if self.only_watches else self.get_tags_in_window(0, 0, len(samples))
+            marks = [self.mark(tag) for tag in tags]
+            self.has_samples = True
+            self.queue(*self.runner.run(self.stage._stream, samples, marks))
+            self.stage._glance()
+        elif self.has_samples and self.has_ended():
+            self.has_samples = False
+            self.queue(*self.runner.flush(self.stage._stream))
+            self.stage._look()
+            self.last_readings = self.stage.readings
+            self.stage, self.runner = self.new_stage(), _core.Runner()
         self.consume(0, len(samples))
         self.taken += len(samples)
         self.after_work(len(samples))
 
-    def forward(self, tag: Any) -> None:
-        """Holds a tag for its sample, and notes the end of a burst that it tells."""
+    def mark(self, tag: Any) -> tuple[int, str, float, int]:
+        """Holds a tag, and gives its mark."""
         key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
-        index = self.taken + tag.offset - self.nitems_read(0)
-        place, value = index * self.factor, tag.value
-        is_whole = pmt.is_integer(value) or pmt.is_uint64(value)
-        if key == END_OF_BURST and not pmt.eq(value, pmt.PMT_F):
-            self.burst_ends.add(index + 1)
-            place += self.factor - 1
-        elif key and key == self.length_tag and is_whole and (length := pmt.to_python(value)) > 0:
-            self.burst_ends.add(index + length)
-            value = (pmt.from_long if pmt.is_integer(value) else pmt.from_uint64)(length * self.factor)
-        elif key == RATE and pmt.is_real(value):
-            value = pmt.from_double(pmt.to_double(value) * self.factor)
-        self.tags.append((place, tag.key, value, tag.srcid))
+        kind, value = "plain", 0.0
+        if key in FLAGS and not pmt.eq(tag.value, pmt.PMT_F):
+            kind = FLAGS[key]
+        elif key and key == self.shape.length_tag and (pmt.is_integer(tag.value) or pmt.is_uint64(tag.value)):
+            value = pmt.to_python(tag.value) * self.shape.vector
+            kind = "length" if value > 0 else kind
+        elif key == RATE and pmt.is_real(tag.value):
+            kind, value = "rate", pmt.to_double(tag.value)
+        elif key == USUAL_LENGTH and not self.shape.length_tag and (self.stage.latency or self.shape.factor > 1):
+            message = f"the stream has `{key}` tags, and this block was not told to follow them"
+            remedy = f'give it `length_tag="{key}"`, so that each packet leaves whole and with its true length'
+            self.log_notice({**notice_of("length-tag-unused", message), "remedy": remedy})
+        index = tag.offset - self.nitems_read(0)
+        if kind == "last":
+            index += self.shape.vector - 1
+        number = next(self.numbers)
+        self.held[number] = (tag.key, tag.value, tag.srcid)
+        return index, kind, value, number
 
-    def feed(self, samples: Samples) -> None:
-        if len(samples):
-            self.has_samples = True
-            self.queue(self.stage.process(samples))
-
-    def queue(self, samples: Samples) -> None:
+    def queue(self, samples: Samples, marks: list[tuple[int, float | None, int]]) -> None:
+        for index, new_value, number in marks:
+            key, value, source = self.held.pop(number)
+            if new_value is not None and pmt.is_real(value):
+                value = pmt.from_double(new_value)
+            elif new_value is not None:
+                value = (pmt.from_long if pmt.is_integer(value) else pmt.from_uint64)(
+                    int(new_value) // self.shape.vector
+                )
+            self.tags.append((self.made + index, key, value, source))
+        self.made += len(samples)
         if len(samples):
             self.ready.append(samples)
 
-    def end_burst(self) -> None:
-        if not self.has_samples:
-            return
-        self.has_samples = False
-        self.queue(self.stage.flush())
-        self.last_readings = self.stage.readings
-        self.stage = self.new_stage()
-
     def restart(self) -> None:
         """Goes on with a new stage."""
-        self.end_burst()
+        self.queue(*self.runner.drain(self.stage._stream))
         self.last_readings = None
         self.stage = self.new_stage()
 
@@ -163,10 +182,9 @@ class Worker(gr.basic_block):  # type: ignore[misc]
     def give_tags(self, count: int) -> None:
         shift = self.nitems_written(0) - self.given
         self.given += count
-        for place, key, value, source in self.tags:
-            if place < self.given:
-                self.add_item_tag(0, place + shift, key, value, source)
-        self.tags = [tag for tag in self.tags if tag[0] >= self.given]
+        while self.tags and self.tags[0][0] < self.given:
+            place, key, value, source = self.tags.popleft()
+            self.add_item_tag(0, place + shift, key, value, source)
 
     def readings(self) -> Readings:
         with self.lock:
@@ -174,19 +192,27 @@ class Worker(gr.basic_block):  # type: ignore[misc]
 
 
 class Block(gr.hier_block2):  # type: ignore[misc]
-    """A worker behind a copy block, whose state shows when the stream has ended."""
+    """A worker between two copy blocks.
 
-    def __init__(
-        self, name: str, make: Callable[[], Stage], length_tag: str = "", factor: int = 1, outputs: int = 1
-    ) -> None:
+    The first shows when the stream has ended. The second takes any size of buffer that the user sets.
+    """
+
+    def __init__(self, name: str, make: Callable[[], Stage], shape: Shape, outputs: int = 1) -> None:
         size = gr.sizeof_gr_complex
-        super().__init__(name, gr.io_signature(1, 1, size), gr.io_signature(outputs, outputs, size))
-        self.copy = blocks.copy(size)
-        self.worker = Worker(make, self.copy, length_tag, factor)
-        self.connect(self, self.copy, self.worker, self if outputs else blocks.null_sink(size))
+        item = size * shape.vector
+        super().__init__(name, gr.io_signature(1, 1, item), gr.io_signature(outputs, outputs, item))
+        if shape.vector == 1:
+            self.first, self.last = blocks.copy(size), blocks.copy(size)
+        else:
+            self.first, self.last = (
+                blocks.vector_to_stream(size, shape.vector),
+                blocks.stream_to_vector(size, shape.vector),
+            )
+        self.worker = Worker(make, self.first, shape)
+        self.connect(self, self.first, self.worker, *([self.last, self] if outputs else [blocks.null_sink(size)]))
 
     def readings(self) -> Readings:
-        """The readings of the stream, or of its last burst."""
+        """The readings of the stream so far, with the ceiling and the bands of its last burst."""
         return self.worker.readings()
 
     @property

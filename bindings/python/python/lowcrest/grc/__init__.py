@@ -3,15 +3,25 @@
 import argparse
 import os
 import sys
+from importlib import import_module
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 
 
 def default_folder() -> Path:
-    """The first folder of GRC_BLOCKS_PATH, or else the user's own."""
+    """The first folder of GRC_BLOCKS_PATH, or else GRC_HIER_PATH, or else the user's own."""
     listed = [folder for folder in os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep) if folder]
-    return Path(listed[0]).expanduser() if listed else Path.home() / ".grc_gnuradio"
+    chosen = listed[0] if listed else os.environ.get("GRC_HIER_PATH")
+    return Path(chosen).expanduser() if chosen else users_folder()
+
+
+def users_folder() -> Path:
+    """Where Companion keeps the user's blocks, which moved in GNU Radio 3.10.11."""
+    try:
+        return Path(import_module("gnuradio.gr").paths.persistent())
+    except (ImportError, AttributeError):
+        return Path.home() / ".grc_gnuradio"
 
 
 def main() -> None:
