@@ -89,7 +89,9 @@ def test_packets_of_ofdm_tx_reach_ofdm_rx_one_at_a_time():
     reducer, sent = blocks_under_test.reducer(6, length_tag="packet_len"), blocks.vector_sink_c()
     graph.connect(source, sender, reducer, sent)
     # The receiver is a stream, which needs the silence that a radio would hear after each packet.
-    air = digital.burst_shaper_cc([], 500, 2000, False, "packet_len")
+    air = blocks.tagged_stream_mux(8, "packet_len")
+    air.set_min_output_buffer(1 << 15)
+    graph.connect(blocks.null_source(8), blocks.stream_to_tagged_stream(8, 1, 2000, "packet_len"), (air, 1))
     received = blocks.vector_sink_b()
     graph.connect(reducer, air, digital.ofdm_rx(packet_length_tag_key="rx_len", bps_payload=2), received)
     random, expected = np.random.default_rng(1), []

@@ -211,6 +211,10 @@ class Block(gr.hier_block2):  # type: ignore[misc]
         self.worker = Worker(make, self.first, shape)
         self.connect(self, self.first, self.worker, *([self.last, self] if outputs else [blocks.null_sink(size)]))
 
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """Sets the buffer after the block. GNU Radio would set those inside it too, and then refuse to start."""
+        self.last.set_max_output_buffer(*port_and_items)
+
     def readings(self) -> Readings:
         """The readings of the stream so far, with the ceiling and the bands of its last burst."""
         return self.worker.readings()
