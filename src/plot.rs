@@ -9,6 +9,9 @@ use plotters::prelude::*;
 use crate::error::{Result, failed, usage};
 
 const SIZE: (u32, u32) = (880, 440);
+/// A chart in a page is small, so that its letters can still be read on a phone. Its legend comes below that.
+const PAGE_SIZE: (u32, u32) = (440, 330);
+const LEGEND_ROW: u32 = 20;
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which the colour-blind can tell apart, after a grey for the baseline.
 const COLOURS: [RGBColor; 8] = [
@@ -111,11 +114,15 @@ impl Chart {
         } else {
             y.start - (y.end - y.start) / 30.0..y.end + (y.end - y.start) / 30.0
         };
-        let legend_rows = self.series.len().div_ceil(2) as u32;
-        let (area, legend) = area.split_vertically(SIZE.1 - 8 - 20 * legend_rows);
+        let (width, height) = area.dim_in_pixel();
+        let is_small = width < SIZE.0;
+        let columns = if is_small { 1 } else { 2 };
+        let legend_rows = self.series.len().div_ceil(columns) as u32;
+        let (area, legend) =
+            area.split_vertically(height.saturating_sub(8 + LEGEND_ROW * legend_rows));
         let mut builder = ChartBuilder::on(&area);
         builder
-            .caption(&self.title, (FONT, 22))
+            .caption(&self.title, (FONT, if is_small { 18 } else { 22 }))
             .margin(10)
             .margin_right(24)
             .x_label_area_size(46)
@@ -139,15 +146,19 @@ impl Chart {
             .bold_line_style(RGBColor(225, 225, 225))
             .x_label_formatter(&number)
             .y_label_formatter(&number);
+        if is_small {
+            mesh.x_labels(6).y_labels(8);
+        }
         if self.log_y {
             mesh.y_labels(decades).y_label_formatter(&decade);
         }
         mesh.draw()?;
-        for (i, series) in self.series.iter().enumerate() {
+        // The first line is the baseline, and is drawn last so that no other hides it.
+        for (i, series) in self.series.iter().enumerate().rev() {
             let style = COLOURS[i % COLOURS.len()].stroke_width(2);
             let points = series.points.iter().copied();
-            let x = 76 + (i as i32 % 2) * 400;
-            let y = 10 + (i as i32 / 2) * 20;
+            let x = 76 + (i % columns) as i32 * 400;
+            let y = 10 + (i / columns) as i32 * LEGEND_ROW as i32;
             if series.dashed || i >= COLOURS.len() {
                 chart.draw_series(DashedLineSeries::new(points, 6, 5, style))?;
                 for start in [x, x + 15] {
@@ -197,6 +208,20 @@ pub fn svg(charts: &[Chart]) -> Result<String> {
     draw_all(
         SVGBackend::with_string(&mut text, (SIZE.0, SIZE.1 * charts.len() as u32)),
         charts,
+    )?;
+    Ok(text)
+}
+
+/// A chart for an HTML page.
+pub(crate) fn small_svg(chart: &Chart) -> Result<String> {
+    let mut text = String::new();
+    let size = (
+        PAGE_SIZE.0,
+        PAGE_SIZE.1 + LEGEND_ROW * chart.series.len() as u32,
+    );
+    draw_all(
+        SVGBackend::with_string(&mut text, size),
+        std::slice::from_ref(chart),
     )?;
     Ok(text)
 }

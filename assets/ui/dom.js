@@ -3,14 +3,17 @@
 /**
  * @typedef {[number, number]} Point
  * @typedef {Record<"data" | "extended" | "pilots" | "reserved", Point[]>} Constellation
- * @typedef {{samples?: number, papr_db?: number, mean_dbfs?: number, aclr_db?: number | null, ccdf?: Point[],
+ * @typedef {{samples?: number, age_seconds?: number, papr_db?: number, mean_dbfs?: number, aclr_db?: number | null, ccdf?: Point[],
  *   spectrum_db?: number[], envelope_dbfs?: number[], envelope_step?: number, constellation?: Constellation | null}} View
  * @typedef {{key: string, kind: string, unit: string, doc: string, value: string | null, default: string | null,
- *   min?: number, max?: number, choices?: string[]}} Control
+ *   min?: number, max?: number, choices?: string[], actual?: number | null}} Control
  * @typedef {{name: string, type?: string, port?: string, sample_rate_hz?: number | null, items_per_second?: number,
- *   load?: number, evm_percent?: number | null, last_to_distort?: boolean | null,
- *   readings: Record<string, number | undefined>, controls: Control[], view?: View | null}} Block
- * @typedef {{status: string, error: string | null, blocks: Block[], edges: [number, number][]}} State
+ *   load?: number, feeds_output: boolean, readings: Record<string, number | undefined>, controls: Control[], view?: View | null}} Block
+ * @typedef {View & {block?: string, evm_percent?: number, evm_from?: string, evm_by?: string, present_dbfs?: number,
+ *   silent_seconds?: number, recent_overs?: number, overs?: number, last_spectrum?: {capture: number, dbfs: number[]}}} Output
+ * @typedef {{status: string, error: string | null, muted: boolean, can_mute: boolean, output: Output, flowgraph?: string,
+ *   notices: {message: string, remedy: string | null, miss: boolean}[],
+ *   history: {points: (number | null)[][], changes: [number, string][]}, blocks: Block[], edges: [number, number][]}} State
  */
 
 /**
@@ -43,6 +46,16 @@ export function byId(id) {
  */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
+}
+
+/**
+ * A reading that is not known is a dash.
+ * @param {number | null | undefined} value
+ * @param {string} unit
+ * @param {number} places
+ */
+export function figure(value, unit = "", places = 2) {
+  return typeof value === "number" ? `${value.toFixed(places)} ${unit}`.trim() : "–";
 }
 
 /**

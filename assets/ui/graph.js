@@ -1,6 +1,6 @@
 // The flowgraph: a row of blocks for each branch, with a button on every connection.
 
-import { byId, make, prefix, setText } from "./dom.js";
+import { byId, figure, make, prefix, setText } from "./dom.js";
 
 /** @import { State } from "./dom.js" */
 
@@ -67,6 +67,8 @@ export class Graph {
       setText(box.children[0], rate === undefined ? "" : `${(rate / size).toPrecision(3)} ${unit}${UNITS.get(port ?? "")}${busy}`);
       box.classList.toggle("busy", load > 0.8);
     }
+    const chosen = inspected === undefined ? undefined : state.blocks[inspected];
+    setText(byId("inspected"), chosen ? `PAPR, ${chosen.name}: ${figure(chosen.view?.papr_db, "dB")}` : "Choose a connection to inspect its stream.");
     for (const [index, button] of this.buttons) button.ariaPressed = String(index === inspected);
   }
 }

@@ -1,74 +1,26 @@
-// The readouts and the four plots.
+// The plots of the latest captures.
 
-import { byId, make, prefix, setText } from "./dom.js";
-import { Plot } from "./plot.js";
+import { prefix } from "./dom.js";
+import { frequencyAxis, Plot } from "./plot.js";
 
 /** @import { Block, Point, State } from "./dom.js" */
 /** @typedef {{block: Block, colour: string}} Trace */
 
-const COLOURS = { before: "#9aa5b1", after: "#56b4e9", last: "#4cd4a0", inspected: "#f0b840", mark: "#ff8a80" };
-const NO_SAMPLES = "No samples to show yet.";
+const COLOURS = { before: "dim", after: "accent", output: "good", inspected: "warn", mark: "bad" };
+const NO_SAMPLES = "No signal to show.";
 
 const plots = { ccdf: new Plot("ccdf"), spectrum: new Plot("spectrum"), envelope: new Plot("envelope"), constellation: new Plot("constellation") };
 
 /**
- * The streams to plot: the meters before and after reduction, the last meter, and the one inspected.
- * @param {Block[]} blocks
+ * The streams to plot: before and after reduction, the output, and the one inspected.
+ * @param {State} state
  * @param {Block | undefined} inspected
  * @returns {Trace[]}
  */
-function traces(blocks, inspected) {
-  const streams = blocks.filter((block) => block.view?.ccdf);
-  const meters = streams.filter((block) => block.type === "meter");
-  const before = streams.find((block) => block.name === "before");
-  const after = streams.find((block) => block.name === "after") ?? meters.at(-1) ?? streams.at(-1);
-  const last = meters.findLast((block) => block !== before && block !== after);
-  const chosen = [{ block: before, colour: COLOURS.before }, { block: after, colour: COLOURS.after }, { block: last, colour: COLOURS.last }];
-  const all = [...chosen.filter((trace) => trace.block !== inspected), { block: inspected, colour: COLOURS.inspected }];
-  return all.flatMap(({ block, colour }) => (block?.view?.ccdf ? [{ block, colour }] : []));
-}
-
-/**
- * @param {Block[]} blocks
- * @param {Trace[]} shown
- */
-function readouts(blocks, shown) {
-  const total = (/** @type {string} */ key) => {
-    const counts = blocks.flatMap((block) => block.readings[key] ?? []);
-    return counts.length > 0 ? counts.reduce((a, b) => a + b) : undefined;
-  };
-  const figure = (/** @type {number | null | undefined} */ value, unit = "", places = 2) => (typeof value === "number" && !Number.isNaN(value) ? `${value.toFixed(places)} ${unit}`.trim() : "–");
-  const output = shown.findLast((trace) => trace.colour !== COLOURS.inspected)?.block ?? shown.at(-1)?.block;
-  // A receiver sees every error on the way, so its figure stands alone.
-  const receivers = blocks.filter((block) => block.type === "frame-receiver");
-  // The last block that distorts gives the error of its whole chain, so the EVM is unknown while that figure is.
-  const counted = receivers.length > 0 ? receivers : blocks.filter((block) => block.last_to_distort !== false);
-  const errors = counted.map((block) => block.evm_percent ?? block.readings.evm_percent ?? (block.last_to_distort ? NaN : 0));
-  const overs = total("saturated") || (output?.readings.overs ?? 0);
-  /** @type {[string, string, boolean?][]} */
-  const cells = shown.map(({ block }) => [`PAPR, ${block.name}`, figure(block.view?.papr_db, "dB")]);
-  cells.push(["EVM", figure(Math.hypot(...errors), "%")], ["ACLR", figure(output?.view?.aclr_db, "dB", 1)], ["Overs", figure(overs, "", 0), overs > 0]);
-  const gaps = total("overflows") === undefined ? "underflows" : "overflows";
-  cells.push([gaps === "underflows" ? "Underflows" : "Overflows", figure(total(gaps), "", 0), Boolean(total(gaps))]);
-  if (total("good_frames") !== undefined) {
-    cells.push(["SNR", figure(total("snr_db"), "dB", 1)], ["Good frames", figure(total("good_frames"), "", 0)]);
-    cells.push(["Lost frames", figure(total("lost_frames"), "", 0), Boolean(total("lost_frames"))]);
-  }
-  const standard = blocks.find((block) => block.type === "standard")?.readings;
-  if (standard) {
-    cells.push(["Frames", figure(standard.frames, "", 0)], ["Highest tone", figure(standard.changed_symbols ? standard.highest_tone_db : undefined, "dB")]);
-    cells.push(["Unplaced", figure(standard.unplaced_samples, "", 0)]);
-    if (standard.taken_symbols) cells.push(["Tones", String(standard.tones), true]);
-  }
-  setText(byId("mode"), standard ? String(standard.mode_text ?? "Looking for frames…") : "");
-  const list = byId("readouts");
-  if (list.children.length !== cells.length) list.replaceChildren(...cells.map(() => make("div", {}, make("dt"), make("dd"))));
-  cells.forEach(([name, text, alarm], i) => {
-    const [term, value] = list.children[i].children;
-    setText(term, name);
-    setText(value, text);
-    value.classList.toggle("alarm", Boolean(alarm));
-  });
+function traces({ blocks, output }, inspected) {
+  const named = (/** @type {string | undefined} */ name) => blocks.find((block) => block.name === name);
+  const colours = new Map([[named("before"), COLOURS.before], [named("after"), COLOURS.after], [named(output.block), COLOURS.output], [inspected, COLOURS.inspected]]);
+  return [...colours].flatMap(([block, colour]) => (block?.view?.ccdf ? [{ block, colour }] : []));
 }
 
 /**
@@ -86,23 +38,28 @@ function ccdf(shown) {
   plots.ccdf.draw({
     x: { label: "Power over the mean (dB)", low: 0, high: Math.max(12, ...shown.map(({ block }) => Math.ceil(block.view?.papr_db ?? 0))) },
     y: { label: "Share of time above", low: -6, high: 0, log: true },
-    series: [{ name: "Gaussian", colour: "#7a8896", style: "dashed", points: gaussian }, ...lines(shown, (block) => block.view?.ccdf ?? [])],
+    series: [{ name: "Gaussian", colour: "edge", style: "dashed", points: gaussian }, ...lines(shown, (block) => block.view?.ccdf ?? [])],
     empty: NO_SAMPLES,
   });
 }
 
 /**
  * @param {Trace[]} shown
- * @param {number} rate in Hz, or 0 if it is not known
+ * @param {number} rate the output's, in Hz, or 0 if it is not known
+ * @param {number[]} highest the output's highest densities, in dBFS
+ * @param {Block | undefined} output
  */
-function spectrum(shown, rate) {
-  const [unit, size] = prefix(rate / 2);
-  const span = (/** @type {Block} */ block) => (rate ? (block.sample_rate_hz ?? rate) / size : 1);
-  const half = Math.max(...shown.map(({ block }) => span(block))) / 2;
+function spectrum(shown, rate, highest, output) {
+  const x = frequencyAxis(rate);
+  /** @type {(block: Block | undefined, densities: number[]) => Point[]} */
+  const spread = (block, densities) => densities.map((db, i) => [(((2 * i + 1) / densities.length - 1) * x.high * ((rate && block?.sample_rate_hz) || rate || 1)) / (rate || 1), db]);
+  const { spectrum_db: now = [], mean_dbfs: mean = 0 } = output?.view ?? {};
+  const offset = 10 * Math.log10(now.reduce((sum, db) => sum + 10 ** (db / 10), 0) / now.length) - mean;
+  const held = spread(output, now.length > 0 ? highest.map((db) => db + offset) : []);
   plots.spectrum.draw({
-    x: { label: rate ? `Frequency (${unit}Hz)` : "Frequency (share of the rate)", low: -half, high: half },
+    x,
     y: { label: "Density (dB)", low: -80, high: 10 },
-    series: lines(shown, (block) => (block.view?.spectrum_db ?? []).map((db, i, all) => [((i + 0.5) / all.length - 0.5) * span(block), db])),
+    series: [...lines(shown, (block) => spread(block, block.view?.spectrum_db ?? [])), { name: "max hold", colour: COLOURS.mark, points: held }],
     empty: NO_SAMPLES,
   });
 }
@@ -124,12 +81,14 @@ function envelope(shown, rate, reducer) {
   const level = view && typeof threshold === "number" ? [[0, threshold], [samples * scale, threshold]] : [];
   // The threshold counts from the mean before reduction. A stream at quite another level counts from its own.
   const reference = (/** @type {number} */ own) => (Math.abs(own - mean) < 1.5 ? mean : own);
-  const plain = shown.filter((trace) => trace.colour !== COLOURS.last);
+  // The unreduced stream is drawn last, so that the peaks that were taken off show.
+  const plain = shown.toReversed();
+  const own = (/** @type {Block} */ block) => (block.sample_rate_hz && rate ? rate / block.sample_rate_hz : 1);
   plots.envelope.draw({
     x: { label: rate ? `Time (${unit}s)` : "Sample", low: 0, high: samples * scale },
     y: { label: "Power over the mean (dB)", low: -6, high: 12 },
     series: [
-      ...lines(plain, (block) => (block.view?.envelope_dbfs ?? []).map((db, i) => [i * step * scale, db - reference(block.view?.mean_dbfs ?? 0)])),
+      ...lines(plain, (block) => (block.view?.envelope_dbfs ?? []).map((db, i) => [i * step * scale * own(block), db - reference(block.view?.mean_dbfs ?? 0)])),
       { name: "threshold", colour: COLOURS.mark, style: "dashed", points: level },
     ],
     empty: NO_SAMPLES,
@@ -142,7 +101,7 @@ function envelope(shown, rate, reducer) {
  */
 function constellation(blocks, inspected) {
   const able = blocks.filter((block) => block.view?.constellation);
-  const block = able.find((one) => one === inspected) ?? able.find((one) => one.type === "frame-receiver" || one.type === "standard") ?? able.findLast((one) => one.port === "carriers") ?? able.at(-1);
+  const block = able.find((one) => one === inspected) ?? able[0];
   const { data = [], extended = [], pilots = [], reserved = [] } = block?.view?.constellation ?? {};
   // A standard's tones may reach the root of ten.
   const edge = Math.max(1.5, Math.ceil(Math.max(0, ...[...data, ...extended, ...(block?.type === "standard" ? [[3.1, 3.1]] : [])].flat().map(Math.abs)) * 2.2) / 2);
@@ -154,7 +113,7 @@ function constellation(blocks, inspected) {
       { name: "reserved", colour: COLOURS.mark, style: "cross", points: reserved },
       { name: "data", colour: COLOURS.after, style: "dot", points: data },
       { name: "extended", colour: COLOURS.inspected, style: "square", points: extended },
-      { name: "pilots", colour: COLOURS.last, style: "ring", points: pilots },
+      { name: "pilots", colour: COLOURS.output, style: "ring", points: pilots },
     ],
     empty: "No stream here has known symbols.",
   });
@@ -163,14 +122,16 @@ function constellation(blocks, inspected) {
 /**
  * @param {State} state
  * @param {number | undefined} inspected the block whose output is inspected
+ * @param {number[]} highest the output's highest densities, if they are to be shown
  */
-export function showInstruments({ blocks }, inspected) {
+export function showInstruments(state, inspected, highest) {
+  const { blocks } = state;
   const chosen = inspected === undefined ? undefined : blocks[inspected];
-  const shown = traces(blocks, chosen);
-  const rate = Math.max(0, ...blocks.map((block) => block.sample_rate_hz ?? 0));
-  readouts(blocks, shown);
+  const output = blocks.find((block) => block.name === state.output.block);
+  const [shown, rate] = [traces(state, chosen), output?.sample_rate_hz ?? 0];
+  const isBypassed = (/** @type {Block} */ block) => block.controls.some(({ key, value }) => (key === "bypass" && value === "true") || (key === "method" && value === "none"));
   ccdf(shown);
-  spectrum(shown, rate);
-  envelope(shown, rate, blocks.findLast((block) => typeof block.readings.threshold_db === "number"));
+  spectrum(shown, rate, highest, output);
+  envelope(shown, rate, blocks.findLast((block) => typeof block.readings.threshold_db === "number" && !isBypassed(block)));
   constellation(blocks, chosen);
 }

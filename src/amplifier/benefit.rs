@@ -31,6 +31,8 @@ pub struct Question {
     pub evm_limit_percent: f64,
     /// The reduction changed no data, so only the amplifier's error counts, and the power it added earns nothing.
     pub distortionless: bool,
+    /// The reduced signal is predistorted for this amplifier.
+    pub predistorted: bool,
 }
 
 /// The hardest that the amplifier can be driven.
@@ -77,10 +79,10 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
     let aclr_limit_db = question
         .aclr_limit_db
         .unwrap_or(default_aclr_limit_db(own_aclr_db));
-    let bench = Bench {
+    let bench = |before, rules| Bench {
         device,
-        before: Transfer::new(Shape::Straight, f32::INFINITY),
-        rules: Rules::plain(device),
+        before,
+        rules,
         channel,
         carriers: &[],
         limits: Limits {
@@ -88,7 +90,7 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
             evm_percent: question.evm_limit_percent,
         },
     };
-    let hardest = |signal: &[C32]| {
+    let hardest = |bench: &Bench, signal: &[C32]| {
         let reference = if question.distortionless {
             signal
         } else {
@@ -101,8 +103,18 @@ pub fn judge(question: &Question, before: &[C32], after: &[C32], channel: Band) 
             evm_percent: quality.evm_percent,
         })
     };
-    let plain = hardest(&before);
-    let reduced = hardest(&after);
+    let bare = bench(
+        Transfer::new(Shape::Straight, f32::INFINITY),
+        Rules::plain(device),
+    );
+    let plain = hardest(&bare, &before);
+    let reduced = match question.predistorted {
+        true => hardest(
+            &bench(device.predistorter(), Rules::predistorted(device)),
+            &after,
+        ),
+        false => hardest(&bare, &after),
+    };
     let more_power_db = plain
         .as_ref()
         .zip(reduced.as_ref())
@@ -135,6 +147,7 @@ fn a_soft_limiter_takes_gaussian_noise_to_the_back_off_that_theory_gives() {
         aclr_limit_db: Some(0.0),
         evm_limit_percent,
         distortionless: false,
+        predistorted: false,
     };
     let benefit = judge(&question, &signal, &signal, Band::around(0.0, 0.2)).unwrap();
     assert!(

@@ -138,7 +138,12 @@ impl Predistorter {
         let share = self.transfer.limited_share();
         let limited = (share > NOTABLE_SHARE).then(|| {
             notice!("predistorter-clips", "the predistorter clipped {:.1}% of the samples, since it cannot make a peak over {reach_dbfs:.2} dBFS", 100.0 * share)
-.figure("share_percent", 100.0 * share).figure("reach_dbfs", reach_dbfs).advise("lower the level with <peak-dbfs>, or let `lowcrest drive` choose it").miss() });
+                .figure("share_percent", 100.0 * share)
+                .figure("samples", self.transfer.limited_samples() as f64)
+                .figure("reach_dbfs", reach_dbfs)
+                .advise("lower the level with <peak-dbfs>, or let `lowcrest drive` choose it")
+                .miss()
+        });
         let notices: Vec<Notice> = self.band_notice().into_iter().chain(limited).collect();
         PredistorterReadings {
             reach_dbfs,

@@ -64,6 +64,7 @@ fn plan(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result
     });
     let mean_power = stream.mean_power()?;
     stream.record_block(CHANNEL.name, settings);
+    stream.has_unfollowed_error = true;
     stream.origin = None;
     stream.nominal_power = None;
     stream.info.form = None;

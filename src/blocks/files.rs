@@ -355,6 +355,7 @@ impl SampleFile {
             &stream.info,
             stream.read_as,
         )?;
+        stream.conversion = writer.conversion();
         Ok(Self {
             writer: Some(writer),
             last_readings: Readings::None {},

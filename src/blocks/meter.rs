@@ -2,8 +2,10 @@
 
 use super::host::stop::Stop;
 use super::prelude::*;
-use crate::dsp::append;
+use crate::dsp::{append, check_finite};
 use crate::job::control::{Demand, View};
+use crate::job::converter::Converter;
+use crate::job::options::RATE;
 use crate::job::stages::meter::build;
 use crate::measure::meter::{CHANNEL, SPECTRUM, STRIDE, SYMBOL};
 use crate::measure::symbols::SymbolPeakMeter;
@@ -27,6 +29,7 @@ pub const METER: Signature = Signature {
         CHANNEL.param,
         GATE.param,
         LOOP.param,
+        RATE.param,
     ],
     ports: SAMPLES,
     role: Role::Meter,
@@ -57,7 +60,7 @@ block! {
     /// `symbol`: samples in a symbol, for the per-symbol CCDF. `interval`: at least 1024 samples (1048576).
     /// `spectrum` (false) adds the spectral readings, with `bandwidth` the channel as a share of the rate. After 2²⁰
     /// samples they come from one stretch in `spectrum-stride` (1). `gate` (`auto`) leaves silence out of the mean,
-    /// or with `off` counts it. With `loop` (false), the end runs on into the start.
+    /// or with `off` counts it. With `loop` (false), the end runs on into the start. `rate` gives figures in Hz.
     ///
     /// # Readings
     /// `samples`, and once there is a signal: `mean_dbfs`, `peak_dbfs`, `papr_db`, `sample_papr_db` (on the
@@ -96,10 +99,15 @@ struct Metering {
     since_message: usize,
     /// Beside or before the block that ends a timed run, a meter leaves out the samples that will not be used.
     end: Option<Stop>,
+    converter: Option<Converter>,
 }
 
 fn plan(settings: &Settings, stream: &mut StreamFacts, run: &RunOptions) -> Result<Metering> {
+    stream.info.rate_hz = settings.get(&RATE).or(stream.info.rate_hz);
     Ok(Metering {
+        converter: stream
+            .conversion
+            .map(|conversion| Converter::new(conversion, stream)),
         meter: build(&MeterOptions::read(settings), stream, run.plots)?,
         // A flowgraph that is built from a file or a command has no block that takes messages.
         interval: if run.supervised {
@@ -123,7 +131,15 @@ impl Metering {
             .saturating_sub(self.meter.taken())
             .min(samples.len() as u64);
         self.since_message += samples.len();
-        self.meter.push(&samples[..used as usize])
+        self.push(&samples[..used as usize], false)
+    }
+
+    fn push(&mut self, samples: &[C32], end: bool) -> Result<()> {
+        let Some(converter) = &mut self.converter else {
+            return self.meter.push(samples);
+        };
+        check_finite(samples, self.meter.taken())?;
+        self.meter.push(converter.convert(samples, end)?)
     }
 }
 
@@ -137,7 +153,11 @@ impl Control for Metering {
     }
 
     fn readings(&self) -> Readings {
-        Control::readings(&self.meter)
+        let mut readings = Control::readings(&self.meter);
+        if let (Readings::Meter(measurement), Some(converter)) = (&mut readings, &self.converter) {
+            measurement.total_error = converter.total_error();
+        }
+        readings
     }
 
     fn view(&self) -> View<'_> {
@@ -165,10 +185,12 @@ impl Stage for Metering {
     }
 
     fn flush(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.push(&[], true)?;
         self.meter.flush(output)
     }
 
     fn end_burst(&mut self, output: &mut Vec<C32>) -> Result<()> {
+        self.push(&[], true)?;
         self.meter.end_burst(output)
     }
 
@@ -212,6 +234,10 @@ fn plan_symbols(_: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Resul
 }
 
 impl Control for SymbolPeakMeter {
+    fn effect(&self) -> Effect {
+        Effect::Keeps
+    }
+
     fn changes_samples(&self) -> bool {
         false
     }

@@ -81,7 +81,11 @@ fn plan_modulator(
     Ok(modem::Modulator::new(&layout))
 }
 
-impl Control for modem::Modulator {}
+impl Control for modem::Modulator {
+    fn effect(&self) -> Effect {
+        Effect::Modulates
+    }
+}
 
 block! {
     /// Undoes [`Modulator`], for symbols that start at the first sample.

@@ -1,5 +1,6 @@
 //! Radios, through SoapySDR.
 
+use crate::dsp::conversion::Conversion;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -110,8 +111,8 @@ struct Tuned<S> {
     stream: S,
     radio: Arc<Mutex<Radio>>,
     rate_hz: f64,
-    /// The radio's last readings, for when a slow retuning holds it.
-    last_tuning: Mutex<Tuning>,
+    /// What the radio read back last. A slow retuning does not hold this.
+    tuning: Arc<Mutex<Tuning>>,
 }
 
 fn plan_sink(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> Result<Tuned<Feed>> {
@@ -120,6 +121,7 @@ fn plan_sink(settings: &Settings, stream: &mut StreamFacts, _: &RunOptions) -> R
         stream.burst_idle.unwrap_or(usual_idle),
         !stream.never_pauses,
     );
+    stream.conversion = Some(Conversion::RADIO);
     Tuned::open(settings, stream, Direction::Transmit, |radio| {
         Feed::new(radio, idle, may_pause)
     })
@@ -146,7 +148,7 @@ impl<S> Tuned<S> {
         Ok(Self {
             stream: start(&radio)?,
             rate_hz: radio.rate_hz(),
-            last_tuning: Mutex::new(radio.tuning()),
+            tuning: Arc::new(Mutex::new(radio.tuning())),
             radio: Arc::new(Mutex::new(radio)),
         })
     }
@@ -154,16 +156,24 @@ impl<S> Tuned<S> {
 
 impl<S: Counting + Send + 'static> Endpoint for Tuned<S> {
     fn readings(&self) -> Readings {
-        let mut tuning = lock(&self.last_tuning);
-        if let Ok(radio) = self.radio.try_lock() {
-            *tuning = radio.tuning();
-        }
-        Readings::Radio(RadioReadings::new(tuning.clone(), self.stream.counts()))
+        Readings::Radio(RadioReadings::new(
+            lock(&self.tuning).clone(),
+            self.stream.counts(),
+        ))
     }
 
     fn applier(&self) -> Option<Apply> {
-        let radio = self.radio.clone();
-        Some(Box::new(move |settings| lock(&radio).retune(settings)))
+        let (radio, tuning) = (self.radio.clone(), self.tuning.clone());
+        Some(Arc::new(move |settings, is_muted, readings| {
+            let mut radio = lock(&radio);
+            let outcome = radio.retune(settings, is_muted);
+            let read_back = radio.tuning();
+            *lock(&tuning) = read_back.clone();
+            if let Readings::Radio(readings) = &mut *lock(readings) {
+                *readings = RadioReadings::new(read_back, readings.counts);
+            }
+            outcome
+        }))
     }
 
     fn queue_chunks(&self) -> usize {
@@ -194,6 +204,10 @@ impl Consumer<C32> for Tuned<Feed> {
 
     fn patience(&self) -> Option<Duration> {
         self.stream.patience()
+    }
+
+    fn silence(&mut self) {
+        self.stream.silence();
     }
 
     fn pause(&mut self) -> Result<()> {

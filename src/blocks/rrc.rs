@@ -60,7 +60,11 @@ fn plan_upsampler(
     Upsampler::new(&options)
 }
 
-impl Control for Upsampler {}
+impl Control for Upsampler {
+    fn effect(&self) -> Effect {
+        Effect::Shapes
+    }
+}
 
 block! {
     /// The matched filter of [`RrcUpsampler`], with the same settings.

@@ -8,8 +8,8 @@ use crate::blocks::files::{PATH, REPEAT};
 use crate::blocks::frames::PARTIAL;
 use crate::blocks::modem::CUT;
 use crate::job::configure::{BYPASS, METHOD};
-use crate::job::options::Job;
-use crate::job::steps::{Step, reducer_name};
+use crate::job::options::{Job, RATE};
+use crate::job::steps::{SPECTRUM_STRIDE, Step, reducer_name};
 
 use crate::blocks::*;
 use crate::error::{About, Result, usage};
@@ -17,7 +17,7 @@ use crate::flowgraph::Graph;
 use crate::iq::{Format, format_for_output};
 use crate::job::report::{AFTER, BEFORE, METER, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
 use crate::level::options::BACKOFF;
-use crate::measure::meter::SPECTRUM;
+use crate::measure::meter::{SPECTRUM, STRIDE};
 use crate::metadata::Info;
 use crate::ofdm::fec::FEC;
 use crate::ofdm::layout;
@@ -78,12 +78,19 @@ pub fn tx(args: &Tx) -> Result<Graph> {
         && stream.radio.device.is_none()
         && args.session.ui.is_none()
         && stream.duration.is_none();
+    let is_on_air = stream.radio.device.is_some();
+    let stride = SPECTRUM_STRIDE.to_string();
+    let meter = [
+        (RATE.param, stream.rate.as_deref()),
+        (SPECTRUM.param, flag(is_on_air)),
+        (STRIDE.param, is_on_air.then_some(&*stride)),
+    ];
     chain.branch(|unreduced| {
         if alone {
             unreduced.add(SYMBOLS_BEFORE, SymbolMeter::KIND, &[])?;
         }
         unreduced.modulate("-before", waveform)?;
-        unreduced.add(BEFORE, PaprMeter::KIND, &[])
+        unreduced.add(BEFORE, PaprMeter::KIND, &meter)
     })?;
     let mut reducers = by_symbol
         .iter()
@@ -97,7 +104,7 @@ pub fn tx(args: &Tx) -> Result<Graph> {
     chain.modulate("", waveform)?;
     chain.steps(reducers.collect())?;
     chain.pace(stream, &args.session)?;
-    chain.add(AFTER, PaprMeter::KIND, &[])?;
+    chain.add(AFTER, PaprMeter::KIND, &meter)?;
     let job = job_of([
         ("peak-dbfs", args.peak_dbfs.as_deref()),
         ("predistort", args.predistort.as_deref()),

@@ -20,6 +20,7 @@ use crate::iq::output::Output;
 use crate::iq::{Reader, Writer, check_distinct, is_file_name, is_pipe};
 use crate::job::replay::{Replay, Visit};
 use crate::notice::Host;
+use crate::report::page::file_name;
 use crate::signal::gate::GATE;
 use crate::sync::lock;
 use crate::units::{db, power};
@@ -197,7 +198,19 @@ pub fn drive(args: &DriveArgs) -> Result<()> {
     readings
         .notices
         .extend(lock(&notices).drain(..).chain(finished.notices));
-    let page = crate::report::drive::page(&readings, &live, amplifier.device().has_memory());
+    let subject = format!(
+        "{} into {}, for {}",
+        file_name(&args.input),
+        file_name(&args.output),
+        args.amplifier
+    );
+    let page = crate::report::drive::page(
+        &readings,
+        &subject,
+        &live,
+        amplifier.device().has_memory(),
+        info.rate_hz,
+    );
     let mut json = json!(readings);
     json["live_options"] = live.into();
     Host::Command.add_notices(&mut json, &readings.notices);

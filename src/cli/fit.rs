@@ -120,7 +120,12 @@ pub fn fit(args: &FitArgs) -> Result<()> {
         fit.test(capture).about("--test")?;
     }
     fit.readings.notices.append(&mut inputs.notices);
-    let page = crate::report::fit::page(&fit, args.output.as_deref());
+    let page = crate::report::fit::page(
+        &fit,
+        &args.captures,
+        options.rate_hz,
+        args.output.as_deref(),
+    );
     let save = || match &args.output {
         Some(path) => Output::holding(path, fit.amplifier().to_json().as_bytes())?.commit(),
         None => Ok(()),

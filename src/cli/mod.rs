@@ -106,9 +106,14 @@ fn execute(cli: Cli) -> Result<()> {
 /// Runs the command. The status is 0 when done, 1 on failure, 2 for wrong usage, and 3 for a miss under `--strict`.
 pub fn main() -> ExitCode {
     let Err(error) = caught(|| execute(Cli::parse())) else {
-        return ExitCode::from(if WAS_MISSED.load(Relaxed) { 3 } else { 0 });
+        let was_missed = WAS_MISSED.load(Relaxed);
+        watch::end_page(
+            was_missed.then(|| "a target or a limit was missed, under --strict".into()),
+        );
+        return ExitCode::from(if was_missed { 3 } else { 0 });
     };
     eprint(&format!("error: {error}\n"));
+    watch::end_page(Some(error.to_string()));
     ExitCode::from(if matches!(error, Error::Usage(_)) {
         2
     } else {

@@ -11,20 +11,23 @@ use super::watch;
 use crate::amplifier::benefit::{Question, USUAL_EVM_PERCENT};
 use crate::amplifier::device::Device;
 use crate::amplifier::options;
+use crate::amplifier::{Amplifier, AmplifierOptions};
 use crate::blocks::host::signature::Role;
 use crate::error::{About, Result, failed};
-use crate::flowgraph::{Graph, Outcome};
-use crate::iq::check_distinct;
+use crate::flowgraph::{Graph, Node, Outcome};
 use crate::iq::output::Output;
-use crate::job::configure::method_of;
+use crate::iq::{check_distinct, is_pipe};
+use crate::job::configure::{BYPASS, method_of};
 use crate::job::report::{AFTER, BEFORE, Report};
+use crate::job::stages::predistort;
 use crate::notice::{Notice, notice};
 use crate::reduce::Family;
 use crate::report::charts::charts;
 use crate::report::meter_table;
-use crate::report::page::Page;
+use crate::report::page::{Page, file_name};
 use crate::report::remarks::remarks;
 use crate::report::verdict::benefit;
+use crate::settings::Settings;
 use crate::standards::STANDARD_PAPR;
 
 /// Under `--strict`, a target or a limit was missed.
@@ -48,7 +51,8 @@ impl<'a> Telling<'a> {
     }
 }
 
-pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
+pub fn supervise(graph: Graph, telling: &Telling) -> Result<Outcome> {
+    let session = telling.session;
     graph.check_paths(&session.report.files())?;
     if let Some(text) = &session.amplifier {
         let file = options::parse(text)
@@ -62,7 +66,7 @@ pub fn supervise(graph: Graph, session: &Session) -> Result<Outcome> {
     }
     session.report.check()?;
     let plots = question(session, &graph)?.is_some() || !session.report.files().is_empty();
-    watch::supervise(graph, session, plots)
+    watch::supervise(graph, session, plots, &telling.unused)
 }
 
 /// What the options ask about an amplifier, if anything.
@@ -73,17 +77,31 @@ fn question(session: &Session, graph: &Graph) -> Result<Option<Question>> {
     {
         return Ok(None);
     }
-    let text = session
-        .amplifier
-        .as_deref()
-        .unwrap_or("model=rapp,smoothness=3");
-    let settings = options::parse(text).about("--amplifier")?;
+    let predistorter = graph
+        .nodes
+        .iter()
+        .find(|node| node.kind.signature.name == predistort::NAME && !node.settings.get(&BYPASS));
+    let own = predistorter.map(|node| AmplifierOptions::read(&node.settings));
+    let (settings, amplifier) = match (&session.amplifier, &own) {
+        (None, Some(own)) => (
+            own.write(Settings::new(options::PARAMS))?,
+            Amplifier::new(own)?.device().clone(),
+        ),
+        (text, _) => {
+            let text = text.as_deref().unwrap_or("model=rapp,smoothness=3");
+            (
+                options::parse(text).about("--amplifier")?,
+                Device::parse(text).about("--amplifier")?.0,
+            )
+        }
+    };
     let mut methods = graph
         .nodes
         .iter()
         .filter_map(|node| method_of(&node.settings).ok()?);
     let question = Question {
-        amplifier: Device::parse(text).about("--amplifier")?.0,
+        predistorted: own == Some(AmplifierOptions::read(&settings)),
+        amplifier,
         name: settings.to_string(),
         aclr_limit_db: session.aclr_limit,
         evm_limit_percent: session.evm_limit.unwrap_or(USUAL_EVM_PERCENT),
@@ -122,11 +140,23 @@ pub fn summarise(outcome: &Outcome, telling: &Telling) -> Result<Report> {
 }
 
 pub fn page(outcome: &Outcome, summary: &Report, session: &Session) -> Page {
-    let mut sources = outcome.graph.nodes.iter().filter(|node| node.is_source());
-    let input =
-        sources.find_map(|node| Some(node.path()?.file_name()?.to_string_lossy().into_owned()));
+    let names = |is_its: fn(&Node) -> bool| {
+        let paths = outcome
+            .graph
+            .nodes
+            .iter()
+            .filter(|node| is_its(node))
+            .filter_map(Node::path);
+        let names: Vec<String> = paths
+            .filter(|path| !is_pipe(path))
+            .map(|path| file_name(&path))
+            .collect();
+        (!names.is_empty()).then(|| names.join(" and "))
+    };
+    let input = names(Node::is_source).unwrap_or("the stream".into());
+    let output = names(Node::writes).map_or(String::new(), |names| format!(", into {names}"));
     Page {
-        title: format!("Peaks of {}", input.as_deref().unwrap_or("the stream")),
+        title: format!("Peaks of {input}{output}"),
         tables: vec![meter_table::rows(summary)],
         remarks: remarks(summary),
         notices: summary.notices.clone(),
@@ -140,7 +170,7 @@ pub fn page(outcome: &Outcome, summary: &Report, session: &Session) -> Page {
 
 pub fn run(graph: Graph, telling: &Telling) -> Result<()> {
     let session = telling.session;
-    let outcome = supervise(graph, session)?;
+    let outcome = supervise(graph, telling)?;
     let summary = summarise(&outcome, telling)?;
     let page = page(&outcome, &summary, session);
     let commit = || {

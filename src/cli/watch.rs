@@ -27,6 +27,8 @@ const PROGRESS_DELAY: Duration = Duration::from_millis(500);
 const SETTLED: Duration = Duration::from_secs(2);
 
 static INTERRUPTS: AtomicUsize = AtomicUsize::new(0);
+/// The web UI outlives the flowgraph, since only the end of the command shows whether the run has failed.
+static PAGE: Mutex<Option<UiServer>> = Mutex::new(None);
 
 /// From here on the first Ctrl-C lets the stream drain, the second drops what is on its way, and the fourth
 /// ends the process as it stands.
@@ -98,12 +100,18 @@ fn radio_readings(monitor: &Monitor) -> Option<RadioReadings> {
     }
 }
 
-fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer> {
-    let nodes = &running.graph.nodes;
-    let edges = &running.graph.edges;
+/// Tells the page how the command ends, with the `failure` if there is one, and stops its server.
+pub fn end_page(failure: Option<String>) {
+    if let Some(server) = lock(&PAGE).take() {
+        server.end(failure);
+    }
+}
+
+fn serve(bound: Bound, graph: &Graph, monitors: &[Monitor], session: &Session) -> Result<()> {
+    let (nodes, edges) = (&graph.nodes, &graph.edges);
     let ui = nodes
         .iter()
-        .zip(&running.monitors)
+        .zip(monitors)
         .fold(Ui::new(), |ui, (node, monitor)| {
             ui.block(&node.name, monitor.clone())
         });
@@ -114,13 +122,19 @@ fn serve(bound: Bound, running: &Running, session: &Session) -> Result<UiServer>
         .ui_token
         .iter()
         .fold(ui, |ui, token| ui.token(token))
-        .serve_on(bound)?;
+        .serve_on(bound, true)?;
     eprint(&format!("The web UI is at {}\n", server.url()));
-    Ok(server)
+    *lock(&PAGE) = Some(server);
+    Ok(())
 }
 
-/// With `plots`, the meters keep what they need.
-pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome> {
+/// With `plots`, the meters keep what they need. The page shows the `known` notices from the start.
+pub fn supervise(
+    graph: Graph,
+    session: &Session,
+    plots: bool,
+    known: &[Notice],
+) -> Result<Outcome> {
     let writes_files = graph
         .outputs_to()
         .any(|path| crate::iq::is_file_name(&path));
@@ -134,11 +148,10 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
         .map(Bound::new)
         .transpose()
         .about("--ui")?;
-    let running = graph.start(plots, catch_interrupts)?;
-    let server = bound
-        .map(|bound| serve(bound, &running, session))
-        .transpose()
-        .inspect_err(|_| running.abort());
+    let running = graph.start(plots, |graph, monitors| {
+        catch_interrupts();
+        bound.map_or(Ok(()), |bound| serve(bound, graph, monitors, session))
+    })?;
     let radio = running
         .monitors
         .iter()
@@ -181,19 +194,25 @@ pub fn supervise(graph: Graph, session: &Session, plots: bool) -> Result<Outcome
                 bar.set_message(format!("({underflows} underflows)"));
             }
         }
+        let lag = lag(&running.graph, &running.monitors).filter(|_| started.elapsed() > SETTLED);
+        let found: Vec<Notice> = lag
+            .into_iter()
+            .chain(stall(&running.graph, &running.monitors))
+            .collect();
+        if let Some(page) = &*lock(&PAGE) {
+            page.tell([known, &found].concat());
+        }
         if !tells {
             return;
         }
-        let lag = lag(&running.graph, &running.monitors).filter(|_| started.elapsed() > SETTLED);
         let notices = running.monitors.iter().flat_map(Monitor::notices);
-        let stall = stall(&running.graph, &running.monitors);
-        for notice in notices.chain(lag).chain(stall).filter(Notice::is_warning) {
+        for notice in notices.chain(found).filter(Notice::is_warning) {
             if told.insert(notice.code) {
                 bar.suspend(|| tell(&notice));
             }
         }
     });
-    drop(server?);
+
     // Ctrl-C is the ordinary end of an endless stream.
     if INTERRUPTS.load(Relaxed) > usize::from(drains && source.0.expected.is_none()) {
         return Err(failed!(

@@ -2,6 +2,7 @@
 
 pub mod channel;
 mod check;
+pub mod conversion;
 pub mod envelope;
 pub mod grid;
 pub mod interpolate;

@@ -13,12 +13,17 @@ use crate::blocks::host::define::StreamFacts;
 use crate::blocks::host::run::RunOptions;
 use crate::blocks::host::stop::Stop;
 use crate::job::facts::Port;
-use crate::job::report::{Part, Report};
+use crate::job::report::{LiveChange, Part, Report};
 
+use crate::blocks::files::FORMAT;
+use crate::blocks::host::monitor::MUTED;
+use crate::blocks::host::signature::Role;
 use crate::blocks::{Monitor, runtime};
 use crate::dsp::C32;
+use crate::dsp::conversion::Conversion;
 use crate::error::{Error, Result, failed};
-use crate::iq::is_pipe;
+use crate::iq::{format_for_output, is_pipe};
+use crate::notice::notice;
 use crate::sync::lock;
 
 /// A graph that has started.
@@ -80,6 +85,10 @@ impl Graph {
                 stream.coding = self.coding_after(i, layout, &[])?;
             }
 
+            stream.conversion = self
+                .conversion_after(i, &stream)
+                .filter(|_| node.role() == Role::Meter);
+
             if trial
                 && node
                     .stand_in(&mut stream)
@@ -116,6 +125,26 @@ impl Graph {
             .collect())
     }
 
+    /// What a sink will do to the output of this block, if nothing but pacing lies between them.
+    fn conversion_after(&self, block: usize, stream: &StreamFacts) -> Option<Conversion> {
+        self.outputs(block).find_map(|edge| {
+            let node = &self.nodes[edge.to];
+            match node.role() {
+                Role::Pace => self.conversion_after(edge.to, stream),
+                Role::Radio => Some(Conversion::RADIO),
+                Role::File => {
+                    let name = node.settings.get(&FORMAT);
+                    let format =
+                        format_for_output(&node.path()?, name.as_deref(), &stream.info).ok()?;
+                    self.common
+                        .conversion
+                        .or(format.encoding_of(&stream.info).conversion())
+                }
+                _ => None,
+            }
+        })
+    }
+
     fn run_options(&self, plots: bool) -> RunOptions {
         RunOptions {
             plots,
@@ -133,11 +162,15 @@ impl Graph {
     }
 
     /// With `plots`, every meter keeps what they need. `ready` is called just before anything flows.
-    pub fn start(self, plots: bool, ready: impl FnOnce()) -> Result<Running> {
+    pub fn start(
+        self,
+        plots: bool,
+        ready: impl FnOnce(&Self, &[Monitor]) -> Result<()>,
+    ) -> Result<Running> {
         let run = self.run_options(plots);
         let mut flowgraph = Flowgraph::new();
         let monitors = self.build(&mut flowgraph, &run, false)?;
-        ready();
+        ready(&self, &monitors)?;
         let runtime = runtime();
         let running = runtime.start(flowgraph).map_err(runtime_error)?;
         let handle = running.handle();
@@ -205,7 +238,34 @@ impl Outcome {
             readings: monitor.typed_readings(),
         };
         let parts = self.graph.nodes.iter().zip(&self.monitors).map(part);
-        Report::new(parts.collect(), self.graph.host())
+        let mut report = Report::new(parts.collect(), self.graph.host());
+        self.add_changes(&mut report);
+        report
+    }
+
+    fn add_changes(&self, report: &mut Report) {
+        let (mut changes, mut count) = (Vec::new(), 0);
+        for (node, monitor) in self.graph.nodes.iter().zip(&self.monitors) {
+            let (last, all) = lock(&monitor.0.changes).clone();
+            count += all;
+            changes.extend(last.into_iter().map(|change| (&node.name, change)));
+        }
+        changes.sort_by_key(|(_, change)| change.time);
+        let muting = match changes.iter().any(|(_, change)| change.key == MUTED) {
+            true => ", as if it had not been muted",
+            false => "",
+        };
+        report.add_notices((count > 0).then(|| {
+        notice!("settings-changed", "settings changed {count} time(s) while it ran: the meters and the EVM are of the whole run{muting}, and a target is judged only from its last change")
+            .figure("changes", count as f64)
+    }));
+        let listed = changes.into_iter().map(|(block, change)| LiveChange {
+            block: block.clone(),
+            key: change.key,
+            value: change.value,
+            items: change.items,
+        });
+        report.live_changes = listed.collect();
     }
 
     pub fn monitor(&self, name: &str) -> Option<&Monitor> {

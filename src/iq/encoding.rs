@@ -1,5 +1,6 @@
 //! Samples as bytes. Integers are scaled so that full scale is one; unsigned ones are centred on half their range.
 
+use crate::dsp::conversion::Conversion;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::dsp::{C32, append};
@@ -79,6 +80,20 @@ impl Number {
 impl Encoding {
     pub fn sample_bytes(self) -> usize {
         self.number.bytes() * if self.real { 1 } else { 2 }
+    }
+
+    /// What writing does to samples, if it is more than a float's rounding.
+    pub fn conversion(self) -> Option<Conversion> {
+        let steps = if self.number == Number::Q11 {
+            2048.0
+        } else {
+            self.number.full_scale() as f32
+        };
+        self.number.is_integer().then_some(Conversion {
+            steps,
+            rounds: true,
+            is_real: self.real,
+        })
     }
 
     pub fn is_little_f32(self) -> bool {
@@ -254,6 +269,28 @@ mod tests {
                 encoding.encode(&samples, &mut back);
                 assert!(back == bytes, "{encoding:?}");
             }
+        }
+    }
+
+    #[test]
+    fn the_conversion_is_what_writing_and_reading_do() {
+        use Number::*;
+        let samples = crate::dsp::random::noise(1, 1003);
+        for number in [I32, I24, I16, Q11, I8, U16, U8] {
+            let (mut bytes, mut read, mut converted) = (Vec::new(), Vec::new(), Vec::new());
+            number.little().encode(&samples, &mut bytes);
+            number.little().decode(&bytes, &mut read);
+            number
+                .little()
+                .conversion()
+                .unwrap()
+                .apply(&samples, &mut converted);
+            assert!(
+                read.iter()
+                    .zip(&converted)
+                    .all(|(a, b)| (a - b).norm() < 3e-7),
+                "{number:?}"
+            );
         }
     }
 

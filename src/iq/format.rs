@@ -207,6 +207,14 @@ impl Format {
     }
 
     /// Whether what is written in it saturates at full scale.
+    /// The encoding in which it holds a stream with this `info`.
+    pub fn encoding_of(&self, info: &Info) -> Encoding {
+        Encoding {
+            real: info.real_format.is_some() && self.holds != Holds::Complex,
+            ..self.encoding()
+        }
+    }
+
     pub fn is_integer(&self) -> bool {
         self.number.is_integer()
     }

@@ -1,10 +1,11 @@
 //! Writes samples in any format.
 
+use crate::dsp::conversion::Conversion;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use super::compression::Compression;
-use super::encoding::Encoding;
+
 use super::format::{Assemble, Destination, Format, Holds, NOTICEABLE};
 use super::input::is_pipe;
 use super::output::Output;
@@ -76,10 +77,7 @@ impl Writer {
             ));
         }
         let output = Output::create(&(format.data_file)(path))?;
-        let encoding = Encoding {
-            real: is_real && format.holds != Holds::Complex,
-            ..format.encoding()
-        };
+        let encoding = format.encoding_of(&info);
         let mut destination = Destination {
             path: path.into(),
             info,
@@ -123,6 +121,10 @@ impl Writer {
     /// The power of what rounding and saturation have done to the samples, as a share of theirs.
     pub fn error_share(&self) -> f64 {
         self.error / self.energy.max(f64::MIN_POSITIVE)
+    }
+
+    pub fn conversion(&self) -> Option<Conversion> {
+        self.destination.encoding.conversion()
     }
 
     pub fn is_headerless(&self) -> bool {
@@ -202,8 +204,13 @@ impl Writer {
     /// What an integer format has cost, if that is enough to matter.
     fn loss(&self) -> Option<Notice> {
         (self.error > NOTICEABLE * self.energy).then(|| {
-let under_db = db(self.energy / self.error);
-notice!("rounded", "as integers, the output has an error {under_db:.0} dB under the signal, which the other figures leave out").figure("error_db", -under_db).advise("`measure` it, or change its level or format")
+            let under_db = db(self.energy / self.error);
+            notice!(
+                "rounded",
+                "as integers, the output has an error {under_db:.0} dB under the signal"
+            )
+            .figure("error_db", -under_db)
+            .advise("change its level or format")
         })
     }
 

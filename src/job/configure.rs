@@ -1,5 +1,7 @@
 //! Sets a stage's keys from text. One with a method takes that method's keys too.
 
+use std::collections::BTreeMap;
+
 use crate::error::{Result, unknown, usage};
 use crate::reduce::Method;
 use crate::settings::{Domain, Key, Param, Settings, key};
@@ -37,6 +39,36 @@ pub fn has_same_values(a: &Settings, b: &Settings) -> bool {
             }
             _ => a.value(param) == b.value(param),
         })
+}
+
+/// The values that a block's methods have been given, by key.
+#[derive(Default, Clone)]
+pub struct SharedKeys(BTreeMap<&'static str, String>);
+
+impl SharedKeys {
+    /// As [`assign`]. Another method that is named alone takes the values of those of its keys that earlier ones had.
+    pub fn assign(&mut self, settings: &mut Settings, name: &str, value: &str) -> Result<Param> {
+        let old = method_of(settings)?;
+        if let Some(old) = &old {
+            self.0.retain(|key, _| old.settings.param(key).is_none());
+            self.0.extend(
+                old.settings
+                    .given()
+                    .map(|(param, value)| (param.key, value.to_string())),
+            );
+        }
+        let param = assign(settings, name, value)?;
+        if param.domain == Domain::Method
+            && !value.contains(':')
+            && old.is_some_and(|old| old.name() != value.trim())
+        {
+            // It may not have the key, or not take the value.
+            self.0
+                .iter()
+                .for_each(|(key, value)| drop(assign(settings, key, value)));
+        }
+        Ok(param)
+    }
 }
 
 /// Sets a block's key, or a key of its method. Gives the key's description.

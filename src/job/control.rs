@@ -1,5 +1,6 @@
 //! What a host needs of a stage beside its samples: live settings, readings, and a say in when it runs.
 
+use crate::reduce::Method;
 use std::time::Duration;
 
 use super::readings::Readings;
@@ -29,12 +30,28 @@ pub enum Demand {
 pub enum Effect {
     /// Its output is its input, or a multiple of it.
     Keeps,
+    /// It adds what receivers ignore or undo, such as reserved tones. That is no error.
+    Adds,
     /// Its output is its input with an error added.
     Distorts,
-    /// It adds an error that an amplifier is to take out again.
-    Predistorts,
+    /// It raises the rate by this factor, and adds an error that an amplifier is to take out again.
+    Predistorts(usize),
+    /// It turns carriers into samples.
+    Modulates,
+    /// It is the root-raised-cosine upsampler.
+    Shapes,
     Other,
 }
+
+impl Effect {
+    pub fn adds_error(self) -> bool {
+        matches!(self, Self::Distorts | Self::Predistorts(_))
+    }
+}
+
+/// Work that is done beside the stream.
+pub type SlowPart = Box<dyn FnOnce() -> Result<()> + Send>;
+pub type MethodTest = Box<dyn Fn(&Method) -> bool + Send>;
 
 pub trait Control: Send + 'static {
     /// Takes on changed settings, or refuses them and stays as it was.
@@ -43,7 +60,12 @@ pub trait Control: Send + 'static {
     }
 
     /// The slow part of [`Self::apply`], if it has one. A host does it first, beside the stream.
-    fn prepare(&self, _settings: &Settings) -> Option<Box<dyn FnOnce() + Send>> {
+    fn prepare(&self, _settings: &Settings) -> Option<SlowPart> {
+        None
+    }
+
+    /// For a reducer, what tells whether a method could take over in this stream. That may be slow too.
+    fn method_test(&self) -> Option<MethodTest> {
         None
     }
 

@@ -3,6 +3,7 @@
 //! The first one hands a copy of its input to each later one, which compares its own output with that. The copies
 //! wait only as long as the samples take to pass the blocks between.
 
+use crate::dsp::envelope::energy;
 use std::sync::{Arc, Mutex, Weak};
 
 use crate::dsp::{C32, append};
@@ -30,15 +31,25 @@ impl Undistorted {
             queue,
             changed: Vec::new(),
             evm: EvmTracker::default(),
+            is_scaled: false,
+        }
+    }
+
+    /// For a stream whose gain may have been changed since, and may change from burst to burst.
+    pub fn follow_at_any_gain(&self) -> Follower {
+        Follower {
+            is_scaled: true,
+            ..self.follow()
         }
     }
 }
 
-/// A later reducer's side.
+/// The side of a later reducer, or of the last meter.
 pub struct Follower {
     queue: Arc<Queue>,
     changed: Vec<C32>,
-    evm: EvmTracker,
+    pub evm: EvmTracker,
+    is_scaled: bool,
 }
 
 impl Follower {
@@ -50,9 +61,15 @@ impl Follower {
         let count = if end { ready } else { ready - ready % STRETCH };
         for (original, changed) in queue[..count]
             .chunks(STRETCH)
-            .zip(self.changed.chunks(STRETCH))
+            .zip(self.changed[..count].chunks_mut(STRETCH))
         {
-            self.evm.add(Sums::of(original, changed));
+            if !self.is_scaled {
+                self.evm.add(Sums::of(original, changed));
+                continue;
+            }
+            let scale = (energy(original) / energy(changed).max(1e-30)).sqrt() as f32;
+            changed.iter_mut().for_each(|x| *x *= scale);
+            self.evm.add(Sums::of_change(original, changed));
         }
         self.changed.drain(..count);
         queue.drain(..count);

@@ -1,11 +1,12 @@
 //! Facts about a stream. A stage is given those of its input, and leaves those of its output.
 
+use crate::dsp::conversion::Conversion;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytemuck::Pod;
 
-use super::control::Hosted;
+use super::control::{Effect, Hosted};
 use super::end_to_end::Undistorted;
 use super::options::Job;
 use super::replay::Replay;
@@ -52,6 +53,8 @@ pub struct Common {
     /// The ceiling in dBFS, after the number of blind reducers before the one that takes it.
     pub ceiling: Option<(usize, f64)>,
     pub true_peak_power: Option<f64>,
+    /// What the file of all channels will do to them.
+    pub conversion: Option<Conversion>,
 }
 
 #[derive(Clone, Default)]
@@ -99,6 +102,10 @@ pub struct Facts<'a> {
     pub ceiling_power: Option<f64>,
     /// The stream as it was before the first block that distorts it.
     pub undistorted: Option<Undistorted>,
+    /// It has been distorted in a way that `undistorted` does not show.
+    pub has_unfollowed_error: bool,
+    /// What its sink will do to it, if no meter and no change come between.
+    pub conversion: Option<Conversion>,
 }
 
 impl<'a> Facts<'a> {
@@ -142,7 +149,14 @@ impl<'a> Facts<'a> {
             undistorted: None,
             ..self.clone()
         };
+        let was_followed = self.undistorted.is_some();
         let stage = make(self)?;
+        let effect = stage.effect();
+        if !matches!(effect, Effect::Keeps | Effect::Distorts) {
+            self.undistorted = None;
+        }
+        self.has_unfollowed_error |=
+            self.undistorted.is_none() && (was_followed || effect.adds_error());
         if let Some(replay) = self.replay.take_if(|_| stage.changes_samples()) {
             self.replay = Some(replay.through(move || make(&mut input.clone())));
         }

@@ -4,7 +4,9 @@ use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 use super::readings::Readings;
-use super::report::{AFTER, BEFORE, METER, OUTPUT, Report, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE};
+use super::report::{
+    AFTER, BEFORE, METER, OUTPUT, Report, SENT, SYMBOLS, SYMBOLS_AFTER, SYMBOLS_BEFORE,
+};
 
 type Object = Map<String, Value>;
 
@@ -49,9 +51,12 @@ fn object(readings: &Readings) -> Object {
 
 fn add_comparison(report: &mut Object, summary: &Report) {
     for meter in summary.of_kind("meter") {
-        if [BEFORE, AFTER, OUTPUT].contains(&meter.name.as_str()) {
+        if [BEFORE, AFTER, OUTPUT, SENT].contains(&meter.name.as_str()) {
             report.insert(meter.name.clone(), object(&meter.readings).into());
         }
+    }
+    if let Some(last) = report.get(SENT).or(report.get(AFTER)).cloned() {
+        report.entry(OUTPUT).or_insert(last);
     }
     if let Some(change) = summary.change() {
         report.insert("peak_gain_db".into(), json!(change.peak_gain_db));
@@ -70,6 +75,7 @@ fn add_error(report: &mut Object, summary: &Report) {
     let measures_error = |readings: &&Readings| match readings {
         Readings::Blind(blind) => blind.evm_percent.is_finite(),
         Readings::Standard(standard) => standard.papr_db.is_some(),
+        Readings::Meter(meter) => meter.total_error.is_some(),
         Readings::Evm { .. } | Readings::Link(_) => true,
         _ => false,
     };
@@ -98,6 +104,9 @@ fn complete(mut report: Object, summary: &Report) -> Value {
         blocks.insert(block.name.clone(), fields.into());
     }
     report.insert("blocks".into(), blocks.into());
+    if !summary.live_changes.is_empty() {
+        report.insert("changes".into(), json!(summary.live_changes));
+    }
     if let Some(benefit) = &summary.benefit {
         report.insert("benefit".into(), json!(benefit));
     }

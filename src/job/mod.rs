@@ -9,6 +9,7 @@
 
 pub mod configure;
 pub mod control;
+pub mod converter;
 mod end_to_end;
 pub mod facts;
 mod json;

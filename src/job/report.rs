@@ -12,6 +12,8 @@ pub const BEFORE: &str = "before";
 pub const AFTER: &str = "after";
 /// The meter after the gain that puts the true peak where it was asked for.
 pub const OUTPUT: &str = "output";
+/// The meter after a predistorter.
+pub const SENT: &str = "sent";
 /// The names of the two meters of symbols alone that are compared.
 pub const SYMBOLS_BEFORE: &str = "symbols-before";
 pub const SYMBOLS_AFTER: &str = "symbols-after";
@@ -28,6 +30,16 @@ pub struct Part {
     pub readings: Readings,
 }
 
+/// A setting that changed while the stream ran.
+#[derive(Debug, Clone, serde::Serialize)]
+pub struct LiveChange {
+    pub block: String,
+    pub key: String,
+    pub value: String,
+    /// How many items the block had passed by then.
+    pub items: u64,
+}
+
 /// What a [`Job`](crate::Job) has found and done. It serialises to the keys of `lowcrest reduce --json`.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -39,6 +51,7 @@ pub struct Report {
     pub(crate) parts: Vec<Part>,
     pub(crate) host: Host,
     pub(crate) benefit: Option<Benefit>,
+    pub(crate) live_changes: Vec<LiveChange>,
     /// The run only measures, so its meter's keys stand at the top of the JSON.
     pub(crate) is_measurement: bool,
 }
@@ -110,7 +123,7 @@ impl Report {
         for part in self
             .parts
             .iter_mut()
-            .filter(|part| [AFTER, OUTPUT].contains(&&*part.name))
+            .filter(|part| [AFTER, OUTPUT, SENT].contains(&&*part.name))
         {
             // A meter with another number of samples is at another rate.
             if let Readings::Meter(meter) = &mut part.readings

@@ -4,7 +4,7 @@ use super::configure::METHOD;
 use super::control::Hosted;
 use super::facts::Facts;
 use super::options::Job;
-use super::report::{AFTER, BEFORE, OUTPUT};
+use super::report::{AFTER, BEFORE, OUTPUT, SENT};
 use super::stages::{blind, level, meter, predistort, standard, symbols};
 use crate::amplifier::{Amplifier, PredistortOptions};
 use crate::dsp::C32;
@@ -27,7 +27,7 @@ use crate::standards::StandardOptions;
 /// The step that puts the true peak where it was asked for.
 pub const PEAK: &str = "peak";
 /// After its first samples, a job's meter takes the spectrum of one stretch in this many.
-const SPECTRUM_STRIDE: usize = 16;
+pub const SPECTRUM_STRIDE: usize = 16;
 
 /// One stage's options.
 #[derive(Clone)]
@@ -271,16 +271,17 @@ impl Job {
             steps.push((PEAK.into(), Step::Level(LevelOptions::peak(peak_dbfs))));
             steps.push((OUTPUT.into(), Step::Meter(MeterOptions::default())));
         }
-        steps.extend(self.predistort.clone().map(|amplifier| {
+        if let Some(amplifier) = self.predistort.clone() {
             let options = PredistortOptions {
                 upsample: self.upsample.unwrap_or(1),
                 ..PredistortOptions::default()
             };
-            (
+            steps.push((
                 "predistorter".into(),
                 Step::Predistort(amplifier.into(), options),
-            )
-        }));
+            ));
+            steps.push((SENT.into(), Step::Meter(MeterOptions::default())));
+        }
         steps
     }
 

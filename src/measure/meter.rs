@@ -194,6 +194,7 @@ impl Meter {
             spectrum,
             rate_hz: self.rate_hz,
             evm: None,
+            total_error: None,
             warnings: warnings(&notices),
             notices,
         })

@@ -24,6 +24,7 @@ use comparison::Comparison;
 pub use comparison::EvmReadings;
 use doubts::{ONLY_ZEROS, check_signal};
 pub use meter::{Meter, MeterOptions};
+pub(crate) use readings::TotalError;
 pub use readings::{Measurement, SpectrumReadings};
 
 use crate::dsp::C32;

@@ -51,12 +51,21 @@ pub struct Measurement {
     /// The error against a reference, if there was one.
     #[serde(flatten)]
     pub evm: Option<EvmReadings>,
+    /// The error of what has left, from the last meter before a sink that adds to it.
+    #[serde(flatten)]
+    pub(crate) total_error: Option<TotalError>,
     /// Reasons to doubt the figures, in words.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
     /// The same for programs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notices: Vec<Notice>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub(crate) struct TotalError {
+    pub evm_percent: f64,
+    pub evm_worst_percent: f64,
 }
 
 /// The figures of a signal's spectrum. Frequencies are shares of the sample rate, and in Hz if that is known.

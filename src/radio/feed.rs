@@ -1,5 +1,6 @@
 //! Decides when samples go to a transmitter, so that no gap falls inside a burst or a frame.
 
+use crate::dsp::conversion::Conversion;
 use std::time::Duration;
 
 use super::transmit::Transmitter;
@@ -9,8 +10,6 @@ use crate::error::Result;
 use crate::measure::peaks::overs;
 use crate::runner::Mark;
 
-/// Some drivers multiply by 32768, and would wrap 1 itself.
-const FULL_SCALE: f32 = 32767.0 / 32768.0;
 /// No more samples than this wait for the rest of their burst or frame.
 const MOST_GATHERED: usize = 1 << 24;
 /// With this little left in the device and no frame to follow, the burst is ended. It covers a late wake-up.
@@ -113,9 +112,7 @@ impl Feed {
             self.padding - skipped
         };
         own = &own[skipped..];
-        let saturate =
-            |x: &C32| C32::new(x.re.clamp(-1.0, FULL_SCALE), x.im.clamp(-1.0, FULL_SCALE));
-        self.pending.extend(own.iter().map(saturate));
+        Conversion::RADIO.apply(own, &mut self.pending);
         let wanted = match self.has_frames {
             true => usize::MAX,
             false => self.gathering.max(self.transmitter.least_write()),
@@ -131,6 +128,10 @@ impl Feed {
         } else {
             self.write(rest)
         }
+    }
+
+    pub fn silence(&mut self) {
+        self.pending.fill(C32::ZERO);
     }
 
     fn write_pending(&mut self) -> Result<()> {

@@ -37,18 +37,18 @@ impl Ranges {
         }
     }
 
+    /// Its lowest and highest values.
+    pub fn span(&self) -> Option<[f64; 2]> {
+        let ends = self.0.iter().map(|range| [range.low, range.high]);
+        ends.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+    }
+
     pub fn in_words(&self, unit: &str) -> String {
         let span = |low: f64, high: f64| match low == high {
             true => si(low, unit),
             false => format!("{} to {}", si(low, unit), si(high, unit)),
         };
-        if self.0.len() > 20 {
-            let low = self
-                .0
-                .iter()
-                .map(|range| range.low)
-                .fold(f64::INFINITY, f64::min);
-            let high = self.0.iter().map(|range| range.high).fold(0.0, f64::max);
+        if let Some([low, high]) = self.span().filter(|_| self.0.len() > 20) {
             return format!("{} values from {}", self.0.len(), span(low, high));
         }
         self.0

@@ -18,6 +18,11 @@ pub struct Tuning {
     /// A warning for each that is not what was asked for, or is doubtful.
     #[serde(skip)]
     pub differences: Vec<Notice>,
+    /// The lowest and highest values that the driver lists.
+    #[serde(skip)]
+    pub frequency_range: Option<[f64; 2]>,
+    #[serde(skip)]
+    pub gain_range: Option<[f64; 2]>,
 }
 
 impl std::fmt::Display for Tuning {

@@ -81,20 +81,9 @@ const FILTER_MARGIN: f64 = 1.5;
 /// Under this rate, a HackRF's converter and filter leave images, by its makers' account.
 const HACKRF_LEAST_RATE_HZ: f64 = 8e6;
 
-impl RadioOptions {
-    /// The value for each of [`KNOBS`].
-    fn knobs(&self) -> [Option<f64>; 4] {
-        [
-            self.rate_hz,
-            self.frequency_hz,
-            self.bandwidth_hz,
-            self.gain_db,
-        ]
-    }
-}
-
 pub struct Radio {
     device: Arc<Device>,
+    direction: Direction,
     /// For each of [`KNOBS`], what was asked for and what the device chose.
     asked: [Option<f64>; 4],
     chosen: [f64; 4],
@@ -132,7 +121,7 @@ impl Radio {
         stream_rate_hz: Option<f64>,
         occupancy: Option<f64>,
     ) -> Result<Self> {
-        let mut options = Self::check(settings, stream_rate_hz)?;
+        let options = Self::check(settings, stream_rate_hz)?;
         let device = Arc::new(Device::open(
             &settings.required(&DEVICE)?,
             direction,
@@ -149,18 +138,16 @@ impl Radio {
             }
             device.set_antenna(antenna)?;
         }
-        // A driver's own default may be full power.
-        if direction == Direction::Transmit && options.gain_db.is_none() {
-            options.gain_db = Some(device.ranges(Knob::Gain)[0].low);
-        }
+
         let mut radio = Self {
             antenna: device.antenna(),
             device,
+            direction,
             asked: [None; 4],
             chosen: [0.0; 4],
             notices: Vec::new(),
         };
-        radio.tune(options.knobs())?;
+        radio.tune(radio.knobs(options, false)?)?;
         radio.fit_filter(occupancy);
         if radio.is_hackrf() && radio.rate_hz() < HACKRF_LEAST_RATE_HZ {
             radio.notices.push(
@@ -174,9 +161,36 @@ impl Radio {
         Ok(radio)
     }
 
-    pub fn retune(&mut self, settings: &Settings) -> Result<()> {
+    /// While it `is_muted` a transmitter stays at its lowest gain, whatever the settings say.
+    pub fn retune(&mut self, settings: &Settings, is_muted: bool) -> Result<()> {
         settings.required(&FREQUENCY)?;
-        self.tune(RadioOptions::read(settings).knobs())
+        self.tune(self.knobs(RadioOptions::read(settings), is_muted)?)
+    }
+
+    /// The value for each of [`KNOBS`].
+    fn knobs(&self, options: RadioOptions, is_muted: bool) -> Result<[Option<f64>; 4]> {
+        let gains = self.ranges(Knob::Gain);
+        let gain_db = match (self.direction, options.gain_db) {
+            (_, Some(gain_db)) if !gains.contain(gain_db) => {
+                return Err(self.out_of_range(3, gain_db));
+            }
+            // A driver's own default may be full power.
+            (Direction::Transmit, gain_db) => gain_db
+                .filter(|_| !is_muted)
+                .or(gains.span().map(|[lowest, _]| lowest)),
+            (_, None) if self.asked[3].is_some() => {
+                return Err(usage!(
+                    "a receiver cannot go back to its own gain; give a number"
+                ));
+            }
+            (_, gain_db) => gain_db,
+        };
+        Ok([
+            options.rate_hz,
+            options.frequency_hz,
+            options.bandwidth_hz,
+            gain_db,
+        ])
     }
 
     /// Sets what has changed. Frequency and gain must first be in range, because some drivers repeat any value.
@@ -301,6 +315,8 @@ impl Radio {
             bandwidth_hz: Some(bandwidth_hz).filter(|width| *width > 0.0),
             gain_db: self.asked[3].map(|_| gain_db),
             differences,
+            frequency_range: self.ranges(Knob::Frequency).span(),
+            gain_range: self.ranges(Knob::Gain).span(),
         }
     }
 }

@@ -208,6 +208,14 @@ impl SymbolReducer {
         Ok(())
     }
 
+    pub(crate) fn stream(&self) -> (Layout, SymbolForm) {
+        (self.engine.layout.clone(), self.engine.form)
+    }
+
+    pub(crate) fn distorts(&self) -> bool {
+        !self.engine.bypass && self.engine.method.family() == Family::Waveform
+    }
+
     pub(crate) fn set_mean_power(&mut self, mean_power: Option<f64>) {
         self.engine.mean_power = MeanPower::new(mean_power);
     }

@@ -8,6 +8,9 @@ use crate::plot::Chart;
 use crate::signal::spectrum::Band;
 use crate::units::{db, power};
 
+/// With more, the lines of an envelope would run into each other.
+const ENVELOPE_POINTS: usize = 160;
+
 /// A unit for an axis that runs up to `most`, and its size.
 fn unit(most: f64, units: [(&'static str, f64); 3]) -> (&'static str, f64) {
     units
@@ -16,12 +19,20 @@ fn unit(most: f64, units: [(&'static str, f64); 3]) -> (&'static str, f64) {
         .unwrap_or(units[2])
 }
 
-pub fn spectrum_chart(title: &str) -> Chart {
-    Chart::new(
-        title,
-        "Frequency (share of the sample rate)",
-        "Density against the channel's mean (dB)",
-        false,
+/// A chart for spectra, and the rate in the unit of its axis.
+pub fn spectrum_chart(title: &str, rate_hz: Option<f64>) -> (Chart, f64) {
+    let (name, rate) = rate_hz.map_or(("share of the sample rate", 1.0), |rate_hz| {
+        let (name, hertz) = unit(rate_hz / 2.0, [("MHz", 1e6), ("kHz", 1e3), ("Hz", 1.0)]);
+        (name, rate_hz / hertz)
+    });
+    (
+        Chart::new(
+            title,
+            &format!("Frequency ({name})"),
+            "Density over the channel's (dB)",
+            false,
+        ),
+        rate,
     )
 }
 
@@ -32,6 +43,8 @@ struct Charts {
     envelope: Chart,
     /// The first meter's channel, against which all spectra are drawn.
     channel: Option<Band>,
+    /// The first meter's samples, and the rate and the sample period that they have on the axes.
+    scale: Option<(u64, (f64, f64))>,
     lowest_probability: f64,
 }
 
@@ -41,29 +54,29 @@ impl Charts {
         Self {
             per_sample: Chart::new("CCDF per sample", level, "Share of the time above", true),
             per_symbol: Chart::new("CCDF per symbol", level, "Share of symbols above", true),
-            spectrum: spectrum_chart("Spectrum"),
+            spectrum: spectrum_chart("Spectrum", None).0,
             envelope: Chart::new(
-                "Envelope: the highest sample of each stretch",
+                "Envelope: each stretch's peak",
                 "Sample",
                 "Power (dBFS)",
                 false,
             ),
             channel: None,
+            scale: None,
             lowest_probability: 1.0,
         }
     }
 
     /// Labels the axes in hertz and seconds. Gives the rate and the sample period in the units chosen.
     fn label_axes(&mut self, rate_hz: f64, samples: u64) -> (f64, f64) {
-        let (frequency_unit, hertz) =
-            unit(rate_hz / 2.0, [("MHz", 1e6), ("kHz", 1e3), ("Hz", 1.0)]);
+        let (spectrum, rate) = spectrum_chart("", Some(rate_hz));
         let (time_unit, seconds) = unit(
             samples as f64 / rate_hz,
             [("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)],
         );
-        self.spectrum.x_label = format!("Frequency ({frequency_unit})");
+        self.spectrum.x_label = spectrum.x_label;
         self.envelope.x_label = format!("Time ({time_unit})");
-        (rate_hz / hertz, 1.0 / rate_hz / seconds)
+        (rate, 1.0 / rate_hz / seconds)
     }
 
     fn add(&mut self, name: &str, meter: &Meter) {
@@ -78,24 +91,38 @@ impl Charts {
         else {
             return;
         };
-        let (rate, period) = meter.rate_hz.map_or((1.0, 1.0), |rate_hz| {
-            self.label_axes(rate_hz, meter.taken())
-        });
-        let densities = spectrum.curve(*self.channel.get_or_insert(own_channel), 512);
+        let (_, (rate, period)) = match (self.scale, meter.rate_hz) {
+            (Some(scale), _) => scale,
+            (None, Some(rate_hz)) => (0, self.label_axes(rate_hz, meter.taken())),
+            (None, None) => (0, (1.0, 1.0)),
+        };
+        let (first_samples, _) = *self.scale.get_or_insert((meter.taken(), (rate, period)));
+        // A meter with several times the samples is after an upsampler.
+        let factor = (meter.taken() as f64 / first_samples as f64)
+            .round()
+            .max(1.0);
+        let (rate, period) = (rate * factor, period / factor);
+        let channel = *self.channel.get_or_insert(own_channel);
+        let densities = spectrum.curve(
+            Band::around(channel.centre() / factor, channel.width() / factor),
+            512,
+        );
         self.spectrum.line(
             name,
             densities
                 .into_iter()
                 .map(|(frequency, density)| (frequency * rate, density)),
         );
-        let point = |(i, &peak): (usize, &f32)| {
+        let run = detail.envelope.len().div_ceil(ENVELOPE_POINTS).max(1);
+        let point = |(i, peaks): (usize, &[f32])| {
+            let peak = peaks.iter().copied().fold(0.0, f32::max);
             (
-                i as f64 * detail.stretch as f64 * period,
+                (i * run) as f64 * detail.stretch as f64 * period,
                 db(f64::from(peak).max(on.mean_power / 1e4)),
             )
         };
         self.envelope
-            .line(name, detail.envelope.iter().enumerate().map(point));
+            .line(name, detail.envelope.chunks(run).enumerate().map(point));
     }
 }
 

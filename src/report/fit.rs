@@ -1,9 +1,9 @@
 //! The report of `fit`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::charts::spectrum_chart;
-use super::page::{Page, for_command};
+use super::page::{Page, file_name, for_command};
 use crate::amplifier::Fit;
 use crate::amplifier::fit::{CaptureReadings, FitReadings};
 use crate::dsp::C32;
@@ -41,13 +41,17 @@ fn model_table(readings: &FitReadings) -> Vec<Vec<String>> {
     rows
 }
 
-fn capture_table(readings: &FitReadings) -> Vec<Vec<String>> {
+fn capture_table(readings: &FitReadings, rate_hz: Option<f64>) -> Vec<Vec<String>> {
     let polynomial = &readings.polynomial;
-    let row = |name: String, capture: &CaptureReadings| {
-        vec![
+
+    let column = |name: String, capture: &CaptureReadings| {
+        [
             name,
-            format!("{:.2}", capture.delay_samples),
-            format!("{:+.2e}", capture.frequency_offset),
+            format!("{:.2} samples", capture.delay_samples),
+            match rate_hz {
+                Some(rate_hz) => format!("{:+.2} Hz", capture.frequency_offset * rate_hz),
+                None => format!("{:+.2e} of the rate", capture.frequency_offset),
+            },
             format!("{:.0} dBFS", capture.dc_dbfs),
             in_db(capture.nmse_db),
             capture.measured_aclr_db.map_or(String::new(), in_db),
@@ -63,15 +67,24 @@ fn capture_table(readings: &FitReadings) -> Vec<Vec<String>> {
         "ACLR, measured",
         "ACLR, modelled",
     ];
-    let mut rows = vec![head.map(String::from).into()];
-    for (index, capture) in polynomial.captures.iter().enumerate() {
-        rows.push(row((index + 1).to_string(), capture));
-    }
-    rows.extend(polynomial.test.iter().map(|test| row("test".into(), test)));
-    rows
+    let mut columns = vec![head.map(String::from)];
+    columns.extend(
+        (1..)
+            .zip(&polynomial.captures)
+            .map(|(number, capture)| column(format!("{number}"), capture)),
+    );
+    columns.extend(
+        polynomial
+            .test
+            .iter()
+            .map(|test| column("test".into(), test)),
+    );
+    (0..head.len())
+        .map(|row| columns.iter().map(|column| column[row].clone()).collect())
+        .collect()
 }
 
-fn charts(fit: &Fit) -> Vec<Chart> {
+fn charts(fit: &Fit, rate_hz: Option<f64>) -> Vec<Chart> {
     let comparison = &fit.comparison;
     let curve_chart = |title: &str, y_label: &str, value: fn(C32) -> f64| {
         let mut chart = Chart::new(title, "Input power (dBFS)", y_label, false);
@@ -84,36 +97,40 @@ fn charts(fit: &Fit) -> Vec<Chart> {
         chart.dashed_line("modelled", modelled);
         chart
     };
-    let mut spectrum = spectrum_chart("Spectrum");
+    let (mut spectrum, rate) = spectrum_chart("Spectrum", rate_hz);
     let in_channel = |(spectrum, energy): &(Spectrum, f64)| spectrum.share(fit.channel) * energy;
     let names = ["sent", "heard", "modelled", "the model's error"];
     for (name, signal) in names.into_iter().zip(&comparison.spectra) {
         let offset_db = db(in_channel(signal) / in_channel(&comparison.spectra[0]));
         let points = signal.0.curve(fit.channel, 256);
-        let shifted = |(frequency, density_db)| (frequency, density_db + offset_db);
+        let shifted = |(frequency, density_db)| (frequency * rate, density_db + offset_db);
         spectrum.line(name, points.into_iter().map(shifted));
     }
     vec![
-        curve_chart("AM/AM", "Gain against the mean (dB)", |gain| {
+        curve_chart("AM/AM", "Gain over the mean (dB)", |gain| {
             db(gain.norm_sqr().into())
         }),
-        curve_chart("AM/PM", "Phase against the mean (degrees)", |gain| {
+        curve_chart("AM/PM", "Phase (degrees)", |gain| {
             gain.arg().to_degrees().into()
         }),
         spectrum,
     ]
 }
 
-/// `saved` is where the amplifier file goes.
-pub fn page(fit: &Fit, saved: Option<&Path>) -> Page {
+/// `files` are what was sent and heard, in pairs. `saved` is where the amplifier file goes.
+pub fn page(fit: &Fit, files: &[PathBuf], rate_hz: Option<f64>, saved: Option<&Path>) -> Page {
+    let pairs: Vec<String> = files
+        .chunks_exact(2)
+        .map(|pair| format!("{} to {}", file_name(&pair[0]), file_name(&pair[1])))
+        .collect();
     let readings = &fit.readings;
     let next_step = match saved {
         Some(path) => format!("Use the polynomial with: --amplifier {}", path.display()),
         None => "Save the polynomial with -o amp.json.".into(),
     };
     Page {
-        title: "The fitted amplifier".into(),
-        tables: vec![model_table(readings), capture_table(readings)],
+        title: format!("The amplifier from {}", pairs.join(", and ")),
+        tables: vec![model_table(readings), capture_table(readings, rate_hz)],
         remarks: vec![
             format!(
                 "Fitted to {} samples and tested on the {} after them. The polynomial was then fitted to all, and holds for peaks up to {:.2} dBFS.",
@@ -128,6 +145,6 @@ pub fn page(fit: &Fit, saved: Option<&Path>) -> Page {
             ),
         ],
         notices: for_command(&readings.notices),
-        charts: charts(fit),
+        charts: charts(fit, rate_hz),
     }
 }

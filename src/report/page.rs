@@ -3,12 +3,13 @@
 use super::table;
 use crate::error::Result;
 use crate::notice::{Host, Notice, warnings};
-use crate::plot::{Chart, svg};
+use crate::plot::{Chart, small_svg};
 
-const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2228;background:#fff;max-width:900px;margin:2em auto;padding:0 1em}\
-h1{font-size:1.4em;overflow-wrap:anywhere}div{overflow-x:auto}table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}\
-td{padding:.2em .8em;border-bottom:1px solid #dde;text-align:right;white-space:nowrap}td:first-child{text-align:left;padding-left:0}\
-svg{max-width:100%;height:auto;margin-top:1.5em}small{color:#556}";
+const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2228;background:#fff;max-width:1100px;margin:2em auto;padding:0 1em}\
+h1{font-size:1.4em}h1,p{overflow-wrap:anywhere}div{overflow-x:auto}table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}\
+td{padding:.2em 0 .2em min(1.6em,2vw);border-bottom:1px solid #dde;text-align:right}td:first-child{text-align:left;padding-left:0;min-width:7em;overflow-wrap:anywhere}\
+section{display:grid;gap:1em;grid-template-columns:repeat(auto-fill,minmax(min(100%,420px),1fr))}svg{width:100%;max-width:560px;height:auto}small{color:#556}\
+@media(max-width:500px){table{font-size:13px}}";
 
 /// A report for people, as text or as a page.
 #[derive(Debug, Default)]
@@ -24,6 +25,14 @@ pub struct Page {
 pub fn for_command(notices: &[Notice]) -> Vec<Notice> {
     let worded = |notice: &Notice| notice.worded(Host::Command);
     notices.iter().map(worded).collect()
+}
+
+/// The last part of a path, for a title.
+pub fn file_name(path: &std::path::Path) -> String {
+    path.file_name()
+        .unwrap_or(path.as_os_str())
+        .to_string_lossy()
+        .into_owned()
 }
 
 fn escape(text: &str) -> String {
@@ -67,12 +76,16 @@ impl Page {
                 .map(|remark| escape(remark))
                 .chain(warnings),
         );
-        let charts = self.charts.chunks(1).map(svg).collect::<Result<String>>()?;
+        let charts = self
+            .charts
+            .iter()
+            .map(small_svg)
+            .collect::<Result<String>>()?;
         let title = escape(&self.title);
         let version = env!("CARGO_PKG_VERSION");
         Ok(format!(
             "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\
-             <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{remarks}\n{tables}\n{charts}\n\
+             <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{remarks}\n{tables}\n<section>{charts}</section>\n\
              <p><small>lowcrest {version}. Peaks are those of the continuous envelope. The mean is taken while the signal is on.</small></p></html>\n"
         ))
     }

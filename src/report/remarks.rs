@@ -1,11 +1,14 @@
 //! The sentences that follow the table.
 
-use crate::job::report::{AFTER, BEFORE, Change, OUTPUT, Report};
+use crate::job::report::{AFTER, BEFORE, Change, OUTPUT, Part, Report};
 
 use crate::job::readings::{LinkQuality, Readings};
 use crate::measure::EvmReadings;
 use crate::radio::Counts;
 use crate::reduce::BlindReadings;
+
+/// Only this many of the last live changes get a sentence.
+const LISTED_CHANGES: usize = 10;
 
 fn change(change: Change) -> String {
     let way = if change.peak_gain_db < -0.005 {
@@ -154,10 +157,44 @@ fn link_quality(quality: &LinkQuality) -> String {
     )
 }
 
+fn transmission(part: &Part, summary: &Report) -> Option<String> {
+    let Readings::Radio(radio) = &part.readings else {
+        return None;
+    };
+    let Counts::Transmit {
+        samples,
+        underflows,
+        ..
+    } = radio.counts
+    else {
+        return None;
+    };
+    let last_change = summary
+        .live_changes
+        .iter()
+        .rfind(|change| change.block == part.name);
+    let span = last_change.map_or(String::new(), |change| {
+        format!("the last {} of them ", samples.saturating_sub(change.items))
+    });
+    let tuning = &radio.tuning;
+    Some(match underflows {
+        Some(underflows) => {
+            format!("Sent {samples} samples with {underflows} underflow(s), {span}on {tuning}.")
+        }
+        None => format!(
+            "Sent {samples} samples, {span}on {tuning}. The driver does not report underflows."
+        ),
+    })
+}
+
 pub fn remarks(summary: &Report) -> Vec<String> {
     let mut remarks = super::standard::remarks(summary);
     remarks.extend(summary.change().map(change));
     remarks.extend(costs(summary));
+    let total_error = summary
+        .readings()
+        .filter_map(|meter| meter.measurement()?.total_error);
+    remarks.extend(total_error.map(|total| format!("With saturation and rounding, the EVM of what left is {:.2}%, and {:.2}% in the worst stretch.", total.evm_percent, total.evm_worst_percent)));
     remarks.extend(power_won(summary));
     for readings in summary.readings() {
         if let Readings::Evm { evm, .. } = readings {
@@ -166,31 +203,28 @@ pub fn remarks(summary: &Report) -> Vec<String> {
         if let Readings::Predistorter(predistorter) = readings
             && !predistorter.bypass
         {
-            remarks.push(format!("The table is of the signal that the amplifier should give, which can have peaks of {:.2} dBFS. It was then predistorted: {} samples were clipped, and the highest that went out is at {:.2} dBFS.", predistorter.reach_dbfs, predistorter.limited_samples, predistorter.sample_peak_dbfs.unwrap_or(f64::NEG_INFINITY)));
+            remarks.push(format!("Before the predistorter, the table is of the signal that the amplifier should give, which can have peaks of {:.2} dBFS. It was then predistorted: {} samples were clipped, and the highest that went out is at {:.2} dBFS.", predistorter.reach_dbfs, predistorter.limited_samples, predistorter.sample_peak_dbfs.unwrap_or(f64::NEG_INFINITY)));
         }
     }
     remarks.extend(aclr_coverage(summary));
     remarks.extend(summary.benefit.as_ref().map(super::verdict::sentence));
-    for readings in summary.readings() {
-        if let Readings::Radio(radio) = readings
-            && let Counts::Transmit {
-                samples,
-                underflows,
-                ..
-            } = radio.counts
-        {
-            remarks.push(match underflows {
-                Some(underflows) => format!(
-                    "Sent {samples} samples with {underflows} underflow(s), on {}.",
-                    radio.tuning
-                ),
-                None => format!(
-                    "Sent {samples} samples on {}. The driver does not report underflows.",
-                    radio.tuning
-                ),
-            });
-        }
-    }
+    let changes = &summary.live_changes;
+    remarks.extend(
+        changes[changes.len().saturating_sub(LISTED_CHANGES)..]
+            .iter()
+            .map(|change| {
+                format!(
+                    "After {} items, `{}.{}` became {}.",
+                    change.items, change.block, change.key, change.value
+                )
+            }),
+    );
+    remarks.extend(
+        summary
+            .parts
+            .iter()
+            .filter_map(|part| transmission(part, summary)),
+    );
     for link in summary.links() {
         let messages = link
             .messages

@@ -21,6 +21,8 @@ const FAR: u64 = 1 << 24;
 pub enum Mark {
     /// Nothing that a stage must know. It follows its item, or stays on the first item of a burst.
     Plain,
+    /// It follows its item even at the start of a burst, where a filter puts its own samples first.
+    Exact,
     /// When the item is to go out. On the first item of a stream it stays there, whatever the stage's delay.
     Time,
     /// The item starts a frame, so a gap before it does no harm.
@@ -277,6 +279,7 @@ impl<B, T> Runner<B, T> {
             let stays_first = self.opener.is_some() || matches!(mark, Mark::Time | Mark::Frame);
             let place = match mark {
                 Mark::Last => u64::MAX,
+                Mark::Exact => self.output_index(stage, index),
                 _ if stays_first && index == self.start.input => self.start.output,
                 _ => self.output_index(stage, index),
             };

@@ -11,7 +11,7 @@ use std::fmt;
 
 pub(crate) use declare::declare_options;
 pub use key::{Choice, Key, Setting};
-pub use param::{Domain, Listed, Param, Scalar, Value};
+pub use param::{Domain, Param, Scalar, Value};
 
 use crate::error::{Result, unknown, usage};
 

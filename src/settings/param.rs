@@ -133,7 +133,8 @@ impl Param {
         let number = if self.unit == "Hz" {
             parse_hz(&word)
         } else {
-            word.parse::<f64>().ok()
+            let bare = word.strip_suffix(&self.unit.to_lowercase());
+            bare.unwrap_or(&word).trim_end().parse::<f64>().ok()
         };
         let scalar = match self.domain {
             Domain::Int(low, high) => number

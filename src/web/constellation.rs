@@ -15,19 +15,24 @@ use crate::ofdm::modem::Modem;
 use crate::standards::Cells;
 
 /// About as many points of each kind are shown.
-const SHOWN: usize = 700;
-const CARRIERS: usize = 2048;
+const SHOWN: usize = 300;
+const CARRIERS: usize = 1024;
 
-/// The carriers of the first whole symbols, if the stream has symbols that can be found.
+/// The items in a symbol, if the stream has symbols that can be found.
+pub fn symbol_len(stream: &Shared) -> Option<usize> {
+    let layout = stream.layout.as_ref()?;
+    match stream.port {
+        Port::Carriers => Some(layout.fft),
+        _ => stream
+            .symbol_samples
+            .filter(|&len| len == layout.symbol_samples()),
+    }
+}
+
+/// The carriers of the first whole symbols.
 fn symbols(stream: &Shared, capture: &Capture) -> Option<Vec<C32>> {
     let layout = stream.layout.as_ref()?;
-    let len = if stream.port == Port::Carriers {
-        layout.fft
-    } else {
-        stream
-            .symbol_samples
-            .filter(|&len| len == layout.symbol_samples())?
-    };
+    let len = symbol_len(stream)?;
     let whole = capture
         .items
         .get((capture.start.next_multiple_of(len as u64) - capture.start) as usize..)?

@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use super::site::Diagram;
+use super::diagram::Diagram;
 use crate::blocks::FILE_VERSION;
 use crate::blocks::host::signature::Role;
 use crate::error::{Result, failed};

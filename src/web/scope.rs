@@ -1,9 +1,11 @@
-//! Plots of a stream of samples, from its latest captures.
+//! The figures and plots of a stream of samples, from its latest captures.
 
-use std::collections::VecDeque;
+use std::time::Instant;
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::recent::Recent;
 use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
 use crate::measure::ccdf::Ccdf;
@@ -11,95 +13,181 @@ use crate::measure::histogram::Histogram;
 use crate::measure::peaks::PeakMeter;
 use crate::signal::gate::{Gating, On, silence_level};
 use crate::signal::occupancy::Occupancy;
-use crate::signal::spectrum::{BINS, Spectrum};
+use crate::signal::spectrum::{BINS, Band, Spectrum};
 use crate::units::db;
 
-/// Captures behind the CCDF, the PAPR and the spectrum.
-const REMEMBERED: usize = 20;
 /// The envelope shows this many runs of this many samples.
 const ENVELOPE: (usize, usize) = (256, 16);
-
-struct Snapshot {
-    on: On,
-    peak: f64,
-    powers: Vec<(usize, u64)>,
-    spectrum: Spectrum,
-}
-
-#[derive(Default)]
-pub struct Scope {
-    pub gating: Gating,
-    snapshots: VecDeque<Snapshot>,
-}
+const SPECTRUM_POINTS: usize = 256;
+/// The CCDF shows one of its points in this many.
+const CCDF_STEP: usize = 3;
 
 /// To two places, which keeps the messages short.
 pub fn short(value: f64) -> f64 {
     (value * 100.0).round() / 100.0
 }
 
-impl Scope {
-    pub fn clear(&mut self) {
-        self.snapshots.clear();
+fn tenths(value: f64) -> f64 {
+    (value * 10.0).round() / 10.0
+}
+
+/// The level of a stretch.
+#[derive(Clone, Copy)]
+pub struct Level {
+    pub samples: u64,
+    pub mean_power: f64,
+    pub peak_power: f64,
+}
+
+impl Level {
+    pub fn new(on: On, peak_power: f64) -> Self {
+        Self {
+            samples: on.samples,
+            mean_power: on.mean_power,
+            peak_power,
+        }
     }
 
-    /// Takes in a capture, and gives the plots. `None` for silence.
-    pub fn update(&mut self, samples: &[C32]) -> Option<Value> {
-        let mut meter = PeakMeter::new(None, self.gating, false);
+    pub fn energy(&self) -> f64 {
+        self.mean_power * self.samples as f64
+    }
+
+    /// Of all these stretches together.
+    pub fn joined(levels: impl Iterator<Item = Self>) -> Option<Self> {
+        levels.reduce(|a, b| Self {
+            samples: a.samples + b.samples,
+            mean_power: (a.energy() + b.energy()) / (a.samples + b.samples) as f64,
+            peak_power: a.peak_power.max(b.peak_power),
+        })
+    }
+}
+
+/// The spectrum of stretches together, each given with its energy.
+pub fn joined_spectrum<'a>(parts: impl Iterator<Item = (&'a Spectrum, f64)>) -> Option<Spectrum> {
+    let mut sums = vec![0.0; BINS];
+    for (spectrum, energy) in parts {
+        sums.iter_mut()
+            .zip(&spectrum.0)
+            .for_each(|(sum, share)| *sum += share * energy);
+    }
+    Spectrum::normalised(sums).0
+}
+
+/// The channel for the ACLR. Without a stated `width` it is a guess.
+pub fn channel_of(spectrum: &Spectrum, samples: u64, width: Option<f64>) -> Band {
+    Occupancy::of(spectrum, samples, samples).channel(spectrum, width)
+}
+
+struct Snapshot {
+    level: Level,
+    powers: Vec<(usize, u64)>,
+    spectrum: Spectrum,
+    envelope: Vec<f32>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub struct Figures {
+    pub samples: u64,
+    pub papr_db: f64,
+    pub mean_dbfs: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub aclr_db: Option<f64>,
+}
+
+impl Figures {
+    pub fn new(level: Level, aclr_db: Option<f64>) -> Self {
+        Self {
+            samples: level.samples,
+            papr_db: short(db(level.peak_power / level.mean_power)),
+            mean_dbfs: short(db(level.mean_power)),
+            aclr_db,
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Scope(Recent<Snapshot>);
+
+impl Scope {
+    /// Takes in a capture, unless it is silent.
+    pub fn add(&mut self, samples: &[C32], times: [Instant; 2], gating: Gating) -> Option<()> {
+        let mut meter = PeakMeter::new(None, gating, false);
         meter.push(samples);
         meter.finish();
         let on = meter.on()?;
-        self.snapshots.push_front(Snapshot {
-            on,
-            peak: meter.peak_power(),
+        let snapshot = Snapshot {
+            level: Level::new(on, meter.peak_power()),
             powers: meter.per_sample(on).histogram.bins().collect(),
             spectrum: Spectrum::of(samples, false)?,
-        });
-        self.snapshots.truncate(REMEMBERED);
+            envelope: samples
+                .chunks(ENVELOPE.1)
+                .take(ENVELOPE.0)
+                .map(peak_power)
+                .collect(),
+        };
+        self.0.push(times, snapshot);
+        Some(())
+    }
 
+    pub fn ended(&self) -> Option<Instant> {
+        self.0.ended()
+    }
+
+    /// Those that are not silence beside the loudest.
+    fn loud(&self) -> impl DoubleEndedIterator<Item = &Snapshot> {
         let loudest = self
-            .snapshots
+            .0
             .iter()
-            .map(|snapshot| snapshot.on.mean_power)
+            .map(|one| one.level.mean_power)
             .fold(0.0, f64::max);
-        let (mut histogram, mut density, mut count, mut energy, mut peak) =
-            (Histogram::default(), vec![0.0; BINS], 0, 0.0, 0f64);
-        for snapshot in self
-            .snapshots
+        self.0
             .iter()
-            .filter(|snapshot| snapshot.on.mean_power > silence_level(loudest))
-        {
-            let own = snapshot.on.mean_power * snapshot.on.samples as f64;
-            histogram.extend(snapshot.powers.iter().copied());
-            density
-                .iter_mut()
-                .zip(&snapshot.spectrum.0)
-                .for_each(|(sum, share)| *sum += share * own);
-            count += snapshot.on.samples;
-            energy += own;
-            peak = peak.max(snapshot.peak);
-        }
-        let spectrum = Spectrum(density.iter().map(|sum| sum / energy).collect());
-        let mean_power = energy / count as f64;
-        let channel = Occupancy::of(&spectrum, count, count).channel(&spectrum, None);
+            .filter(move |one| one.level.mean_power > silence_level(loudest))
+    }
+
+    pub fn level(&self) -> Option<Level> {
+        Level::joined(self.loud().map(|one| one.level))
+    }
+
+    /// The figures and the plots. Without a `channel`, it is of this `width` or a guess.
+    pub fn view(&self, channel: Option<Band>, width: Option<f64>) -> Option<(Figures, Value)> {
+        let (level, last) = (self.level()?, self.loud().next_back()?);
+        let spectrum = joined_spectrum(self.loud().map(|one| (&one.spectrum, one.level.energy())))?;
+        let channel = channel.unwrap_or_else(|| channel_of(&spectrum, level.samples, width));
+        let mut histogram = Histogram::default();
+        self.loud()
+            .for_each(|one| histogram.extend(one.powers.iter().copied()));
         let ccdf = Ccdf {
             histogram: &histogram,
-            count: count as f64,
-            mean_power,
+            count: level.samples as f64,
+            mean_power: level.mean_power,
         }
         .curve();
-        let envelope = samples
-            .chunks(ENVELOPE.1)
-            .take(ENVELOPE.0)
-            .map(|run| short(db(f64::from(peak_power(run)).max(mean_power / 1e4))));
-        Some(json!({
-            "samples": count,
-            "papr_db": short(db(peak / mean_power)),
-            "mean_dbfs": short(db(mean_power)),
-            "aclr_db": spectrum.aclr_db(channel).map(|aclr| short(aclr.0)),
-            "ccdf": ccdf.iter().map(|point| [point.0, short(point.1.log10())]).collect::<Vec<_>>(),
-            "spectrum_db": spectrum.curve(channel, 256).iter().map(|point| short(point.1)).collect::<Vec<_>>(),
-            "envelope_dbfs": envelope.collect::<Vec<_>>(),
+        let ccdf = ccdf.iter().step_by(CCDF_STEP).chain(ccdf.last());
+        let densities = spectrum.curve(channel, SPECTRUM_POINTS).into_iter();
+        let envelope = last
+            .envelope
+            .iter()
+            .map(|&peak| f64::from(peak).max(level.mean_power / 1e4));
+        let plots = json!({
+            "ccdf": ccdf.map(|point| [short(point.0), short(point.1.log10())]).collect::<Vec<_>>(),
+            "spectrum_db": densities.map(|point| tenths(point.1)).collect::<Vec<_>>(),
+            "envelope_dbfs": envelope.map(|peak| tenths(db(peak))).collect::<Vec<_>>(),
             "envelope_step": ENVELOPE.1,
-        }))
+        });
+        let aclr_db = spectrum.aclr_db(channel).map(|aclr| short(aclr.0));
+        Some((Figures::new(level, aclr_db), plots))
+    }
+
+    /// The last capture's power in each part of the rate, in dBFS for a signal that filled all of the rate so.
+    pub fn last_densities(&self) -> Option<Vec<f64>> {
+        let last = self.loud().next_back()?;
+        let curve = last.spectrum.curve(Band::around(0.0, 1.0), SPECTRUM_POINTS);
+        Some(
+            curve
+                .iter()
+                .map(|point| tenths(point.1 + db(last.level.mean_power)))
+                .collect(),
+        )
     }
 }

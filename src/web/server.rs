@@ -2,22 +2,28 @@
 
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 
-use super::site::{Diagram, Site};
+use super::diagram::Diagram;
+use super::observer::Observer;
+use super::site::Site;
 use super::{guard, listener, routes, state};
 use crate::blocks::Monitor;
 use crate::error::{About, Result, failed, usage};
+use crate::notice::Notice;
+use crate::sync::lock;
 
 /// How often the page is sent a new state.
-const PERIOD: Duration = Duration::from_millis(150);
+const PERIOD: Duration = Duration::from_millis(250);
 /// How long clients get to take the last state.
-const SHUTDOWN_DELAY: Duration = Duration::from_millis(200);
+const SHUTDOWN_DELAY: Duration = Duration::from_millis(700);
+/// A client that has asked for the state within this time is waited for too.
+const POLLED: Duration = Duration::from_secs(2);
 const SHORTEST_TOKEN: usize = 8;
 
 /// Describes a flowgraph to the web UI, and serves it.
@@ -84,10 +90,11 @@ impl Ui {
 
     /// Serves the page at `address`, which is `HOST:PORT`, or a port on loopback. Port 0 takes any free one.
     pub fn serve(self, address: &str) -> Result<UiServer> {
-        self.serve_on(Bound::new(address)?)
+        self.serve_on(Bound::new(address)?, false)
     }
 
-    pub(crate) fn serve_on(mut self, bound: Bound) -> Result<UiServer> {
+    /// A run that `is_supervised` has not ended before [`UiServer::end`] says so.
+    pub(crate) fn serve_on(mut self, bound: Bound, is_supervised: bool) -> Result<UiServer> {
         let local = bound.local;
         self.token.iter().try_for_each(|token| check_token(token))?;
         if self.token.is_none() && !local.ip().is_loopback() {
@@ -111,19 +118,15 @@ impl Ui {
             host: bound.host,
             token: self.token,
         };
-        let site = Arc::new(Site {
-            ui: self.diagram,
-            changes: AtomicU64::new(0),
-            state: watch::Sender::new("{}".into()),
-        });
-        let mut observer = state::Observer::new(site.clone());
-        observer.publish(false);
-        let router = routes::router(site, guard);
+        let site = Arc::new(Site::new(self.diagram, is_supervised));
+        let mut observer = Observer::new(site.clone());
+        state::publish(&mut observer, false);
+        let router = routes::router(site.clone(), guard);
         let (quit, quitting) = oneshot::channel::<()>();
         let (end, ending) = channel::<()>();
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
-            .max_blocking_threads(2)
+            .max_blocking_threads(4)
             .build()
             .about("starting the UI")?;
         let listener = runtime
@@ -135,15 +138,19 @@ impl Ui {
         });
         let observing = std::thread::spawn(move || {
             while ending.recv_timeout(PERIOD) == Err(RecvTimeoutError::Timeout) {
-                observer.publish(false);
+                state::publish(&mut observer, false);
             }
-            if observer.publish(true) {
+            state::publish(&mut observer, true);
+            let is_polled =
+                lock(&observer.site.last_asked).is_some_and(|asked| asked.elapsed() < POLLED);
+            if is_polled || observer.site.state.receiver_count() > 0 {
                 std::thread::sleep(SHUTDOWN_DELAY);
             }
             drop(quit);
         });
         Ok(UiServer {
             url,
+            site,
             end: Some(end),
             threads: vec![observing, serving],
         })
@@ -195,9 +202,9 @@ impl Bound {
 }
 
 /// A running web UI. Dropping it tells the page that the run has ended, and stops the server.
-#[derive(Debug)]
 pub struct UiServer {
     url: String,
+    site: Arc<Site>,
     end: Option<Sender<()>>,
     threads: Vec<JoinHandle<()>>,
 }
@@ -206,6 +213,21 @@ impl UiServer {
     /// The page's address, with the token if there is one.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// Shows these beside the blocks' own notices, in place of the last that were given.
+    pub(crate) fn tell(&self, notices: Vec<Notice>) {
+        lock(&self.site.told).notices = notices;
+    }
+
+    pub(crate) fn end(self, failure: Option<String>) {
+        lock(&self.site.told).failure = failure;
+    }
+}
+
+impl std::fmt::Debug for UiServer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("UiServer").field("url", &self.url).finish()
     }
 }
 

@@ -1,273 +1,201 @@
-//! Gathers all that the page shows. One state serves every client, and none of them ever touches a block.
+//! Words what the observer has seen as the state that clients get.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
 
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::scope::Scope;
-use super::site::Site;
-use super::{constellation, distortion};
+use super::distortion::{effect, judged};
+use super::observer::Observer;
+use super::output::{HISTORY, age};
+use super::save;
+use super::site::{MOST_WATCHERS, State};
 use crate::blocks::Monitor;
-use crate::blocks::host::tap::Capture;
-use crate::job::configure::{has_live_method, method_of};
-use crate::job::control::View;
-use crate::job::facts::Port;
-use crate::level::options as level;
-use crate::measure::evm::Sums;
-use crate::reduce::REGISTRY;
-use crate::settings::{Domain, Listed, Param, Settings};
+use crate::job::control::Effect;
+use crate::job::readings::Readings;
+use crate::notice::Notice;
 use crate::sync::lock;
 
-const CAPTURE: usize = 1 << 15;
-/// More than the items between any two blocks of one rate.
-const IN_FLIGHT: u64 = 1 << 17;
-/// Captures that are still not complete after this long are shown as they are.
-const CAPTURE_TIMEOUT: Duration = Duration::from_millis(1500);
-/// Throughput is taken over at least this long.
-const RATE_PERIOD: Duration = Duration::from_millis(900);
+/// No more of the last minute's changes than this are marked.
+const MOST_MARKS: usize = 24;
 
-#[derive(Default)]
-struct Watch {
-    scope: Scope,
-    view: Value,
-    /// Items and busy time when the rate was last taken, and the rate and load since the time before.
-    counted: (u64, u64),
-    rate: (f64, f64),
-    /// The EVM of its output. See [`distortion`].
-    evm: Option<f64>,
+/// The EVM that a block has found by its own reference: a receiver's, or that against a recording.
+fn own_evm_percent(readings: &Readings) -> Option<f64> {
+    match readings {
+        Readings::Evm { evm, .. } => Some(evm.evm_percent),
+        Readings::Link(link) => Some(link.quality.as_ref()?.evm_percent),
+        _ => None,
+    }
 }
 
-pub struct Observer {
-    site: Arc<Site>,
-    watches: Vec<Watch>,
-    changes: u64,
-    armed: Option<Instant>,
-    counted: Instant,
+/// The output's readings.
+fn output(observer: &mut Observer, block: usize) -> Option<Value> {
+    let (ui, watch) = (&observer.site.ui, observer.watches[block].as_ref()?);
+    let mut shown = observer.output.shown(
+        &watch.scope,
+        watch.figures.and_then(|figures| figures.aclr_db),
+    );
+    let chain = ui.chain_to(block);
+    let readings = |block: usize| Some(&observer.watches[block].as_ref()?.readings);
+    for &block in &chain {
+        // Only a standard's reducer can tell its error from its tones.
+        if let Some(all @ Readings::Standard(standard)) = readings(block)
+            && standard.papr_db.is_some()
+        {
+            let own = all.figures()["evm_percent"].as_f64();
+            shown.evm_percent = shown
+                .evm_percent
+                .zip(own)
+                .map(|(rest, own)| rest.hypot(own));
+        }
+    }
+    // A receiver sees every error on the way, so its figure stands alone.
+    let receiver =
+        (0..ui.blocks.len()).find_map(|block| Some((block, own_evm_percent(readings(block)?)?)));
+    shown.evm_percent = receiver.map(|found| found.1).or(shown.evm_percent);
+    if let Some(time) = watch.scope.ended() {
+        observer.output.remember(&shown, time);
+    }
+    let mut json = json!(shown);
+    json["block"] = ui.blocks[block].0.clone().into();
+    if let Some(first) = judged(ui, &chain)
+        .filter(|_| receiver.is_none())
+        .map(|chain| chain[0])
+    {
+        json["evm_from"] = ui.blocks[first].0.clone().into();
+    }
+    if let Some((block, _)) = receiver {
+        json["evm_by"] = ui.blocks[block].0.clone().into();
+    }
+    if let Some(densities) = watch.scope.last_densities() {
+        json["last_spectrum"] = json!({ "capture": watch.shown, "dbfs": densities });
+    }
+    Some(json)
 }
 
-fn is_tapped(monitor: &Monitor) -> bool {
-    monitor.0.port != Port::Bytes && !monitor.0.signature.is_sink()
+/// The last minute's live changes, each after its age.
+fn marks(observer: &Observer) -> Vec<(f64, String)> {
+    let mut marks = Vec::new();
+    for (index, Monitor(block)) in observer.site.ui.indexed() {
+        let (name, changes) = (&observer.site.ui.blocks[index].0, lock(&block.changes));
+        let recent = changes
+            .0
+            .iter()
+            .rev()
+            .take(MOST_MARKS)
+            .filter(|change| change.time.elapsed() < HISTORY);
+        marks.extend(recent.map(|change| {
+            (
+                age(change.time),
+                format!("{name}.{} = {}", change.key, change.value),
+            )
+        }));
+    }
+    marks.sort_by(|a, b| a.0.total_cmp(&b.0));
+    marks.truncate(MOST_MARKS);
+    marks
 }
 
-/// A key that can change, with its value.
-#[derive(Serialize)]
-struct Control {
-    #[serde(flatten)]
-    key: Listed,
-    value: Option<String>,
-    /// For a method, the others.
-    #[serde(rename = "choices", skip_serializing_if = "Option::is_none")]
-    methods: Option<Vec<&'static str>>,
-}
-
-/// The keys that can change, a method's among them.
-fn controls(settings: &Settings) -> Vec<Control> {
-    let method = method_of(settings)
-        .ok()
+/// Each once, with the misses first.
+fn notices(observer: &mut Observer) -> Vec<Notice> {
+    let last_signal = observer.output.last_signal;
+    let found = observer
+        .watches
+        .iter_mut()
         .flatten()
-        .filter(|_| has_live_method(settings));
-    let control = |param: &Param, settings: &Settings| match &method {
-        Some(method) if param.domain == Domain::Method => Control {
-            key: param.listed(),
-            value: Some(method.name().into()),
-            methods: Some(REGISTRY.iter().map(|entry| entry.name).collect()),
-        },
-        _ => Control {
-            key: param.listed(),
-            value: settings.value(param).map(|value| value.to_string()),
-            methods: None,
-        },
-    };
-    let live = settings
-        .params()
-        .iter()
-        .filter(|param| param.live && !level::is_idle(settings, param));
-    let mut controls: Vec<Control> = live.map(|param| control(param, settings)).collect();
-    if let Some(method) = &method {
-        controls.extend(
-            method
-                .entry
-                .params
-                .iter()
-                .filter(|param| !param.fixed)
-                .map(|param| control(param, &method.settings)),
-        );
-    }
-    controls
+        .flat_map(|watch| watch.notices(last_signal));
+    let mut all: Vec<Notice> = found
+        .chain(lock(&observer.site.told).notices.clone())
+        .collect();
+    all.sort_by(|a, b| (a.rank(), &a.message).cmp(&(b.rank(), &b.message)));
+    all.dedup_by(|a, b| a.message == b.message);
+    all
 }
 
-impl Observer {
-    pub fn new(site: Arc<Site>) -> Self {
-        Self {
-            watches: site.ui.blocks.iter().map(|_| Watch::default()).collect(),
-            site,
-            changes: 0,
-            armed: None,
-            counted: Instant::now(),
-        }
-    }
+fn block(observer: &Observer, index: usize) -> Value {
+    let ui = &observer.site.ui;
+    let distorts = |block| {
+        ui.monitor(block)
+            .is_some_and(|own| !own.0.signature.is_sink() && effect(own) == Effect::Distorts)
+    };
+    let is_before = |later: usize| ui.back_from(later).skip(1).any(|block| block == index);
+    let mut json = observer
+        .watch(index)
+        .map_or(json!({ "controls": [], "readings": {} }), |watch| {
+            watch.json()
+        });
+    json["name"] = ui.blocks[index].0.clone().into();
+    json["feeds_output"] = observer
+        .output_block
+        .is_none_or(|output| {
+            output == index || is_before(output) || ui.back_from(index).any(|block| block == output)
+        })
+        .into();
+    json["last_to_distort"] = json!(
+        distorts(index)
+            .then(|| !(0..ui.blocks.len()).any(|later| is_before(later) && distorts(later)))
+    );
+    json
+}
 
-    /// Streams that are about equally far on are asked for the same stretch, so that they can be compared.
-    fn arm(&mut self, lead: u64) {
-        let monitors = self.site.ui.monitors();
-        let tapped: Vec<(&Monitor, u64)> = monitors
-            .filter(|monitor| is_tapped(monitor))
-            .map(|monitor| (monitor, monitor.items()))
-            .collect();
-        for &(Monitor(stream), items) in &tapped {
-            let near = tapped
-                .iter()
-                .filter(|other| other.0.0.port == stream.port && other.1 <= items + IN_FLIGHT);
-            let (least, lead) = match stream.port {
-                Port::Samples => (CAPTURE, lead),
-                _ => (CAPTURE / 8, 0),
-            };
-            let start = near.map(|other| other.1).max().unwrap_or(items) + lead;
-            let layout = stream.layout.as_ref();
-            let two_symbols = layout.map_or(0, |layout| 2 * layout.symbol_samples());
-            stream.tap.arm(start, two_symbols.max(least));
-        }
-        self.armed = Some(Instant::now());
-    }
+fn failure(observer: &Observer) -> Option<String> {
+    let of_link = |readings: &Readings| match readings {
+        Readings::Link(link) => Some(link.failure.as_ref()?.cause.clone()),
+        _ => None,
+    };
+    let mut finished = observer
+        .watches
+        .iter()
+        .flatten()
+        .filter(|watch| watch.monitor.is_finished());
+    let of_block = finished.find_map(|watch| {
+        watch
+            .monitor
+            .error()
+            .map(|error| error.to_string())
+            .or_else(|| of_link(&watch.readings))
+    });
+    lock(&observer.site.told).failure.clone().or(of_block)
+}
 
-    fn take_captures(&mut self, last: bool) {
-        let site = self.site.clone();
-        let changes = self.site.changes.load(Relaxed);
-        let monitors = || site.ui.blocks.iter().map(|block| block.1.as_ref());
-        let changed = std::mem::replace(&mut self.changes, changes) != changes;
-        if changed {
-            self.watches
-                .iter_mut()
-                .for_each(|watch| watch.scope.clear());
+/// Looks at the blocks, and gives every client the new state. At the `last`, the run is over.
+pub fn publish(observer: &mut Observer, last: bool) {
+    observer.look(last);
+    let site = observer.site.clone();
+    let error = failure(observer);
+    let status = match error {
+        Some(_) => "failed",
+        None if last || !site.is_supervised && site.ui.monitors().all(Monitor::is_finished) => {
+            "finished"
         }
-        let Some(armed) = self.armed else {
-            return self.arm(0);
-        };
-        if !last
-            && !changed
-            && armed.elapsed() < CAPTURE_TIMEOUT
-            && site.ui.monitors().any(|monitor| monitor.0.tap.is_armed())
-        {
-            return;
-        }
-        let captures: Vec<Capture> = monitors()
-            .map(|monitor| {
-                monitor
-                    .map(|monitor| monitor.0.tap.take())
-                    .unwrap_or_default()
-            })
-            .collect();
-        let before = site.ui.index_of("before").map(|index| &captures[index]);
-        for (index, ((monitor, capture), watch)) in
-            monitors().zip(&captures).zip(&mut self.watches).enumerate()
-        {
-            let Some(Monitor(stream)) = monitor.filter(|_| capture.items.len() >= 64) else {
-                continue;
-            };
-            let aligned = |other: &&Capture| {
-                other.start == capture.start && other.items.len() == capture.items.len()
-            };
-            watch.scope.gating = stream.gating;
-            let plots = if stream.port == Port::Samples {
-                watch.scope.update(&capture.items)
-            } else {
-                None
-            };
-            watch.view = plots.unwrap_or(json!({}));
-            watch.view["constellation"] = json!(constellation::points(
-                stream,
-                capture,
-                before.filter(aligned)
-            ));
-            match distortion::reference(&site, index).map(|input| &captures[input]) {
-                Some(input) if aligned(&input) => {
-                    watch.evm = Some(Sums::of(&input.items, &capture.items).evm())
-                }
-                // The two streams have different rates.
-                Some(input) if input.start.abs_diff(capture.start) > IN_FLIGHT => watch.evm = None,
-                _ => {}
-            }
-            if changed {
-                // This capture began before the change, so it is shown once and not remembered.
-                watch.scope.clear();
-            }
-        }
-        self.arm(if changed { IN_FLIGHT / 2 } else { 0 });
+        None => "running",
+    };
+    let mut json = json!({
+        "status": status,
+        "error": error,
+        "output": observer.output_block.and_then(|block| output(observer, block)).unwrap_or(json!({})),
+        "muted": observer.is_muted(),
+        "can_mute": !site.muted_blocks.is_empty(),
+        "notices": notices(observer),
+        "history": { "points": observer.output.history(), "changes": marks(observer) },
+        "is_full": site.state.receiver_count() >= MOST_WATCHERS,
+        "blocks": (0..site.ui.blocks.len()).map(|index| block(observer, index)).collect::<Vec<_>>(),
+        "edges": site.ui.edges,
+    });
+    // The server is about to go, and the page must still be able to save the settings.
+    if status != "running"
+        && let Ok(text) = save::flowgraph(&site.ui)
+    {
+        json["flowgraph"] = text.into();
     }
-
-    fn measure_rates(&mut self) {
-        let seconds = self.counted.elapsed();
-        if seconds >= RATE_PERIOD {
-            self.counted += seconds;
-            for (watch, monitor) in self
-                .watches
-                .iter_mut()
-                .zip(&self.site.ui.blocks)
-                .filter_map(|(watch, block)| Some((watch, block.1.as_ref()?)))
-            {
-                let now = (monitor.items(), monitor.0.busy_nanos.load(Relaxed));
-                watch.rate = (
-                    (now.0 - watch.counted.0) as f64 / seconds.as_secs_f64(),
-                    (now.1 - watch.counted.1) as f64 / seconds.as_nanos() as f64,
-                );
-                watch.counted = now;
-            }
-        }
+    let mut parts = Vec::new();
+    for (index, watch) in observer.watches.iter().enumerate() {
+        let Some(watch) = watch else { continue };
+        parts.push((index, observer.is_plotted(index), watch.plots.clone()));
+        parts.push((
+            index,
+            Some(index) == observer.constellation_block,
+            watch.constellation.clone(),
+        ));
     }
-
-    /// Gives whether anyone is watching.
-    pub fn publish(&mut self, last: bool) -> bool {
-        self.take_captures(last);
-        self.measure_rates();
-        let ui = &self.site.ui;
-        let block = |(index, watch): (usize, &Watch)| {
-            let (name, monitor) = &ui.blocks[index];
-            let Some(monitor) = monitor else {
-                return json!({ "name": name, "controls": [], "readings": {} });
-            };
-            let received = monitor.view(|view| match view {
-                View::Receiver(receiver) => Some(constellation::received(receiver)),
-                View::Standard(reducer) => Some(reducer.cells().map(constellation::of_standard)),
-                _ => None,
-            });
-            // A meter's full readings take long enough to hold the stream up.
-            let overs = monitor.view(|view| match view {
-                View::Meter(meter) => Some(json!({ "overs": meter.peaks.overs() })),
-                _ => None,
-            });
-            json!({
-                "name": name,
-                "type": monitor.0.signature.name,
-                "port": monitor.0.port.name(),
-                "sample_rate_hz": monitor.0.rate_hz,
-                "items": monitor.items(),
-                "items_per_second": watch.rate.0,
-                "load": watch.rate.1,
-                "evm_percent": watch.evm.map(|evm| 100.0 * evm),
-                "last_to_distort": distortion::is_last(&self.site, index),
-                "readings": overs.unwrap_or_else(|| monitor.readings()),
-                "controls": controls(&lock(&monitor.0.settings).clone()),
-                "view": received.map_or(watch.view.clone(), |points| json!({ "constellation": points })),
-            })
-        };
-        let error = ui
-            .monitors()
-            .find_map(Monitor::error)
-            .map(|error| error.to_string());
-        let status = match error {
-            Some(_) => "failed",
-            None if last || ui.monitors().all(Monitor::is_finished) => "finished",
-            None => "running",
-        };
-        let blocks: Vec<Value> = self.watches.iter().enumerate().map(block).collect();
-        self.site.state.send_replace(
-            json!({ "status": status, "error": error, "blocks": blocks, "edges": ui.edges })
-                .to_string()
-                .into(),
-        );
-        self.site.state.receiver_count() > 0
-    }
+    site.state.send_replace(Arc::new(State { json, parts }));
 }

@@ -11,7 +11,8 @@ use futuresdr::runtime::{
     BlockDescription, BlockId, FlowgraphDescription, FlowgraphId, Pmt, PortId,
 };
 
-use super::site::{Diagram, Site};
+use super::diagram::Diagram;
+use super::site::Site;
 use crate::blocks::host::message;
 
 type Answer<T> = Result<Json<T>, StatusCode>;
@@ -99,15 +100,11 @@ async fn call(
 ) -> Answer<Pmt> {
     let answer = tokio::task::spawn_blocking(move || {
         let monitor = site.ui.monitor(block).filter(|_| flowgraph == 0)?;
-        let answer = match handler.as_str() {
-            "set" => message::set(monitor, &pmt),
-            "get" => message::get(monitor),
-            _ => return None,
-        };
-        if answer == Pmt::Ok {
-            site.changed();
+        match handler.as_str() {
+            "set" => Some(message::set(monitor, &pmt)),
+            "get" => Some(message::get(monitor)),
+            _ => None,
         }
-        Some(answer)
     });
     answer
         .await

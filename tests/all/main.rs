@@ -20,6 +20,7 @@ mod job;
 mod link;
 mod manual;
 mod offsets;
+mod page;
 mod peers;
 mod radio;
 mod recordings;

@@ -31,7 +31,7 @@ impl Server {
         }
     }
 
-    fn demo(scratch: &Scratch, options: &str) -> Self {
+    pub fn demo(scratch: &Scratch, options: &str) -> Self {
         scratch.copy_in("flowgraphs/live.toml", "live.toml");
         Self::start(&mut scratch.command(&format!(
             "run live.toml --set source.path=live.toml {options}"
@@ -67,7 +67,7 @@ impl Server {
         )
     }
 
-    fn ask(&self, request: &str, body: &str) -> (u16, String) {
+    pub fn ask(&self, request: &str, body: &str) -> (u16, String) {
         let (status, stream) = self.open(request, "", body);
         (
             status,
@@ -87,9 +87,16 @@ impl Server {
         )
     }
 
+    pub fn state(&self) -> Value {
+        serde_json::from_str(&self.ask("GET /api/state", "").1).unwrap()
+    }
+
+    pub fn watch(&self) -> TcpStream {
+        self.open("GET /api/live", UPGRADE, "").1
+    }
+
     pub fn block(&self, name: &str) -> Value {
-        let state: Value = serde_json::from_str(&self.ask("GET /api/state", "").1).unwrap();
-        state["blocks"]
+        self.state()["blocks"]
             .as_array()
             .unwrap()
             .iter()
@@ -313,9 +320,9 @@ fn a_library_user_gets_futuresdrs_routes_which_answer_for_finished_blocks() -> a
 }
 
 #[test]
-#[ignore = "needs Chromium, and `npm ci` in tests/browser"]
+#[ignore = "needs Chromium, `npm ci` in tests/browser, SoapySDR and a C++ compiler"]
 fn the_page_works_in_a_browser() {
-    let scratch = Scratch::new();
+    let scratch = crate::radio::with_radio();
     scratch.copy_in("flowgraphs/live.toml", "live.toml");
     scratch.copy_in("flowgraphs/predistort.toml", "predistort.toml");
     scratch.copy_in("assets/sample.cs16", "sample.cs16");

@@ -3,12 +3,13 @@
 //   driver=loopback,air=FILE[,fault=NAME][,packet=N][,buffer_ms=N]
 //
 // It transmits whole packets into FILE, and holds a partial one until END_BURST, as real drivers do. FILE.log gets
-// a line for each event. It receives what FILE holds, as that grows, and zeros before and after the burst.
+// a line for each event, and FILE.knobs one for each gain and frequency.
+// It receives what FILE holds, as that grows, and zeros before and after the burst.
 //
 // Faults: half (takes half of each write), timeout (now and then), underflow (reported by a write), status
 // (underflow reported as an event), corrupt (likewise), abrupt (overflow reported as a flag), deep (drops its last
-// four packets), listed (lists only some of its rates), slow-tune (tunes only once the stream has moved on), and
-// after 100000 samples: unplug, throw, or stall for ever.
+// four packets), listed (lists only some of its rates), slow-tune (tunes only once the stream has moved on),
+// slow (takes 150 ms to set a gain), and after 100000 samples: unplug, throw, or stall for ever.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -40,7 +41,11 @@ public:
     void setAntenna(int, size_t, const std::string &name) override { antenna = name; }
     std::string getAntenna(int, size_t) const override { return antenna; }
     SoapySDR::Range getGainRange(int, size_t) const override { return {-10, 47}; }
-    void setGain(int, size_t, double value) override { gain = std::round(value); }
+    void setGain(int, size_t, double value) override {
+        if (fault == "slow") std::this_thread::sleep_for(std::chrono::milliseconds(150));
+        gain = std::round(value);
+        note("gain", gain);
+    }
     double getGain(int, size_t) const override { return gain; }
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{1e6, 6e9}}; }
     void setFrequency(int, size_t, double value, const SoapySDR::Kwargs &) override {
@@ -50,6 +55,7 @@ public:
             std::this_thread::sleep_for(std::chrono::milliseconds(10));
         }
         frequency = value;
+        note("freq", value);
     }
     double getFrequency(int, size_t) const override { return frequency; }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
@@ -143,6 +149,10 @@ public:
     }
 
 private:
+    void note(const char *knob, double value) const {
+        if (!air.empty()) std::ofstream(air + ".knobs", std::ios::app) << knob << ' ' << std::llround(value) << '\n';
+    }
+
     // The status that this call fails with, or 0.
     int injected(long timeoutUs) {
         const bool now = ++calls % 20 == 3;

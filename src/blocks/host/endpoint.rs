@@ -10,6 +10,7 @@
 //!
 //! The block owns an [`IoThread`], which starts the thread and returns its result.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::task::Poll;
 use std::thread::JoinHandle;
@@ -19,7 +20,7 @@ use futuresdr::runtime::dev::prelude::{BlockNotifier, Tag, WorkIo};
 
 use super::monitor::Commit;
 use crate::error::{About, Result};
-use crate::job::control::Control;
+use crate::job::control::{Control, SlowPart};
 use crate::job::readings::Readings;
 use crate::job::replay::{Replay, Visit};
 use crate::settings::Settings;
@@ -29,7 +30,8 @@ use crate::sync::{caught, lock};
 pub const CHUNK: usize = 1 << 14;
 
 /// A function that applies changed settings to a running endpoint, for example to retune a radio.
-pub type Apply = Box<dyn FnMut(&Settings) -> Result<()> + Send>;
+/// It is told whether the endpoint is muted, and brings the readings up to date.
+pub type Apply = Arc<dyn Fn(&Settings, bool, &Mutex<Readings>) -> Result<()> + Send + Sync>;
 
 /// What a [`Producer`] and a [`Consumer`] have in common.
 pub trait Endpoint: Send + 'static {
@@ -103,6 +105,9 @@ pub trait Consumer<T>: Endpoint {
         Ok(())
     }
 
+    /// Turns into zeros whatever it has gathered and not yet written.
+    fn silence(&mut self) {}
+
     /// Completes the output after the last item. Returns a [`Commit`] for each file that still has
     /// a temporary name. Calling the `Commit` gives the file its final name.
     fn finish(&mut self) -> Result<Vec<Commit>>;
@@ -120,15 +125,20 @@ pub async fn either(a: impl Future, b: impl Future) {
 
 /// What the block's monitor uses in place of the endpoint, which belongs to the I/O thread.
 pub struct Status {
-    /// A copy of the latest readings. It has its own lock, because the whole `Status` is locked
-    /// while settings are applied. A slow retuning would otherwise block the I/O thread.
+    /// A copy of the latest readings.
     pub readings: Arc<Mutex<Readings>>,
+    pub is_muted: Arc<AtomicBool>,
     apply: Option<Apply>,
 }
 
 impl Control for Status {
-    fn apply(&mut self, settings: &Settings) -> Result<()> {
-        self.apply.as_mut().map_or(Ok(()), |apply| apply(settings))
+    /// All of a change is its slow part, so that a slow driver holds up neither the stream nor its readings.
+    fn prepare(&self, settings: &Settings) -> Option<SlowPart> {
+        let (apply, settings) = (self.apply.clone()?, settings.clone());
+        let (is_muted, readings) = (self.is_muted.clone(), self.readings.clone());
+        Some(Box::new(move || {
+            apply(&settings, is_muted.load(Relaxed), &readings)
+        }))
     }
 
     fn readings(&self) -> Readings {
@@ -160,6 +170,7 @@ impl<T> IoThread<T> {
             status: Arc::new(Mutex::new(Status {
                 readings: Arc::new(Mutex::new(endpoint.readings())),
                 apply: endpoint.applier(),
+                is_muted: Arc::default(),
             })),
             notifier: BlockNotifier::new(),
             spare: Arc::default(),

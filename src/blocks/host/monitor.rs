@@ -3,18 +3,21 @@
 //! FutureSDR hangs when a finished block is described or called, and tells of a block's error only that there was
 //! one. So readings, settings and errors are all reached through here.
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use serde_json::Value;
 
 use super::run::RunOptions;
 use super::signature::Signature;
 use super::stop::Stop;
-use super::tap::Tap;
+use super::tap::{self, Tap};
+use crate::dsp::conversion::Conversion;
 use crate::error::{Error, Result, usage};
-use crate::job::configure::{assign, has_same_values};
-use crate::job::control::{Control, Effect, View};
+use crate::job::configure::{SharedKeys, has_same_values};
+use crate::job::control::{Control, Effect, MethodTest, View};
 use crate::job::facts::Facts;
 use crate::job::facts::Port;
 use crate::job::readings::Readings;
@@ -46,6 +49,21 @@ impl Setup<'_> {
     }
 }
 
+/// The key under which [`Monitor::set_muted`] notes a change.
+pub const MUTED: &str = "muted";
+const MOST_CHANGES: usize = 100;
+
+/// A setting that changed while the stream ran.
+#[derive(Clone)]
+pub struct Change {
+    pub key: String,
+    pub value: String,
+    pub items: u64,
+    pub time: Instant,
+    /// The first capture that is wholly after it.
+    pub capture: u64,
+}
+
 pub(crate) struct Shared {
     pub signature: &'static Signature,
     pub type_name: &'static str,
@@ -56,15 +74,20 @@ pub(crate) struct Shared {
     pub symbol_samples: Option<usize>,
     /// Whether its points may be extended.
     pub folds: bool,
-    pub effect: Effect,
+    /// What a sink does to these samples before they leave.
+    pub conversion: Option<Conversion>,
     pub gating: Gating,
     pub tap: Tap,
     /// Items that a source will give, if it knows.
     pub expected: Option<u64>,
     pub settings: Mutex<Settings>,
     /// Held while a change is made, so that changes are made in turn.
-    changing: Mutex<()>,
-    host: Host,
+    changing: Mutex<SharedKeys>,
+    /// The last changes, and how many there have been.
+    pub changes: Mutex<(VecDeque<Change>, u64)>,
+    /// While this is set, it gives zeros.
+    pub is_muted: Arc<AtomicBool>,
+    pub host: Host,
     control: Arc<Mutex<dyn Control>>,
     pub stop: Stop,
     pub items: AtomicU64,
@@ -93,10 +116,10 @@ impl Monitor {
             stream,
             run,
         } = setup;
-        let effect = lock(&control).effect();
+
         Self(Arc::new(Shared {
             signature,
-            effect,
+            conversion: stream.conversion,
             type_name,
             port: stream.port,
             layout: stream.layout.clone(),
@@ -108,6 +131,8 @@ impl Monitor {
             expected: stream.info.samples,
             settings: Mutex::new(settings),
             changing: Mutex::default(),
+            changes: Mutex::default(),
+            is_muted: Arc::default(),
             host: run.host,
             control,
             stop: run.stop.clone(),
@@ -128,12 +153,7 @@ impl Monitor {
 
     /// What the user should know of the block's work so far.
     pub fn notices(&self) -> Vec<Notice> {
-        let readings = self.typed_readings();
-        readings
-            .notices()
-            .iter()
-            .map(|notice| notice.worded(self.0.host))
-            .collect()
+        self.worded(&self.typed_readings())
     }
 
     pub(crate) fn typed_readings(&self) -> Readings {
@@ -160,11 +180,12 @@ impl Monitor {
         if self.is_finished() {
             return Err(usage!("the block has finished"));
         }
-        let _turn = lock(&self.0.changing);
+        let mut turn = lock(&self.0.changing);
+        let mut shared_keys = turn.clone();
         let mut settings = lock(&self.0.settings).clone();
         for (key, value) in changes {
             let old = settings.clone();
-            if assign(&mut settings, key, value)?.live {
+            if shared_keys.assign(&mut settings, key, value)?.live {
                 continue;
             }
             // A fixed key may be given the value that it has.
@@ -175,11 +196,56 @@ impl Monitor {
         }
         caught(|| {
             let slow_part = lock(&self.0.control).prepare(&settings);
-            slow_part.into_iter().for_each(|work| work());
+            slow_part.map_or(Ok(()), |work| work())?;
             lock(&self.0.control).apply(&settings)
         })?;
-        *lock(&self.0.settings) = settings;
+        *turn = shared_keys;
+        let old = std::mem::replace(&mut *lock(&self.0.settings), settings.clone());
+        if !has_same_values(&old, &settings) {
+            changes
+                .iter()
+                .for_each(|(key, value)| self.note_change(key, value));
+        }
         Ok(())
+    }
+
+    fn note_change(&self, key: &str, value: &str) {
+        let (last, count) = &mut *lock(&self.0.changes);
+        *count += 1;
+        last.push_back(Change {
+            key: key.into(),
+            value: value.into(),
+            items: self.items(),
+            time: Instant::now(),
+            capture: tap::next_number(),
+        });
+        if last.len() > MOST_CHANGES {
+            last.pop_front();
+        }
+    }
+
+    /// Makes it give zeros from its next items on, or its signal again. It never waits. A radio's gain follows at [`Self::set_all`].
+    pub(crate) fn set_muted(&self, is_muted: bool) {
+        if self.0.is_muted.swap(is_muted, Relaxed) != is_muted {
+            self.note_change(MUTED, &is_muted.to_string());
+        }
+    }
+
+    /// Its notices among these `readings` of its own, in its host's words.
+    pub(crate) fn worded(&self, readings: &Readings) -> Vec<Notice> {
+        readings
+            .notices()
+            .iter()
+            .map(|notice| notice.worded(self.0.host))
+            .collect()
+    }
+
+    pub(crate) fn effect(&self) -> Effect {
+        lock(&self.0.control).effect()
+    }
+
+    pub(crate) fn method_test(&self) -> Option<MethodTest> {
+        lock(&self.0.control).method_test()
     }
 
     /// Items that the block has put out, or that a sink has taken.

@@ -10,6 +10,7 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::monitor::Monitor;
+use super::tap::Event;
 use crate::dsp::C32;
 use crate::runner::{Mark, Runner};
 
@@ -17,6 +18,8 @@ use crate::runner::{Mark, Runner};
 const BURST_START: &str = "burst_start";
 /// It holds nanoseconds on the radio's clock.
 const TIME: &str = "tx_time";
+/// It holds the number of a capture that starts here.
+const CAPTURE: &str = "lowcrest:capture";
 /// The marks that only lowcrest's blocks know, each as a [`Tag::String`].
 const OWN: [(Mark, &str); 4] = [
     (Mark::Start, "lowcrest:burst"),
@@ -28,6 +31,7 @@ const OWN: [(Mark, &str); 4] = [
 pub fn mark_of(tag: &Tag) -> Mark {
     match tag {
         Tag::NamedUsize(name, len) if name == BURST_START => Mark::Length(*len as u64),
+        Tag::NamedUsize(name, _) if name == CAPTURE => Mark::Exact,
         Tag::String(text) => OWN
             .iter()
             .find(|own| own.1 == text)
@@ -41,6 +45,18 @@ pub fn time_of(tag: &Tag) -> Option<i64> {
     match tag {
         Tag::NamedUsize(name, nanos) if name == TIME => i64::try_from(*nanos).ok(),
         _ => None,
+    }
+}
+
+/// What the mark of the item at `index` means to a tap.
+pub fn event_of(index: usize, mark: Mark, tag: Option<&Tag>) -> Option<(usize, Event)> {
+    match (mark, tag) {
+        (Mark::Exact, Some(Tag::NamedUsize(_, number))) => {
+            Some((index, Event::Capture(*number as u64)))
+        }
+        _ => mark
+            .cuts()
+            .then_some((index + usize::from(mark == Mark::Last), Event::Cut)),
     }
 }
 
@@ -70,6 +86,7 @@ pub struct Outbox<B> {
     pub runner: Runner<B, Option<Tag>>,
     /// How many items a stream may run ahead of the next block, if the buffer would hold more.
     lead: Option<usize>,
+    events: Vec<(usize, Event)>,
 }
 
 impl<B: CpuSample + Pod> Outbox<B> {
@@ -77,6 +94,7 @@ impl<B: CpuSample + Pod> Outbox<B> {
         Self {
             runner: Runner::default(),
             lead,
+            events: Vec::new(),
         }
     }
 
@@ -119,18 +137,31 @@ impl<B: CpuSample + Pod> Outbox<B> {
         direct: bool,
     ) {
         let (room, mut tags) = output.slice_with_tags();
-        if TypeId::of::<B>() == TypeId::of::<C32>() {
-            let items = bytemuck::cast_slice(&room[..count]);
-            monitor.0.tap.offer(self.runner.given(), items);
+        let (items, first, tap) = (&mut room[..count], self.runner.given(), &monitor.0.tap);
+        if monitor.0.is_muted.load(Relaxed) {
+            items.fill(B::zeroed());
         }
-        let add = |index, mark, tag| {
-            if let Some(tag) = tag_of(mark, tag) {
+        let is_watched = tap.is_on() && TypeId::of::<B>() == TypeId::of::<C32>();
+        let add = |index, mark, tag: Option<Tag>| {
+            self.events
+                .extend(event_of(index, mark, tag.as_ref()).filter(|_| is_watched));
+            if let Some(tag) = tag_of(mark, tag).filter(|_| mark != Mark::Exact) {
                 tags.add_tag(index, tag);
             }
         };
         match direct {
             true => self.runner.advance_direct(count, add),
             false => self.runner.advance(count, add),
+        }
+        if is_watched {
+            tap.offer(
+                first,
+                bytemuck::cast_slice(items),
+                &mut self.events,
+                |index, number| {
+                    tags.add_tag(index, Tag::NamedUsize(CAPTURE.into(), number as usize));
+                },
+            );
         }
         output.produce(count);
         monitor.0.items.store(self.runner.given(), Relaxed);

@@ -9,7 +9,7 @@ use futuresdr::runtime::dev::prelude::{CpuBufferReader, CpuSample, Tag, WorkIo};
 
 use super::endpoint::{CHUNK, Consumer, IoThread};
 use super::monitor::{Monitor, Setup};
-use super::outbox::mark_of;
+use super::outbox::{event_of, mark_of};
 use crate::dsp::append;
 use crate::error::Result;
 use crate::runner::Mark;
@@ -54,10 +54,28 @@ impl<T: CpuSample + Pod> Sink<T> {
         let readings = lock(&thread.status).readings.clone();
         let notifier = thread.notifier.clone();
         let spare = thread.spare.clone();
+        let defer_commits = setup.run.supervised;
+        let monitor = Monitor::new(setup, thread.status.clone());
+        lock(&thread.status).is_muted = monitor.0.is_muted.clone();
+        let (shared, mut events, mut written) = (monitor.0.clone(), Vec::new(), 0);
         thread.job = Some(Box::new(move || {
-            while let Some((tags, chunk)) = next_chunk(&receiver, &mut consumer)? {
+            while let Some((tags, mut chunk)) = next_chunk(&receiver, &mut consumer)? {
                 // The queue has room again, so wake the block.
                 notifier.notify();
+                if shared.is_muted.load(Relaxed) {
+                    chunk.fill(T::zeroed());
+                    consumer.silence();
+                }
+                if shared.tap.is_on()
+                    && let Ok(samples @ [_, ..]) = bytemuck::try_cast_slice(&chunk)
+                {
+                    events.extend(
+                        tags.iter()
+                            .filter_map(|tag| event_of(0, mark_of(tag), Some(tag))),
+                    );
+                    shared.tap.offer(written, samples, &mut events, |_, _| {});
+                }
+                written += chunk.len() as u64;
                 let commits = if chunk.is_empty() {
                     consumer.finish().map(Some)
                 } else {
@@ -76,8 +94,6 @@ impl<T: CpuSample + Pod> Sink<T> {
             // dropped without `finish`.
             Ok(Vec::new())
         }));
-        let defer_commits = setup.run.supervised;
-        let monitor = Monitor::new(setup, thread.status.clone());
         Self {
             monitor,
             thread,
@@ -121,9 +137,10 @@ impl<T: CpuSample + Pod> Sink<T> {
                 }
                 let mut chunk = lock(&self.thread.spare).pop().unwrap_or_default();
                 chunk.clear();
+                let takes_tags = self.takes_tags || self.monitor.0.tap.is_on();
                 let tags = tags
                     .iter()
-                    .filter(|tag| self.takes_tags && mark_of(&tag.tag) != Mark::Plain);
+                    .filter(|tag| takes_tags && mark_of(&tag.tag) != Mark::Plain);
                 let next_tag = tags
                     .clone()
                     .map(|tag| tag.index)

@@ -32,7 +32,7 @@ const BARE_SINK: Kind = Kind {
 };
 
 pub struct Interleaver {
-    writer: Writer,
+    pub writer: Writer,
     folder: TempDir,
     /// Each channel's file. A silent channel has none.
     files: Vec<Option<PathBuf>>,

@@ -14,7 +14,7 @@ use crate::error::{About, Result, usage};
 use crate::flowgraph::{Graph, Node};
 use crate::iq::output::Output;
 use crate::iq::{describe, is_file_name};
-use crate::job::facts::Facts;
+use crate::job::facts::{Common, Facts};
 use crate::job::options::Job;
 use crate::job::report::Report;
 use crate::report::page::Page;
@@ -109,15 +109,21 @@ fn run_each(mut graph: Graph, count: usize, job: &Job, telling: &Telling) -> Res
             reports.push(None);
             continue;
         };
+        let conversion = output
+            .as_ref()
+            .and_then(|output| output.writer.conversion());
         let mut graph = Graph {
-            common,
+            common: Common {
+                conversion,
+                ..common
+            },
             ..graph.clone()
         };
         choose(&mut graph, number)?;
         if let Some(output) = &mut output {
             output.add_sink(&mut graph, number)?;
         }
-        let outcome = session::supervise(graph, session).about(format!("channel {number}"))?;
+        let outcome = session::supervise(graph, telling).about(format!("channel {number}"))?;
         outcome.commit()?;
         let summary = session::summarise(&outcome, telling)?;
         join(

@@ -4,7 +4,7 @@ use super::standard::hint;
 use crate::dsp::C32;
 use crate::error::{Result, usage};
 use crate::job::configure::{BYPASS, required_method};
-use crate::job::control::{Control, Effect};
+use crate::job::control::{Control, Effect, MethodTest, SlowPart};
 use crate::job::end_to_end::{Follower, Undistorted};
 use crate::job::facts::Facts;
 use crate::job::readings::Readings;
@@ -172,9 +172,19 @@ impl Control for Reducing {
         Ok(())
     }
 
-    fn prepare(&self, settings: &Settings) -> Option<Box<dyn FnOnce() + Send>> {
+    fn prepare(&self, settings: &Settings) -> Option<SlowPart> {
         let options = self.options_for(&required_method(settings).ok()?).ok()??;
-        Some(Box::new(self.reducer.prepare(&options)?))
+        let work = self.reducer.prepare(&options)?;
+        Some(Box::new(|| {
+            work();
+            Ok(())
+        }))
+    }
+
+    fn method_test(&self) -> Option<MethodTest> {
+        Some(Box::new(|method| {
+            [Family::None, Family::Waveform].contains(&method.family())
+        }))
     }
 
     fn readings(&self) -> Readings {

@@ -60,7 +60,7 @@ impl Control for Predistorter {}
 
 impl Control for Paired {
     fn effect(&self) -> Effect {
-        Effect::Predistorts
+        Effect::Predistorts(self.stage.output_index(1) as usize)
     }
 
     fn apply(&mut self, settings: &Settings) -> Result<()> {

@@ -3,7 +3,7 @@
 use crate::dsp::C32;
 use crate::error::Result;
 use crate::job::configure::BYPASS;
-use crate::job::control::{Control, View};
+use crate::job::control::{Control, Effect, View};
 use crate::job::facts::Facts;
 use crate::job::readings::Readings;
 use crate::job::replay::Replay;
@@ -23,6 +23,7 @@ pub fn build(options: &StandardOptions, facts: &mut Facts) -> Result<StandardRed
     let settings = options.write(Settings::new(PARAMS))?;
     let name = Standard::NAMES[options.standard as usize];
     facts.record_reduction(format!("{NAME} {name} {settings}").trim_end().into());
+    facts.has_unfollowed_error |= options.papr_db.is_some();
     StandardReducer::new(options)
 }
 
@@ -35,6 +36,11 @@ impl Control for StandardReducer {
 
     fn readings(&self) -> Readings {
         Readings::Standard(Box::new(self.readings()))
+    }
+
+    /// What a PAPR costs beside the tones is in its own readings.
+    fn effect(&self) -> Effect {
+        Effect::Adds
     }
 
     fn view(&self) -> View<'_> {

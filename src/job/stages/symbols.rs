@@ -2,7 +2,7 @@
 
 use crate::error::{About, Result, usage};
 use crate::job::configure::{BYPASS, METHOD, required_method};
-use crate::job::control::{Control, hosts};
+use crate::job::control::{Control, Effect, MethodTest, hosts};
 use crate::job::facts::{Facts, Port};
 use crate::job::readings::Readings;
 use crate::notice::{Notice, notice};
@@ -51,8 +51,10 @@ pub fn build(method: &Method, facts: &mut Facts) -> Result<Reducing> {
     let coding = method.coding(&layout)?;
     let takes_bits = coding.label_bits > 0 || coding.signs != Signs::Data;
     let doubt = (takes_bits && !facts.coding.decodes(&coding)).then(|| {
- notice!("data-overwritten", "{method} takes bits that only lowcrest's mapper leaves free, so these symbols lose data").advise("use `ace`, `extend` with one candidate, or reserved tones").miss()
-});
+        notice!("data-overwritten", "{method} takes bits that only lowcrest's mapper leaves free, so these symbols lose data")
+            .advise("use `ace`, `extend` with one candidate, or reserved tones")
+            .miss()
+    });
     let earlier = facts.methods.clone();
     facts.record_reduction(method.to_string());
     facts.latency += reducer.latency();
@@ -74,6 +76,27 @@ impl Control for Reducing {
             .set_method(required_method(settings)?, decodable)?;
         self.reducer.set_bypass(settings.get(&BYPASS));
         Ok(())
+    }
+
+    fn method_test(&self) -> Option<MethodTest> {
+        let (layout, form) = self.reducer.stream();
+        let (earlier, coding) = (self.earlier.clone(), self.coding);
+        let options = SymbolOptions {
+            form,
+            ..SymbolOptions::default()
+        };
+        Some(Box::new(move |method| {
+            method.check_decodable(&earlier, coding, &layout).is_ok()
+                && SymbolReducer::new(&layout, method, &options).is_ok()
+        }))
+    }
+
+    fn effect(&self) -> Effect {
+        if self.reducer.distorts() {
+            Effect::Distorts
+        } else {
+            Effect::Adds
+        }
     }
 
     fn readings(&self) -> Readings {
