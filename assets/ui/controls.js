@@ -20,6 +20,9 @@ function written(value, unit) {
   return unit === "Hz" && size > 1 ? `${Number((Number(value) / size).toPrecision(12))} ${letter}Hz` : String(value);
 }
 
+/** @param {string} text a number, perhaps with a prefix and a unit */
+const read = (text) => parseFloat(text) * 1000 ** ("kmg".indexOf(text.match(/[\d.]\s*([kmg])/i)?.[1].toLowerCase() ?? "?") + 1);
+
 /** @param {Control} control */
 function hint({ min, max, unit }) {
   if (min === undefined || max === undefined || max >= 1e12) return unit;
@@ -66,7 +69,7 @@ class Field {
    */
   press(event) {
     const way = { ArrowUp: 1, ArrowDown: -1 }[event.key];
-    const number = Number(this.value() || (this.control.actual ?? NaN));
+    const number = this.value() ? read(this.value()) : (this.control.actual ?? NaN);
     if (event.key === "Enter") {
       this.submit(this.input.value.trim());
     } else if (event.key === "Escape") {

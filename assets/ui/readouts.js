@@ -53,7 +53,7 @@ function span(reading, rate) {
   if (reading?.age_seconds === undefined) return "";
   if (reading.age_seconds > 1) return `${reading.age_seconds.toFixed(0)} s ago`;
   const seconds = (reading.samples ?? 0) / (rate || NaN);
-  return Number.isNaN(seconds) ? `last ${reading.samples} samples` : `last ${seconds < 1 ? `${(1000 * seconds).toFixed(0)} ms` : `${seconds.toFixed(1)} s`}`;
+  return Number.isNaN(seconds) ? `last ${reading.samples} samples` : `last ${seconds < 1 ? `${(1000 * seconds).toFixed(0)}\u00a0ms` : `${seconds.toFixed(1)}\u00a0s`}`;
 }
 
 /**

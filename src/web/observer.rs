@@ -199,7 +199,7 @@ impl Observer {
             let width = stated_width(&self.site.ui, block);
             self.watches[block]
                 .as_mut()?
-                .draw(self.output.channel(width), width);
+                .draw(self.output.channel(width), width, 0);
         }
         Some(())
     }
@@ -230,8 +230,8 @@ impl Observer {
         if let Some(block) = self.output_block {
             self.draw_output(block, times);
         }
-        for block in order {
-            // The streams that no page shows take turns, and only their last capture is looked at.
+        let output_number = self.output_block.and_then(|block| self.watch(block)).map_or(0, |watch| watch.shown);
+for block in order { // The streams that no page shows take turns, and only their last capture is looked at.
             let is_shown = self.is_plotted(block) | site.inspected[block].swap(false, Relaxed);
             let has_turn = last || block == self.looks % self.watches.len();
             if is_shown && !self.is_plotted(block)
@@ -254,7 +254,7 @@ impl Observer {
             watch.judged = watch.judged.max(all_but_last);
             watch.shown = watch.shown.max(if is_shown { 0 } else { all_but_last });
             if watch.fill_scope(self.epoch) {
-                watch.draw(None, stated_width(&site.ui, block));
+                watch.draw(None, stated_width(&site.ui, block), output_number);
             }
             if is_end {
                 self.judge_new_captures(block);

@@ -149,8 +149,7 @@ impl Watch {
                 let converted = self.converted(capture);
                 self.scope.add(
                     converted.as_ref().unwrap_or(&capture.items),
-                    capture.times,
-                    self.monitor.0.gating,
+                    capture, self.monitor.0.gating,
                 );
             }
             has_new = true;
@@ -159,8 +158,8 @@ impl Watch {
         has_new
     }
 
-    pub fn draw(&mut self, channel: Option<Band>, width: Option<f64>) {
-        let (figures, plots) = self.scope.view(channel, width).unzip();
+    pub fn draw(&mut self, channel: Option<Band>, width: Option<f64>, number: u64) {
+        let (figures, plots) = self.scope.view(channel, width, number).unzip();
         (self.figures, self.plots) = (figures, plots.unwrap_or_default().into());
     }
 

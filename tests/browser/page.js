@@ -82,8 +82,11 @@ async function operateARadio() {
   await gain.fill("20 dB");
   await gain.press("Enter");
   await page.getByText("The radio reads back 20 dB").waitFor();
-  for (let step = 0; step < 10; step++) await gain.press("ArrowUp");
-  await page.getByText("Pending").waitFor();
+  const meanwhile = await gain.evaluate((input) => {
+    for (let step = 0; step < 10; step++) input.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowUp" }));
+    return input.parentElement.textContent;
+  });
+  assert.match(meanwhile, /Pending/);
   await page.getByText("The radio reads back 30 dB").waitFor();
   assert.deepEqual(knobs().slice(untouched.length), Array.from({ length: 11 }, (_, i) => `gain ${20 + i}`));
 
