@@ -24,6 +24,8 @@ pub struct Info {
     pub real_format: Option<&'static str>,
     /// What the input's format needs to write a file like the input. Each format has its own type for this.
     pub form: Option<Arc<dyn Any + Send + Sync>>,
+    /// How many times as high the rate is as the input's, if it has been changed.
+    pub rate_ratio: Option<f64>,
     pub extras: Vec<Extra>,
     /// What has been done to the samples since.
     pub processing: Vec<String>,
@@ -36,15 +38,21 @@ impl Info {
         self.several_channels.unwrap_or(1)
     }
 
+    /// The input's form, if the samples still have their places in it.
     pub fn form<T: Any>(&self) -> Option<&T> {
+        self.form_at_any_rate()
+            .filter(|_| self.rate_ratio.is_none())
+    }
+
+    /// For a format that works out anew whatever in the form counts samples or states the rate.
+    pub fn form_at_any_rate<T: Any>(&self) -> Option<&T> {
         self.form.as_ref()?.downcast_ref()
     }
 
     /// For the same signal at a rate `ratio` times as high.
     pub fn change_rate(&mut self, ratio: f64) {
         self.rate_hz = self.rate_hz.map(|rate| rate * ratio);
-        // Annotations count samples, so they no longer fit.
-        self.form = None;
+        self.rate_ratio = Some(self.rate_ratio.unwrap_or(1.0) * ratio);
     }
 
     pub fn keep(&mut self, form: impl Any + Send + Sync) {

@@ -230,8 +230,12 @@ impl Observer {
         if let Some(block) = self.output_block {
             self.draw_output(block, times);
         }
-        let output_number = self.output_block.and_then(|block| self.watch(block)).map_or(0, |watch| watch.shown);
-for block in order { // The streams that no page shows take turns, and only their last capture is looked at.
+        let output_number = self
+            .output_block
+            .and_then(|block| self.watch(block))
+            .map_or(0, |watch| watch.shown);
+        for block in order {
+            // The streams that no page shows take turns, and only their last capture is looked at.
             let is_shown = self.is_plotted(block) | site.inspected[block].swap(false, Relaxed);
             let has_turn = last || block == self.looks % self.watches.len();
             if is_shown && !self.is_plotted(block)

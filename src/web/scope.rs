@@ -6,8 +6,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::recent::Recent;
-use crate::dsp::C32;
 use crate::blocks::host::tap::Capture;
+use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
 use crate::measure::ccdf::Ccdf;
 use crate::measure::histogram::Histogram;
@@ -79,7 +79,9 @@ pub fn channel_of(spectrum: &Spectrum, samples: u64, width: Option<f64>) -> Band
     Occupancy::of(spectrum, samples, samples).channel(spectrum, width)
 }
 
-struct Snapshot { number: u64, level: Level,
+struct Snapshot {
+    number: u64,
+    level: Level,
     powers: Vec<(usize, u64)>,
     spectrum: Spectrum,
     envelope: Vec<f32>,
@@ -110,12 +112,13 @@ pub struct Scope(Recent<Snapshot>);
 
 impl Scope {
     /// Takes in the `samples` of a capture, unless they are silent.
-pub fn add(&mut self, samples: &[C32], capture: &Capture, gating: Gating) -> Option<()> {
+    pub fn add(&mut self, samples: &[C32], capture: &Capture, gating: Gating) -> Option<()> {
         let mut meter = PeakMeter::new(None, gating, false);
         meter.push(samples);
         meter.finish();
         let on = meter.on()?;
-        let snapshot = Snapshot { number: capture.number,
+        let snapshot = Snapshot {
+            number: capture.number,
             level: Level::new(on, meter.peak_power()),
             powers: meter.per_sample(on).histogram.bins().collect(),
             spectrum: Spectrum::of(samples, false)?,
@@ -150,10 +153,18 @@ pub fn add(&mut self, samples: &[C32], capture: &Capture, gating: Gating) -> Opt
     }
 
     /// The figures and the plots. Without a `channel`, it is of this `width` or a guess. The envelope is that of the
-/// capture with this `number`, or else the last.
-pub fn view(&self, channel: Option<Band>, width: Option<f64>, number: u64) -> Option<(Figures, Value)> {
+    /// capture with this `number`, or else the last.
+    pub fn view(
+        &self,
+        channel: Option<Band>,
+        width: Option<f64>,
+        number: u64,
+    ) -> Option<(Figures, Value)> {
         let level = self.level()?;
-let last = self.loud().find(|one| one.number == number).or(self.loud().next_back())?;
+        let last = self
+            .loud()
+            .find(|one| one.number == number)
+            .or(self.loud().next_back())?;
         let spectrum = joined_spectrum(self.loud().map(|one| (&one.spectrum, one.level.energy())))?;
         let channel = channel.unwrap_or_else(|| channel_of(&spectrum, level.samples, width));
         let mut histogram = Histogram::default();

@@ -149,7 +149,8 @@ impl Watch {
                 let converted = self.converted(capture);
                 self.scope.add(
                     converted.as_ref().unwrap_or(&capture.items),
-                    capture, self.monitor.0.gating,
+                    capture,
+                    self.monitor.0.gating,
                 );
             }
             has_new = true;
