@@ -96,7 +96,8 @@ impl Chart {
         };
         let low = values().reduce(f64::min).unwrap_or(0.0);
         let high = values().reduce(f64::max).unwrap_or(0.0);
-        if high - low > 1e-12 {
+        // Labels have six places, and a narrower range is only rounding.
+        if high - low > 1e-4 {
             low..high
         } else {
             low - 1.0..high + 1.0

@@ -73,7 +73,7 @@ function tiles({ blocks, output }) {
   all.push(["PAPR, output", figure(output.papr_db, "dB"), of], ["Level", figure(output.mean_dbfs, "dBFS", 1), of]);
   const errorOf = output.evm_by ? `by ${output.evm_by}, whole run` : output.evm_from ? `from ${output.evm_from} to ${output.block}` : "no reference";
   all.push(["EVM", figure(output.evm_percent, "%"), errorOf], ["ACLR", figure(output.aclr_db, "dB", 1), of]);
-  all.push(["Overs", figure(output.recent_overs, "", 0), `${of}; ${output.overs ?? 0} in all`, Boolean(output.recent_overs)]);
+  all.push(["Overs", figure(output.recent_overs, "", 0), `${output.overs ?? 0} in all, at ${output.block}`, Boolean(output.recent_overs)]);
   /** @type {(type: string, name: string, key: string, unit?: string, alarms?: boolean) => void} */
   const add = (type, name, key, unit = "", alarms = false) => {
     const block = typed(type);

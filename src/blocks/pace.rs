@@ -68,6 +68,8 @@ struct Pacing {
     passed: u64,
     started: Option<Instant>,
     stop: Stop,
+    /// The run waits for it. It does not for one after another, which may never get all of its duration.
+    is_awaited: bool,
 }
 
 impl Pacing {
@@ -86,6 +88,10 @@ impl Pacing {
                 "--duration is shorter than one sample at {rate_hz} Hz, so there would be no signal"
             ));
         }
+        let is_awaited = limit < u64::MAX && !stream.timed;
+        if is_awaited {
+            run.stop.add_branch();
+        }
         if limit < u64::MAX {
             run.stop.after_samples(limit);
             stream.timed = true;
@@ -102,6 +108,7 @@ impl Pacing {
             passed: 0,
             started: None,
             stop: run.stop.clone(),
+            is_awaited,
         })
     }
 }
@@ -148,8 +155,8 @@ impl Stage for Pacing {
         let count = (input.len() as u64).min(self.limit - self.passed);
         out.extend_from_slice(&input[..count as usize]);
         self.passed += count;
-        if self.passed == self.limit {
-            self.stop.request();
+        if self.passed == self.limit && std::mem::take(&mut self.is_awaited) {
+            self.stop.end_branch();
         }
         Ok(())
     }

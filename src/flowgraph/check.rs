@@ -1,5 +1,6 @@
 //! Finds what is wrong with a graph before anything is opened.
 
+use crate::blocks::pace::DURATION;
 use std::path::{Path, PathBuf};
 
 use super::graph::{Graph, Node};
@@ -122,8 +123,26 @@ impl Graph {
                 )));
             }
         }
+        self.check_durations()?;
         self.check_paths(&[])?;
         Ok(order.into_iter().map(|placed| placed.0).collect())
+    }
+
+    /// A duration ends the whole run, so a sink that none lies before would be cut at no set place.
+    fn check_durations(&self) -> Result<()> {
+        let is_timed = |i: usize| {
+            self.nodes[i].role() == Role::Pace && self.nodes[i].settings.get(&DURATION).is_some()
+        };
+        let Some(pace) = (0..self.nodes.len()).find(|&i| is_timed(i)) else {
+            return Ok(());
+        };
+        let is_cut = |&i: &usize| {
+            self.nodes[i].is_sink()
+                && !std::iter::successors(Some(i), |&i| self.input(i)).any(is_timed)
+        };
+        (0..self.nodes.len()).find(is_cut).map_or(Ok(()), |sink| {
+        Err(self.nodes[sink].blame(usage!("the `duration` of `{}` ends the run, and would cut this branch at no set place; put that block before the fork, or give this branch one too", self.nodes[pace].name)))
+    })
     }
 
     /// Refuses to write any file twice, or one that is read. `extra` are outputs besides the sinks'.

@@ -86,6 +86,11 @@ impl Histogram {
             .filter(|&(_, count)| count > 0)
     }
 
+    /// The lower edge and the count of each bin between two powers.
+    pub fn between(&self, low: f64, high: f64) -> impl Iterator<Item = (f64, u64)> {
+        (bin(low as f32)..=bin(high as f32)).map(|bin| (lower_edge(bin), self.counts[bin]))
+    }
+
     /// How many powers exceed this one, with linear interpolation inside its bin.
     pub fn count_above(&self, power: f64) -> f64 {
         let bin = bin(power as f32).min(LAST_FINITE_BIN);

@@ -11,8 +11,11 @@ use crate::dsp::C32;
 use crate::error::{Error, Result, failed, usage};
 
 const ABI: &str = "0.8";
-const NAMES: [&str; 6] = [
+const NAMES: [&str; 8] = [
     "libSoapySDR.so.0.8",
+    // Builds from source have these names.
+    "libSoapySDR.so.0.8-3",
+    "libSoapySDR.so.0.8-2",
     "libSoapySDR.so",
     "libSoapySDR.dylib",
     "/opt/homebrew/lib/libSoapySDR.dylib",
@@ -147,14 +150,23 @@ fn c_string(text: &str) -> Result<CString> {
 fn load() -> Result<Api> {
     let chosen = std::env::var("LOWCREST_SOAPY_LIBRARY").ok();
     let names = chosen.as_deref().map_or(NAMES.into(), |name| vec![name]);
-    // SAFETY: loading runs the library's initialisers, which in SoapySDR touch only its own state.
-    let library = names
-        .iter()
-        .find_map(|name| unsafe { Library::new(*name) }.ok());
-    let library: &Library =
-        Box::leak(Box::new(library.ok_or_else(|| {
-            failed!("SoapySDR was not found ({}): {INSTALL}", names[0])
-        })?));
+    let mut reasons = Vec::new();
+    let library = names.iter().find_map(|name| {
+        // SAFETY: loading runs the library's initialisers, which in SoapySDR touch only its own state.
+        let loaded = unsafe { Library::new(*name) };
+        loaded
+            .map_err(|error| reasons.push(format!("{:#}", anyhow::Error::new(error))))
+            .ok()
+    });
+    let library: &Library = Box::leak(Box::new(library.ok_or_else(|| {
+        // A file that is there and does not load says more than those that are missing.
+        let is_missing =
+            |(reason, name): &(&String, &&str)| reason.contains(&format!("{name}: cannot open"));
+        match reasons.iter().zip(&names).find(|pair| !is_missing(pair)) {
+            Some((reason, _)) => failed!("SoapySDR could not be loaded ({reason}): {INSTALL}"),
+            None => failed!("SoapySDR was not found ({}): {INSTALL}", names[0]),
+        }
+    })?));
     let unusable = |error: libloading::Error| {
         failed!("the SoapySDR library is not usable ({error}): {INSTALL}")
     };

@@ -15,7 +15,7 @@ use crate::ofdm::modem::Modem;
 use crate::standards::Cells;
 
 /// About as many points of each kind are shown.
-const SHOWN: usize = 300;
+const SHOWN: usize = 700;
 const CARRIERS: usize = 1024;
 
 /// The items in a symbol, if the stream has symbols that can be found.

@@ -220,9 +220,14 @@ impl Observer {
         // Later blocks come first, so that the earlier ones then have every capture that those have.
         let mut order: Vec<usize> = (0..self.watches.len()).collect();
         order.sort_by_key(|&block| std::cmp::Reverse(site.ui.back_from(block).count()));
+        // The output's last few captures may still wait for those of an earlier block.
+        let output = self
+            .output_block
+            .and_then(|block| self.watch(block)?.captures.iter().rev().take(3).next_back());
+        let oldest = output.map_or(0, |capture| capture.number);
         for &block in &order {
             if let Some(watch) = &mut self.watches[block] {
-                watch.collect(self.epoch, last);
+                watch.collect(self.epoch, oldest, last);
                 watch.read(last || self.looks.is_multiple_of(THOROUGH_LOOKS));
                 period.into_iter().for_each(|period| watch.count(period));
             }

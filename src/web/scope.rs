@@ -9,8 +9,7 @@ use super::recent::Recent;
 use crate::blocks::host::tap::Capture;
 use crate::dsp::C32;
 use crate::dsp::envelope::peak_power;
-use crate::measure::ccdf::Ccdf;
-use crate::measure::histogram::Histogram;
+
 use crate::measure::peaks::PeakMeter;
 use crate::signal::gate::{Gating, On, silence_level};
 use crate::signal::occupancy::Occupancy;
@@ -20,8 +19,7 @@ use crate::units::db;
 /// The envelope shows this many runs of this many samples.
 const ENVELOPE: (usize, usize) = (256, 16);
 const SPECTRUM_POINTS: usize = 256;
-/// The CCDF shows one of its points in this many.
-const CCDF_STEP: usize = 3;
+const CCDF_STEP_DB: f64 = 0.25;
 
 /// To two places, which keeps the messages short.
 pub fn short(value: f64) -> f64 {
@@ -82,7 +80,8 @@ pub fn channel_of(spectrum: &Spectrum, samples: u64, width: Option<f64>) -> Band
 struct Snapshot {
     number: u64,
     level: Level,
-    powers: Vec<(usize, u64)>,
+    /// Powers from half of the mean up, each with its count.
+    powers: Vec<(f64, u64)>,
     spectrum: Spectrum,
     envelope: Vec<f32>,
 }
@@ -120,7 +119,11 @@ impl Scope {
         let snapshot = Snapshot {
             number: capture.number,
             level: Level::new(on, meter.peak_power()),
-            powers: meter.per_sample(on).histogram.bins().collect(),
+            powers: meter
+                .per_sample(on)
+                .histogram
+                .between(on.mean_power / 2.0, meter.peak_power())
+                .collect(),
             spectrum: Spectrum::of(samples, false)?,
             envelope: samples
                 .chunks(ENVELOPE.1)
@@ -167,16 +170,29 @@ impl Scope {
             .or(self.loud().next_back())?;
         let spectrum = joined_spectrum(self.loud().map(|one| (&one.spectrum, one.level.energy())))?;
         let channel = channel.unwrap_or_else(|| channel_of(&spectrum, level.samples, width));
-        let mut histogram = Histogram::default();
-        self.loud()
-            .for_each(|one| histogram.extend(one.powers.iter().copied()));
-        let ccdf = Ccdf {
-            histogram: &histogram,
-            count: level.samples as f64,
-            mean_power: level.mean_power,
+        let papr_db = db(level.peak_power / level.mean_power);
+        let mut counts = vec![0; (papr_db / CCDF_STEP_DB) as usize + 1];
+        let last_step = counts.len() - 1;
+        for &(power, count) in self
+            .loud()
+            .flat_map(|one| &one.powers)
+            .filter(|bin| bin.1 > 0 && bin.0 >= level.mean_power)
+        {
+            counts[last_step.min((db(power / level.mean_power) / CCDF_STEP_DB) as usize)] += count;
         }
-        .curve();
-        let ccdf = ccdf.iter().step_by(CCDF_STEP).chain(ccdf.last());
+        let above = |step: usize| {
+            (
+                step as f64 * CCDF_STEP_DB,
+                counts[step..].iter().sum::<u64>(),
+            )
+        };
+        let ccdf = (0..counts.len()).map(above).chain([(papr_db, 1)]);
+        let ccdf = ccdf.map(|(level_db, count)| {
+            (
+                level_db,
+                (count.max(1) as f64 / level.samples as f64).min(1.0),
+            )
+        });
         let densities = spectrum.curve(channel, SPECTRUM_POINTS).into_iter();
         let envelope = last
             .envelope

@@ -104,8 +104,8 @@ impl Watch {
         }
     }
 
-    /// Takes the new captures, and lets go of those before the number `oldest`.
-    pub fn collect(&mut self, oldest: u64, last: bool) {
+    /// Takes the new captures. It lets go of those before the `epoch`, and but for the last, of those before the number `oldest`.
+    pub fn collect(&mut self, epoch: u64, oldest: u64, last: bool) {
         let tap = &self.monitor.0.tap;
         self.captures.extend(
             tap.take_captures(last)
@@ -113,7 +113,10 @@ impl Watch {
                 .filter(|new| new.items.len() >= SHORTEST_CAPTURE),
         );
         let is_spent = |all: &VecDeque<Capture>| {
-            all.len() > MOST_KEPT || all.front().is_some_and(|first| first.number < oldest)
+            all.len() > MOST_KEPT
+                || all.front().is_some_and(|first| {
+                    first.number < epoch || first.number < oldest && all.len() > 1
+                })
         };
         while is_spent(&self.captures)
             && let Some(capture) = self.captures.pop_front()

@@ -164,3 +164,34 @@ fn a_failure_in_one_branch_leaves_no_file_from_another() {
     );
     assert_eq!(scratch.files(), ["graph.toml", "in.cf32"]);
 }
+
+#[test]
+fn every_branch_gets_its_whole_duration_or_the_graph_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write_samples("in.cf32", &band_noise(10_000, 0.5));
+    let blocks = r#"[blocks]
+s = { type = "iq-source", path = "in.cf32", repeat = true, rate = 1e6 }
+a = { type = "iq-sink", path = "a.cf32" }
+b = { type = "iq-sink", path = "b.cf32" }
+short = { type = "pace", real-time = false, duration = 0.01 }
+long = { type = "pace", real-time = false, duration = 0.5 }"#;
+    let write = |connections: &str| {
+        scratch.write(
+            "g.toml",
+            format!("version = 1\nconnections = [{connections}]\n{blocks}"),
+        )
+    };
+    write(r#""s -> a", "s -> long -> short -> b""#);
+    scratch.refused("run g.toml", 2, "would cut this branch");
+    for (connections, lengths) in [
+        (r#""s -> short -> a", "s -> long -> b""#, [10_000, 500_000]),
+        (r#""s -> short -> a", "short -> long -> b""#, [10_000; 2]),
+    ] {
+        write(connections);
+        scratch.ok("run g.toml");
+        assert_eq!(
+            ["a.cf32", "b.cf32"].map(|name| scratch.samples(name).len()),
+            lengths
+        );
+    }
+}

@@ -64,6 +64,10 @@ fn a_missing_library_or_a_vague_request_is_explained() {
         .push(("LOWCREST_SOAPY_LIBRARY", "./missing.so".into()));
     scratch.write("payload", "x");
     scratch.refused("devices", 1, "apt install");
+    if cfg!(target_os = "linux") {
+        scratch.write("missing.so", [b'x'; 1000]);
+        scratch.refused("devices", 1, "invalid ELF header");
+    }
     scratch.refused(&format!("tx payload {RADIO}"), 1, "apt install");
     scratch.refused("tx payload --device driver=loopback --rate 1M", 2, "--freq");
     scratch.refused(

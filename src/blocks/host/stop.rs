@@ -1,6 +1,6 @@
 //! Ends a run at its sources.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use futuresdr::runtime::dev::BlockNotifier;
@@ -16,6 +16,8 @@ struct StopState {
     requested: AtomicBool,
     payload_cut: AtomicBool,
     samples: OnceLock<u64>,
+    /// The branches that have a duration, and have not had all of it.
+    short_branches: AtomicUsize,
     sources: Mutex<Vec<BlockNotifier>>,
 }
 
@@ -36,6 +38,17 @@ impl Stop {
     /// Says beforehand that only this many samples will be used. Sources run on a little past that.
     pub fn after_samples(&self, count: u64) {
         self.0.samples.get_or_init(|| count);
+    }
+
+    /// The run goes on at least until this branch has called [`Self::end_branch`].
+    pub fn add_branch(&self) {
+        self.0.short_branches.fetch_add(1, Relaxed);
+    }
+
+    pub fn end_branch(&self) {
+        if self.0.short_branches.fetch_sub(1, Relaxed) == 1 {
+            self.request();
+        }
     }
 
     pub fn samples(&self) -> Option<u64> {

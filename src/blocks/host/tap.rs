@@ -139,6 +139,7 @@ impl State {
         self.close();
         let mut items = self.spare.pop().unwrap_or_default();
         items.clear();
+        items.reserve(self.watching.len);
         self.open = Some(Capture {
             number,
             start,

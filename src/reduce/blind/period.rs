@@ -26,25 +26,20 @@ const EMPTY: f64 = 1e-5;
 /// Rounds stop after about this many samples in all, but there are always a few and never very many.
 const MOST_WORK: usize = 1 << 23;
 
-/// Takes the empty frequencies of one period out of others.
+/// Takes the empty frequencies of one period out of others. It keeps no transform, since one takes more memory than the period.
 struct Mask {
-    forward: Transform,
-    inverse: Transform,
     is_empty: Vec<bool>,
 }
 
 impl Mask {
     fn new(period: &[C32]) -> Self {
-        let mut forward = Transform::forward(period.len());
         let mut bins = period.to_vec();
-        forward.in_place(&mut bins);
+        Transform::forward(period.len()).in_place(&mut bins);
         let powers = || bins.iter().map(|x| f64::from(x.norm()).powi(2));
         // A strong line would stand for the whole signal in a mean of powers, so the amplitudes are the weights.
         let typical = (powers().sum::<f64>() / powers().map(f64::sqrt).sum::<f64>()).powi(2);
         Self {
             is_empty: powers().map(|power| power < EMPTY * typical).collect(),
-            forward,
-            inverse: Transform::inverse(period.len()),
         }
     }
 
@@ -62,13 +57,13 @@ impl Mask {
         filled.chunk_by(|a, b| a + 1 == *b).map(band).collect()
     }
 
-    fn apply(&mut self, error: &mut [C32]) {
+    fn apply(&self, error: &mut [C32]) {
         let scale = 1.0 / error.len() as f32;
-        self.forward.in_place(error);
+        Transform::forward(error.len()).in_place(error);
         for (x, &is_empty) in error.iter_mut().zip(&self.is_empty) {
             *x *= if is_empty { 0.0 } else { scale };
         }
-        self.inverse.in_place(error);
+        Transform::inverse(error.len()).in_place(error);
     }
 }
 
@@ -97,9 +92,14 @@ fn limit_once(
 
 fn limit_period(limiter: &mut Limiter, period: &[C32], ceiling: f32, strict: bool) -> Vec<C32> {
     let len = period.len();
-    let mut mask = Mask::new(period);
+    let mask = Mask::new(period);
     let mut error = vec![C32::ZERO; len];
-    let mut reduced = period.to_vec();
+
+    let reduced = |error: &[C32]| -> Vec<C32> {
+        // A sample with no error keeps its sign of zero.
+        let sum = |(x, error): (&C32, &C32)| if *error == C32::ZERO { *x } else { x + error };
+        period.iter().zip(error).map(sum).collect()
+    };
     let highest = f64::from(ceiling * (1.0 + TOLERANCE)).powi(2);
     let rounds = if strict {
         (MOST_WORK / len).clamp(3, 40)
@@ -107,16 +107,13 @@ fn limit_period(limiter: &mut Limiter, period: &[C32], ceiling: f32, strict: boo
         1
     };
     for round in 0..rounds {
-        if true_peak_power(&reduced, true) <= highest {
+        if true_peak_power(&reduced(&error), true) <= highest {
             break;
         }
         limit_once(limiter, period, &mut error, round * (len / 3), ceiling);
         mask.apply(&mut error);
-        for (y, (x, error)) in reduced.iter_mut().zip(period.iter().zip(&error)) {
-            *y = x + error;
-        }
     }
-    reduced
+    reduced(&error)
 }
 
 /// The bands of a period that is so short that its spectrum would show its harmonics as separate lines.
