@@ -41,6 +41,13 @@ pub struct NyquistCorrection(Taps);
 
 impl Default for NyquistCorrection {
     fn default() -> Self {
+        static MADE: std::sync::OnceLock<NyquistCorrection> = std::sync::OnceLock::new();
+        MADE.get_or_init(Self::design).clone()
+    }
+}
+
+impl NyquistCorrection {
+    fn design() -> Self {
         let mut taps = fractional_taps(LONG_REACH, 0.5, 3.0);
         for (tap, short) in
             taps[LONG_REACH - REACH..]
@@ -51,9 +58,7 @@ impl Default for NyquistCorrection {
         }
         Self(Taps::new(&taps))
     }
-}
 
-impl NyquistCorrection {
     /// The correction halfway from sample `n` to the next.
     pub fn halfway(&self, samples: &[C32], n: usize) -> C32 {
         self.0.apply(&samples[n + 1 - LONG_REACH..])

@@ -7,6 +7,7 @@ pub mod envelope;
 pub mod grid;
 pub mod interpolate;
 mod lanes;
+pub mod long_dft;
 pub mod random;
 pub mod rrc;
 pub mod simd;

@@ -5,8 +5,8 @@ use std::f64::consts::PI;
 
 use super::loops::check_loop_length;
 use crate::dsp::C32;
-use crate::dsp::grid::Transform;
 use crate::dsp::interpolate::kaiser;
+use crate::dsp::long_dft;
 use crate::dsp::simd::{LANES, V, kernel};
 use crate::error::Result;
 use crate::stage::Stage;
@@ -95,11 +95,11 @@ pub fn of_period(period: &[f32]) -> Result<Vec<C32>> {
     let len = period.len();
     let mut bins: Vec<C32> = period.iter().map(|&x| C32::from(x / len as f32)).collect();
     if len > 0 {
-        Transform::forward(len).in_place(&mut bins);
+        long_dft::forward(&mut bins);
         for (bin, x) in bins.iter_mut().enumerate() {
             *x *= if bin > 0 && 2 * bin < len { 2.0 } else { 0.0 };
         }
-        Transform::inverse(len).in_place(&mut bins);
+        long_dft::inverse(&mut bins);
     }
     Ok(period
         .iter()

@@ -1,6 +1,8 @@
 //! Power spectra by Welch's method. Frequencies are in cycles per sample, from -0.5 to 0.5.
 
 use super::zeros::Trimmer;
+use std::sync::LazyLock;
+
 use crate::dsp::C32;
 use crate::dsp::envelope::energy;
 use crate::dsp::grid::Transform;
@@ -65,6 +67,8 @@ pub fn typical_power(powers: impl Iterator<Item = f32>) -> f32 {
     (sum / f32::max(count, 1.0)).powi(2)
 }
 
+static WINDOW: LazyLock<Vec<f32>> = LazyLock::new(|| window(BINS));
+
 /// The four-term Blackman-Harris window, whose sidelobes are 92 dB down.
 pub fn window(len: usize) -> Vec<f32> {
     let value = |n: usize| {
@@ -103,7 +107,7 @@ impl Welch {
         Self {
             forward: Transform::forward(BINS),
             trimmer: Trimmer::default(),
-            window: window(BINS),
+            window: WINDOW.clone(),
             pending: vec![C32::ZERO; BINS],
             filled: 0,
             segment: vec![C32::ZERO; BINS],

@@ -9,8 +9,7 @@ use super::calibration::{Ceilings, WORTHWHILE_DB};
 use super::limiter::{Limiter, PADDING};
 use super::options::Target;
 use super::window::TOLERANCE;
-use crate::dsp::C32;
-use crate::dsp::grid::Transform;
+use crate::dsp::{C32, long_dft};
 use crate::measure::peaks::true_peak_power;
 use crate::notice::MISS_DB;
 use crate::signal::gate::Gate;
@@ -26,7 +25,7 @@ const EMPTY: f64 = 1e-5;
 /// Rounds stop after about this many samples in all, but there are always a few and never very many.
 const MOST_WORK: usize = 1 << 23;
 
-/// Takes the empty frequencies of one period out of others. It keeps no transform, since one takes more memory than the period.
+/// Takes the empty frequencies of one period out of others.
 struct Mask {
     is_empty: Vec<bool>,
 }
@@ -34,7 +33,7 @@ struct Mask {
 impl Mask {
     fn new(period: &[C32]) -> Self {
         let mut bins = period.to_vec();
-        Transform::forward(period.len()).in_place(&mut bins);
+        long_dft::forward(&mut bins);
         let powers = || bins.iter().map(|x| f64::from(x.norm()).powi(2));
         // A strong line would stand for the whole signal in a mean of powers, so the amplitudes are the weights.
         let typical = (powers().sum::<f64>() / powers().map(f64::sqrt).sum::<f64>()).powi(2);
@@ -59,11 +58,11 @@ impl Mask {
 
     fn apply(&self, error: &mut [C32]) {
         let scale = 1.0 / error.len() as f32;
-        Transform::forward(error.len()).in_place(error);
+        long_dft::forward(error);
         for (x, &is_empty) in error.iter_mut().zip(&self.is_empty) {
             *x *= if is_empty { 0.0 } else { scale };
         }
-        Transform::inverse(error.len()).in_place(error);
+        long_dft::inverse(error);
     }
 }
 
