@@ -17,7 +17,7 @@ use crate::blocks::files::{FORMAT, IQ_SOURCE, choice, create_writer};
 use crate::dsp::C32;
 use crate::error::{About, Result, failed, usage};
 use crate::iq::output::Output;
-use crate::iq::{Reader, Writer, check_distinct, is_file_name, is_pipe};
+use crate::iq::{Reader, Stamps, Writer, check_distinct, is_file_name, is_pipe};
 use crate::job::replay::{Replay, Visit};
 use crate::notice::Host;
 use crate::report::page::file_name;
@@ -145,6 +145,7 @@ pub fn drive(args: &DriveArgs) -> Result<()> {
         ],
     )?;
     args.part.set(&mut settings)?;
+    let stamps = Stamps::of([args.input.clone()]);
     let open = || Reader::open(&args.input, &choice(&settings));
     let mut reader = open()?;
     reader.verify()?;
@@ -195,6 +196,7 @@ pub fn drive(args: &DriveArgs) -> Result<()> {
     let live = live_options(args, &readings);
     writer.record(&[format!("drive {live}")], 0.0);
     let finished = writer.finish()?;
+    stamps.check()?;
     readings
         .notices
         .extend(lock(&notices).drain(..).chain(finished.notices));

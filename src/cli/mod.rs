@@ -5,6 +5,7 @@ mod chains;
 mod channels;
 mod command;
 mod drive;
+mod ending;
 mod ends;
 mod fit;
 mod job_flags;
@@ -18,6 +19,7 @@ mod unused;
 mod watch;
 
 use std::process::ExitCode;
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 
 use clap::Parser;
@@ -25,6 +27,7 @@ use command::{Cli, Command};
 use terminal::{eprint, print};
 
 use crate::error::{About, Error, Result, failed};
+use crate::iq::Temporary;
 use crate::job::options::Job;
 use crate::sync::caught;
 use session::{Telling, WAS_MISSED};
@@ -36,7 +39,7 @@ fn initialise_futuresdr() -> Result<()> {
         tracing::subscriber::NoSubscriber::default(),
     ));
     let home = std::env::current_dir();
-    let empty = tempfile::tempdir();
+    let empty = Temporary::folder(&std::env::temp_dir());
     if home.is_ok() {
         std::env::set_current_dir(empty.as_ref().map_or("/".as_ref(), |empty| empty.path()))
             .about("leaving the working directory")?;
@@ -47,7 +50,9 @@ fn initialise_futuresdr() -> Result<()> {
     loaded.map(drop).map_err(|_| failed!("FutureSDR refuses its own settings: check futuresdr/config.toml in your configuration directory, and FUTURESDR_* variables"))
 }
 
-fn execute(cli: Cli) -> Result<()> {
+fn execute() -> Result<()> {
+    ending::take_charge()?;
+    let cli = Cli::parse();
     initialise_futuresdr()?;
     if let Some(threads) = cli.threads {
         rayon::ThreadPoolBuilder::new()
@@ -104,8 +109,13 @@ fn execute(cli: Cli) -> Result<()> {
 }
 
 /// Runs the command. The status is 0 when done, 1 on failure, 2 for wrong usage, and 3 for a miss under `--strict`.
-pub fn main() -> ExitCode {
-    let Err(error) = caught(|| execute(Cli::parse())) else {
+/// It fills `out_of_memory` with what the program's allocator must call when it is refused.
+pub fn main(out_of_memory: &OnceLock<fn() -> !>) -> ExitCode {
+    out_of_memory.get_or_init(|| ending::out_of_memory);
+    let result = caught(execute).map_err(ending::explain);
+    // A thread that is still at work may hold some.
+    Temporary::remove_all();
+    let Err(error) = result else {
         let was_missed = WAS_MISSED.load(Relaxed);
         watch::end_page(
             was_missed.then(|| "a target or a limit was missed, under --strict".into()),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::option_groups::{ReportArgs, Session};
 use super::terminal::{eprint, print};
-use super::watch;
+use super::{ending, watch};
 use crate::amplifier::benefit::{Question, USUAL_EVM_PERCENT};
 use crate::amplifier::device::Device;
 use crate::amplifier::options;
@@ -202,8 +202,7 @@ pub fn deliver(
     commit: impl FnOnce() -> Result<()>,
 ) -> Result<()> {
     let pictures = report.stage(page)?;
-    commit()?;
-    pictures.into_iter().try_for_each(Output::commit)?;
+    ending::commit(|| commit().and_then(|()| pictures.into_iter().try_for_each(Output::commit)))?;
 
     WAS_MISSED.store(
         report.strict && page.notices.iter().any(|notice| notice.is_miss),

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::option_groups::{LayoutArgs, ReportArgs, methods};
 use super::terminal::{print, progress_bar};
-use super::unused;
+use super::{ending, unused};
 use crate::error::{About, Result, failed, usage};
 use crate::iq::output::Output;
 use crate::iq::{check_distinct, open_input};
@@ -119,10 +119,8 @@ fn levels(text: &str) -> Option<Vec<f64>> {
 impl Presentation {
     fn show(&self, results: &Results) -> Result<()> {
         let page = simulation::page(results);
-        self.report
-            .stage(&page)?
-            .into_iter()
-            .try_for_each(Output::commit)?;
+        let pictures = self.report.stage(&page)?;
+        ending::commit(|| pictures.into_iter().try_for_each(Output::commit))?;
         print(&match (self.report.json, self.csv) {
             (true, _) => format!("{:#}\n", serde_json::json!(results)),
             (_, true) => simulation::csv(results),

@@ -8,7 +8,7 @@ use flate2::read::MultiGzDecoder;
 use flate2::write::GzEncoder;
 use lzma_rust2::{XzOptions, XzReader, XzWriter};
 
-use super::input::{Input, fill, is_pipe, open_input, skip};
+use super::input::{Input, Unchanged, fill, is_pipe, open_input, skip};
 use crate::error::{About, Result};
 
 /// The most bytes that come out of one compressed stream.
@@ -129,7 +129,7 @@ pub fn open_unpacked_at(path: &Path, start: u64) -> Result<Input> {
         skip(&mut input, start)?;
         return Ok(input);
     }
-    let mut file = File::open(path).about("opening")?;
+    let mut file = Unchanged::open(path)?;
     file.seek(SeekFrom::Start(start)).about("reading")?;
     Ok(Box::new(file))
 }

@@ -14,12 +14,14 @@ mod input;
 pub mod output;
 mod packed;
 mod reader;
+mod temporary;
 mod variables;
 mod writer;
 
 pub use format::{Choice, Format, MOST_CHANNELS};
 pub use formats::{files_of, format_for_input, format_for_output, stated_format};
-pub use input::{fill, is_file_name, is_pipe, open_input};
+pub use input::{Stamps, fill, is_file_name, is_finite, is_pipe, open_input};
 pub use output::check_distinct;
 pub use reader::{Reader, describe};
+pub use temporary::Temporary;
 pub use writer::{Finished, Writer};

@@ -4,14 +4,14 @@ use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
-
+use super::input::{descriptor, is_pipe, links, redirected};
+use super::temporary::Temporary;
 use crate::error::{About, Result, failed};
 
 /// A file is written under another name beside its own, and takes its name in [`Output::commit`]. Dropped
 /// before that, it leaves no trace. Pipes and devices are written directly.
 pub enum Output {
-    Staged(NamedTempFile, PathBuf),
+    Staged(File, Temporary, PathBuf),
     Direct(Box<dyn Write + Send>),
 }
 
@@ -27,7 +27,7 @@ fn unbuffered_stdout() -> io::Result<Box<dyn Write + Send>> {
 
 impl Output {
     pub fn create(path: &Path) -> Result<Self> {
-        if super::input::is_pipe(path) {
+        if is_pipe(path) {
             return unbuffered_stdout()
                 .map(Self::Direct)
                 .about("standard output");
@@ -48,30 +48,46 @@ impl Output {
                         .about(path.display())?,
                 )));
             }
+            Some(found)
+                if descriptor(path).is_some() && (found.len() > 0 || !resolve(path).exists()) =>
+            {
+                return Err(failed!(
+                    "{}: this is an open file, whose content would be lost; give its name, or - for standard output",
+                    path.display()
+                ));
+            }
             _ => {}
         }
         let path = resolve(path);
+        if path.is_symlink() {
+            return Err(failed!("{}: its links go round in a loop", path.display()));
+        }
         let folder = path.parent().unwrap_or(Path::new("."));
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".lowcrest-").suffix(".part");
+        let mut options = File::options();
+        options.read(true).write(true).create_new(true);
         #[cfg(unix)]
-        builder.permissions(existing.map_or(
-            std::os::unix::fs::PermissionsExt::from_mode(0o666),
-            |found| found.permissions(),
-        ));
-        let file = builder.tempfile_in(folder).map_err(|error| {
-            let cause = if folder.exists() {
-                error.kind().to_string()
-            } else {
-                "there is no such folder".into()
-            };
-            failed!(
-                "{}: cannot write in {}: {cause}",
-                path.display(),
-                folder.display()
-            )
-        })?;
-        Ok(Self::Staged(file, path))
+        if let Some(found) = &existing {
+            use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+            options.mode(found.mode());
+        }
+        let (file, name) =
+            Temporary::within(folder, |name| options.open(name)).map_err(|error| {
+                let cause = if folder.exists() {
+                    error.kind().to_string()
+                } else {
+                    "there is no such folder".into()
+                };
+                failed!(
+                    "{}: cannot write in {}: {cause}",
+                    path.display(),
+                    folder.display()
+                )
+            })?;
+        if let Some(found) = existing {
+            // The umask has narrowed the mode. Some file systems have no modes, and refuse this.
+            drop(file.set_permissions(found.permissions()));
+        }
+        Ok(Self::Staged(file, name, path))
     }
 
     /// An output that holds `bytes`, ready to commit.
@@ -88,14 +104,14 @@ impl Output {
     /// The file so far, unless it is a pipe.
     pub fn file(&mut self) -> Option<&mut File> {
         match self {
-            Self::Staged(file, _) => Some(file.as_file_mut()),
+            Self::Staged(file, ..) => Some(file),
             Self::Direct(_) => None,
         }
     }
 
     /// Replaces a file by what `make` writes while it reads that file from its start. A pipe keeps what it was sent.
     pub fn remake(&mut self, make: impl FnOnce(&mut File, &mut File) -> Result<()>) -> Result<()> {
-        let Self::Staged(old, path) = self else {
+        let Self::Staged(old, _, path) = self else {
             return Ok(());
         };
         let mut new = Self::create(path)?;
@@ -103,18 +119,14 @@ impl Output {
         let file = new
             .file()
             .ok_or_else(|| failed!("{}: it is no longer a file", path.display()))?;
-        make(old.as_file_mut(), file).about(path.display())?;
+        make(old, file).about(path.display())?;
         *self = new;
         Ok(())
     }
 
     pub fn commit(self) -> Result<()> {
         match self {
-            Self::Staged(file, path) => file
-                .persist(&path)
-                .map(drop)
-                .map_err(|error| error.error)
-                .about(path.display()),
+            Self::Staged(_, name, path) => fs::rename(name.path(), &path).about(path.display()),
             Self::Direct(mut pipe) => pipe.flush().about("output"),
         }
     }
@@ -123,7 +135,7 @@ impl Output {
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Staged(file, _) => file.as_file_mut().write(bytes),
+            Self::Staged(file, ..) => file.write(bytes),
             Self::Direct(pipe) => pipe.write(bytes),
         }
     }
@@ -133,37 +145,61 @@ impl Write for Output {
     }
 }
 
+/// A regular file. One that a standard stream was redirected to has no name, and one that is yet to be made no number.
+struct Place {
+    name: Option<PathBuf>,
+    number: Option<(u64, u64)>,
+}
+
+impl Place {
+    /// The files of the recording at `path`, or the `stream` that it stands for.
+    fn all(path: &Path, stream: Option<File>) -> Vec<Self> {
+        let place = |name, found: io::Result<fs::Metadata>| {
+            #[cfg(unix)]
+            let number = {
+                use std::os::unix::fs::MetadataExt;
+                found.ok().map(|found| (found.dev(), found.ino()))
+            };
+            #[cfg(not(unix))]
+            let number = found.ok().and(None);
+            Self { name, number }
+        };
+        if super::is_file_name(path) {
+            let named = |file: &PathBuf| place(Some(resolve(file)), file.metadata());
+            return super::files_of(path).iter().map(named).collect();
+        }
+        let stream = stream.filter(|_| is_pipe(path));
+        Vec::from_iter(stream.map(|file| place(None, file.metadata())))
+    }
+
+    /// Two hard links are not the same, since an output replaces only its own name.
+    fn is(&self, other: &Self) -> bool {
+        match (&self.name, &other.name) {
+            (Some(own), Some(other)) => own == other,
+            _ => self.number == other.number,
+        }
+    }
+}
+
 /// Refuses an output that is the same file as an input, or as another output.
 pub fn check_distinct(
     inputs: impl IntoIterator<Item = PathBuf>,
     outputs: impl IntoIterator<Item = PathBuf>,
 ) -> Result<()> {
-    let files = |path: &Path| -> Vec<PathBuf> {
-        if super::is_file_name(path) {
-            super::files_of(path)
-                .iter()
-                .map(|file| resolve(file))
-                .collect()
-        } else {
-            Vec::new()
-        }
-    };
-    let read: Vec<PathBuf> = inputs.into_iter().flat_map(|path| files(&path)).collect();
-    let mut written = Vec::new();
+    let mut taken: Vec<(Place, &str)> = inputs
+        .into_iter()
+        .flat_map(|path| Place::all(&path, redirected(io::stdin())))
+        .map(|place| (place, "the input"))
+        .collect();
     for path in outputs {
-        for file in files(&path) {
-            if read.contains(&file) || written.contains(&file) {
-                let other = if read.contains(&file) {
-                    "the input"
-                } else {
-                    "another output"
-                };
+        for place in Place::all(&path, redirected(io::stdout())) {
+            if let Some((_, other)) = taken.iter().find(|(other, _)| place.is(other)) {
                 return Err(crate::error::usage!(
                     "{}: this output is the same file as {other}; choose another name",
                     path.display()
                 ));
             }
-            written.push(file);
+            taken.push((place, "another output"));
         }
     }
     Ok(())
@@ -171,19 +207,8 @@ pub fn check_distinct(
 
 /// One spelling for a file that may not exist yet, with links followed.
 pub fn resolve(path: &Path) -> PathBuf {
-    let absolute = std::path::absolute(path).unwrap_or(path.into());
-    let by_folder = || {
-        Some(
-            absolute
-                .parent()?
-                .canonicalize()
-                .ok()?
-                .join(absolute.file_name()?),
-        )
-    };
-    absolute
-        .canonicalize()
+    path.canonicalize()
         .ok()
-        .or_else(by_folder)
-        .unwrap_or(absolute)
+        .or_else(|| links(path).last())
+        .unwrap_or(path.into())
 }

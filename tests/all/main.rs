@@ -12,6 +12,7 @@ mod cheap_radios;
 mod containers;
 mod drivers;
 mod dvbt2;
+mod endings;
 mod flowgraph_files;
 mod formats;
 mod frames;

@@ -1,20 +1,17 @@
 //! Collects the output of each channel in a temporary file, and then writes them all as one recording.
 
 use std::fs::File;
-use std::path::{Path, PathBuf};
-
-use tempfile::TempDir;
+use std::path::Path;
 
 use crate::blocks::IqSink;
 use crate::blocks::files::{FORMAT, PATH, choice, create_writer};
 use crate::blocks::host::define::Kind;
 use crate::blocks::pace::RATE;
-use crate::cli::watch::was_interrupted;
 use crate::dsp::C32;
-use crate::error::{About, Result, failed};
+use crate::error::{About, Result};
 use crate::flowgraph::{Graph, Node};
 use crate::iq::output::resolve;
-use crate::iq::{Choice, Finished, Reader, Writer, describe, fill, is_file_name};
+use crate::iq::{Choice, Finished, Reader, Temporary, Writer, describe, fill, is_file_name};
 use crate::job::{options::Job, report::Report};
 use crate::metadata::Info;
 use crate::notice::notice;
@@ -33,9 +30,10 @@ const BARE_SINK: Kind = Kind {
 
 pub struct Interleaver {
     pub writer: Writer,
-    folder: TempDir,
     /// Each channel's file. A silent channel has none.
-    files: Vec<Option<PathBuf>>,
+    files: Vec<Option<Temporary>>,
+    /// It comes last, so that it is empty when it is dropped.
+    folder: Temporary,
 }
 
 impl Interleaver {
@@ -64,14 +62,18 @@ impl Interleaver {
             .parent()
             .filter(|_| is_file_name(&path))
             .map(Path::to_path_buf);
-        let folder = tempfile::Builder::new()
-            .prefix(".lowcrest-")
-            .tempdir_in(beside.unwrap_or_else(std::env::temp_dir))
-            .about("making a temporary folder")?;
+        let parent = beside.unwrap_or_else(std::env::temp_dir);
+        let folder = Temporary::folder(&parent)
+            .map_err(|error| std::io::Error::from(error.kind()))
+            .about(format!(
+                "making a temporary folder in {}{}",
+                parent.display(),
+                if is_file_name(&path) { "" } else { " (TMPDIR)" }
+            ))?;
         Ok(Self {
             writer,
             folder,
-            files: vec![None; info.channels()],
+            files: (0..info.channels()).map(|_| None).collect(),
         })
     }
 
@@ -81,7 +83,8 @@ impl Interleaver {
         let name = path.to_string_lossy();
         let settings = [(PATH.param, Some(&*name))];
         graph.add(Some(graph.nodes.len() - 1), "sink", BARE_SINK, &settings)?;
-        self.files[channel] = Some(path.clone());
+        let ((), file) = Temporary::at(&path, |_| Ok(())).about(&name)?;
+        self.files[channel] = Some(file);
         Ok(())
     }
 
@@ -98,9 +101,9 @@ impl Interleaver {
             .next()
             .map_or(0.0, Report::gain_db);
         self.writer.record(&methods, gain_db);
-        let open = |path: &Option<PathBuf>| {
-            path.as_ref()
-                .map(File::open)
+        let open = |file: &Option<Temporary>| {
+            file.as_ref()
+                .map(|file| File::open(file.path()))
                 .transpose()
                 .about("opening a temporary file")
         };
@@ -118,9 +121,6 @@ impl Interleaver {
                     .step_by(count)
                     .zip(&block)
                     .for_each(|(place, x)| *place = *x);
-            }
-            if was_interrupted() {
-                return Err(failed!("interrupted; no file was written or changed"));
             }
             if len == 0 {
                 return self.writer.finish();

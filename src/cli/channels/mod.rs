@@ -13,7 +13,7 @@ use crate::blocks::host::signature::Role;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::{Graph, Node};
 use crate::iq::output::Output;
-use crate::iq::{describe, is_file_name};
+use crate::iq::{Stamps, describe, is_file_name};
 use crate::job::facts::{Common, Facts};
 use crate::job::options::Job;
 use crate::job::report::Report;
@@ -89,6 +89,8 @@ pub fn run(mut graph: Graph, job: &Job, telling: &Telling) -> Result<()> {
 fn run_each(mut graph: Graph, count: usize, job: &Job, telling: &Telling) -> Result<()> {
     let session = telling.session;
     check(&graph, session, count)?;
+    let sources = graph.nodes.iter().filter(|node| node.is_source());
+    let stamps = Stamps::of(sources.filter_map(Node::path));
     let piped = graph.writes_to_pipe();
     let sink = graph.take_last_writer();
     let mut output = sink
@@ -146,6 +148,7 @@ fn run_each(mut graph: Graph, count: usize, job: &Job, telling: &Telling) -> Res
         report.add_notices(finished.notices);
         files = finished.outputs;
     }
+    stamps.check()?;
     page.notices = report.notices.clone();
     let commit = || files.into_iter().try_for_each(Output::commit);
     session::deliver(piped, &session.report, &page, &json!(report), commit)
