@@ -9,7 +9,7 @@ use super::session::deliver;
 use crate::amplifier::fit::MOST_SAMPLES;
 use crate::amplifier::{self, Capture, FitOptions};
 use crate::dsp::C32;
-use crate::error::{About, Result, usage};
+use crate::error::{About, Error, Result, usage};
 use crate::iq::output::Output;
 use crate::iq::{Choice, Reader, check_distinct, is_pipe};
 use crate::notice::{Host, Notice};
@@ -29,6 +29,21 @@ pub struct FitArgs {
     /// The format of all, if their extensions do not tell
     #[arg(long, value_name = "F")]
     format: Option<String>,
+    /// The array, or the two arrays or columns I,Q, that hold what was sent
+    #[arg(long, value_name = "NAME")]
+    variable: Option<String>,
+    /// The same for what was heard
+    #[arg(long, value_name = "NAME")]
+    heard_variable: Option<String>,
+    /// How many channels each file holds, if it does not tell
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    channels: Option<u16>,
+    /// The channel, from 0, that holds what was sent
+    #[arg(long, value_name = "K")]
+    file_channel: Option<usize>,
+    /// The same for what was heard
+    #[arg(long, value_name = "K")]
+    heard_channel: Option<usize>,
     /// The sample rate, if the files do not tell
     #[arg(long, value_name = "HZ", value_parser = hertz)]
     rate: Option<f64>,
@@ -53,12 +68,9 @@ struct Inputs<'a> {
 }
 
 impl Inputs<'_> {
-    fn start_of(&mut self, path: &Path) -> Result<Vec<C32>> {
-        let choice = Choice {
-            format: self.args.format.clone(),
-            ..Choice::default()
-        };
-        let mut reader = Reader::open(path, &choice)?;
+    fn start_of(&mut self, path: &Path, choice: &Choice) -> Result<Vec<C32>> {
+        let mut reader = Reader::open(path, choice)?;
+        reader.verify()?;
         let mut samples = Vec::new();
         let mut chunk = vec![C32::ZERO];
         while samples.len() < MOST_SAMPLES && !chunk.is_empty() {
@@ -80,9 +92,43 @@ impl Inputs<'_> {
         Ok(samples)
     }
 
+    /// What was sent and what was heard take turns in `paths`.
     fn all(&mut self, paths: &[PathBuf]) -> Result<Vec<Vec<C32>>> {
-        paths.iter().map(|path| self.start_of(path)).collect()
+        let args = self.args;
+        let both = Choice {
+            format: args.format.clone(),
+            channels: args.channels.map(usize::from),
+            ..Choice::default()
+        };
+        let choice = |variable: &Option<String>, channel| Choice {
+            variable: variable.clone(),
+            channel,
+            ..both.clone()
+        };
+        let sent = choice(&args.variable, args.file_channel);
+        let heard = choice(&args.heard_variable, args.heard_channel);
+        let mut signals = Vec::new();
+        for pair in paths.chunks_exact(2) {
+            signals.push(self.start_of(&pair[0], &sent)?);
+            let earlier = self.notices.len();
+            signals.push(self.start_of(&pair[1], &heard).map_err(|mut error| {
+                let (Error::Usage(text) | Error::Failed(text)) = &mut error;
+                name_heard_options(text);
+                error
+            })?);
+            for notice in &mut self.notices[earlier..] {
+                name_heard_options(&mut notice.message);
+            }
+        }
+        Ok(signals)
     }
+}
+
+/// Makes a reader's advice name the options that choose what was heard.
+fn name_heard_options(text: &mut String) {
+    *text = text
+        .replace("--variable", "--heard-variable")
+        .replace("--file-channel", "--heard-channel");
 }
 
 fn in_pairs(signals: &[Vec<C32>]) -> Vec<Capture<'_>> {

@@ -1,7 +1,7 @@
 //! A signal in an array of NumPy or MATLAB: which axes are time, channels, and I and Q, and where each number lies.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{Read, Write};
 
 use super::encoding::{Encoding, Number};
 use super::format::{CHUNK, Decoder, Destination, Opening};
@@ -18,7 +18,7 @@ pub enum Storage {
     Rows,
     /// NumPy's Fortran order. The first index runs fastest in memory, but the last one in time.
     TransposedRows,
-    /// MATLAB's. The first index runs fastest in both, and all real parts come before the imaginary ones.
+    /// MATLAB's. The first index runs fastest in both.
     Columns,
 }
 
@@ -34,6 +34,9 @@ enum Role {
 pub struct Array {
     pub shape: Vec<u64>,
     pub complex: bool,
+    /// All real parts come before the imaginary ones, as in MATLAB, or in two arrays.
+    pub split: bool,
+    /// It is `real` if the signal is.
     pub encoding: Encoding,
     pub storage: Storage,
     /// Of each axis.
@@ -55,12 +58,53 @@ pub fn element_count(shape: &[u64]) -> u64 {
         .fold(1, |count, &len| count.saturating_mul(len))
 }
 
+/// Whether at most one axis is longer than one.
+pub fn is_vector(shape: &[u64]) -> bool {
+    shape.iter().filter(|&&len| len > 1).count() <= 1
+}
+
+/// An empty vector with room for `len` items.
+pub fn reserve<T>(len: u64) -> Result<Vec<T>> {
+    let mut items = Vec::new();
+    let room = usize::try_from(len).unwrap_or(usize::MAX);
+    items.try_reserve_exact(room).map_err(|_| {
+        let mib = len.saturating_mul(size_of::<T>() as u64).div_ceil(1 << 20);
+        failed!("there is not enough memory for its array, which takes {mib} MiB")
+    })?;
+    Ok(items)
+}
+
+/// Appends `count` numbers of `width` bytes each, as `decode` makes them.
+pub fn read_numbers(
+    input: &mut impl Read,
+    count: u64,
+    width: usize,
+    decode: impl Fn(&[u8], &mut [f32]),
+    out: &mut Vec<f32>,
+) -> Result<()> {
+    let mut bytes = vec![0; CHUNK * width];
+    for done in (0..count as usize).step_by(CHUNK) {
+        let len = CHUNK.min(count as usize - done);
+        let got = fill(input, &mut bytes[..len * width])? / width;
+        if got < len {
+            return Err(failed!(
+                "it is cut short: its header promises {count} numbers, and it has {}",
+                done + got
+            ));
+        }
+        let start = out.len();
+        out.resize(start + len, 0.0);
+        decode(&bytes[..len * width], &mut out[start..]);
+    }
+    Ok(())
+}
+
 impl Array {
     /// Finds what each axis holds, and tells `opening` of the channels and their length.
     pub fn interpret(
         shape: Vec<u64>,
         complex: bool,
-        encoding: Encoding,
+        mut encoding: Encoding,
         storage: Storage,
         opening: &mut Opening,
     ) -> Result<Self> {
@@ -74,22 +118,32 @@ impl Array {
             return Err(failed!("it is empty: there are no samples"));
         }
         let mut roles = vec![Role::Time; shape.len()];
-        if !complex {
-            let axis = part_axis(&shape).ok_or_else(|| {
-                failed!("it is real-valued, of shape {shape:?}; IQ data is a complex array, or has two columns")
-            })?;
-            roles[axis] = Role::Part;
+        let channels = opening.choice.channels;
+        let is_two_channels =
+            channels == Some(2) && shape.iter().filter(|&&len| len == 2).count() == 1;
+        match part_axis(&shape).filter(|_| !is_two_channels) {
+            _ if complex => {}
+            Some(axis) => roles[axis] = Role::Part,
+            None if is_vector(&shape) || channels.is_some() => {
+                encoding.real = true;
+                opening.info.real_format = Some(opening.format.names[0]);
+                opening.warn(notice!(
+                    "read-as-real",
+                    "its array has no I and Q, so it is read as a real signal"
+                ));
+            }
+            None => {
+                return Err(failed!(
+                    "it is real-valued, of shape {shape:?}; IQ data is a complex array, or has two columns; if these are real signals, --channels says how many"
+                ));
+            }
         }
         let lens = shape.iter().zip(&roles);
         let lens: Vec<u64> = lens
             .map(|(&len, &role)| if role == Role::Time { len } else { 1 })
             .collect();
-        let (axis, doubt) = channel_axis(
-            &lens,
-            opening.choice.channels,
-            storage == Storage::Columns,
-            Host::Command,
-        )?;
+        let (axis, doubt) =
+            channel_axis(&lens, channels, storage == Storage::Columns, Host::Command)?;
         doubt.into_iter().for_each(|doubt| opening.warn(doubt));
         if let Some(axis) = axis {
             roles[axis] = Role::Channel;
@@ -98,11 +152,12 @@ impl Array {
         let array = Self {
             shape,
             complex,
+            split: storage == Storage::Columns,
             encoding,
             storage,
             roles,
         };
-        opening.set_samples(array.numbers() / 2);
+        opening.set_samples(array.samples());
         Ok(array)
     }
 
@@ -116,8 +171,12 @@ impl Array {
         }
         Self {
             shape,
-            complex: true,
-            encoding: number.little(),
+            complex: !to.encoding.real,
+            split: storage == Storage::Columns,
+            encoding: Encoding {
+                number,
+                ..to.encoding
+            },
             storage,
             roles,
         }
@@ -128,14 +187,21 @@ impl Array {
         let mut array = self.clone();
         let with_role = |role| (0..self.shape.len()).filter(move |&axis| self.roles[axis] == role);
         with_role(Role::Channel).for_each(|axis| array.shape[axis] = to.info.channels() as u64);
-        if array.numbers() != 2 * to.samples {
-            let Some(longest) = with_role(Role::Time).max_by_key(|&axis| self.shape[axis]) else {
-                return Self::plain(to, self.encoding.number, self.storage);
-            };
+        if array.samples() != to.samples {
             with_role(Role::Time).for_each(|axis| array.shape[axis] = 1);
-            array.shape[longest] = to.samples_per_channel();
+            match with_role(Role::Time).max_by_key(|&axis| self.shape[axis]) {
+                Some(longest) => array.shape[longest] = to.samples_per_channel(),
+                None => {
+                    array.shape.push(to.samples_per_channel());
+                    array.roles.push(Role::Time);
+                }
+            }
         }
-        if array.shape != self.shape {
+        // A change of rate is expected to change the length.
+        let changes = |axis: &usize| array.shape[*axis] != self.shape[*axis];
+        let is_expected =
+            to.info.rate_ratio.is_some() && with_role(Role::Time).filter(changes).count() == 1;
+        if array.shape != self.shape && !is_expected {
             to.warn(notice!(
                 "shape-changed",
                 "its shape is {:?}, where the input's is {:?}",
@@ -146,7 +212,12 @@ impl Array {
         array
     }
 
-    /// Two for each sample.
+    /// In all channels together.
+    pub fn samples(&self) -> u64 {
+        self.numbers() / if self.encoding.real { 1 } else { 2 }
+    }
+
+    /// Two for each sample, unless the signal is real.
     pub fn numbers(&self) -> u64 {
         element_count(&self.shape) * if self.complex { 2 } else { 1 }
     }
@@ -156,7 +227,7 @@ impl Array {
     }
 
     /// Fails if its numbers, as stored or as floats, would take too much memory.
-    pub fn check_size(&self) -> Result<()> {
+    fn check_size(&self) -> Result<()> {
         check_size(
             self.bytes().max(4 * self.numbers()),
             MOST_IN_MEMORY,
@@ -166,18 +237,17 @@ impl Array {
 
     /// The length and the stride of each axis, from the one that runs fastest in a stream of samples.
     fn walk(&self) -> Vec<(u64, u64)> {
-        let planar = self.storage == Storage::Columns;
-        let unit = if self.complex && !planar { 2 } else { 1 };
+        let unit = if self.complex && !self.split { 2 } else { 1 };
         let stride = |axis: usize| match self.storage {
             Storage::Rows => unit * element_count(&self.shape[axis + 1..]),
             _ => unit * element_count(&self.shape[..axis]),
         };
         let mut axes: Vec<usize> = (0..self.shape.len()).collect();
-        if !planar {
+        if self.storage != Storage::Columns {
             axes.reverse();
         }
         axes.sort_by_key(|&axis| std::cmp::Reverse(self.roles[axis]));
-        let to_imaginary = if planar {
+        let to_imaginary = if self.split {
             element_count(&self.shape)
         } else {
             1
@@ -194,7 +264,7 @@ impl Array {
     /// Whether the numbers are stored in the order of the stream.
     pub fn is_in_order(&self) -> bool {
         let next = |expected, (len, stride)| (stride == expected).then_some(len * stride);
-        self.walk().into_iter().try_fold(1, next).is_some()
+        !self.split && self.walk().into_iter().try_fold(1, next).is_some()
     }
 
     /// Where each number of the stream is stored.
@@ -217,81 +287,122 @@ impl Array {
         })
     }
 
-    /// Gives the samples of the array whose numbers, in the order in which they are stored, are these.
-    pub fn decoder(&self, numbers: Vec<f32>) -> Box<dyn Decoder> {
-        Box::new(Held {
-            numbers,
+    /// Gives the array's samples. `load` appends its numbers in the order in which they are stored. They are held only
+    /// from the first sample to the last, since a file may be open several times at once.
+    pub fn decoder(
+        &self,
+        load: impl FnOnce(&mut Vec<f32>, &mut Vec<Notice>) -> Result<()> + Send + 'static,
+    ) -> Result<Box<dyn Decoder>> {
+        self.check_size()?;
+        Ok(Box::new(Held {
+            load: Some(load),
+            count: self.numbers(),
+            real: self.encoding.real,
+            numbers: Vec::new(),
             places: self.places(),
-        })
+        }))
     }
 
-    /// Writes the samples of a cf32 file as this array stores them. `before_imaginary` goes between the
-    /// real and the imaginary parts of a complex MATLAB array.
-    pub fn write(
+    /// Hands on the numbers in a file of cf32 or f32 samples, some at a time.
+    fn each_chunk(
         &self,
         to: &mut Destination,
         samples: &mut File,
-        before_imaginary: &[u8],
-        out: &mut dyn Write,
+        mut take: impl FnMut(&[f32]) -> Result<()>,
     ) -> Result<()> {
-        let mut bytes = Vec::new();
-        let mut send = |numbers: &[f32], out: &mut dyn Write| {
-            numbers.chunks(CHUNK).try_for_each(|chunk| {
-                bytes.clear();
-                self.encoding.encode_numbers(chunk, &mut bytes);
-                out.write_all(&bytes).about("writing")
-            })
-        };
-        let streams = self.is_in_order() && before_imaginary.is_empty();
-        let mut stored = Vec::new();
-        if !streams {
-            self.check_size()?;
-            stored.resize(self.numbers() as usize, 0.0);
-        }
-        let mut places = self.places();
         let mut saturated = 0;
         let mut chunk = Vec::new();
-        while next_samples(samples, &mut chunk)? {
+        while next_encoded(samples, to.encoding, &mut chunk)? {
             saturated += overs(&chunk);
-            let numbers: &[f32] = bytemuck::cast_slice(&chunk);
-            if streams {
-                send(numbers, out)?;
+            if self.encoding.real {
+                take(&chunk.iter().map(|x| x.re).collect::<Vec<_>>())?;
             } else {
-                numbers
-                    .iter()
-                    .zip(&mut places)
-                    .for_each(|(&number, place)| stored[place] = number);
+                take(bytemuck::cast_slice(&chunk))?;
             }
         }
-        let (real, imaginary) = stored.split_at(stored.len() / 2);
-        send(real, out)?;
-        out.write_all(before_imaginary).about("writing")?;
-        send(imaginary, out)?;
         if self.encoding.number.is_integer() {
             to.notices.extend(doubts::saturated(saturated));
         }
         Ok(())
     }
+
+    /// The numbers in a file of samples, in the order in which this array stores them.
+    pub fn arrange(&self, to: &mut Destination, samples: &mut File) -> Result<Vec<f32>> {
+        self.check_size()?;
+        let mut stored = reserve(self.numbers())?;
+        stored.resize(self.numbers() as usize, 0.0);
+        let mut places = self.places();
+        self.each_chunk(to, samples, |numbers| {
+            let placed = numbers.iter().zip(&mut places);
+            placed.for_each(|(&number, place)| stored[place] = number);
+            Ok(())
+        })?;
+        Ok(stored)
+    }
+
+    /// Writes a file of samples as this array stores them.
+    pub fn write(
+        &self,
+        to: &mut Destination,
+        samples: &mut File,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let mut send = |numbers: &[f32]| write_numbers(numbers, self.encoding, out);
+        if self.is_in_order() {
+            self.each_chunk(to, samples, send)
+        } else {
+            send(&self.arrange(to, samples)?)
+        }
+    }
+}
+
+pub fn write_numbers(numbers: &[f32], encoding: Encoding, out: &mut dyn Write) -> Result<()> {
+    let mut bytes = Vec::new();
+    numbers.chunks(CHUNK).try_for_each(|chunk| {
+        bytes.clear();
+        encoding.encode_numbers(chunk, &mut bytes);
+        out.write_all(&bytes).about("writing")
+    })
+}
+
+fn next_encoded(file: &mut File, encoding: Encoding, chunk: &mut Vec<C32>) -> Result<bool> {
+    let mut bytes = vec![0; 8 * CHUNK];
+    let len = fill(file, &mut bytes)?;
+    chunk.clear();
+    encoding.decode(&bytes[..len], chunk);
+    Ok(len > 0)
 }
 
 /// Replaces `chunk` with the next samples of a cf32 file. Gives false at the end.
 pub fn next_samples(file: &mut File, chunk: &mut Vec<C32>) -> Result<bool> {
-    let mut bytes = vec![0; 8 * CHUNK];
-    let len = fill(file, &mut bytes)?;
-    chunk.clear();
-    Number::F32.little().decode(&bytes[..len], chunk);
-    Ok(len > 0)
+    next_encoded(file, Number::F32.little(), chunk)
 }
 
-struct Held<P> {
+struct Held<L, P> {
+    load: Option<L>,
+    count: u64,
+    real: bool,
     numbers: Vec<f32>,
     places: P,
 }
 
-impl<P: Iterator<Item = usize> + Send> Decoder for Held<P> {
-    fn read(&mut self, out: &mut Vec<C32>, _: &mut Vec<Notice>) -> Result<()> {
-        let mut next = || Some(self.numbers[self.places.next()?]);
-        out.extend(std::iter::from_fn(|| Some(C32::new(next()?, next()?))).take(CHUNK));
+impl<L, P> Decoder for Held<L, P>
+where
+    L: FnOnce(&mut Vec<f32>, &mut Vec<Notice>) -> Result<()> + Send,
+    P: Iterator<Item = usize> + Send,
+{
+    fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
+        if let Some(load) = self.load.take() {
+            self.numbers = reserve(self.count)?;
+            load(&mut self.numbers, notices)?;
+        }
+        let start = out.len();
+        let mut next = || self.numbers.get(self.places.next()?).copied();
+        let sample = || Some(C32::new(next()?, if self.real { 0.0 } else { next()? }));
+        out.extend(std::iter::from_fn(sample).take(CHUNK));
+        if out.len() < start + CHUNK {
+            self.numbers = Vec::new();
+        }
         Ok(())
     }
 }

@@ -4,6 +4,7 @@
 
 mod air;
 mod amplifier;
+mod arrays;
 mod audio;
 mod blocks;
 mod bursts;

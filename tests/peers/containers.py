@@ -106,7 +106,8 @@ def matlab():
         assert Path("new.mat").read_bytes()[128] == first_type
 
     scipy.io.savemat("old.mat", {"x": X}, format="4")
-    refused("measure old.mat", "-v7")
+    lowcrest("reduce old.mat -o out.mat")
+    assert same(scipy.io.loadmat("out.mat")["x"], Y[None])
 
 
 def matlab_7_3():

@@ -1,17 +1,20 @@
-//! NumPy's `.npy`: a complex array, or a real one with two columns.
+//! NumPy's `.npy`: a complex array, a real one with two columns, or a real signal.
 
 use std::fs::File;
-use std::io::{BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 
-use crate::error::{About, Result, failed};
-use crate::iq::array::{Array, Storage};
+use crate::dsp::C32;
+use crate::error::{About, Result, failed, usage};
+use crate::iq::array::{Array, Storage, read_numbers};
 use crate::iq::compression::open_unpacked;
 use crate::iq::encoding::{Encoding, Number, plain_value};
-use crate::iq::format::{Decoder, Destination, Format, Opening};
-use crate::iq::input::{Input, fill, is_file_name, read_all};
+use crate::iq::format::{Decoder, Destination, Format, Holds, Opening};
+use crate::iq::input::{Input, fill, is_file_name};
 use crate::iq::packed::Packed;
+use crate::notice::{Notice, notice};
 
 pub const NPY: Format = Format {
+    holds: Holds::Either,
     needs_file: true,
     holds_channels: true,
     assembler: |_| Some(assemble),
@@ -24,7 +27,13 @@ const LONGEST_HEADER: usize = 1 << 16;
 /// The form of an array from a `.npy` file, and that of the archive in which it was, if any.
 pub struct Form(pub Array, pub Option<Box<dyn std::any::Any + Send + Sync>>);
 
+pub fn form(to: &Destination) -> Option<&Form> {
+    let form = to.info.form_at_any_rate::<Form>();
+    form.filter(|form| form.0.encoding.real == to.encoding.real)
+}
+
 /// What a file's header says.
+#[derive(PartialEq)]
 pub struct Header {
     /// NumPy's name of the type, such as `<c8`.
     kind: String,
@@ -121,38 +130,75 @@ impl Header {
 
 fn open(opening: &mut Opening) -> Result<Box<dyn Decoder>> {
     let input = open_unpacked(opening.path)?.0;
-    let (array, decoder) = read(input, opening).about(opening.name())?;
+    let (array, decoder) = read(input, None, opening).about(opening.name())?;
     opening.info.keep(Form(array, None));
     Ok(decoder)
 }
 
-pub fn read(mut input: Input, opening: &mut Opening) -> Result<(Array, Box<dyn Decoder>)> {
+/// Tells of any bytes after the array. Reading them also makes a compressed stream check itself.
+fn read_rest(input: &mut Input, name: &str, notices: &mut Vec<Notice>) -> Result<()> {
+    let bytes = io::copy(input, &mut io::sink()).about("reading")?;
+    notices.extend((bytes > 0).then(|| {
+        notice!(
+            "unread",
+            "{name}: {bytes} bytes follow its array, and are not read"
+        )
+    }));
+    Ok(())
+}
+
+/// An array that is stored sample after sample, and its file's name until the rest of that has been read.
+struct Streamed(Packed, Option<String>);
+
+impl Decoder for Streamed {
+    fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
+        match self.1.take_if(|_| self.0.bytes_left() == Some(0)) {
+            Some(name) => read_rest(&mut self.0.input, &name, notices),
+            None => self.0.read(out, notices),
+        }
+    }
+}
+
+/// `q` is the file of the imaginary parts, if they have their own.
+pub fn read(
+    mut input: Input,
+    mut q: Option<Input>,
+    opening: &mut Opening,
+) -> Result<(Array, Box<dyn Decoder>)> {
     let header = Header::read(&mut input)?;
+    if q.as_mut()
+        .map(Header::read)
+        .transpose()?
+        .is_some_and(|q| q != header)
+    {
+        return Err(usage!(
+            "I and Q must be of one type, and stored in one order"
+        ));
+    }
     let encoding = header.encoding()?;
-    let complex = header.element().0 == 'c';
+    let complex = header.element().0 == 'c' || q.is_some();
     let storage = if header.fortran_order {
         Storage::TransposedRows
     } else {
         Storage::Rows
     };
-    let array = Array::interpret(header.shape, complex, encoding, storage, opening)?;
+    let mut array = Array::interpret(header.shape, complex, encoding, storage, opening)?;
+    array.split = q.is_some();
+    let name = opening.name();
     if array.is_in_order() {
-        let mut packed = Packed::new(input, encoding, Some(array.bytes()));
-        packed.reads_to_end = is_file_name(opening.path);
-        return Ok((array, Box::new(packed)));
+        let packed = Packed::new(input, array.encoding, Some(array.bytes()));
+        let name = is_file_name(opening.path).then_some(name);
+        return Ok((array, Box::new(Streamed(packed, name))));
     }
-    array.check_size()?;
-    let bytes = read_all(input, array.bytes(), "what follows its header")?;
-    if (bytes.len() as u64) < array.bytes() {
-        return Err(failed!(
-            "it is cut short: its header promises {} bytes, and it has {}",
-            array.bytes(),
-            bytes.len()
-        ));
-    }
-    let mut numbers = vec![0.0; array.numbers() as usize];
-    encoding.decode_numbers(&bytes, &mut numbers);
-    let decoder = array.decoder(numbers);
+    let inputs = Vec::from_iter([input].into_iter().chain(q));
+    let count = array.numbers() / inputs.len() as u64;
+    let decoder = array.decoder(move |numbers, notices| {
+        inputs.into_iter().try_for_each(|mut input| {
+            let decode = |bytes: &[u8], out: &mut [f32]| encoding.decode_numbers(bytes, out);
+            read_numbers(&mut input, count, encoding.number.bytes(), decode, numbers)?;
+            read_rest(&mut input, &name, notices)
+        })
+    })?;
     Ok((array, decoder))
 }
 
@@ -180,15 +226,19 @@ pub fn scalar_file(value: f64) -> Vec<u8> {
     [header("<f8", &[], false), value.to_le_bytes().into()].concat()
 }
 
-/// Writes a whole file from the samples of a cf32 file.
-pub fn write(to: &mut Destination, samples: &mut File, out: &mut dyn Write) -> Result<()> {
-    let array = match to.info.form().map(|Form(array, _)| array.clone()) {
+/// The array that is to hold the samples.
+pub fn array_for(to: &mut Destination) -> Array {
+    match form(to).map(|Form(array, _)| array.clone()) {
         Some(array) => array.fitted(to),
         None => Array::plain(to, Number::F32, Storage::Rows),
-    };
+    }
+}
+
+/// Starts the file of an array, or of either part of one that is split.
+pub fn write_header(array: &Array, out: &mut dyn Write) -> Result<()> {
     let number = array.encoding.number;
     let order = if array.encoding.big_endian { '>' } else { '<' };
-    let kind = if array.complex {
+    let kind = if array.complex && !array.split {
         format!("{order}c{}", 2 * number.bytes())
     } else {
         format!("{order}{}{}", number.letter(), number.bytes())
@@ -198,12 +248,16 @@ pub fn write(to: &mut Destination, samples: &mut File, out: &mut dyn Write) -> R
         &array.shape,
         array.storage == Storage::TransposedRows,
     );
-    out.write_all(&header).about("writing")?;
-    array.write(to, samples, &[], out)
+    out.write_all(&header).about("writing")
 }
 
 fn assemble(to: &mut Destination, samples: &mut File, out: &mut File) -> Result<()> {
     let mut out = BufWriter::new(out);
-    write(to, samples, &mut out)?;
+    let mut array = array_for(to);
+    if array.split {
+        array = Array::plain(to, Number::F32, Storage::Rows);
+    }
+    write_header(&array, &mut out)?;
+    array.write(to, samples, &mut out)?;
     out.flush().about("writing")
 }
