@@ -17,6 +17,7 @@ mod simulate;
 mod terminal;
 mod unused;
 mod watch;
+mod winding;
 
 use std::process::ExitCode;
 use std::sync::OnceLock;

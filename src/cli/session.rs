@@ -187,6 +187,9 @@ pub fn run(graph: Graph, telling: &Telling) -> Result<()> {
         &json!(summary),
         commit,
     )?;
+    if let Some(failure) = outcome.monitors[0].0.stop.failure() {
+        return Err(failure);
+    }
     match summary.link_failures().next() {
         Some(failure) => Err(failed!("{}", failure.cause)),
         None => Ok(()),

@@ -5,15 +5,16 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::ending::{self, GRACE};
+use super::ending;
 use super::option_groups::Session;
 use super::terminal::{eprint, progress_bar};
+use super::winding::{Winding, first_source};
 use crate::blocks::Monitor;
-use crate::blocks::files::REPEAT;
+
 use crate::blocks::host::signature::Role;
 use crate::error::{About, Result, failed};
-use crate::flowgraph::{Graph, Node, Outcome, Running};
-use crate::iq::{is_file_name, is_finite};
+use crate::flowgraph::{Graph, Outcome, Running};
+
 use crate::job::readings::Readings;
 use crate::measure::doubts::ONLY_ZEROS;
 use crate::notice::{Notice, notice};
@@ -28,113 +29,9 @@ use crate::web::{Bound, Ui, UiServer};
 const PROGRESS_DELAY: Duration = Duration::from_millis(500);
 /// After this long a live stream has settled, and is judged.
 const SETTLED: Duration = Duration::from_secs(2);
-/// After a signal, a stream that has not moved for this long will not drain.
-const STUCK: Duration = Duration::from_millis(2500);
 
 /// The web UI outlives the flowgraph, since only the end of the command shows whether the run has failed.
 static PAGE: Mutex<Option<UiServer>> = Mutex::new(None);
-
-/// What signals do to a run. The first lets the stream drain, if that is of use, and the second drops what is on its way.
-struct Winding {
-    writes_files: bool,
-    drains: bool,
-    /// A signal is its ordinary end.
-    is_endless: bool,
-    /// A radio must end its burst, however long that takes.
-    transmits: bool,
-    is_dropped: bool,
-    /// The items that pipes had taken, and since when.
-    piped: Option<(u64, Instant)>,
-}
-
-impl Winding {
-    /// From here on a signal leaves the run the time that it needs.
-    fn begin(graph: &Graph, monitors: &[Monitor]) -> Result<Self> {
-        let first = first_source(graph);
-        let source = &graph.nodes[first];
-        let writes_files = graph.outputs_to().any(|path| is_file_name(&path));
-        // A file cut short would look complete. But what a radio has heard cannot be had again, so that is kept.
-        let drains = !writes_files || source.role() == Role::Radio;
-        let has_end = monitors[first].0.expected.is_some()
-            || source.path().is_some_and(|path| is_finite(&path)) && !source.settings.get(&REPEAT);
-        let winding = Self {
-            writes_files,
-            drains,
-            is_endless: drains && !has_end,
-            transmits: graph
-                .nodes
-                .iter()
-                .any(|node| node.role() == Role::Radio && node.is_sink()),
-            is_dropped: false,
-            piped: None,
-        };
-        winding.allow(if winding.is_endless {
-            STUCK + GRACE
-        } else {
-            GRACE
-        });
-        match ending::signals() {
-            0 => Ok(winding),
-            _ => Err(ending::interrupted(writes_files)),
-        }
-    }
-
-    fn allow(&self, time: Duration) {
-        ending::allow(if self.transmits { Duration::MAX } else { time });
-    }
-
-    /// Whether a pipe's reader has stalled.
-    fn is_stuck(&mut self, running: &Running) -> bool {
-        let is_pipe =
-            |node: &Node| node.writes() && node.path().is_some_and(|path| !is_file_name(&path));
-        let pipes = running.graph.nodes.iter().zip(&running.monitors);
-        let items = pipes
-            .filter(|(node, monitor)| is_pipe(node) && !monitor.is_finished())
-            .map(|(_, monitor)| monitor.items())
-            .reduce(|a, b| a + b);
-        let unmoved = self.piped.filter(|(before, _)| Some(*before) == items);
-        self.piped = unmoved.or(items.map(|items| (items, Instant::now())));
-        self.piped.is_some_and(|(_, since)| since.elapsed() > STUCK)
-    }
-
-    fn tick(&mut self, running: &Running) {
-        match ending::signals() {
-            0 => {}
-            1 if self.drains && !self.is_dropped && !self.is_stuck(running) => {
-                if self.is_endless {
-                    self.allow(STUCK + GRACE);
-                }
-                running.stop.request();
-            }
-            _ => {
-                if !std::mem::replace(&mut self.is_dropped, true) {
-                    self.allow(GRACE);
-                }
-                running.abort();
-            }
-        }
-    }
-
-    /// Fails if a signal has cut the run short.
-    fn end(self) -> Result<()> {
-        ending::allow(GRACE);
-        match ending::signals() {
-            0 => {}
-            1 if self.is_endless && self.is_dropped => {
-                return Err(failed!(
-                    "interrupted, and the output's reader did not take the rest"
-                ));
-            }
-            1 if self.is_endless => ending::forgive_signal(),
-            _ => return Err(ending::interrupted(self.writes_files)),
-        }
-        Ok(())
-    }
-}
-
-fn first_source(graph: &Graph) -> usize {
-    graph.nodes.iter().position(Node::is_source).unwrap_or(0)
-}
 
 /// Prints a warning, unless those very words have been printed.
 pub fn tell(notice: &Notice) {
@@ -195,6 +92,8 @@ fn radio_readings(monitor: &Monitor) -> Option<RadioReadings> {
 /// Tells the page how the command ends, with the `failure` if there is one, and stops its server.
 pub fn end_page(failure: Option<String>) {
     if let Some(server) = lock(&PAGE).take() {
+        // Its watchers need time to take the last state.
+        ending::allow(Duration::from_secs(2));
         server.end(failure);
     }
 }
@@ -292,7 +191,7 @@ pub fn supervise(
     });
 
     winding.map_or(Ok(()), Winding::end)?;
-    let outcome = outcome?;
+    let outcome = outcome.map_err(|error| source.0.stop.failure().unwrap_or(error))?;
     let silent = |monitor: &Monitor| {
         monitor.items() > 0 && matches!(monitor.typed_readings(), Readings::Silence { .. })
     };

@@ -12,6 +12,8 @@ pub struct Receiver {
     /// A fiftieth of a second, so that a slow stream does not wait for a long chunk.
     chunk: usize,
     has_events: bool,
+    /// What ended the last read. It is told after the samples that came before it.
+    fault: Option<Fault>,
     pub received: u64,
     pub overflows: u64,
 }
@@ -22,6 +24,7 @@ impl Receiver {
             stream: radio.stream()?,
             chunk: ((radio.rate_hz() / 50.0) as usize).clamp(256, 1 << 14),
             has_events: true,
+            fault: None,
             received: 0,
             overflows: 0,
         })
@@ -35,9 +38,12 @@ impl Receiver {
         let mut filled = 0;
         let mut progress = Instant::now();
         while filled < samples.len() {
-            let read = self
-                .stream
-                .read(&mut samples[filled..], Duration::from_millis(100));
+            let read = match self.fault.take() {
+                Some(fault) => Err(fault),
+                None => self
+                    .stream
+                    .read(&mut samples[filled..], Duration::from_millis(100)),
+            };
             self.overflows += u64::from(matches!(read, Ok((_, true))));
             match read.map(|(count, _)| count) {
                 Ok(count @ 1..) => {
@@ -53,6 +59,10 @@ impl Receiver {
                 Ok(_) | Err(Fault::Timeout) if filled > 0 => samples.truncate(filled),
                 Ok(_) | Err(Fault::Timeout) => {}
                 Err(Fault::Overflow | Fault::Packet) => self.overflows += 1,
+                Err(fault) if filled > 0 => {
+                    self.fault = Some(fault);
+                    samples.truncate(filled);
+                }
                 Err(fault) => {
                     return Err(failed!(
                         "the radio failed after {} samples ({fault}); is it still plugged in?",

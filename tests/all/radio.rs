@@ -269,3 +269,20 @@ fn the_stream_goes_on_while_the_radio_is_slow_to_retune() {
     );
     eventually(|| server.block("sink")["readings"]["frequency_hz"] == 434e6);
 }
+
+#[test]
+#[ignore = "needs SoapySDR and a C++ compiler"]
+fn what_a_radio_gave_before_it_failed_is_kept() {
+    let (scratch, air) = (with_radio(), band_noise(200_000, 0.5));
+    scratch.write_samples("air.cf32", &air);
+    for fault in ["unplug", "throw", "stall"] {
+        scratch.write("listen.toml", format!(r#"version = 1
+connections = ["radio -> file"]
+[blocks]
+radio = {{ type = "radio-source", device = "driver=loopback,air=air.cf32,fault={fault}", freq = 1e8, rate = 2e6 }}
+file = {{ type = "iq-sink", path = "{fault}.cf32" }}"#));
+        scratch.refused("run listen.toml", 1, "plugged in");
+        let kept = scratch.samples(&format!("{fault}.cf32"));
+        assert!(kept.len() >= 100_000 && air.starts_with(&kept), "{fault}");
+    }
+}

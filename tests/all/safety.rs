@@ -62,11 +62,13 @@ fn devices_take_output_and_a_full_disk_is_an_error() {
     scratch.write("payload", [1; 50_000]);
     scratch.write("out.cf32", "earlier");
     scratch.ok("tx payload -o /dev/null");
+    std::os::unix::fs::symlink("/proc/self/fd/1", scratch.path("link")).unwrap();
     scratch.refused(
-        "tx payload -o /dev/stdout --out-format npy",
+        "tx payload -o link --out-format npy",
         2,
         "cannot go to a pipe",
     );
+    std::fs::remove_file(scratch.path("link")).unwrap();
     scratch.refused("tx payload -o /dev/full", 1, "No space left");
     let limited = scratch
         .program("sh")

@@ -64,6 +64,17 @@ impl Scratch {
 
     pub fn program(&self, program: &str) -> Command {
         let mut command = Command::new(program);
+        // A shell starts a background job with SIGINT ignored, and the command would keep that.
+        #[cfg(unix)]
+        // SAFETY: `signal` may be called between a fork and an exec.
+        unsafe {
+            std::os::unix::process::CommandExt::pre_exec(&mut command, || {
+                for signal in [libc::SIGINT, libc::SIGHUP] {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
+                Ok(())
+            });
+        }
         command
             .current_dir(self.dir.path())
             .envs(self.env.clone())

@@ -39,6 +39,8 @@ pub struct Source<T> {
     idle_after: Option<Duration>,
     /// Whether items have come since it was last idle.
     is_flowing: bool,
+    /// What a radio has heard cannot be had again, so its failure lets that drain.
+    drains_on_failure: bool,
     cutting: Cutting,
     has_ended: bool,
     outbox: Outbox<T>,
@@ -86,6 +88,7 @@ impl<T: CpuSample + Pod> Source<T> {
         let is_real = stream.info.real_format.is_some();
         Self {
             idle_after: (!stream.never_pauses).then(|| stream.burst_idle.unwrap_or(STALL)),
+            drains_on_failure: setup.run.supervised && stream.from_radio,
             cutting: match (stream.burst_idle, stream.port) {
                 (None, _) => Cutting::Nowhere,
                 (_, Port::Samples) => {
@@ -152,6 +155,10 @@ impl<T: CpuSample + Pod> Source<T> {
             self.batch.extend(queue.try_iter().take(BATCH));
         }
         let mut chunk = match self.batch.pop_front().map_or_else(|| queue.try_recv(), Ok) {
+            Ok(Err(error)) if self.drains_on_failure && self.is_flowing => {
+                self.monitor.0.stop.fail(error);
+                Vec::new()
+            }
             Ok(chunk) => chunk?,
             Err(TryRecvError::Empty) => return Ok(false),
             Err(TryRecvError::Disconnected) => return Err(failed!("the reading thread has gone")),

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use futuresdr::runtime::dev::BlockNotifier;
 
+use crate::error::Error;
 use crate::sync::lock;
 
 /// Asks a flowgraph's sources to end, so that all they have sent drains. FutureSDR's own stop drops it.
@@ -14,6 +15,7 @@ pub struct Stop(Arc<StopState>);
 #[derive(Debug, Default)]
 struct StopState {
     requested: AtomicBool,
+    failure: OnceLock<Error>,
     payload_cut: AtomicBool,
     samples: OnceLock<u64>,
     /// The branches that have a duration, and have not had all of it.
@@ -25,6 +27,16 @@ impl Stop {
     pub fn request(&self) {
         self.0.requested.store(true, Relaxed);
         lock(&self.0.sources).iter().for_each(BlockNotifier::notify);
+    }
+
+    /// Ends the run in good order, so that its files are kept, though it has failed.
+    pub fn fail(&self, error: Error) {
+        self.0.failure.get_or_init(|| error);
+        self.request();
+    }
+
+    pub fn failure(&self) -> Option<Error> {
+        self.0.failure.get().cloned()
     }
 
     pub fn is_requested(&self) -> bool {
