@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::files::{CHANNEL, CHANNELS, FORMAT, PATH, VARIABLE, choice, with_path};
+use super::files::{AUDIO, CHANNEL, CHANNELS, FORMAT, PATH, VARIABLE, choice, with_path};
 use super::prelude::*;
 use crate::iq::Reader;
 use crate::measure::comparison::Comparison;
@@ -16,6 +16,7 @@ pub const COMPARE: Signature = Signature {
         VARIABLE.param,
         CHANNELS.param,
         CHANNEL.param,
+        AUDIO.param,
     ],
     ports: &[(Some(Port::Samples), None)],
     role: Role::Plain,
@@ -29,7 +30,7 @@ endpoint! {
     /// `input`: samples, early or late by under 196608.
     ///
     /// # Settings
-    /// `format`: the reference's, if its extension does not tell. `variable`, `channels` and `channel` choose
+    /// `format`: the reference's, if its extension does not tell. `variable`, `channels`, `channel` and `audio` choose
     /// the signal in a file that holds several.
     ///
     /// # Readings

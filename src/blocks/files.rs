@@ -9,7 +9,7 @@ use super::pace::RATE;
 use super::prelude::*;
 use crate::iq::output::Output;
 use crate::iq::{
-    Choice, MOST_CHANNELS, Reader, Writer, format_for_output, is_file_name, stated_format,
+    Audio, Choice, MOST_CHANNELS, Reader, Writer, format_for_output, is_file_name, stated_format,
 };
 use crate::metadata::Info;
 use crate::settings::declare_options;
@@ -27,7 +27,7 @@ pub const FORMAT: Key<Option<String>> = key::text(
 pub const VARIABLE: Key<Option<String>> = key::text(
     "variable",
     Domain::Text,
-    "the array that holds the signal, in a .mat or .npz file",
+    "the array or column that holds the signal, or two as I,Q, in a .mat or .npz file or a table",
 );
 pub const CHANNELS: Key<Option<usize>> = key::int(
     "channels",
@@ -40,6 +40,10 @@ pub const CHANNEL: Key<Option<usize>> = key::int(
     0,
     MOST_CHANNELS as u64 - 1,
     "the one to read, of several channels",
+);
+pub const AUDIO: Key<Option<Audio>> = key::optional_choice(
+    "audio",
+    "the sides of a stereo WAV file that hold real audio; off means I and Q",
 );
 pub const REPEAT: Key<bool> = key::flag("repeat", false, "start again at the end");
 
@@ -55,7 +59,8 @@ declare_options! {
     pub struct SourceOptions {
         /// The format's name, such as `cs16`. Unset, the extension tells.
         pub format: Option<String> = FORMAT,
-        /// The array that holds the signal, in a `.mat` or `.npz` file. Unset, it is the only one that can.
+        /// The array or column that holds the signal, or two as `I,Q`, in a `.mat` or `.npz` file or a table.
+        /// Unset, it is the only one that can.
         pub variable: Option<String> = VARIABLE,
         /// How many channels an interleaved raw file or an array holds.
         pub channels: Option<usize> = CHANNELS,
@@ -83,6 +88,7 @@ pub fn choice(settings: &Settings) -> Choice {
         variable: settings.get(&VARIABLE),
         channels: settings.get(&CHANNELS),
         channel: settings.get(&CHANNEL),
+        audio: settings.get(&AUDIO),
     }
 }
 
@@ -110,6 +116,7 @@ pub const IQ_SOURCE: Signature = Signature {
         VARIABLE.param,
         CHANNELS.param,
         CHANNEL.param,
+        AUDIO.param,
         BURSTS.param,
         BURST_IDLE.param,
         CARRIERS.param,
@@ -170,6 +177,7 @@ endpoint! {
     /// `format` (unset, the extension tells), `rate` in Hz, `repeat` (false), `loop` (false), `gate` (`auto`),
     /// `bursts` (false) and `burst-idle` (0.1 s).
     /// `variable`, `channels` and `channel` choose the signal in a file that holds several.
+    /// `audio` (`left`, `right`, `both` or `off`) tells which sides of a stereo WAV file hold real audio.
     IqSource: Source<C32>, signature: IQ_SOURCE, plan: SampleInput::open;
 
     /// Makes the block from `key=value,...`. Refuses settings that are out of range.

@@ -4,7 +4,7 @@ use super::command::Measure;
 use super::ends::{Destination, Part, Stream};
 use super::option_groups::{Session, Signal, Waveform, set_given};
 
-use crate::blocks::files::{CHANNELS, FORMAT, PATH, REPEAT, VARIABLE};
+use crate::blocks::files::{AUDIO, CHANNELS, FORMAT, PATH, REPEAT, VARIABLE};
 
 use crate::blocks::host::define::Kind;
 use crate::blocks::host::signature::Role;
@@ -166,6 +166,10 @@ impl Chain {
             .channels
             .as_deref()
             .filter(|_| found.is_none_or(|found| found.holds_channels));
+        let audio = part
+            .audio
+            .as_deref()
+            .filter(|_| found.is_some_and(|found| found.holds_sides));
         let settings = [
             (PATH.param, Some(reference)),
             (FORMAT.param, format),
@@ -174,6 +178,7 @@ impl Chain {
                 args.reference_variable.as_deref().or(variable),
             ),
             (CHANNELS.param, channels),
+            (AUDIO.param, audio),
         ];
         self.add(REFERENCE, EvmMeter::KIND, &settings)
     }

@@ -13,7 +13,7 @@ use crate::settings::Settings;
 #[derive(Args)]
 #[command(next_help_heading = "Input and output")]
 pub struct Stream {
-    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy, npz, mat, wv, iq-tar, csv, cs16be, cf32be, sc16q11, or the real s16 or f32
+    /// The samples' format, if the extension does not tell: cf32, cs16, cs8, cu8, wav, sigmf, npy, npz, mat, wv, iq-tar, sdriq, csv, cs16be, cf32be, sc16q11, or the real s16 or f32
     #[arg(long, value_name = "F")]
     pub format: Option<String>,
     /// The sample rate, such as 20e6, 20M or "20 MHz". With --ui and no radio, it paces the stream
@@ -33,7 +33,7 @@ pub struct Stream {
 #[derive(Args)]
 #[command(next_help_heading = "Input and output")]
 pub struct Part {
-    /// The array that holds the signal, in a .mat or .npz file [default: the only one that can]
+    /// The array or column that holds the signal, or two as I,Q, in a .mat or .npz file or a table [default: the only one that can]
     #[arg(long, value_name = "NAME")]
     pub variable: Option<String>,
     /// How many channels an interleaved raw file or an array holds
@@ -42,6 +42,9 @@ pub struct Part {
     /// Take only this channel of the file, from 0 [default: `reduce` and `measure` take each]
     #[arg(long, value_name = "K")]
     pub file_channel: Option<String>,
+    /// The sides of a stereo WAV file that hold real audio; off means I and Q [default: I and Q, unless the sides are the same or one is silent]
+    #[arg(long, value_name = "left|right|both|off")]
+    pub audio: Option<String>,
 }
 
 impl Part {
@@ -51,6 +54,7 @@ impl Part {
             ("--variable", files::VARIABLE.param, &self.variable),
             ("--channels", files::CHANNELS.param, &self.channels),
             ("--file-channel", files::CHANNEL.param, &self.file_channel),
+            ("--audio", files::AUDIO.param, &self.audio),
         ];
         for (option, param, value) in given {
             let Some(value) = value else { continue };

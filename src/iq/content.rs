@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::archive::{ZIP_MARK, members};
 use super::compression::{Compression, open_unpacked};
+use super::formats::is_sdriq_header;
 use super::input::{fill, is_pipe};
 
 /// What the first bytes of a file show it to be.
@@ -21,6 +22,11 @@ pub enum Content {
 const SAVE_AS_NPY: &str = "save the signal with numpy.save, or as text";
 const UNPACK: &str = "unpack it first";
 
+const XML_HEADER: Content = Content::Foreign(
+    "a file with an XML header, such as Qt-DAB's",
+    "cut off the header and its padding, and give the --format and --rate that it states",
+);
+
 /// Where a mark lies, the mark, and what it shows.
 const MARKS: &[(usize, &[u8], Content)] = &[
     (8, b"WAVE", Content::Readable("wav")),
@@ -32,6 +38,8 @@ const MARKS: &[(usize, &[u8], Content)] = &[
         b"# Created by Octave",
         Content::Foreign("in Octave's own text format", "save it with -v7"),
     ),
+    (0, b"<?xml", XML_HEADER),
+    (0, b"<SDR>", XML_HEADER),
     (0, ZIP_MARK, Content::Archive),
     (257, b"ustar", Content::Archive),
     (
@@ -84,7 +92,11 @@ fn of_head(head: &[u8]) -> Option<Content> {
         .find(|(at, mark, _)| head.get(*at..at + mark.len()) == Some(mark));
     let packed_again = Compression::of_head(head).map(|_| Content::Foreign("compressed", UNPACK));
     let text = || is_text(head).then_some(Content::Readable("csv"));
-    found.map(|found| found.2).or(packed_again).or_else(text)
+    let sdriq = is_sdriq_header(head).then_some(Content::Readable("sdriq"));
+    sdriq
+        .or(found.map(|found| found.2))
+        .or(packed_again)
+        .or_else(text)
 }
 
 fn of_archive(path: &Path) -> Content {

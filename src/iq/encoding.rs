@@ -11,6 +11,8 @@ pub enum Number {
     F32,
     I32,
     I24,
+    /// 32 bits of which 24 are used, as SDRangel has them.
+    Q23,
     I16,
     /// 16 bits of which 12 are used, as bladeRF has them.
     Q11,
@@ -56,7 +58,7 @@ impl Number {
     pub fn bytes(self) -> usize {
         match self {
             Self::F64 => 8,
-            Self::F32 | Self::I32 | Self::U32 => 4,
+            Self::F32 | Self::I32 | Self::Q23 | Self::U32 => 4,
             Self::I24 => 3,
             Self::I16 | Self::Q11 | Self::U16 => 2,
             Self::I8 | Self::U8 => 1,
@@ -84,10 +86,10 @@ impl Encoding {
 
     /// What writing does to samples, if it is more than a float's rounding.
     pub fn conversion(self) -> Option<Conversion> {
-        let steps = if self.number == Number::Q11 {
-            2048.0
-        } else {
-            self.number.full_scale() as f32
+        let steps = match self.number {
+            Number::Q11 => 2048.0,
+            Number::Q23 => Number::I24.full_scale() as f32,
+            number => number.full_scale() as f32,
         };
         self.number.is_integer().then_some(Conversion {
             steps,
@@ -145,6 +147,9 @@ impl Encoding {
             Number::I32 => convert(bytes, swap, out, |b| i32::from_le_bytes(b) as f32 / FULL),
             Number::I24 => convert(bytes, swap, out, |[a, b, c]| {
                 i32::from_le_bytes([0, a, b, c]) as f32 / FULL
+            }),
+            Number::Q23 => convert(bytes, swap, out, |b| {
+                i32::from_le_bytes(b) as f32 / (FULL / 256.0)
             }),
             Number::I16 => convert(bytes, swap, out, |b| {
                 f32::from(i16::from_le_bytes(b)) / 32768.0
@@ -207,6 +212,9 @@ impl Encoding {
             Number::I32 => convert(values, swap, out, |x| wide(x).to_le_bytes()),
             Number::I24 => convert(values, swap, out, |x| {
                 [8, 16, 24].map(|shift| (wide(x) >> shift) as u8)
+            }),
+            Number::Q23 => convert(values, swap, out, |x| {
+                (wide(x).saturating_add(128) >> 8).to_le_bytes()
             }),
             Number::I16 => convert(values, swap, out, |x| {
                 (scaled(x, 32768.0) as i16).to_le_bytes()
@@ -276,7 +284,7 @@ mod tests {
     fn the_conversion_is_what_writing_and_reading_do() {
         use Number::*;
         let samples = crate::dsp::random::noise(1, 1003);
-        for number in [I32, I24, I16, Q11, I8, U16, U8] {
+        for number in [I32, I24, Q23, I16, Q11, I8, U16, U8] {
             let (mut bytes, mut read, mut converted) = (Vec::new(), Vec::new(), Vec::new());
             number.little().encode(&samples, &mut bytes);
             number.little().decode(&bytes, &mut read);

@@ -18,6 +18,21 @@ pub const MOST_CHANNELS: usize = 256;
 /// The error of rounding to integers is reported from this share of the power up: -50 dB.
 pub const NOTICEABLE: f64 = 1e-5;
 
+/// Which sides of a stereo file hold real audio.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Audio {
+    Left,
+    Right,
+    Both,
+    /// Neither: they are I and Q.
+    Off,
+}
+
+impl crate::settings::Choice for Audio {
+    const NAMES: &[&str] = &["left", "right", "both", "off"];
+    const VALUES: &[Self] = &[Self::Left, Self::Right, Self::Both, Self::Off];
+}
+
 /// What the user says of a recording, and which signal in it is wanted.
 #[derive(Debug, Clone, Default)]
 pub struct Choice {
@@ -28,6 +43,8 @@ pub struct Choice {
     pub channels: Option<usize>,
     /// The one to read, from 0.
     pub channel: Option<usize>,
+    /// Unset, the sides are audio only if they are plainly not I and Q.
+    pub audio: Option<Audio>,
 }
 
 /// A recording that is being opened. Its format fills in what the recording tells of itself.
@@ -81,6 +98,8 @@ pub struct Destination {
     /// Of those samples as the file holds them, if they are integers.
     pub energy: f64,
     pub peak_power: f32,
+    /// Their mean power without the silences, if the file is to state that.
+    pub burst_power: Option<f64>,
     pub notices: Vec<Notice>,
 }
 
@@ -112,6 +131,8 @@ pub enum Holds {
 pub type Open = fn(&mut Opening) -> Result<Box<dyn Decoder>>;
 /// Makes the whole of the second file from the first, which holds the samples as cf32.
 pub type Assemble = fn(&mut Destination, &mut File, &mut File) -> Result<()>;
+/// Changes each run of encoded samples before it is written.
+pub type Rework = Box<dyn FnMut(&mut Vec<u8>) -> Result<()> + Send>;
 /// A further file, and its content.
 pub type Companion = (PathBuf, Vec<u8>);
 
@@ -129,6 +150,8 @@ pub struct Format {
     pub holds_rate: bool,
     pub holds_centre: bool,
     pub holds_channels: bool,
+    /// It has a left and a right side, which may each hold a real signal.
+    pub holds_sides: bool,
     /// It holds named arrays.
     pub holds_variables: bool,
     /// Whether it gives back what only the input's own format can hold.
@@ -151,6 +174,8 @@ pub struct Format {
     pub header: fn(&Destination, Option<u64>) -> Result<Vec<u8>>,
     /// Appends samples as bytes.
     pub encode: fn(&Destination, &[C32], &mut Vec<u8>),
+    /// For a file that holds more than the signal among its samples.
+    pub rework: fn(&mut Destination) -> Result<Option<Rework>>,
     /// What comes after the samples. It is given the file so far, unless that is a pipe.
     pub trailer: fn(&mut Destination, Option<&mut File>) -> Result<Vec<u8>>,
     /// It is given the finished data file.
@@ -170,6 +195,7 @@ impl Format {
             holds_rate: false,
             holds_centre: false,
             holds_channels: false,
+            holds_sides: false,
             holds_variables: false,
             keeps_form: |_| false,
             open,
@@ -181,6 +207,7 @@ impl Format {
             assembler: |_| None,
             header: |_, _| Ok(Vec::new()),
             encode: |destination, samples, bytes| destination.encoding.encode(samples, bytes),
+            rework: |_| Ok(None),
             trailer: |_, _| Ok(Vec::new()),
             companion: |_, _| Ok(None),
         }

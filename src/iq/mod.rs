@@ -17,7 +17,7 @@ mod reader;
 mod variables;
 mod writer;
 
-pub use format::{Choice, Format, MOST_CHANNELS};
+pub use format::{Audio, Choice, Format, MOST_CHANNELS};
 pub use formats::{files_of, format_for_input, format_for_output, stated_format};
 pub use input::{fill, is_file_name, is_pipe, open_input};
 pub use output::check_distinct;

@@ -4,7 +4,7 @@ use crate::notice::{Notice, notice};
 use std::path::{Path, PathBuf};
 
 use super::content::advice;
-use super::format::{Choice, Decoder, Format, Opening};
+use super::format::{Audio, Choice, Decoder, Format, Opening};
 use super::formats::{DEFAULT, format_for_input};
 use super::input::is_file_name;
 use crate::dsp::{C32, LARGEST};
@@ -56,7 +56,14 @@ fn open<'a>(path: &'a Path, choice: &'a Choice) -> Result<(Opening<'a>, Box<dyn 
     };
     if choice.variable.is_some() && !format.holds_variables {
         return Err(usage!(
-            "{}: --variable is for .mat and .npz files, and this is {}",
+            "{}: --variable is for .mat and .npz files and tables, and this is {}",
+            opening.name(),
+            format.names[0]
+        ));
+    }
+    if choice.audio.is_some_and(|audio| audio != Audio::Off) && !format.holds_sides {
+        return Err(usage!(
+            "{}: --audio is for WAV files, and this is {}",
             opening.name(),
             format.names[0]
         ));

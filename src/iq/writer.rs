@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::compression::Compression;
 
-use super::format::{Assemble, Destination, Format, Holds, NOTICEABLE};
+use super::format::{Assemble, Destination, Format, Holds, NOTICEABLE, Rework};
 use super::input::is_pipe;
 use super::output::Output;
 use crate::dsp::envelope::{energy, peak_power};
@@ -23,6 +23,7 @@ pub struct Writer {
     output: Output,
     bytes: Vec<u8>,
     assemble: Option<Assemble>,
+    rework: Option<Rework>,
     /// The length of the header that was written first.
     header_bytes: usize,
     /// Samples that an integer format could not hold.
@@ -69,7 +70,8 @@ impl Writer {
             ));
         }
         let channels = info.channels();
-        if channels > 1 && !format.holds_channels {
+        let are_sides = is_real && channels == 2 && format.holds_sides;
+        if channels > 1 && !format.holds_channels && !are_sides {
             return Err(usage!(
                 "{}: {} holds one channel, and there are {channels}; write .npy, .mat, .sigmf or raw samples, or choose one with --file-channel",
                 path.display(),
@@ -85,13 +87,14 @@ impl Writer {
             samples: 0,
             energy: 0.0,
             peak_power: 0.0,
+            burst_power: None,
             notices: Vec::new(),
         };
         if let Some(left_out) = left_out(format, &destination).filter(|_| output.is_staged()) {
             destination.warn(notice!("left-out", "{left_out}"));
         }
         if is_real && !encoding.real {
-            destination.notices.push(notice!("written-as-iq", "the input is real, and {} holds IQ, so its analytic signal is written; wav, s16 and f32 keep it real", format.names[0]));
+            destination.notices.push(notice!("written-as-iq", "the input is real, and {} holds IQ, so its analytic signal is written; wav, sigmf, s16 and f32 keep it real", format.names[0]));
         }
         let assemble = (format.assembler)(&destination);
         let bytes = match assemble {
@@ -100,6 +103,7 @@ impl Writer {
         };
         let mut writer = Self {
             format,
+            rework: (format.rework)(&mut destination)?,
             destination,
             output,
             header_bytes: bytes.len(),
@@ -176,6 +180,9 @@ impl Writer {
         self.destination.samples += samples.len() as u64;
         if self.format.is_integer() {
             self.count_rounding_error(samples);
+        }
+        if let Some(rework) = &mut self.rework {
+            rework(&mut self.bytes)?;
         }
         self.send()
     }

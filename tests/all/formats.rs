@@ -166,7 +166,6 @@ fn wav_is_read_whatever_chunks_and_lengths_it_has() {
             ],
             "frames of 8 bytes",
         ),
-        ([plain, chunk("data", Some(8000), &data)], "cut short"),
     ] {
         scratch.write(
             "in.wav",
@@ -174,6 +173,9 @@ fn wav_is_read_whatever_chunks_and_lengths_it_has() {
         );
         scratch.refused("measure in.wav", 1, hint);
     }
+    let chunks = [b"WAVE".into(), plain, chunk("data", Some(8000), &data)];
+    scratch.write("in.wav", chunk("RIFF", Some(8036), &chunks.concat()));
+    scratch.refused("measure in.wav", 1, "cut short");
 }
 
 #[test]
@@ -236,9 +238,9 @@ fn sigmf_is_read_in_every_complex_datatype_and_with_header_bytes() {
     scratch.refused("measure in.sigmf-meta", 1, "300 channels, over the limit");
     scratch.write(
         "in.sigmf-meta",
-        r#"{"global": {"core:datatype": "rf32_le"}}"#,
+        r#"{"global": {"core:datatype": "rf31_le"}}"#,
     );
-    scratch.refused("measure in.sigmf-meta", 1, "real-valued");
+    scratch.refused("measure in.sigmf-meta", 1, "not a SigMF datatype");
 }
 
 #[test]

@@ -16,6 +16,7 @@ mod flowgraph_files;
 mod formats;
 mod frames;
 mod honesty;
+mod instruments;
 mod job;
 mod link;
 mod manual;

@@ -103,14 +103,9 @@ fn every_recording_is_reduced_and_measured_with_no_options() {
     let fit = scratch.json("fit test_input.csv test_output.csv");
     assert!(number(&fit["held_out_nmse_db"]) < number(&fit["models"][3]["held_out_nmse_db"]) - 1.0);
     recording(&scratch, "sigmf/sigmf_logo.sigmf-data");
-    scratch.refused(
-        &format!(
-            "measure {}",
-            recording(&scratch, "sigmf/sigmf_logo.sigmf-meta")
-        ),
-        1,
-        "real-valued",
-    );
+    let logo = recording(&scratch, "sigmf/sigmf_logo.sigmf-meta");
+    let measured = scratch.json(&format!("measure {logo}"));
+    assert_eq!(measured["channels"].as_array().unwrap().len(), 2);
 }
 
 #[test]

@@ -18,7 +18,7 @@ use crate::iq::packed::Packed;
 use crate::metadata::listed;
 
 pub const IQ_TAR: Format = Format {
-    keeps_form: |to| to.info.form::<Form>().is_some(),
+    keeps_form: |to| to.info.form_at_any_rate::<Form>().is_some(),
     header,
     trailer,
     ..Format::container(&["iq-tar", "iq.tar"], |opening| {
@@ -281,7 +281,7 @@ fn header(to: &Destination, _: Option<u64>) -> Result<Vec<u8>> {
     ];
     let around = to
         .info
-        .form::<Form>()
+        .form_at_any_rate::<Form>()
         .map_or_else(|| new_xml(to.info.centre_hz), |form| form.xml.clone());
     let xml = around.join(&description.join("\n  "));
     Ok([
@@ -292,7 +292,7 @@ fn header(to: &Destination, _: Option<u64>) -> Result<Vec<u8>> {
 }
 
 fn trailer(to: &mut Destination, _: Option<&mut std::fs::File>) -> Result<Vec<u8>> {
-    let form = to.info.form::<Form>();
+    let form = to.info.form_at_any_rate::<Form>();
     let other_files = form.map_or(&[][..], |form| &form.other_files);
     let bytes = [&tar_padding(8 * to.samples), other_files, &TAR_END].concat();
     if let Some(names) = form

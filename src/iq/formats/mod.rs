@@ -5,6 +5,7 @@ mod mat;
 mod npy;
 mod npz;
 mod raw;
+mod sdriq;
 mod sigmf;
 mod text;
 mod wav;
@@ -18,6 +19,8 @@ use super::format::Format;
 use super::input::is_file_name;
 use crate::error::{Result, failed, unknown, usage};
 use crate::metadata::Info;
+
+pub use sdriq::is_header as is_sdriq_header;
 
 /// Every format. Adding one is a module and a line here.
 const REGISTRY: &[&Format] = &[
@@ -45,11 +48,22 @@ const REGISTRY: &[&Format] = &[
     &text::TEXT,
     &wv::WV,
     &iq_tar::IQ_TAR,
+    &sdriq::SDRIQ,
+    &sdriq::SDRIQ24,
 ];
 
 /// Extensions of formats that are not written. Bare samples under such a name would mislead.
 const UNWRITTEN: &[&str] = &[
-    "h5", "hdf5", "tar", "tgz", "zip", "zst", "bz2", "w64", "flac",
+    "h5",
+    "hdf5",
+    "tar",
+    "tgz",
+    "zip",
+    "zst",
+    "bz2",
+    "w64",
+    "flac",
+    sigmf::COLLECTION,
 ];
 
 /// The format of a file whose name tells none.
@@ -101,6 +115,7 @@ pub fn stated_format(path: &Path, name: Option<&str>) -> Result<Option<&'static 
 /// As [`stated_format`], and else a format that knows the path for one of its own. But a file's content comes
 /// before its extension, and a container is never read as bare samples.
 pub fn format_for_input(path: &Path, name: Option<&str>) -> Result<Option<&'static Format>> {
+    sigmf::refuse_collection(path)?;
     let stated = stated_format(path, name)?.or_else(|| claiming(path));
     // SigMF's metadata says what its data file holds, and a reader that is asked for by name makes its own checks.
     let is_trusted =
@@ -147,6 +162,9 @@ pub fn format_for_output(path: &Path, name: Option<&str>, info: &Info) -> Result
     let is_any_wav = name.is_none() && format.names == wav::FLOAT_WAV.names;
     if is_any_wav && as_read.is_some_and(Format::is_integer) {
         format = &wav::WAV16;
+    }
+    if format.names == sdriq::SDRIQ.names && sdriq::was_wide(info) {
+        format = &sdriq::SDRIQ24;
     }
     let is_compressed = Compression::of_name(path).is_some();
     if (format.needs_file || is_compressed) && !is_file_name(path) && !path.is_dir() {

@@ -10,6 +10,8 @@ use crate::iq::encoding::{Encoding, Number};
 use crate::iq::format::{Destination, Opening};
 use crate::iq::input::{Input, fill, read_all};
 use crate::iq::packed::Packed;
+use crate::metadata::listed;
+use crate::notice::notice;
 
 /// The longest metadata, in bytes.
 const LONGEST: u64 = 8 << 20;
@@ -37,6 +39,19 @@ pub fn read(input: impl Read) -> Result<Value> {
         .map_err(|error| failed!("its metadata is not valid JSON: {error}"))?;
     if metadata["global"].is_object() {
         Ok(metadata)
+    } else if metadata["collection"].is_object() {
+        let streams = list(&metadata["collection"]["core:streams"]);
+        let name = |stream: &Value| {
+            Some(format!(
+                "{}.sigmf-meta",
+                stream[0].as_str().or(stream["name"].as_str())?
+            ))
+        };
+        let names: Vec<String> = streams.iter().filter_map(name).collect();
+        Err(failed!(
+            "it is a SigMF collection, which holds no samples; give one of its recordings ({})",
+            listed(&names)
+        ))
     } else {
         Err(failed!("its metadata has no `global` object"))
     }
@@ -58,15 +73,8 @@ pub fn encoding(global: &Value) -> Result<Encoding> {
     let datatype = global["core:datatype"]
         .as_str()
         .ok_or_else(|| failed!("`core:datatype` is missing"))?;
-    let channels = count(global, "core:num_channels")?.max(1);
-    if datatype.starts_with('r') {
-        return Err(failed!(
-            "it holds {channels} channel(s) of real-valued data ({}), not IQ samples; a complex datatype such as cf32_le is needed",
-            datatype.escape_debug()
-        ));
-    }
     let (name, order) = datatype.split_once('_').unwrap_or((datatype, "le"));
-    let mut letters = name.strip_prefix('c').unwrap_or("").chars();
+    let mut letters = name.strip_prefix(['c', 'r']).unwrap_or("").chars();
     let number = letters
         .next()
         .and_then(|letter| Number::find(letter, letters.as_str().parse().ok()?))
@@ -74,7 +82,7 @@ pub fn encoding(global: &Value) -> Result<Encoding> {
     let number =
         number.ok_or_else(|| failed!("`{}` is not a SigMF datatype", datatype.escape_debug()))?;
     Ok(Encoding {
-        real: false,
+        real: datatype.starts_with('r'),
         number,
         big_endian: order == "be",
     })
@@ -118,6 +126,13 @@ pub fn describe(
     let global = &metadata["global"];
     opening.set_channels(count(global, "core:num_channels")?)?;
     note_extras(metadata, opening);
+    let mut needed = list(&global["core:extensions"]);
+    needed.retain(|extension| extension["optional"] == false && extension["name"] != "lowcrest");
+    if !needed.is_empty() {
+        let name = |extension: &Value| extension["name"].as_str().unwrap_or("unnamed").into();
+        let names = listed(&needed.iter().map(name).collect::<Vec<_>>());
+        opening.warn(notice!("extension-needed", "it requires extensions that are not known here ({names}), so its samples may be misread"));
+    }
     let info = &mut opening.info;
     info.centre_hz = metadata["captures"][0]["core:frequency"]
         .as_f64()
@@ -151,6 +166,10 @@ pub fn describe(
         .checked_sub(other)
         .ok_or_else(|| failed!("its header and trailing bytes are more than its {length} bytes"))?;
     let encoding = encoding(global)?;
+    let is_short = encoding.number.bytes() <= 2;
+    opening.info.real_format = encoding
+        .real
+        .then_some(if is_short { "s16" } else { "f32" });
     opening.set_samples(promised / encoding.sample_bytes() as u64);
     let mut packed = Packed::new(input, encoding, Some(promised));
     packed.gaps = gaps.into();
@@ -174,12 +193,42 @@ fn trim(segments: &Value, end: u64) -> Vec<Value> {
     let mut segments = list(segments);
     segments.retain(|segment| segment.is_object() && start(segment) < end);
     for segment in &mut segments {
+        if segment["core:sample_start"].is_null() {
+            segment["core:sample_start"] = json!(0);
+        }
         let room = end - start(segment);
         if count(segment, "core:sample_count").is_ok_and(|len| len > room) {
             segment["core:sample_count"] = json!(room);
         }
     }
     segments
+}
+
+/// Makes all that counts samples hold for a rate `ratio` times as high.
+fn rescale(metadata: &mut Value, ratio: f64) {
+    let scaled = |samples: u64| (samples as f64 * ratio).round() as u64;
+    let scale = |object: &mut Value| {
+        let start = count(object, "core:sample_start").unwrap_or(0);
+        if let Ok(len @ 1..) = count(object, "core:sample_count") {
+            let len = scaled(start.saturating_add(len)) - scaled(start);
+            object["core:sample_count"] = json!(len.max(1));
+        }
+        for key in ["core:sample_start", "core:global_index", "core:offset"] {
+            if let Ok(samples @ 1..) = count(object, key) {
+                object[key] = json!(scaled(samples));
+            }
+        }
+    };
+    for part in metadata
+        .as_object_mut()
+        .into_iter()
+        .flat_map(Map::values_mut)
+    {
+        match part {
+            Value::Array(segments) => segments.iter_mut().for_each(scale),
+            global => scale(global),
+        }
+    }
 }
 
 fn global(old: &Value, to: &Destination) -> Map<String, Value> {
@@ -203,7 +252,12 @@ fn global(old: &Value, to: &Destination) -> Map<String, Value> {
     extensions.push(json!({ "name": "lowcrest", "version": version, "optional": true }));
     let mut processing = list(&old["lowcrest:processing"]);
     processing.extend(info.processing.iter().map(|step| json!(step)));
-    global.insert("core:datatype".into(), json!("cf32_le"));
+    let datatype = if to.encoding.real {
+        "rf32_le"
+    } else {
+        "cf32_le"
+    };
+    global.insert("core:datatype".into(), json!(datatype));
     global.insert("core:version".into(), json!("1.2.5"));
     global
         .entry("core:recorder")
@@ -222,7 +276,13 @@ fn global(old: &Value, to: &Destination) -> Map<String, Value> {
 
 /// The input's metadata, less what no longer holds, and with our processing added. `data` reads the new data file.
 pub fn write(to: &Destination, data: impl Read) -> Result<Vec<u8>> {
-    let old = to.info.form().map_or(&Value::Null, |Form(old)| old);
+    let mut old = to
+        .info
+        .form_at_any_rate()
+        .map_or(Value::Null, |Form(old)| old.clone());
+    if let Some(ratio) = to.info.rate_ratio {
+        rescale(&mut old, ratio);
+    }
     let mut global = global(&old["global"], to);
     if let Some(hash) = global.get_mut("core:sha512") {
         *hash = sha512(data)?.into();

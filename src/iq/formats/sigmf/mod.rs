@@ -14,19 +14,21 @@ use crate::iq::archive::{
     Member, TAR_END, Zip, member_stem, members, start_member, tar_entry, tar_header, tar_padding,
     zip_error,
 };
-use crate::iq::compression::inner_name;
-use crate::iq::format::{Companion, Decoder, Destination, Format, Opening};
+use crate::iq::compression::{inner_name, open_unpacked};
+use crate::iq::format::{Companion, Decoder, Destination, Format, Holds, Opening};
 use crate::iq::input::{Input, open_input, refuse_pipe};
-use crate::metadata::Info;
+use crate::metadata::{Info, listed};
 
 const META: &str = "sigmf-meta";
 const DATA: &str = "sigmf-data";
+pub const COLLECTION: &str = "sigmf-collection";
 
 /// The metadata, the data file, and its length in bytes.
 type Parts = (Value, Input, u64);
 
 pub const PAIR: Format = Format {
-    keeps_form: |to| to.info.form::<Form>().is_some(),
+    keeps_form: |to| to.info.form_at_any_rate::<Form>().is_some(),
+    holds: Holds::Either,
     claims: is_stem,
     files,
     verify: |path, info| verify(path, info, open_pair),
@@ -37,6 +39,7 @@ pub const PAIR: Format = Format {
 
 pub const ARCHIVE: Format = Format {
     keeps_form: PAIR.keeps_form,
+    holds: PAIR.holds,
     verify: |path, info| verify(path, info, open_archive),
     // The name `sigmf` means a pair of files, unless the extension or the content is that of an archive.
     variant: |path| {
@@ -46,7 +49,7 @@ pub const ARCHIVE: Format = Format {
         }
         (!name.ends_with(".sigmf")).then_some(&PAIR)
     },
-    header: |to, _| tar_header(&member_name(to, DATA), 8 * to.samples),
+    header: |to, _| tar_header(&member_name(to, DATA), data_bytes(to)),
     trailer: tar_end,
     ..Format::container(&["sigmf"], |opening| open(opening, open_archive))
 };
@@ -81,6 +84,25 @@ fn is_stem(path: &Path) -> bool {
     !path.exists() && pair(path).0.is_file()
 }
 
+/// Fails for a collection, which only names recordings.
+pub fn refuse_collection(path: &Path) -> Result<()> {
+    if inner_name(path)
+        .extension()
+        .is_some_and(|own| own.eq_ignore_ascii_case(COLLECTION))
+    {
+        metadata::read(open_unpacked(path)?.0).about(path.display())?;
+        return Err(failed!(
+            "{}: it is named as a SigMF collection; give a .{META} file",
+            path.display()
+        ));
+    }
+    Ok(())
+}
+
+fn data_bytes(to: &Destination) -> u64 {
+    to.encoding.sample_bytes() as u64 * to.samples
+}
+
 fn parts_of_archive(path: &Path) -> Result<Parts> {
     let members = members(path)?;
     let with = |extension| -> Vec<&Member> {
@@ -92,9 +114,13 @@ fn parts_of_archive(path: &Path) -> Result<Parts> {
     match (&with(META)[..], &with(DATA)[..]) {
         ([meta], [data]) => Ok((metadata::read(meta.open()?)?, data.open()?, data.size)),
         ([], _) | (_, []) => Err(failed!("it lacks a .sigmf-meta or a .sigmf-data file")),
-        _ => Err(failed!(
-            "it holds several recordings; unpack it, and give one"
-        )),
+        (several, _) => {
+            let names: Vec<String> = several.iter().map(|meta| meta.name.clone()).collect();
+            Err(failed!(
+                "it holds several recordings ({}); unpack it, and give one",
+                listed(&names)
+            ))
+        }
     }
 }
 
@@ -166,7 +192,7 @@ fn member_name(to: &Destination, extension: &str) -> String {
 
 /// All that follows the samples in a tar archive.
 fn tar_end(to: &mut Destination, file: Option<&mut File>) -> Result<Vec<u8>> {
-    let size = 8 * to.samples;
+    let size = data_bytes(to);
     let file = file.ok_or_else(|| failed!("SigMF cannot go to a pipe"))?;
     file.seek(SeekFrom::End(-(size as i64)))
         .about(to.path.display())?;
@@ -184,7 +210,7 @@ fn assemble_zip(to: &mut Destination, samples: &mut File, out: &mut File) -> Res
     let mut zip = Zip::new(out);
     start_member(&mut zip, &member_name(to, META), true, 0)?;
     zip.write_all(&metadata).about("writing")?;
-    start_member(&mut zip, &member_name(to, DATA), true, 8 * to.samples)?;
+    start_member(&mut zip, &member_name(to, DATA), true, data_bytes(to))?;
     samples
         .rewind()
         .and_then(|()| io::copy(samples, &mut zip))

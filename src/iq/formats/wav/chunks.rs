@@ -1,5 +1,6 @@
 //! The chunks of a WAV file besides its samples, such as comments and a recorder's centre frequency.
 
+use std::io::BufReader;
 use std::path::Path;
 
 use crate::error::Result;
@@ -14,15 +15,35 @@ const STALE: &[&[u8]] = &[
     b"fmt ", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"fact", b"PEAK", b"levl", b"MD5 ",
 ];
 
+/// The most names of chunks that are listed.
+const MOST_NAMES: usize = 64;
+
 /// The chunks to carry over, as they were written.
 #[derive(Default)]
 pub struct Form {
-    pub before_data: Vec<u8>,
-    pub after_data: Vec<u8>,
-    /// Where in `before_data` an `auxi` chunk repeats the sample rate.
-    rate_place: Option<usize>,
+    before_data: Vec<Vec<u8>>,
+    after_data: Vec<Vec<u8>>,
+    kept_bytes: u64,
+    rate_hz: Option<f64>,
     pub names: Vec<String>,
     pub too_long: Vec<String>,
+    /// Where the signal was, if it is one real signal from a stereo file.
+    pub side: Option<super::Side>,
+}
+
+fn add_name(names: &mut Vec<String>, name: &str) {
+    if names.len() < MOST_NAMES && !names.iter().any(|known| known == name) {
+        names.push(name.into());
+    }
+}
+
+/// Multiplies the number of `len` bytes at `at`, if the body has it.
+fn scale(body: &mut [u8], at: usize, len: usize, ratio: f64) {
+    if let Some(field) = body.get_mut(at..at + len).filter(|_| ratio != 1.0) {
+        let scaled =
+            ((little(field) as f64 * ratio).round() as u64).min(u64::MAX >> (64 - 8 * len));
+        field.copy_from_slice(&scaled.to_le_bytes()[..len]);
+    }
 }
 
 impl Form {
@@ -35,7 +56,7 @@ impl Form {
         info: &mut Info,
     ) -> Result<[u8; 40]> {
         let size = little(&head[4..]).next_multiple_of(2);
-        let fits = (self.before_data.len() + self.after_data.len()) as u64 + size <= MOST_KEPT;
+        let fits = self.kept_bytes + size <= MOST_KEPT;
         let mut body = vec![0; if fits { size } else { size.min(40) } as usize];
         let read = fill(input, &mut body)? as u64;
         skip(input, size - read)?;
@@ -47,45 +68,89 @@ impl Form {
         if STALE.contains(&&head[..4]) {
             return Ok(start);
         }
+        add_name(&mut self.names, &name);
+        // KiwiSDR's times each belong to one of its many `data` chunks.
+        if name == "kiwi" {
+            return Ok(start);
+        }
         if fits && read + 1 >= size {
             let kept = if is_after_data {
                 &mut self.after_data
             } else {
                 &mut self.before_data
             };
-            if name == "auxi" && !is_after_data && Some(little(&start[36..]) as f64) == info.rate_hz
-            {
-                self.rate_place = Some(kept.len() + head.len() + 36);
-            }
-            kept.extend(head.iter().chain(&body));
+            kept.push([&head[..], &body].concat());
+            self.kept_bytes += 8 + size;
+            self.rate_hz = info.rate_hz;
         } else {
-            self.too_long.push(name.clone());
+            add_name(&mut self.too_long, &name);
         }
-        self.names.push(name);
         Ok(start)
     }
 
-    /// The chunks before the samples, for a file at this rate.
-    pub fn before_data_at(&self, rate: u32) -> Vec<u8> {
-        let mut bytes = self.before_data.clone();
-        if let Some(old) = self.rate_place.and_then(|at| bytes.get_mut(at..at + 4)) {
-            old.copy_from_slice(&rate.to_le_bytes());
-        }
-        bytes
+    /// The chunks before the samples and after them, for a file at this rate, with `ratio` samples for each of the input's.
+    pub fn chunks_at(&self, rate: u32, ratio: f64) -> [Vec<u8>; 2] {
+        let renewed = |chunk: &Vec<u8>| {
+            let mut chunk = chunk.clone();
+            let (head, body) = chunk.split_at_mut(8);
+            let mut scale_each = |first: usize, fields: [usize; 2]| {
+                for entry in body
+                    .get_mut(first..)
+                    .unwrap_or_default()
+                    .chunks_exact_mut(24)
+                {
+                    fields.iter().for_each(|&at| scale(entry, at, 4, ratio));
+                }
+            };
+            match &head[..4] {
+                b"cue " => scale_each(4, [4, 20]),
+                b"smpl" => {
+                    scale_each(36, [8, 12]);
+                    scale(body, 8, 4, 1.0 / ratio);
+                }
+                b"bext" => scale(body, 338, 8, ratio),
+                b"auxi"
+                    if body
+                        .get(36..40)
+                        .is_some_and(|old| Some(little(old) as f64) == self.rate_hz) =>
+                {
+                    body[36..40].copy_from_slice(&rate.to_le_bytes());
+                }
+                _ => {}
+            }
+            chunk
+        };
+        [&self.before_data, &self.after_data]
+            .map(|chunks| chunks.iter().flat_map(renewed).collect())
     }
 
-    /// Reads the chunks of a file from `start` on.
-    pub fn take_last(&mut self, path: &Path, start: u64, info: &mut Info) -> Result<()> {
-        let mut input: Input = Box::new(std::io::Read::take(
-            open_unpacked_at(path, start)?,
-            4 * MOST_KEPT,
-        ));
-        let mut head = [0; 8];
-        while fill(&mut input, &mut head)? == head.len() && is_chunk(&head) {
-            self.take(head, &mut input, true, info)?;
+    /// Reads the chunks of a file from `start` on. Gives the bytes of samples among them.
+    pub fn take_last(&mut self, path: &Path, start: u64, info: &mut Info) -> Result<u64> {
+        let mut input: Input = Box::new(BufReader::new(open_unpacked_at(path, start)?));
+        let (mut is_odd, mut bytes) = (start % 2 == 1, 0);
+        while let (Some(head), _) = next_head(&mut input, is_odd)?
+            && is_chunk(&head)
+        {
+            let size = little(&head[4..]);
+            is_odd = head.starts_with(b"data") && size % 2 == 1;
+            if head.starts_with(b"data") {
+                skip(&mut input, size)?;
+                bytes += size;
+            } else {
+                self.take(head, &mut input, true, info)?;
+            }
         }
-        Ok(())
+        Ok(bytes)
     }
+}
+
+/// The next 8 bytes, if there are so many, and all that was read. A chunk of odd length may have a byte of padding.
+pub fn next_head(input: &mut Input, is_after_odd: bool) -> Result<(Option<[u8; 8]>, Vec<u8>)> {
+    let mut bytes = [0; 9];
+    let mut len = fill(input, &mut bytes[..8])?;
+    let padding = usize::from(is_after_odd && len == 8 && !bytes[0].is_ascii_alphanumeric());
+    len += fill(input, &mut bytes[8..8 + padding])?;
+    Ok((bytes[..len][padding..].try_into().ok(), bytes[..len].into()))
 }
 
 /// The centre frequency in an `auxi` chunk, which follows two times of 16 bytes. SDR Console writes XML there instead.
@@ -95,7 +160,8 @@ fn centre_in(auxi: &[u8; 40]) -> Option<f64> {
 }
 
 pub fn is_chunk(head: &[u8; 8]) -> bool {
-    head[..3].iter().all(u8::is_ascii_alphanumeric) && little(&head[4..]) < 1 << 28
+    let is_named = head[..3].iter().all(u8::is_ascii_alphanumeric) && !head.starts_with(b"RIFF");
+    head.starts_with(b"data") || is_named && little(&head[4..]) < 1 << 28
 }
 
 pub fn little(bytes: &[u8]) -> u64 {
