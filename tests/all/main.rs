@@ -18,6 +18,7 @@ mod flowgraph_files;
 mod formats;
 mod frames;
 mod honesty;
+mod instruments;
 mod job;
 mod link;
 mod manual;
