@@ -31,5 +31,6 @@ mod signal_options;
 mod signals;
 mod simulate;
 mod support;
+mod tables;
 mod web;
 mod zoo;

@@ -83,8 +83,8 @@ pub fn detect_separator(line: &str) -> char {
 }
 
 /// Splits a line at the separators outside double quotes, and trims white space, quotes and square
-/// brackets from each field. Separators at the end of the line are ignored.
-pub fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> + Clone {
+/// brackets from each field.
+pub fn all_fields(line: &str, separator: char) -> impl Iterator<Item = &str> + Clone {
     let mut quoted = false;
     let is_separator = move |c: char| {
         quoted ^= c == '"';
@@ -92,10 +92,15 @@ pub fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> + Clone
     };
     let is_padding = |c: char| c.is_whitespace() || "\"'[]".contains(c);
     let trimmed = line
-        .trim_end_matches(|c: char| c == separator || c.is_whitespace())
         .split(is_separator)
         .map(move |field| field.trim_matches(is_padding));
     trimmed.filter(move |field| separator != ' ' || !field.is_empty())
+}
+
+/// As [`all_fields`], but separators at the end of the line are ignored.
+pub fn fields(line: &str, separator: char) -> impl Iterator<Item = &str> + Clone {
+    let is_trailing = |c: char| c == separator || c.is_whitespace();
+    all_fields(line.trim_end_matches(is_trailing), separator)
 }
 
 /// Watches for thousands separators, which would be read as decimal marks: `1,117` beside `523`.

@@ -4,10 +4,11 @@ use crate::notice::{Notice, notice};
 use std::io::{BufRead, BufReader, Cursor, Read};
 
 use super::cells::{detect_separator, fields, parse_cell};
-use super::table::{Table, find_iq_columns, headings};
+use super::header::{Header, Key, MAX_COLUMNS, Setting, has_word};
+use super::table::{INDEX_WORDS, Table};
 use crate::dsp::C32;
 use crate::error::{About, Result, failed};
-use crate::iq::format::{CHUNK, Decoder};
+use crate::iq::format::{CHUNK, Choice, Decoder, Opening};
 use crate::iq::input::Input;
 use crate::metadata::Extra;
 
@@ -15,9 +16,72 @@ use crate::metadata::Extra;
 const MAX_LINE_BYTES: usize = 16 << 20;
 /// The most lines of titles, comments and headers before the data.
 const MAX_HEADER_LINES: usize = 100;
+/// The same, if an instrument wrote them.
+const MAX_SETTINGS: usize = 4096;
 
 /// What spreadsheets write in place of a number, after a `#`.
 const SPREADSHEET_ERRORS: [&str; 7] = ["N/A", "VALUE!", "DIV/0!", "NUM!", "NAME?", "REF!", "NULL!"];
+
+/// What other programs write in place of a number.
+const MISSING: [&str; 6] = ["n/a", "na", "null", "none", "missing", "?"];
+
+fn is_missing(field: &str) -> bool {
+    let is_error = |rest: &str| {
+        SPREADSHEET_ERRORS
+            .iter()
+            .any(|error| rest.starts_with(error))
+    };
+    field.strip_prefix('#').is_some_and(is_error)
+        || MISSING.iter().any(|word| field.eq_ignore_ascii_case(word))
+}
+
+/// Whether a line before which there has been no data is their first row.
+fn is_first_row(line: &str, header: &Header) -> Result<bool> {
+    if header.is_in_section() {
+        return Ok(false);
+    }
+    let mut cells = fields(line, header.separator_of(line));
+    let is_number = |cell: &str| parse_cell(cell).is_some();
+    // Under names, a row is known by its samples, whatever is beside them.
+    let is_under_names = match header.separator {
+        Some(' ') => cells.clone().count() == header.names.len(),
+        mark => mark == Some(header.separator_of(line)),
+    };
+    let mut columns = header
+        .signals
+        .iter()
+        .flat_map(|&(i, q)| [Some(i), q])
+        .flatten();
+    let has_sample = is_under_names
+        && Setting::of(line).key.is_none()
+        && columns.any(|at| {
+            let cell = cells.clone().take(MAX_COLUMNS).nth(at);
+            cell.is_some_and(|cell| is_number(cell) || is_missing(cell))
+        });
+    let first = cells.next().unwrap_or_default();
+    let is_dated = matches!(&header.names[..], [name, _] if has_word(name, INDEX_WORDS))
+        && first.starts_with(|c: char| c.is_ascii_digit())
+        && cells.clone().any(is_number);
+    // Keysight ends its settings with this line.
+    let is_announced = header.names == ["Y"] && header.is_an_instruments();
+    if is_number(first) || has_sample || is_dated || is_announced {
+        return Ok(true);
+    }
+    // A first row whose I is missing must not pass for a header. pandas' header `,0,1` or `,0` looks like one.
+    let is_from_pandas = header.lines == 0
+        && first.is_empty()
+        && cells
+            .clone()
+            .zip(0..)
+            .all(|(cell, n)| cell.parse() == Ok(n));
+    if (first.is_empty() || is_missing(first))
+        && !is_from_pandas
+        && cells.all(|cell| is_number(cell) || is_missing(cell))
+    {
+        return Err(failed!("its first field is not a number"));
+    }
+    Ok(false)
+}
 
 /// Reads samples from text, one line at a time.
 pub struct TextReader {
@@ -25,21 +89,28 @@ pub struct TextReader {
     /// The current line, without its line ending.
     pub line: Vec<u8>,
     /// The number of the current line, from 1.
-    line_number: usize,
+    pub line_number: usize,
     /// Whether the last line ended with CR. An LF that comes next is part of the same line ending.
     pub after_carriage_return: bool,
-    /// The line that is taken to name the columns.
-    header: String,
-    /// The number of header and comment lines before the data.
-    header_lines: usize,
+    choice: Choice,
+    pub header: Header,
+    /// Header lines that may be damaged rows, each with whether it may be an instrument's setting.
+    doubted: Vec<(usize, bool)>,
     /// `None` until the first row of data.
     pub table: Option<Table>,
     /// Whether any row so far had an imaginary part.
     has_imaginary: bool,
+    /// The start of the file had none, so its samples are given as real.
+    is_real: bool,
+    /// Samples that were read to learn what the file is.
+    ahead: Vec<C32>,
+    rows: u64,
+    /// How many rows the header says that there are, until that is checked.
+    stated_rows: Option<f64>,
 }
 
 impl TextReader {
-    pub fn new(input: Input) -> Result<Self> {
+    pub fn new(input: Input, choice: &Choice) -> Result<Self> {
         let mut input = BufReader::new(crate::text::decoder(input)?);
         // The first two lines come in one piece, so that the second can be looked at from the first.
         let mut start = Vec::new();
@@ -56,16 +127,21 @@ impl TextReader {
             line: Vec::new(),
             line_number: 0,
             after_carriage_return: false,
-            header: String::new(),
-            header_lines: 0,
+            choice: choice.clone(),
+            header: Header::default(),
+            doubted: Vec::new(),
             table: None,
             has_imaginary: false,
+            is_real: false,
+            ahead: Vec::new(),
+            rows: 0,
+            stated_rows: None,
         })
     }
 
     /// Reads the next line into `self.line`. It may end with LF, CR or CR LF. Returns false at the
     /// end of the input.
-    pub fn next_line(&mut self) -> Result<bool> {
+    fn next_line(&mut self) -> Result<bool> {
         self.line.clear();
         self.line_number += 1;
         loop {
@@ -95,19 +171,67 @@ impl TextReader {
         }
     }
 
-    /// What the file holds besides its samples, as far as its start shows.
-    pub fn extras(mut self) -> Result<Vec<Extra>> {
-        while self.table.is_none() && self.next_line()? {
-            self.parse_line(&mut Vec::new(), &mut Vec::new())?;
+    /// Handles the next line. Returns false at the end of the input.
+    pub fn step(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<bool> {
+        let has_line = self.next_line()?;
+        if has_line {
+            self.parse_line(out, notices)
+                .map_err(|error| error.about(format!("line {}", self.line_number)))?;
         }
-        let mut extras = Vec::new();
-        if self.table.is_some_and(|table| table.has_other_columns()) {
-            extras.push(Extra::Own("other columns".into()));
+        Ok(has_line)
+    }
+
+    /// Reads as far as it takes to tell `opening` what the file holds.
+    pub fn describe(&mut self, opening: &mut Opening) -> Result<()> {
+        let mut ahead = Vec::new();
+        // A column of complex numbers may start with real ones.
+        while !self.has_imaginary
+            && ahead.len() < CHUNK
+            && self.step(&mut ahead, &mut opening.notices)?
+        {}
+        self.ahead = ahead;
+        let header = &self.header;
+        let Some(table) = &self.table else {
+            if header.is_in_section() {
+                return Err(failed!(
+                    "its header has no DataImportExport_EndHeaderSection"
+                ));
+            }
+            return Ok(());
+        };
+        self.is_real = !self.has_imaginary;
+        if self.is_real
+            && !header.signals.is_empty()
+            && header.signals[0].1.is_some()
+            && self.choice.variable.is_none()
+        {
+            return Err(failed!(
+                "its header names I and Q, but it has one column of real values"
+            ));
         }
-        if self.header_lines > 1 {
-            extras.push(Extra::Own("titles and comments".into()));
+        opening.set_channels(table.signals.len() as u64)?;
+        let place = table.places.first().copied().unwrap_or(0);
+        let info = &mut opening.info;
+        info.real_format = self.is_real.then_some("f32");
+        info.rate_hz = header.rate_hz(place);
+        info.centre_hz = header.number(Key::Centre, place);
+        if table
+            .places
+            .iter()
+            .any(|&other| header.rate_hz(other) != info.rate_hz)
+        {
+            return Err(failed!(
+                "its channels differ in rate; choose one with --variable"
+            ));
         }
-        Ok(extras)
+        self.stated_rows = header.number(Key::Samples, place);
+        if table.has_other_columns() {
+            info.extras.push(Extra::Own("other columns".into()));
+        }
+        if header.lines > 1 {
+            info.extras.push(Extra::Own("titles and comments".into()));
+        }
+        Ok(())
     }
 
     /// Whether the next line has a decimal point.
@@ -119,11 +243,12 @@ impl TextReader {
     }
 
     /// Handles the current line: skips it, keeps it as the header, or appends its samples to `out`.
-    pub fn parse_line(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
+    fn parse_line(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
         let text = String::from_utf8_lossy(&self.line);
         // 0x1A is the end-of-file mark of DOS. A line of only separators is an empty spreadsheet
         // row.
         let line = text.trim_end_matches(|c: char| c.is_whitespace() || c == '\x1a');
+        let padded = text.trim_end_matches(|c: char| c != '\t' && c.is_whitespace() || c == '\x1a');
         if line
             .chars()
             .all(|c| c.is_whitespace() || ",;\"|".contains(c))
@@ -131,30 +256,10 @@ impl TextReader {
             return Ok(());
         }
         // A comment starts with `#` or `%`. A spreadsheet's error does too, and must be reported, not skipped.
-        let is_error = |text: &str| {
-            SPREADSHEET_ERRORS
-                .iter()
-                .any(|error| text.starts_with(error))
-        };
-        let marked = line.trim_start().strip_prefix(['#', '%']);
-        let comment = marked.filter(|rest| !is_error(rest));
-        let guessed_fields = || fields(line, detect_separator(line));
-        // A first row whose I is missing must not pass for a header. pandas' header `,0,1` or `,0` looks like one.
-        let is_damaged_row = || {
-            let mut cells = guessed_fields();
-            let lacks_first = cells
-                .next()
-                .is_some_and(|first| first.is_empty() || marked.is_some_and(is_error));
-            let is_from_pandas = self.header_lines == 0
-                && cells
-                    .clone()
-                    .zip(0..)
-                    .all(|(cell, n)| cell.parse() == Ok(n));
-            lacks_first && !is_from_pandas && cells.all(|cell| parse_cell(cell).is_some())
-        };
-        if self.table.is_none() && is_damaged_row() {
-            return Err(failed!("its first field is not a number"));
-        }
+        let marked = line.trim_start();
+        let comment = marked
+            .strip_prefix(['#', '%'])
+            .filter(|_| !is_missing(marked));
         // pandas numbers columns that have no names. Whole numbers above fractions are such a header.
         let is_column_numbers = self.line_number == 1
             && ["0", "0,1", "0;1", "0\t1"].contains(&line)
@@ -169,59 +274,85 @@ impl TextReader {
         let table = match &mut self.table {
             Some(_) if comment.is_some() => return Ok(()),
             Some(table) => table,
-            // Before the data, a comment or a line that does not start with a number is a header.
-            None if comment.is_some() || guessed_fields().next().and_then(parse_cell).is_none() => {
-                self.header_lines += 1;
-                if self.header_lines > MAX_HEADER_LINES {
+            None if comment.is_some() || !is_first_row(line, &self.header)? => {
+                let header = &mut self.header;
+                header.add(
+                    comment.unwrap_or(line),
+                    self.line_number,
+                    self.choice.variable.as_deref(),
+                );
+                let most = if header.is_an_instruments() {
+                    MAX_SETTINGS
+                } else {
+                    MAX_HEADER_LINES
+                };
+                if header.lines > most {
                     return Err(failed!(
                         "there have been no numbers so far; if the file is not text, give --format"
                     ));
                 }
-                // A line that ends with a number may be a damaged row of data, so warn. A line that
+                // A line that ends with a number may be a damaged row of data. A line that
                 // starts with a separator, like pandas' `,0,1`, is a normal header.
+                let last = fields(line, detect_separator(line)).last();
                 if comment.is_none()
                     && !line.starts_with([',', ';', '\t'])
-                    && guessed_fields().last().and_then(parse_cell).is_some()
+                    && last.and_then(parse_cell).is_some()
                 {
-                    notices.push(notice!(
-                        "header-guessed",
-                        "line {} does not start with a number, and is taken for a header",
-                        self.line_number
-                    ));
-                }
-                // The latest line becomes the header, with one exception. A row of units may follow
-                // the names, so a header that names I and Q is kept if this line has the same
-                // separator (not a space) and does not name them.
-                let text = comment.unwrap_or(line);
-                let mark = detect_separator(&self.header);
-                let names_iq = |line: &str| find_iq_columns(&headings(line)).is_some();
-                if mark == ' ' || !text.contains(mark) || !names_iq(&self.header) || names_iq(text)
-                {
-                    self.header = text.into();
+                    let is_named = line
+                        .trim_start_matches('"')
+                        .starts_with(char::is_alphabetic);
+                    self.doubted.push((self.line_number, is_named));
                 }
                 return Ok(());
             }
-            None => self.table.insert(Table::new(line, &self.header)?),
+            None => {
+                let is_setting = |is_named| is_named && self.header.is_an_instruments();
+                for (number, _) in self.doubted.iter().filter(|line| !is_setting(line.1)) {
+                    notices.push(notice!(
+                        "header-guessed",
+                        "line {number} does not start with a number, and is taken for a header"
+                    ));
+                }
+                self.table
+                    .insert(Table::new(padded, &self.header, &self.choice)?)
+            }
         };
-        self.has_imaginary |= table.read(line, out)?;
+        let before = out.len();
+        self.has_imaginary |= table.read(padded, out)?;
+        self.rows += u64::from(out.len() > before);
+        if self.is_real && self.has_imaginary {
+            return Err(failed!(
+                "it has a complex number after {CHUNK} or more real ones; write the first as in 0+0i"
+            ));
+        }
+        if self.rows == 2 && table.may_be_channels() && self.choice.channels.is_none() {
+            notices.push(
+                notice!(
+                    "shape-guessed",
+                    "its rows of complex numbers are read one after another, as one signal"
+                )
+                .advise("if each column is a signal, give --channels or --variable"),
+            );
+        }
         Ok(())
     }
 }
 
 impl Decoder for TextReader {
     fn read(&mut self, out: &mut Vec<C32>, notices: &mut Vec<Notice>) -> Result<()> {
-        while out.len() < CHUNK && self.next_line()? {
-            self.parse_line(out, notices)
-                .map_err(|error| error.about(format!("line {}", self.line_number)))?;
-        }
+        out.append(&mut self.ahead);
+        while out.len() < CHUNK && self.step(out, notices)? {}
         if let Some(grouped) = self.table.as_ref().and_then(|table| table.grouping.found()) {
             return Err(failed!(
                 "`{grouped}` seems to have a thousands separator, which looks like a decimal mark; save the numbers without"
             ));
         }
-        if !out.is_empty() && !self.has_imaginary {
-            return Err(failed!(
-                "it has one column of real values; IQ data needs two columns, or complex numbers such as 1+2i"
+        let stated = self.stated_rows.take_if(|_| out.is_empty());
+        if let Some(stated) = stated.filter(|&stated| stated != self.rows as f64) {
+            notices.push(notice!(
+                "length-differs",
+                "the table's header states {stated} samples, but it has {}",
+                self.rows
             ));
         }
         Ok(())
@@ -234,8 +365,11 @@ mod tests {
 
     fn read(bytes: impl Into<Vec<u8>>) -> Result<Vec<C32>> {
         let mut out = Vec::new();
-        TextReader::new(Box::new(std::io::Cursor::new(bytes.into())))?
-            .read(&mut out, &mut Vec::new())?;
+        TextReader::new(
+            Box::new(std::io::Cursor::new(bytes.into())),
+            &Choice::default(),
+        )?
+        .read(&mut out, &mut Vec::new())?;
         Ok(out)
     }
 
@@ -298,9 +432,7 @@ mod tests {
             (",0.5\n1,2\n", "line 1"),
             ("0,5,1,25\n", "decimal"),
             ("3,1,2\n2,1,2\n", "no index"),
-            ("0.1\n0.2\n", "real values"),
-            ("Time (s),amplitude\n0,0.5\n1,0.3\n", "real values"),
-            (",0\n0,0.5\n1,0.3\n", "real values"),
+            ("I,Q\nn/a,4\n1,2\n", "line 2"),
             ("\"1,117\",523\n-12,\"-2,047\"\n", "thousands"),
             ("1.117;523\n-12;-2.047\n", "thousands"),
             ("mag,phase\n1,0.5\n", "magnitude"),
