@@ -13,7 +13,7 @@ use crate::blocks::registry::KINDS;
 use crate::blocks::*;
 use crate::error::{About, Result, usage};
 use crate::flowgraph::Graph;
-use crate::iq::{format_for_input, stated_format};
+use crate::iq::{Format, format_for_input, stated_format};
 use crate::job::steps::Steps;
 use crate::level::options::BACKOFF;
 
@@ -158,10 +158,18 @@ impl Chain {
             .filter(|_| matches!(stated_format(path, None), Ok(None)));
         let found = format_for_input(path, format)?;
         let part = &args.part;
+        // A table's columns and the arrays of other files are not named alike.
+        let is_table =
+            |format: Option<&Format>| format.is_some_and(|format| format.names.contains(&"csv"));
+        let input = args
+            .input
+            .as_deref()
+            .map(|input| format_for_input(input.as_ref(), args.stream.format.as_deref()));
+        let is_alike = is_table(found) == is_table(input.transpose()?.flatten());
         let variable = part
             .variable
             .as_deref()
-            .filter(|_| found.is_some_and(|found| found.holds_variables));
+            .filter(|_| is_alike && found.is_some_and(|found| found.holds_variables));
         let channels = part
             .channels
             .as_deref()

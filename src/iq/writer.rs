@@ -94,7 +94,7 @@ impl Writer {
             destination.warn(notice!("left-out", "{left_out}"));
         }
         if is_real && !encoding.real {
-            destination.notices.push(notice!("written-as-iq", "the input is real, and {} holds IQ, so its analytic signal is written; wav, sigmf, s16 and f32 keep it real", format.names[0]));
+            destination.notices.push(notice!("written-as-iq", "the input is real, and {} holds IQ, so its analytic signal is written; wav, sigmf, npy, mat, csv, s16 and f32 keep it real", format.names[0]));
         }
         let assemble = (format.assembler)(&destination);
         let bytes = match assemble {
