@@ -113,6 +113,15 @@ fn explain_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         end_if_memory_is_short(0);
+        // Another thread may have held the address space for only a moment.
+        if panic
+            .payload_as_str()
+            .is_some_and(|text| text.contains("spawn") && text.contains("thread"))
+        {
+            abandon(
+                "a thread cannot start: there is not enough memory, or there are too many threads",
+            );
+        }
         if panic
             .location()
             .is_some_and(|at| at.file().ends_with("circular.rs"))

@@ -196,7 +196,11 @@ pub fn supervise(
         monitor.items() > 0 && matches!(monitor.typed_readings(), Readings::Silence { .. })
     };
     match outcome.monitors.iter().position(silent) {
-        Some(meter) => Err(outcome.blame(meter, failed!("{ONLY_ZEROS}"))),
+        Some(meter) => Err(source
+            .0
+            .stop
+            .failure()
+            .unwrap_or_else(|| outcome.blame(meter, failed!("{ONLY_ZEROS}")))),
         None => Ok(outcome),
     }
 }
