@@ -67,7 +67,7 @@ type Boxed = Box<dyn Stage<Input = C32, Output = C32>>;
 
 fn every_stage() -> Result<Vec<Boxed>> {
     let symbols = SymbolReducer::new(
-        &"fft=64,reserved=5".parse()?,
+        &"fft=64,reserved=-30,-17,-6,3,25".parse()?,
         &"tr".parse()?,
         &SymbolOptions::default(),
     )?;
@@ -83,7 +83,11 @@ fn every_stage() -> Result<Vec<Boxed>> {
 
 #[test]
 fn every_stage_keeps_to_its_latency_and_gives_the_same_bits_however_it_is_fed() -> Result<()> {
-    let input: Vec<C32> = band_noise(100_003, 0.4).iter().map(|x| x * 10.0).collect();
+    let mut input: Vec<C32> = band_noise(100_003, 0.4).iter().map(|x| x * 10.0).collect();
+    // Taken as carriers, it must leave the reserved tones empty.
+    for (i, x) in input.iter_mut().enumerate() {
+        *x *= f32::from(![-30, -17, -6, 3, 25].contains(&(i as i64 % 64 - 32)));
+    }
     for (number, (mut whole, mut piecewise)) in
         every_stage()?.into_iter().zip(every_stage()?).enumerate()
     {

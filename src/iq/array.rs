@@ -373,11 +373,6 @@ fn next_encoded(file: &mut File, encoding: Encoding, chunk: &mut Vec<C32>) -> Re
     Ok(len > 0)
 }
 
-/// Replaces `chunk` with the next samples of a cf32 file. Gives false at the end.
-pub fn next_samples(file: &mut File, chunk: &mut Vec<C32>) -> Result<bool> {
-    next_encoded(file, Number::F32.little(), chunk)
-}
-
 struct Held<L, P> {
     load: Option<L>,
     count: u64,
