@@ -127,10 +127,6 @@ impl Array {
             None if is_vector(&shape) || channels.is_some() => {
                 encoding.real = true;
                 opening.info.real_format = Some(opening.format.names[0]);
-                opening.warn(notice!(
-                    "read-as-real",
-                    "its array has no I and Q, so it is read as a real signal"
-                ));
             }
             None => {
                 return Err(failed!(

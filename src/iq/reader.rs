@@ -4,7 +4,7 @@ use crate::notice::{Notice, notice};
 use std::path::{Path, PathBuf};
 
 use super::content::advice;
-use super::format::{Audio, Choice, Decoder, Format, Opening};
+use super::format::{Audio, Choice, Decoder, Format, Holds, Opening};
 use super::formats::{DEFAULT, format_for_input};
 use super::input::is_file_name;
 use crate::dsp::{C32, LARGEST};
@@ -84,6 +84,13 @@ fn open<'a>(path: &'a Path, choice: &'a Choice) -> Result<(Opening<'a>, Box<dyn 
             )
             .advise("<format> can say otherwise"),
         );
+    }
+    // Only raw real samples and WAV files say by their kind that they are real.
+    if opening.info.real_format.is_some() && format.holds != Holds::Real && !format.holds_sides {
+        opening.warn(notice!(
+            "read-as-real",
+            "it has no I and Q, so it is read as a real signal"
+        ));
     }
     let info = &mut opening.info;
     let basics = [

@@ -256,3 +256,21 @@ fn pairs_without_names_are_channels_if_that_is_said() {
     scratch.ok("reduce in.txt -o out.csv --channels 2");
     assert!(text(&scratch, "out.csv") == rows("I0,Q0,I1,Q1\n", &low));
 }
+
+#[test]
+fn the_report_says_that_a_column_or_a_recording_was_read_as_real() {
+    let scratch = Scratch::new();
+    let column: String = (0..2000)
+        .map(|n| format!("{}\n", 0.5 * (0.7 * f64::from(n)).sin()))
+        .collect();
+    scratch.write("a.csv", format!("value\n{column}"));
+    scratch.ok("reduce a.csv -o a.sigmf-meta --method none");
+    scratch.ok("reduce a.csv -o a.f32 --method none");
+    for (name, is_told) in [("a.csv", true), ("a.sigmf-meta", true), ("a.f32", false)] {
+        assert_eq!(
+            codes(&scratch.json(&format!("measure {name}"))).contains(&"read-as-real"),
+            is_told,
+            "{name}"
+        );
+    }
+}
