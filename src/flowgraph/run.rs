@@ -85,9 +85,10 @@ impl Graph {
                 stream.coding = self.coding_after(i, layout, &[])?;
             }
 
-            stream.conversion = self
-                .conversion_after(i, &stream)
-                .filter(|_| node.role() == Role::Meter);
+            stream.conversion = match node.role() {
+                Role::Meter => self.conversion_after(i, &stream),
+                _ => None,
+            };
 
             if trial
                 && node

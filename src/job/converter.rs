@@ -43,6 +43,7 @@ impl Converter {
             follower: facts
                 .undistorted
                 .as_ref()
+                .filter(|_| !facts.has_unfollowed_error)
                 .map(|first| first.follow_at_any_gain()),
             is_total_unknown: facts.has_unfollowed_error,
         }

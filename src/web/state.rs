@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::distortion::{effect, judged};
+use super::distortion::judged;
 use super::observer::Observer;
 use super::output::{HISTORY, age};
 use super::save;
@@ -115,7 +115,7 @@ fn block(observer: &Observer, index: usize) -> Value {
     let ui = &observer.site.ui;
     let distorts = |block| {
         ui.monitor(block)
-            .is_some_and(|own| !own.0.signature.is_sink() && effect(own) == Effect::Distorts)
+            .is_some_and(|own| own.effect() == Effect::Distorts)
     };
     let is_before = |later: usize| ui.back_from(later).skip(1).any(|block| block == index);
     let mut json = observer
@@ -126,9 +126,7 @@ fn block(observer: &Observer, index: usize) -> Value {
     json["name"] = ui.blocks[index].0.clone().into();
     json["feeds_output"] = observer
         .output_block
-        .is_none_or(|output| {
-            output == index || is_before(output) || ui.back_from(index).any(|block| block == output)
-        })
+        .is_none_or(|output| is_before(output) || ui.back_from(index).any(|block| block == output))
         .into();
     json["last_to_distort"] = json!(
         distorts(index)

@@ -78,6 +78,7 @@ impl Scratch {
         command
             .current_dir(self.dir.path())
             .envs(self.env.clone())
+            .env("PYTHONDONTWRITEBYTECODE", "1")
             .env("LOWCREST", env!("CARGO_BIN_EXE_lowcrest"));
         command
             .stdin(Stdio::null())

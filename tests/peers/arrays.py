@@ -3,26 +3,13 @@
 Each function is one test, and its name is the argument. It works in the current folder.
 """
 
-import json
-import os
 import struct
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import scipy.io
-
-
-def lowcrest(arguments):
-    done = subprocess.run([os.environ["LOWCREST"], *arguments.split(), "--json"], capture_output=True, text=True)
-    assert done.returncode == 0, f"{arguments}: {done.stderr}"
-    return json.loads(done.stdout)
-
-
-def refused(arguments, *hints):
-    done = subprocess.run([os.environ["LOWCREST"], *arguments.split()], capture_output=True, text=True)
-    assert done.returncode in (1, 2) and all(hint in done.stderr for hint in hints), f"{arguments}: {done.stderr}"
+from command import lowcrest, refused
 
 
 def codes(report):

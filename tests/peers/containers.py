@@ -5,9 +5,7 @@ Each function is one test, and its name is the argument. It works in the current
 
 import gzip
 import hashlib
-import json
 import lzma
-import os
 import subprocess
 import sys
 import tarfile
@@ -21,6 +19,7 @@ import scipy.io
 import scipy.signal
 import scipy.sparse
 import sigmf
+from command import lowcrest, refused
 
 
 def noise(seed, samples=12000):
@@ -38,17 +37,6 @@ def peak_db(x):
 
 def papr_db(x):
     return peak_db(x) - 10 * np.log10(np.mean(abs(x) ** 2))
-
-
-def lowcrest(arguments):
-    done = subprocess.run([os.environ["LOWCREST"], *arguments.split(), "--json"], capture_output=True, text=True)
-    assert done.returncode == 0, f"{arguments}: {done.stderr}"
-    return json.loads(done.stdout)
-
-
-def refused(arguments, *hints):
-    done = subprocess.run([os.environ["LOWCREST"], *arguments.split()], capture_output=True, text=True)
-    assert done.returncode in (1, 2) and all(hint in done.stderr for hint in hints), f"{arguments}: {done.stderr}"
 
 
 def warned(report, *hints):

@@ -1,8 +1,7 @@
 //! Tells a sound card's two sides from I and Q.
 
-use rustfft::FftPlanner;
-
 use crate::dsp::C32;
+use crate::dsp::grid::Transform;
 use crate::iq::format::{Audio, Decoder};
 use crate::notice::{Notice, notice};
 
@@ -28,7 +27,7 @@ impl Sides {
     /// The power of each side at each frequency from 0 Hz up.
     fn spectra(&self) -> [Vec<f64>; 2] {
         let len = self.0.len().clamp(1, BLOCK);
-        let transform = FftPlanner::new().plan_fft_forward(len);
+        let mut transform = Transform::forward(len);
         let hann = |n: usize| (std::f32::consts::PI * n as f32 / len as f32).sin().powi(2);
         [|x: &C32| x.re, |x: &C32| x.im].map(|side| {
             let mut powers = vec![0.0; len / 2 + 1];
@@ -36,7 +35,7 @@ impl Sides {
                 let windowed = block.iter().enumerate();
                 let mut bins: Vec<C32> =
                     windowed.map(|(n, x)| (side(x) * hann(n)).into()).collect();
-                transform.process(&mut bins);
+                transform.in_place(&mut bins);
                 for (power, bin) in powers.iter_mut().zip(bins) {
                     *power += f64::from(bin.norm_sqr());
                 }
